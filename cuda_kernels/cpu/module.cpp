@@ -1,0 +1,61 @@
+// The CPU extension: every kernel, called as kernel(threads, *arguments) with the GIL released.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <tuple>
+#include <utility>
+
+#include "../distances.cu"
+#include "../heavy_hitters.cu"
+#include "../ingest.cu"
+#include "../peel.cu"
+#include "ingest.h"
+#include "sparse.h"
+#include "threads.h"
+
+namespace nb = nanobind;
+
+// Arrays must have the exact type and be contiguous: a converted copy of an output would lose the result.
+template <class T>
+T argument(nb::handle object) {
+  if constexpr (std::is_pointer_v<T>) {
+    using Array = nb::ndarray<std::remove_pointer_t<T>, nb::c_contig, nb::device::cpu>;
+    return object.is_none() ? nullptr : nb::cast<Array>(object, false).data();
+  } else {
+    return nb::cast<T>(object);
+  }
+}
+
+template <class... Args, size_t... Index>
+void call(void (*kernel)(Slice, Args...), i64 threads, const nb::args& objects, std::index_sequence<Index...>) {
+  if (objects.size() != sizeof...(Args)) throw nb::type_error("wrong number of kernel arguments");
+  std::tuple<Args...> values{argument<Args>(objects[Index])...};
+  nb::gil_scoped_release released;
+  in_parallel(threads, [&](Slice slice) { kernel(slice, std::get<Index>(values)...); });
+}
+
+template <class... Args>
+void bind(nb::module_& module, const char* name, void (*kernel)(Slice, Args...)) {
+  module.def(name, [kernel](i64 threads, nb::args objects) {
+    call(kernel, threads, objects, std::index_sequence_for<Args...>{});
+  });
+}
+
+NB_MODULE(_native, module) {
+#define BIND(kernel) bind(module, #kernel, kernel)
+  BIND(ingest);
+  BIND(scatter_cells);
+  BIND(scatter_counters);
+  BIND(add_rows);
+  BIND(find_pure);
+  BIND(remove_edges);
+  BIND(search_partners);
+  BIND(key_levels);
+  BIND(test_pairs);
+  BIND(pair_depths);
+  BIND(pair_distances);
+  BIND(widest_pairs);
+  BIND(balance_cliques);
+  BIND(build_rows);
+  BIND(multiply_rows);
+}

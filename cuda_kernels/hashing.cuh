@@ -1,0 +1,125 @@
+// Where an edge goes in the sketch, and what it adds there. Everything here is part of the saved format.
+// gpusketch/backends/reference/hashing.py says the same in NumPy.
+#ifndef GS_HASHING_CUH
+#define GS_HASHING_CUH
+#include "platform.cuh"
+
+enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
+
+// The fields of backends/layout.py's Layout, in its order.
+struct Layout {
+  i64 n, vertex_bits, key_bits, mantissa_bits, octaves, levels, cells, rows, blocks, depth, plane_octaves, nisan;
+  u64 key_seed, cell_seed, level_seed, pair_seed;
+  const u64* nisan_words;
+};
+
+GS_INLINE Layout read_layout(const u64* w) {
+  return Layout{(i64)w[0], (i64)w[1], (i64)w[2], (i64)w[3], (i64)w[4],  (i64)w[5],
+                (i64)w[6], (i64)w[7], (i64)w[8], (i64)w[9], (i64)w[10], (i64)w[11],
+                w[12],     w[13],     w[14],     w[15],     w + 16};
+}
+
+GS_INLINE i64 smaller(i64 a, i64 b) { return a < b ? a : b; }
+GS_INLINE i64 larger(i64 a, i64 b) { return a < b ? b : a; }
+GS_INLINE u64 low_bits(u64 x, i64 bits) { return x & ((1ull << bits) - 1); }
+
+GS_INLINE u64 mix(u64 x) {  // the SplitMix64 finalizer
+  x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9ull;
+  x = (x ^ (x >> 27)) * 0x94d049bb133111ebull;
+  return x ^ (x >> 31);
+}
+
+// A bijection on keys, so that a sum of keys does not look like a key.
+GS_INLINE u64 scramble(const Layout& layout, u64 key) {
+  i64 bits = layout.key_bits, half = (bits + 1) / 2;
+  u64 x = low_bits((key ^ layout.key_seed) * 0xbf58476d1ce4e5b9ull, bits);
+  x = low_bits((x ^ (x >> half)) * 0x94d049bb133111ebull, bits);
+  return x ^ (x >> half);
+}
+
+GS_INLINE u64 unscramble(const Layout& layout, u64 x) {
+  i64 bits = layout.key_bits, half = (bits + 1) / 2;
+  x = low_bits((x ^ (x >> half)) * 0x319642b2d24d8ec3ull, bits);
+  return low_bits(((x ^ (x >> half)) * 0x96de1b173f119089ull) ^ layout.key_seed, bits);
+}
+
+// A key is: weight code, lower vertex, higher vertex. A code is: octave, mantissa.
+GS_INLINE u64 make_key(const Layout& layout, i64 a, i64 b, i64 code) {
+  return (((u64)code << layout.vertex_bits | (u64)smaller(a, b)) << layout.vertex_bits) | (u64)larger(a, b);
+}
+GS_INLINE i64 key_low(const Layout& layout, u64 key) { return low_bits(key >> layout.vertex_bits, layout.vertex_bits); }
+GS_INLINE i64 key_high(const Layout& layout, u64 key) { return low_bits(key, layout.vertex_bits); }
+GS_INLINE i64 key_octave(const Layout& layout, u64 key) { return key >> (2 * layout.vertex_bits + layout.mantissa_bits); }
+
+// Block `index` of Nisan's generator: one affine map modulo 2^31 - 1 for each set bit, highest first.
+GS_INLINE u64 nisan_block(const Layout& layout, u64 index) {
+  u64 x = layout.nisan_words[0];
+  for (i64 bit = layout.key_bits - 1; bit >= 0; --bit)
+    if (index >> bit & 1) x = (layout.nisan_words[1 + 2 * bit] * x + layout.nisan_words[2 + 2 * bit]) % 0x7fffffffull;
+  return x;
+}
+
+// How many halvings of the sampling rate an edge survives: g with probability 2^-(g+1).
+GS_INLINE i64 halvings(const Layout& layout, u64 index, u64 hash) {
+  return trailing_zeros((layout.nisan ? nisan_block(layout, index) : hash) | 1ull << 39);
+}
+
+// An edge's three distinct cells, the word that its lower end adds to them, and its sampling bits.
+struct Spot {
+  u64 word, level_hash;
+  i64 first, second, third;
+};
+
+GS_INLINE Spot locate(const Layout& layout, u64 key) {
+  u64 hash = mix(key ^ layout.cell_seed), level_hash = mix(hash ^ layout.level_seed);
+  i64 a = low_bits(hash >> 1, 21) * layout.cells >> 21;
+  i64 b = low_bits(hash >> 22, 21) * (layout.cells - 1) >> 21;
+  i64 c = (hash >> 43) * (layout.cells - 2) >> 21;
+  b += b >= a;
+  c += c >= smaller(a, b);
+  c += c >= larger(a, b);
+  // Check bits sit above the key: an even count shifts them out first, and leaves the key readable.
+  u64 word = ((level_hash >> 40) << layout.key_bits | scramble(layout, key)) << 16 | 1;
+  return Spot{hash & 1 ? word : 0 - word, level_hash, a, b, c};
+}
+
+GS_INLINE i64 level_of(const Layout& layout, u64 key, u64 level_hash) {
+  return smaller(halvings(layout, key, level_hash) + key_octave(layout, key), layout.levels - 1);
+}
+
+// Degrees are exact integers, one for each band of octaves.
+GS_INLINE i64 degree_offset(const Layout& layout, i64 vertex, i64 code) {
+  return vertex * ((layout.octaves + BAND_OCTAVES - 1) / BAND_OCTAVES) + (code >> layout.mantissa_bits) / BAND_OCTAVES;
+}
+GS_INLINE u64 mantissa(const Layout& layout, i64 code) {
+  return 1ull << layout.mantissa_bits | low_bits(code, layout.mantissa_bits);
+}
+GS_INLINE u64 degree_units(const Layout& layout, i64 code) {
+  return mantissa(layout, code) << (code >> layout.mantissa_bits) % BAND_OCTAVES;
+}
+
+// The heavy-hitter sketch. In each row a pair picks one block of 32 counters of 16 bits, and a sign for each.
+GS_INLINE u64 pair_hash(const Layout& layout, u64 pair) { return mix(pair ^ layout.pair_seed); }
+GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * 0x9e3779b97f4a7c15ull); }
+GS_INLINE i64 block_of(const Layout& layout, u64 hash, i64 row) {
+  return row * layout.blocks + (i64)(((hash >> 56) << 8 | low_bits(hash >> 40, 8)) * layout.blocks >> 16);
+}
+GS_INLINE u64 packed_signs(u64 hash, i64 word) {  // four counters a word, since CUDA has no 16-bit atomic
+  return 2 * (hash >> word & 0x0001000100010001ull) - 0x0001000100010001ull;
+}
+GS_INLINE i64 pair_depth(const Layout& layout, u64 pair, u64 hash) {
+  return layout.depth == 1 ? 0 : smaller(halvings(layout, pair, hash), layout.depth - 1);
+}
+GS_INLINE i64 weight_class(const Layout& layout, i64 code) {
+  return code ? (i32)(code >> layout.mantissa_bits) / (i32)layout.plane_octaves : 0;
+}
+GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
+  if (!layout.mantissa_bits) return 1;
+  u64 scaled = mantissa(layout, code) << ((i32)(code >> layout.mantissa_bits) % (i32)layout.plane_octaves + VALUE_BITS + 1);
+  return ((scaled >> layout.mantissa_bits) + 1) / 2;
+}
+GS_INLINE i64 block_offset(const Layout& layout, i64 plane, i64 vertex, i64 block) {
+  return ((plane * layout.n + vertex) * layout.rows * layout.blocks + block) * BLOCK_WORDS;
+}
+
+#endif

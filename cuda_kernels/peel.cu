@@ -1,0 +1,116 @@
+// Peeling: a cell that holds one edge names it. Table t belongs to cluster t % clusters, at level
+// first_level + t / clusters, and `labels` gives each vertex's cluster.
+#include "hashing.cuh"
+
+struct Tables {
+  Layout layout;
+  const i32* labels;
+  i64 clusters, first_level;
+};
+
+// An edge, its two tables, and how many times the graph holds it.
+struct Peeled {
+  u64 key;
+  i64 times, low_table, high_table;
+  Spot spot;
+};
+
+GS_INLINE Peeled place(const Tables& tables, u64 key, i64 times) {
+  const Layout& layout = tables.layout;
+  Spot spot = locate(layout, key);
+  i64 base = (level_of(layout, key, spot.level_hash) - tables.first_level) * tables.clusters;
+  return Peeled{key, times, base + tables.labels[key_low(layout, key)], base + tables.labels[key_high(layout, key)], spot};
+}
+
+// Whether `value`, in this cell of this table, is a multiple of one edge that belongs there.
+GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peeled* edge) {
+  const Layout& layout = tables.layout;
+  i64 count = (short)value;
+  if (!count) return false;
+  int twos = trailing_zeros(count);
+  i64 guessed = larger(layout.key_bits + twos - 48, 0);
+  u64 rest = (value - count) >> 16, odd = count >> twos, inverse = odd;
+  if (guessed > MAX_GUESSED_BITS || low_bits(rest, twos)) return false;
+  for (int step = 0; step < 4; ++step) inverse *= 2 - odd * inverse;  // Newton: 3 correct bits become 48
+  u64 known = low_bits((rest >> twos) * inverse, layout.key_bits - guessed);
+  for (u64 guess = 0; guess < 1ull << guessed; ++guess) {
+    u64 key = unscramble(layout, guess << (layout.key_bits - guessed) | known);
+    i64 low = key_low(layout, key), high = key_high(layout, key);
+    if (low >= high || high >= layout.n || key_octave(layout, key) >= layout.octaves) continue;
+    *edge = place(tables, key, 0);
+    if ((edge->low_table == table) == (edge->high_table == table)) continue;
+    if (cell != edge->spot.first && cell != edge->spot.second && cell != edge->spot.third) continue;
+    u64 word = edge->low_table == table ? edge->spot.word : 0 - edge->spot.word;
+    edge->times = count * (short)word;
+    if (word * edge->times == value) return true;
+  }
+  return false;
+}
+
+// Lists the edges that stand alone in a cell of an active table, each once. `found` counts them.
+GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* labels, i64 clusters, i64 first_level,
+          const u64* words, u64* found, i64* keys, i32* times) {
+  const Tables tables{read_layout(words), labels, clusters, first_level};
+  const i64 width = tables.layout.cells;
+  GS_EACH_2D(i, count, cell, width) {
+    i64 here = active[i] * width + cell;
+    Peeled edge;
+    if (!decode(tables, cells[here], active[i], cell, &edge)) continue;
+    // Of the cells that hold this edge alone, the first in memory reports it.
+    bool first = true;
+    for (int end = 0; end < 2; ++end) {
+      i64 base = (end ? edge.high_table : edge.low_table) * width;
+      u64 alone = (end ? -edge.times : edge.times) * edge.spot.word;
+      i64 a = base + edge.spot.first, b = base + edge.spot.second, c = base + edge.spot.third;
+      if ((a < here && cells[a] == alone) || (b < here && cells[b] == alone) || (c < here && cells[c] == alone))
+        first = false;
+    }
+    if (!first) continue;
+    u64 slot = GS_ADD(found, 1);
+    keys[slot] = edge.key;
+    times[slot] = (i32)edge.times;
+  }
+}
+
+// Takes edges out of the tables that hold them, and makes `touched` nonzero for those tables.
+GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* times, const i32* labels, i64 clusters,
+          i64 first_level, const u64* words, u64* cells, u64* touched) {
+  const Tables tables{read_layout(words), labels, clusters, first_level};
+  GS_EACH(i, count) {
+    Peeled edge = place(tables, keys[i], times[i]);
+    if (edge.low_table == edge.high_table) continue;
+    for (int end = 0; end < 2; ++end) {
+      i64 table = end ? edge.high_table : edge.low_table;
+      u64 word = (end ? edge.times : -edge.times) * edge.spot.word;
+      GS_ADD(cells + table * tables.layout.cells + edge.spot.first, word);
+      GS_ADD(cells + table * tables.layout.cells + edge.spot.second, word);
+      GS_ADD(cells + table * tables.layout.cells + edge.spot.third, word);
+      GS_ADD(touched + table, 1);
+    }
+  }
+}
+
+// Frees two edges that meet in all three cells: tries every partner and weight code for each stuck vertex,
+// and lists the edges whose removal leaves one edge alone. `found` may pass `capacity`; the lists do not.
+GS_KERNEL(search_partners, i64 count, const i64* stuck, i64 partner_count, const i64* partners, i64 codes, i64 level,
+          const u64* cells, const i32* labels, i64 clusters, i64 first_level, const u64* words, i64 capacity,
+          u64* found, i64* keys) {
+  const Tables tables{read_layout(words), labels, clusters, first_level};
+  GS_EACH_2D(i, count * codes, j, partner_count) {
+    i64 vertex = stuck[i / codes], table = (level - first_level) * clusters + labels[vertex];
+    if (labels[vertex] == labels[partners[j]]) continue;
+    Peeled edge = place(tables, make_key(tables.layout, vertex, partners[j], i % codes), 1), other;
+    if (edge.low_table != table && edge.high_table != table) continue;
+    const u64* own = cells + table * tables.layout.cells;
+    if (!own[edge.spot.first] || !own[edge.spot.second] || !own[edge.spot.third]) continue;
+    u64 word = edge.low_table == table ? edge.spot.word : 0 - edge.spot.word;
+    if (!decode(tables, own[edge.spot.first] - word, table, edge.spot.first, &other)) continue;
+    u64 slot = GS_ADD(found, 1);
+    if (slot < (u64)capacity) keys[slot] = edge.key;
+  }
+}
+
+GS_KERNEL(key_levels, i64 count, const i64* keys, const u64* words, i32* levels) {
+  const Layout layout = read_layout(words);
+  GS_EACH(i, count) levels[i] = (i32)level_of(layout, keys[i], locate(layout, keys[i]).level_hash);
+}

@@ -1,0 +1,53 @@
+// What differs between a GPU and the CPU extension. No system includes: NVRTC has none.
+#ifndef GS_PLATFORM_CUH
+#define GS_PLATFORM_CUH
+
+typedef unsigned long long u64;  // the one 64-bit type that atomicAdd takes
+typedef long long i64;
+typedef int i32;
+
+#if defined(__CUDACC__) || defined(GS_EMULATED_CUDA)
+
+#define GS_KERNEL(name, ...) extern "C" __global__ void name(__VA_ARGS__)
+#define GS_INLINE __device__ inline
+// The casts matter: blockIdx.x * blockDim.x is a 32-bit product.
+#define GS_EACH(i, count) \
+  for (i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x; i < (count); i += (i64)gridDim.x * blockDim.x)
+// Neighbouring threads take neighbouring columns, so that their accesses coalesce.
+#define GS_EACH_2D(row, rows, column, columns) \
+  GS_EACH(flat_, (rows) * (columns))           \
+  for (i64 row = flat_ / (columns), column = flat_ - row * (columns), once_ = 1; once_; once_ = 0)
+#define GS_ADD(address, value) atomicAdd(address, (u64)(value))
+#define GS_SIMD_SUM(...)
+GS_INLINE int trailing_zeros(u64 x) { return __ffsll((i64)x) - 1; }
+
+#else
+
+// One thread's share of a launch.
+struct Slice {
+  i64 part, parts;
+  i64 begin(i64 count) const { return count * part / parts; }
+  i64 end(i64 count) const { return count * (part + 1) / parts; }
+  u64 add(u64* address, u64 value) const {
+    return parts > 1 ? __atomic_fetch_add(address, value, __ATOMIC_RELAXED) : (*address += value) - value;
+  }
+};
+
+// One copy for each vector width, chosen when the extension loads.
+#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) && __GNUC__ >= 12
+#define GS_CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
+#else
+#define GS_CLONED
+#endif
+
+#define GS_KERNEL(name, ...) GS_CLONED void name(Slice slice, __VA_ARGS__)
+#define GS_INLINE inline __attribute__((always_inline))
+#define GS_EACH(i, count) for (i64 i = slice.begin(count), end_ = slice.end(count); i < end_; ++i)
+#define GS_EACH_2D(row, rows, column, columns) GS_EACH(row, rows) for (i64 column = 0; column < (columns); ++column)
+#define GS_ADD(address, value) slice.add(address, (u64)(value))
+#define GS_PRAGMA(text) _Pragma(#text)
+#define GS_SIMD_SUM(...) GS_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
+GS_INLINE int trailing_zeros(u64 x) { return __builtin_ctzll(x); }
+
+#endif
+#endif

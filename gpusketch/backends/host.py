@@ -1,0 +1,88 @@
+"""The two CPU backends: the NumPy reference and the compiled extension."""
+
+import importlib
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from gpusketch.backends import reference
+from gpusketch.backends.protocol import Array, Backend, Product, Tensors, id_arguments
+from gpusketch.errors import BackendError, InputError
+
+ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
+
+
+def thread_count() -> int:
+    setting = os.environ.get("GPUSKETCH_THREADS")
+    if not setting:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not setting.isdecimal() or not 1 <= int(setting) <= 1024:
+        raise InputError(f"GPUSKETCH_THREADS must be a whole number from 1 to 1024, not {setting!r}")
+    return int(setting)
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+    xp = np
+
+    def launch(self, kernel: str, work: int, *arguments: Any, contended: bool = False) -> None:
+        if work:
+            getattr(reference, kernel)(*arguments)
+
+    def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:
+        matrix = scipy.sparse.csr_array((value, (row, column)), shape=shape)
+        return (matrix + matrix.T if symmetric else matrix).__matmul__
+
+    def zeros(self, shape: tuple[int, ...]) -> Array:
+        size = math.prod(shape)
+        padded = np.zeros(size + 8, dtype=np.uint64)
+        start = -padded.ctypes.data % 64 // 8  # a block of counters then fills one cache line
+        return padded[start : start + size].reshape(shape)
+
+    def free_bytes(self) -> int:
+        free = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 2**62
+        with suppress(OSError, IndexError):
+            free = 1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        with suppress(OSError, ValueError):  # a container's limit
+            free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        return free
+
+
+class NativeBackend(NumpyBackend):
+    name = "native"
+
+    def __init__(self) -> None:
+        try:
+            self._kernels = importlib.import_module("gpusketch.backends._native")
+        except ImportError as error:
+            raise BackendError(
+                f"the compiled extension did not load ({error}); install a C++17 compiler and Python's headers, "
+                "then reinstall gpusketch"
+            ) from error
+
+    def launch(self, kernel: str, work: int, *arguments: Any, contended: bool = False) -> None:
+        if work:
+            threads = 1 if contended else min(thread_count(), 1 + work // ITEMS_PER_THREAD)
+            getattr(self._kernels, kernel)(threads, *arguments)
+
+    def ingest(self, tensors: Tensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int) -> None:
+        self.launch("ingest", 4 * len(u), len(u), *id_arguments(u, v), code, delta, sign, *tensors)
+
+    def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:
+        rows, entries = shape[0], len(row) * (1 + symmetric)
+        matrix = np.zeros(rows + 2, np.int64), np.empty(entries, np.int32), np.empty(entries)
+        self.launch("build_rows", len(row), len(row), row, column, value, int(symmetric), rows, *matrix, contended=True)
+
+        def multiply(block: Array) -> Array:
+            width = block.shape[1]
+            result = np.empty((rows, width))
+            work = rows + entries * width // 32
+            self.launch("multiply_rows", work, rows, *matrix, np.ascontiguousarray(block), width, result)
+            return result
+
+        return multiply

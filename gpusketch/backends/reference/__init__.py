@@ -1,0 +1,21 @@
+"""Every kernel of ``cuda_kernels/`` in NumPy, under the same name and with the same arguments."""
+
+from gpusketch.backends.reference.distances import balance_cliques, pair_distances, widest_pairs
+from gpusketch.backends.reference.heavy_hitters import pair_depths, test_pairs
+from gpusketch.backends.reference.ingest import add_rows, scatter_cells, scatter_counters
+from gpusketch.backends.reference.peel import find_pure, key_levels, remove_edges, search_partners
+
+__all__ = [
+    "add_rows",
+    "balance_cliques",
+    "find_pure",
+    "key_levels",
+    "pair_depths",
+    "pair_distances",
+    "remove_edges",
+    "scatter_cells",
+    "scatter_counters",
+    "search_partners",
+    "test_pairs",
+    "widest_pairs",
+]

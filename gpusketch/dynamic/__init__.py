@@ -1,0 +1,1 @@
+"""Linear sketches, which take deletions and merge by addition, and their decoders."""

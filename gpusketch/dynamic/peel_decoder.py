@@ -1,0 +1,169 @@
+"""The default decoder: peel, contract and peel again, then test the pairs still in doubt as heavy hitters."""
+
+import numpy as np
+
+from gpusketch.backends import Array
+from gpusketch.dynamic import heavy_hitters
+from gpusketch.dynamic.coverage import NEVER, Coverage
+from gpusketch.dynamic.doubt import Doubt
+from gpusketch.dynamic.edge_sketch import absent_edge
+from gpusketch.dynamic.peeling import Peeler
+from gpusketch.dynamic.tables import Tables
+from gpusketch.progress import tell
+from gpusketch.spectral.graph import Graph, sum_by
+from gpusketch.spectral.hierarchy import coarsen, shrink
+from gpusketch.spectral.report import NOT_CONVERGED, Report, warn
+from gpusketch.spectral.resistance import embed
+from gpusketch.spectral.sample import Sample, Scores, score
+
+DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested
+REPEATS_CURE = (
+    "Give such a pair one weighted update or, if the stream has no deletions, use InsertionSparsifier "
+    "(--method resparsify), which takes any repeats"
+)
+
+
+class PeelDecoder:
+    """Weights are in the codec's units throughout."""
+
+    def __init__(self, tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None) -> None:
+        self.tables, self.backend, self.layout = tables, tables.backend, tables.layout
+        self.epsilon, self.rng, self.report, self.names = epsilon, rng, report, names
+        self.coverage = Coverage(Peeler(tables))
+        self.repeats = False
+
+    def _name(self, vertex: int) -> object:
+        return vertex if self.names is None else self.names[vertex]
+
+    def decode(self) -> tuple[Sample, Scores | None]:
+        sample = self.peel()
+        if sample.exact or not len(sample):
+            return sample, None
+        scores = score(sample.graph, self.rng)
+        hidden = self._test_doubtful(sample.graph, scores)
+        settled = self._settle_lone_edges(sample, scores, vouched=hidden is not None)
+        if hidden is not None and len(hidden):
+            extra = Sample(hidden, hidden.weight, -hidden.degrees())
+            return Sample.join([settled, extra]).distinct(), None
+        return settled, scores if settled is sample else None
+
+    def peel(self) -> Sample:
+        """All that peeling alone gives, with distinct pairs."""
+        xp, layout, coverage = self.backend.xp, self.layout, self.coverage
+        labels, clusters = xp.arange(layout.n, dtype=np.int32), layout.n
+        tell("peeling", 0, layout.n.bit_length())
+        coverage.peel(labels, clusters, self._look_for_repeats)
+        coarse = self._estimate() if coverage.peeler.open_levels else Graph.empty(self.backend, layout.n)
+        while len(coarse) and len(coverage.rounds) < NEVER - 1:
+            parent, clusters = coarsen(coarse, coarse.degrees(), self.rng)
+            labels, coarse = parent[labels], shrink(coarse, parent, clusters)
+            if coverage.peel(labels, clusters) and clusters > 1:
+                coarse = shrink(self._estimate(), labels, clusters)
+            tell("peeling", layout.n.bit_length() - clusters.bit_length(), layout.n.bit_length())
+        tell("peeling", 1, 1)
+
+        found, chance = coverage.certain()
+        found.refuse_absent(layout, self.names)
+        missing = self.tables.degrees(without=(*found.ends(layout), found.times))
+        graph = found.graph(self.backend, layout)
+        sample = Sample(graph.reweighted(graph.weight / chance), graph.weight, missing)
+        sample = sample.distinct() if layout.mantissa_bits else sample
+        self.repeats = int(found.times.sum()) > len(sample)
+        self._check_leftovers(sample)
+        return sample
+
+    def _estimate(self) -> Graph:
+        found, chance = self.coverage.certain()
+        found.refuse_absent(self.layout, self.names)
+        graph = found.graph(self.backend, self.layout)
+        return graph.reweighted(graph.weight / chance)
+
+    def _look_for_repeats(self, first_level: int, cells: Array) -> None:
+        """A pair repeated many times, and not recovered, stands out in the counts of its cells."""
+        xp, layout, degrees = self.backend.xp, self.layout, self.tables.degrees()
+        for level, table in enumerate(cells, first_level):
+            counts = xp.abs(table.astype(np.int16).astype(np.int32))
+            largest = counts.max(axis=1)
+            heaviest = 2.0 ** min(level + 1, layout.octaves) if layout.mantissa_bits else 1.0
+            suspect = (largest > 8 * counts.mean(axis=1) + 4) & (largest * heaviest > self.epsilon / 3 * degrees)
+            if bool(suspect.any()):
+                vertex = int((largest * suspect).argmax())
+                self._warn_of_repeats(vertex, f"is repeated about {int(largest[vertex]):,} times, or its count wrapped")
+                return
+
+    def _warn_of_repeats(self, vertex: int, how: str) -> None:
+        if not any(REPEATS_CURE in warning for warning in self.report.warnings):
+            warn(self.report, f"a pair at vertex {self._name(vertex)} {how}; the sketch samples it as if it were light. {REPEATS_CURE}")
+
+    def _check_leftovers(self, sample: Sample) -> None:
+        """Compare the sample with the degree counters, and with what is left in the tables."""
+        graph, missing = sample.graph, sample.missing
+        if float(missing.min()) < 0:
+            warn(
+                self.report,
+                f"the degree of vertex {self._name(int(missing.argmin()))} is less than its recovered edges add up to, "
+                "so edges were deleted that were never inserted; check the stream's deletions and their weights",
+            )
+        lost = missing - 3 * graph.degrees()
+        if float(lost.max()) > 0:
+            self._warn_of_repeats(
+                int(lost.argmax()),
+                "seems to be repeated so often (32,768 times, or under hundreds of weights) that its cells wrapped or "
+                "overflowed, for most of that vertex's degree was not recovered",
+            )
+        if len(unfinished := self.coverage.unfinished()) and not self.report.warnings:
+            warn(
+                self.report,
+                f"some edges that leave the component of vertex {self._name(int(unfinished[0]))} are stuck in the "
+                "tables, so the sparsifier lacks a connection that the graph has; sketch again with another seed",
+            )
+
+    def _test_doubtful(self, graph: Graph, scores: Scores) -> Graph | None:
+        """The edges that the heavy-hitter test adds; None if this sketch cannot run it."""
+        if not len(self.coverage.open_vertices()):
+            return None
+        doubts = [Doubt(self.coverage, *layer) for layer in scores.resistances.layers]
+        if not self.layout.rows or len(doubts) > 1:
+            if max(doubt.likely_leverage for doubt in doubts) > self.epsilon:
+                warn(
+                    self.report,
+                    "the graph is so long and thin that one unseen edge between its far ends could break epsilon, and "
+                    "this sketch cannot test for one; use a smaller epsilon or decoder='heavy-hitter'",
+                )
+            return None
+        doubt, leverage = doubts[0], DOUBT * self.epsilon
+        if doubt.likely_leverage < leverage / 2 or doubt.leverage.max() < leverage:
+            return Graph.empty(self.backend, graph.n)
+        hitters, (found, _) = heavy_hitters.HeavyHitters(self.tables), self.coverage.certain()
+        hitters.remove(*found.ends(self.layout), found.times)
+        octaves = self.layout.plane_octaves if self.layout.mantissa_bits else 0
+        least = {plane: 0.7 * leverage / 2.0 ** (octaves * (plane + 1)) for plane in range(self.layout.classes)}
+        least = {plane: ohms for plane, ohms in least.items() if ohms < doubt.resistance}
+        tiles, solver = doubt.tiles(leverage, hitters.tile_size), scores.resistances.solvers[0]
+        hitters.test(solver, embed(graph, solver, self.rng, heavy_hitters.COLUMNS), tiles, least)
+        if not solver.converged:
+            warn(self.report, NOT_CONVERGED)
+        hidden = hitters.graph()
+        if len(hidden) and float(hidden.weight.min()) < 0:
+            at = int(hidden.weight.argmin())
+            raise absent_edge(int(hidden.u[at]), int(hidden.v[at]), self.names)
+        self.report.notes.append(f"the heavy-hitter test found {len(hidden):,} edges that peeling had missed")
+        return hidden
+
+    def _settle_lone_edges(self, sample: Sample, scores: Scores, vouched: bool) -> Sample:
+        """A sampled edge that carries a direction nearly alone stands in for no others: give it its true weight.
+
+        The heavy-hitter test, or the lack of any doubt, vouches that there are no others.
+        """
+        xp, graph = self.backend.xp, sample.graph
+        excess = (graph.weight - sample.known) * scores.ohms
+        lone = excess > self.epsilon / 2
+        if vouched:
+            lone |= (excess > 0) & (sample.known * scores.remote > DOUBT * self.epsilon)
+        if not bool(lone.any()):
+            return sample
+        # Where the degree counters show that weight is missing at both ends, the fit has a use for the excess.
+        extra = sum_by(self.backend, xp.concatenate([graph.u, graph.v]), xp.tile(graph.weight - sample.known, 2), graph.n)
+        needed = sample.missing > 0.8 * extra
+        lone &= ~(needed[graph.u] & needed[graph.v] & (scores.remote < scores.ohms / 2))
+        return Sample(graph.reweighted(xp.where(lone, sample.known, graph.weight)), sample.known, sample.missing)

@@ -1,0 +1,61 @@
+"""Weights as short integer codes: an octave and a few bits of mantissa."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpusketch.backends import Array
+from gpusketch.checks import HEAVIEST, LIGHTEST, refuse_first
+from gpusketch.errors import InputError
+
+
+def check_weight_range(weight_range: Any) -> tuple[float, float] | None:
+    if weight_range is None:
+        return None
+    try:
+        lightest, heaviest = (float(bound) for bound in weight_range)
+    except (TypeError, ValueError):
+        lightest = heaviest = math.nan
+    if not LIGHTEST <= lightest <= heaviest <= HEAVIEST:
+        raise InputError(f"weight_range must be (lightest, heaviest), positive, finite and in order, not {weight_range!r}")
+    return lightest, heaviest
+
+
+def check_in_range(weight: Array, weight_range: tuple[float, float] | None) -> None:
+    if weight_range is None:
+        problem = "but the sketch is unweighted; make it with weight_range=(lightest, heaviest)"
+        refuse_first((weight != 1) & (weight != 0), weight, "weight", problem)
+        return
+    lightest, heaviest = weight_range
+    slack = 2.0**-23  # a bound that passed through float32 is still in range
+    outside = ((weight < lightest * (1 - slack)) & (weight != 0)) | (weight > heaviest * (1 + slack))
+    refuse_first(outside, weight, "weight", f"outside the weight_range {lightest:g} to {heaviest:g}; make the sketch with a wider one")
+
+
+@dataclass(frozen=True)
+class WeightCodec:
+    """Rounds the bits of a double, so that every backend agrees and small whole numbers stay exact."""
+
+    lightest: float
+    heaviest: float
+    mantissa_bits: int
+
+    @property
+    def unit(self) -> float:
+        """The weight of code 0."""
+        return 2.0 ** (math.frexp(self.lightest)[1] - 1)
+
+    @property
+    def octaves(self) -> int:
+        return (int(self.encode(np, np.array([self.heaviest]))[0]) >> self.mantissa_bits) + 1
+
+    def encode(self, xp: Any, weight: Array) -> Array:
+        bits = (xp.clip(weight, self.lightest, self.heaviest) / self.unit).view(np.int64) - (1023 << 52)
+        return (bits + (1 << 51 - self.mantissa_bits) >> 52 - self.mantissa_bits).astype(np.int32)
+
+
+def decode_weights(code: Array, mantissa_bits: int) -> Array:
+    """In the codec's units."""
+    return ((code.astype(np.int64) << 52 - mantissa_bits) + (1023 << 52)).view(np.float64)

@@ -1,0 +1,1 @@
+"""The Sparsifier and its answers, and what every method shares: solver, resistances, sampler and degree fit."""

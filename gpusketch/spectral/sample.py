@@ -1,0 +1,159 @@
+"""A reweighted sample of a graph's edges that knows what it lacks: it can be thinned further, and fitted."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpusketch.backends import Array, Backend
+from gpusketch.backends.protocol import to_host
+from gpusketch.spectral.graph import Graph, reciprocal, sum_by
+from gpusketch.spectral.resistance import Resistances
+from gpusketch.spectral.sampling import draw, fill_budget
+from gpusketch.storage import State
+
+THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together
+FIT_ROUNDS = 20
+FIT_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each edge's resistance, the part of it that degrees do not explain, and the stratum to draw it in."""
+
+    ohms: Array
+    remote: Array
+    stratum: Array
+    resistances: Resistances
+
+
+def score(graph: Graph, rng: np.random.Generator) -> Scores:
+    xp, resistances = graph.backend.xp, Resistances.of(graph, rng)
+    ohms, remote = resistances.between(graph.u, graph.v)
+    local = resistances.layers[0][0].local
+    local_u, local_v = local[graph.u], local[graph.v]
+    ohms -= 2 * (graph.weight * local_u) * local_v
+    stratum = (xp.where(local_u > local_v, graph.u, graph.v) & 2**25 - 1).astype(np.int64)
+    cut_number = xp.zeros(len(graph), dtype=np.int64)
+    for solver, (_, nodes) in zip(resistances.solvers, resistances.layers, strict=True):
+        for level, labels, conductance in solver.hierarchy.above(0):
+            if float(conductance.min()) >= THIN_CUT:
+                continue
+            a, b = labels[nodes][graph.u], labels[nodes][graph.v]
+            across = xp.flatnonzero((a != b) & (xp.minimum(conductance[a], conductance[b]) < THIN_CUT))
+            a, b, cut = a[across].astype(np.int64), b[across].astype(np.int64), solver.hierarchy.cuts[level]
+            cut_number[across] = 1 + (xp.minimum(a, b) * 40503 + xp.maximum(a, b) * 2654435 + level * 977) % 2097143
+            if len(resistances.layers) == 1:  # a cut bounds resistance from below, whatever the projection says
+                ohms[across] = xp.maximum(ohms[across], 1 / xp.minimum(cut[a], cut[b]))
+    ohms = xp.clip(ohms, 1e-300, 1 / graph.weight)
+    return Scores(ohms, xp.minimum(remote, ohms), cut_number << 25 | stratum, resistances)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`known` is the weight that each edge is known to have in the graph; the rest of its weight stands in for
+    edges left out. `missing` is each vertex's exact degree in those."""
+
+    graph: Graph
+    known: Array
+    missing: Array
+
+    @classmethod
+    def whole(cls, graph: Graph) -> "Sample":
+        return cls(graph, graph.weight, graph.backend.xp.zeros(graph.n))
+
+    @classmethod
+    def join(cls, parts: Sequence["Sample"]) -> "Sample":
+        graph = Graph.join([part.graph for part in parts])
+        xp = graph.backend.xp
+        missing = xp.zeros(graph.n)
+        for part in parts:
+            missing[: part.graph.n] += part.missing
+        return cls(graph, xp.concatenate([part.known for part in parts]), missing)
+
+    def __len__(self) -> int:
+        return len(self.graph)
+
+    @property
+    def exact(self) -> bool:
+        return not bool(self.missing.any()) and bool((self.known == self.graph.weight).all())
+
+    def on(self, backend: Backend) -> "Sample":
+        return Sample(self.graph.on(backend), backend.put(self.known), backend.put(self.missing))
+
+    def distinct(self) -> "Sample":
+        graph, place = self.graph.distinct()
+        return Sample(graph, sum_by(graph.backend, place, self.known, len(graph)), self.missing)
+
+    def keep(self, kept: Array, chance: Array) -> "Sample":
+        """The edges in the mask, each weighted by one over its chance of being there."""
+        which = self.graph.backend.xp.flatnonzero(kept)
+        graph = self.graph.take(which)
+        dropped = self.graph.degrees(self.known * ~kept)
+        return Sample(graph.reweighted(graph.weight / chance[which]), self.known[which], self.missing + dropped)
+
+    def thinned(self, scores: Scores, budget: int, rng: np.random.Generator) -> tuple["Sample", Array]:
+        """At most `budget` edges, drawn by leverage; and their resistances."""
+        if len(self) <= budget:
+            return self, scores.ohms
+        chance, _ = fill_budget(self.graph.backend, self.graph.weight * scores.ohms, budget)
+        kept = draw(self.graph.backend, chance, scores.stratum, rng)
+        return self.keep(kept, chance), scores.ohms[kept]
+
+    def fitted(self) -> "Sample":
+        """Rescale the stand-in weight until each vertex has its exact degree.
+
+        This is Sinkhorn scaling in which an edge moves in proportion to its variance: edges that were certain do
+        not move, and light edges do not pay for the luck of heavy ones.
+        """
+        backend, xp = self.graph.backend, self.graph.backend.xp
+        which = xp.flatnonzero(self.graph.weight > self.known)
+        if not len(which):
+            return self
+        sampled, known = self.graph.take(which), self.known[which]
+        extra, most = sampled.weight - known, 4 * sampled.weight - known
+        # Index arrays of the native width spare every round a conversion.
+        sampled = replace(sampled, u=sampled.u.astype(np.int64), v=sampled.v.astype(np.int64))
+        have, degrees = sampled.degrees(extra), sampled.degrees()
+        pace = 0.6 * have * reciprocal(backend, sampled.degrees(extra * sampled.weight))
+        for _ in range(FIT_ROUNDS):
+            if bool((xp.abs(have - self.missing) * (have > 0) <= FIT_TOLERANCE * degrees).all()):
+                break
+            pull = pace * xp.log(xp.clip(self.missing * reciprocal(backend, have), 0.25, 4.0))
+            growth = pull[sampled.u]
+            growth += pull[sampled.v]
+            growth *= sampled.weight
+            extra = xp.minimum(extra * xp.exp(xp.clip(growth, -1.0, 1.0)), most)
+            have = sampled.degrees(extra)
+        weight = self.graph.weight.copy()
+        weight[which] = known + extra
+        return replace(self, graph=self.graph.reweighted(weight))
+
+    def worst_degree(self) -> tuple[int, float]:
+        """The vertex whose degree is furthest from its true one, and the relative gap: a floor for the error."""
+        backend, graph = self.graph.backend, self.graph
+        gap = backend.xp.abs(graph.degrees(graph.weight - self.known) - self.missing)
+        gap *= reciprocal(backend, graph.degrees(self.known) + backend.xp.maximum(self.missing, 0.0))
+        return int(gap.argmax()), float(gap.max())
+
+    def expected_error(self, ohms: Array) -> float:
+        """The spectral error that a random matrix with this sample's variance has, once degrees are fitted."""
+        graph = self.graph
+        leverage = graph.weight * ohms
+        variance = graph.degrees(leverage * (graph.weight - self.known) * ohms)
+        variance *= reciprocal(graph.backend, graph.degrees(leverage))
+        return math.sqrt(2 * max(float(variance.max()), 0.0))
+
+    @property
+    def nbytes(self) -> int:
+        return 24 * len(self) + self.missing.nbytes
+
+    def arrays(self) -> State:
+        columns = {"u": self.graph.u, "v": self.graph.v, "weight": self.graph.weight, "known": self.known}
+        return {name: to_host(array) for name, array in {**columns, "missing": self.missing}.items()}
+
+    @classmethod
+    def from_arrays(cls, backend: Backend, arrays: State) -> "Sample":
+        graph = Graph.of(backend, len(arrays["missing"]), arrays["u"], arrays["v"], arrays["weight"])
+        return cls(graph, backend.put(arrays["known"]), backend.put(arrays["missing"]))

@@ -1,0 +1,46 @@
+"""The one sampler: probabilities from scores under a budget, and a stratified draw."""
+
+import numpy as np
+
+from gpusketch.backends import Array, Backend
+
+EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a graph sparsifier keeps
+
+
+def edge_budget(vertices: int, epsilon: float) -> int:
+    return int(EDGES_PER_VERTEX * vertices / epsilon**2)
+
+
+def make_rng(seed: int, *purpose: int) -> np.random.Generator:
+    """A generator that depends on the seed and its purpose alone, so that a saved summary need not store one."""
+    return np.random.default_rng([seed % 2**64, len(purpose), *purpose])
+
+
+def fill_budget(backend: Backend, scores: Array, budget: int) -> tuple[Array, float]:
+    """Probabilities min(1, rate * score) that add up to the budget, or just under; and that rate."""
+    xp = backend.xp
+    rate = budget / float(scores.sum())
+    for _ in range(30):
+        chance = xp.minimum(rate * scores, 1.0)
+        total, certain = float(chance.sum()), int((chance == 1).sum())
+        if total > 0.999 * budget or certain == len(scores):
+            break
+        rate *= (budget - certain) / max(total - certain, 1e-300)  # rises to the answer from below
+    return chance, rate
+
+
+def draw(backend: Backend, chance: Array, stratum: Array, rng: np.random.Generator) -> Array:
+    """A mask that holds each item with its chance, and each stratum's expected number of them to within one.
+
+    Strata are non-negative integers below 2^47. The order inside each is random, and the draw systematic.
+    """
+    xp = backend.xp
+    kept = chance >= 1
+    doubtful = xp.flatnonzero(~kept)
+    shuffle = backend.put(rng.integers(0, 2**16, len(doubtful), dtype=np.uint16))
+    order = doubtful[xp.argsort(stratum[doubtful] << 16 | shuffle)]
+    # Whole numbers keep the running sum exact, and so the count within the budget.
+    steps = (chance[order] * 2**32).astype(np.int64)
+    reached = xp.cumsum(steps) + int(rng.integers(2**32))
+    kept[order] = reached >> 32 != reached - steps >> 32
+    return kept
