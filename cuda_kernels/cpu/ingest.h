@@ -1,106 +1,148 @@
-// The CPU's way to do scatter_cells and scatter_counters together. Each thread owns some vertices and applies
-// only their ends of the updates, so no add is atomic. Hashing runs on short arrays, where it vectorises, and
-// every cache line is fetched some updates before it is needed.
+// The CPU's way to do scatter_cells and scatter_counters together. The ends of a batch's updates are first sorted
+// into buckets of neighbouring vertices. One thread then takes a whole bucket, so its tables stay in cache and no
+// add is atomic. Hashing runs on short arrays, where it vectorises.
 #pragma once
+#include <algorithm>
+#include <atomic>
+#include <utility>
+#include <vector>
+
 #include "../hashing.cuh"
+#include "threads.h"
 
-namespace owned {
+namespace bucketed {
 
-constexpr i64 RUN = 256, AHEAD = 12;
+constexpr i64 RUN = 256, AHEAD = 16, MAX_BUCKETS = 1024;
+typedef u64 Block __attribute__((vector_size(8 * BLOCK_WORDS), aligned(8)));
 
+// An end is its edge's key, then one bit that is set for the higher vertex.
 struct Ends {
-  i64 vertex[3 * RUN], other[3 * RUN], code[3 * RUN];
-  u64 times[3 * RUN];
+  u64 key[RUN], signed_times[RUN];
+  i64 vertex[RUN], count;
 };
 
-GS_INLINE void add_to_cells(const Layout layout, const Ends& ends, i64 count, u64* cells) {
-  u64 key[3 * RUN], word[3 * RUN], level_hash[3 * RUN];
-  i64 first[3 * RUN], second[3 * RUN], third[3 * RUN];
+GS_INLINE void add_to_cells(const Layout& layout, const Ends& ends, u64* cells) {
+  u64 word[RUN], level_hash[RUN];
+  i64 first[RUN], second[RUN], third[RUN];
+  const i64 count = ends.count;
   for (i64 i = 0; i < count; ++i) {
-    key[i] = make_key(layout, ends.vertex[i], ends.other[i], ends.code[i]);
-    Spot spot = locate(layout, key[i]);
-    word[i] = (ends.vertex[i] < ends.other[i] ? spot.word : 0 - spot.word) * ends.times[i];
-    level_hash[i] = spot.level_hash, first[i] = spot.first, second[i] = spot.second, third[i] = spot.third;
+    Spot spot = locate(layout, ends.key[i]);
+    i64 row = ends.vertex[i] * layout.cells;
+    word[i] = spot.word * ends.signed_times[i], level_hash[i] = spot.level_hash;
+    first[i] = row + spot.first, second[i] = row + spot.second, third[i] = row + spot.third;
   }
+  const i64 level_size = layout.n * layout.cells;
+  u64* level[RUN];
   for (i64 i = 0; i < count + AHEAD; ++i) {
     if (i < count) {
-      i64 table = (level_of(layout, key[i], level_hash[i]) * layout.n + ends.vertex[i]) * layout.cells;
-      __builtin_prefetch(cells + (first[i] += table), 1, 2);
-      __builtin_prefetch(cells + (second[i] += table), 1, 2);
-      __builtin_prefetch(cells + (third[i] += table), 1, 2);
+      u64* table = level[i] = cells + level_of(layout, ends.key[i], level_hash[i]) * level_size;
+      __builtin_prefetch(table + first[i]), __builtin_prefetch(table + second[i]), __builtin_prefetch(table + third[i]);
     }
-    if (i64 due = i - AHEAD; due >= 0)
-      cells[first[due]] += word[due], cells[second[due]] += word[due], cells[third[due]] += word[due];
+    if (i64 due = i - AHEAD; due >= 0) {
+      u64 *table = level[due], value = word[due];
+      table[first[due]] += value, table[second[due]] += value, table[third[due]] += value;
+    }
   }
 }
 
-GS_INLINE void add_to_counters(const Layout layout, const Ends& ends, i64 count, u64* counters) {
-  u64 pair[3 * RUN], hash[3 * RUN], value[3 * RUN], signs[3 * RUN];
-  i64 plane[3 * RUN], offset[3 * RUN];
-  for (i64 i = 0; i < count; ++i) {
-    hash[i] = pair_hash(layout, pair[i] = make_key(layout, ends.vertex[i], ends.other[i], 0));
-    value[i] = ends.vertex[i] < ends.other[i] ? ends.times[i] : 0 - ends.times[i];
-    plane[i] = 0;
-  }
+GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* counters) {
+  u64 hash[RUN], value[RUN], signs[RUN];
+  i64 plane[RUN], offset[RUN];
+  const i64 count = ends.count, pair_bits = 2 * layout.vertex_bits;
+  for (i64 i = 0; i < count; ++i)
+    hash[i] = pair_hash(layout, low_bits(ends.key[i], pair_bits)), value[i] = ends.signed_times[i], plane[i] = 0;
   if (layout.depth > 1 || layout.mantissa_bits)
     for (i64 i = 0; i < count; ++i) {
-      plane[i] = pair_depth(layout, pair[i], hash[i]) + weight_class(layout, ends.code[i]);
-      value[i] *= counter_value(layout, ends.code[i]);
+      i64 code = ends.key[i] >> pair_bits;
+      plane[i] = pair_depth(layout, low_bits(ends.key[i], pair_bits), hash[i]) + weight_class(layout, code);
+      value[i] *= counter_value(layout, code);
     }
   for (i64 row = 0; row < layout.rows; ++row) {
     for (i64 i = 0; i < count; ++i) {
       signs[i] = row_hash(hash[i], row);
       offset[i] = block_offset(layout, plane[i], ends.vertex[i], block_of(layout, signs[i], row));
     }
-    for (i64 i = 0; i < count + 3 * AHEAD; ++i) {
-      if (i < count) __builtin_prefetch(counters + offset[i], 1, 2);
-      if (i64 due = i - 3 * AHEAD; due >= 0) {
-        u64 *block = counters + offset[due], factor = value[due], bits = signs[due];
-#pragma omp simd
-        for (i64 word = 0; word < BLOCK_WORDS; ++word) block[word] += factor * packed_signs(bits, word);
+    for (i64 i = 0; i < count + 2 * AHEAD; ++i) {
+      if (i < count) __builtin_prefetch(counters + offset[i]);
+      if (i64 due = i - 2 * AHEAD; due >= 0) {
+        // value * packed_signs(...) for the whole block, spelled out because compilers vectorise that loop badly.
+        Block bits = (Block{} + signs[due]) >> Block{0, 1, 2, 3, 4, 5, 6, 7} & 0x0001000100010001ull;
+        *(Block*)(counters + offset[due]) += value[due] * (2 * bits - 0x0001000100010001ull);
       }
     }
   }
 }
 
-}  // namespace owned
-
-GS_KERNEL(ingest, i64 count, const i32* u, const i32* v, i64 stride, const i32* code, const i64* delta, i64 sign,
-          const u64* words, u64* cells, u64* degrees, u64* counters) {
+GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* times, i64 sign, i64 begin, i64 end,
+                          u64* cells, u64* degrees, u64* counters) {
   const Layout layout = read_layout(words);
-  const unsigned part = slice.part, parts = slice.parts;
-  // Vertices are dealt out in eights, which share a cache line of degrees.
-  auto owns = [=](i32 vertex) { return ((unsigned)(vertex >> 3) * 0x9e3779b1u >> 16) * parts >> 16 == part; };
-  owned::Ends ends;
-  i32 mine[2 * owned::RUN + 1];
-  unsigned char owned_here[2 * owned::RUN];
-  i64 held = 0;
-  for (i64 start = 0; start < count; start += owned::RUN) {
-    const i64 run = smaller(owned::RUN, count - start);
-    const i32 *run_u = u + start * stride, *run_v = v + start * stride;
-    auto mark = [&](i64 step) {
-      for (i64 i = 0; i < run; ++i) {
-        i32 a = run_u[i * step], b = run_v[i * step];
-        owned_here[2 * i] = (a != b) & owns(a), owned_here[2 * i + 1] = (a != b) & owns(b);
-      }
-    };
-    stride == 1 ? mark(1) : mark(2);
-    i64 taken = 0;
-    for (i32 end = 0; end < 2 * run; ++end) mine[taken] = end, taken += owned_here[end];
-    for (i64 k = 0; k < taken; ++k, ++held) {
-      i64 i = mine[k] >> 1, a = run_u[i * stride], b = run_v[i * stride], swap = (a ^ b) & -(i64)(mine[k] & 1);
-      ends.vertex[held] = a ^ swap, ends.other[held] = b ^ swap;
-      ends.code[held] = code ? code[start + i] : 0;
-      ends.times[held] = delta ? delta[start + i] * sign : sign;
+  Ends ends;
+  for (; begin < end; begin += RUN) {
+    const i64 count = ends.count = smaller(RUN, end - begin);
+    u64 plain_times[RUN];
+    for (i64 i = 0; i < count; ++i) plain_times[i] = times ? times[begin + i] * sign : sign;
+    for (i64 i = 0; i < count; ++i) {
+      u64 key = ends.key[i] = sorted[begin + i] >> 1, higher = sorted[begin + i] & 1;
+      ends.vertex[i] = higher ? key_high(layout, key) : key_low(layout, key);
+      ends.signed_times[i] = higher ? 0 - plain_times[i] : plain_times[i];
     }
-    if (held < owned::RUN && start + run < count) continue;
     if (layout.mantissa_bits)
-      for (i64 i = 0; i < held; ++i)
-        degrees[degree_offset(layout, ends.vertex[i], ends.code[i])] += ends.times[i] * degree_units(layout, ends.code[i]);
+      for (i64 i = 0; i < count; ++i) {
+        i64 code = ends.key[i] >> 2 * layout.vertex_bits;
+        degrees[degree_offset(layout, ends.vertex[i], code)] += plain_times[i] * degree_units(layout, code);
+      }
     else
-      for (i64 i = 0; i < held; ++i) degrees[ends.vertex[i]] += ends.times[i];
-    if (layout.levels) owned::add_to_cells(layout, ends, held, cells);
-    if (layout.rows) owned::add_to_counters(layout, ends, held, counters);
-    held = 0;
+      for (i64 i = 0; i < count; ++i) degrees[ends.vertex[i]] += plain_times[i];
+    if (layout.levels) add_to_cells(layout, ends, cells);
+    if (layout.rows) add_to_counters(layout, ends, counters);
+  }
+}
+
+}  // namespace bucketed
+
+// `sorted` has room for the ends of `chunk` updates, and so has `sorted_times` unless `delta` is null.
+inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i64 stride, const i32* code,
+                   const i64* delta, i64 sign, i64 chunk, u64* sorted, i64* sorted_times, const u64* words, u64* cells,
+                   u64* degrees, u64* counters) {
+  const Layout layout = read_layout(words);
+  i64 shift = 5;
+  while (layout.n >> shift > smaller(bucketed::MAX_BUCKETS, count / 64 + 1)) ++shift;
+  const i64 buckets = (layout.n >> shift) + 1, pitch = buckets + 8;  // padded, so that threads share no cache line
+  std::vector<i64> next(threads * pitch), starts(buckets + 1);
+  for (i64 start = 0; start < count; start += chunk) {
+    const i64 size = smaller(chunk, count - start);
+    std::fill(next.begin(), next.end(), 0);
+    in_parallel(threads, [&](Slice slice) {
+      i64* mine = next.data() + slice.part * pitch;
+      const i32 *from = u + start * stride, *to = v + start * stride, bits = shift, step = stride;
+      GS_EACH(i, size) {
+        i32 a = from[i * step], b = to[i * step];
+        if (a != b) ++mine[a >> bits], ++mine[b >> bits];
+      }
+    });
+    for (i64 bucket = 0, total = 0; bucket < buckets; starts[++bucket] = total)
+      for (i64 part = 0; part < threads; ++part) total += std::exchange(next[part * pitch + bucket], total);
+    in_parallel(threads, [&](Slice slice) {
+      i64* mine = next.data() + slice.part * pitch;
+      const Layout own = layout;  // locals, which the stores below cannot alias
+      const i32 *from = u + start * stride, *to = v + start * stride, bits = shift, step = stride;
+      const i32* codes = code ? code + start : nullptr;
+      const i64* deltas = delta ? delta + start : nullptr;
+      u64* out = sorted;
+      GS_EACH(i, size) {
+        i32 a = from[i * step], b = to[i * step];
+        if (a == b) continue;
+        u64 end = make_key(own, a, b, codes ? codes[i] : 0) << 1;
+        i64 at_a = mine[a >> bits]++, at_b = mine[b >> bits]++;
+        out[at_a] = end | (a > b), out[at_b] = end | (b > a);
+        __builtin_prefetch(out + at_a + 8), __builtin_prefetch(out + at_b + 8);
+        if (deltas) sorted_times[at_a] = sorted_times[at_b] = deltas[i];
+      }
+    });
+    std::atomic<i64> claimed{0};
+    in_parallel(threads, [&](Slice) {
+      for (i64 bucket; (bucket = claimed++) < buckets;)
+        bucketed::add_bucket(words, sorted, sorted_times, sign, starts[bucket], starts[bucket + 1], cells, degrees, counters);
+    });
   }
 }

@@ -17,27 +17,40 @@ GS_KERNEL(build_rows, i64 count, const i32* row, const i32* column, const double
   }
 }
 
-// The sums stay in registers while a row's entries go by.
-template <int Width>
-GS_INLINE void multiply_strip(i64 begin, i64 end, const i32* columns, const double* values, const double* x,
+typedef double Four __attribute__((vector_size(32)));
+
+// The sums stay in registers while a row's entries go by. Rows of `x` are fetched ahead: they are scattered.
+template <class Lane, int Lanes>
+GS_INLINE void multiply_strip(i64 begin, i64 end, i64 last, const i32* columns, const double* values, const double* x,
                               i64 width, double* out) {
-  double sum[Width] = {};
+  Lane sum[Lanes] = {};
   for (i64 entry = begin; entry < end; ++entry) {
-    const double *source = x + columns[entry] * width, value = values[entry];
-#pragma omp simd
-    for (int k = 0; k < Width; ++k) sum[k] += value * source[k];
+    if (entry + 12 < last)
+      for (int line = 0; line < Lanes; line += 2) __builtin_prefetch(x + columns[entry + 12] * width + 4 * line);
+    const char* source = (const char*)(x + columns[entry] * width);
+#pragma GCC unroll 8
+    for (int k = 0; k < Lanes; ++k) {
+      Lane lane;
+      __builtin_memcpy(&lane, source + k * sizeof lane, sizeof lane);  // the rows need not be aligned
+      sum[k] += values[entry] * lane;
+    }
   }
-  for (int k = 0; k < Width; ++k) out[k] = sum[k];
+#pragma GCC unroll 8
+  for (int k = 0; k < Lanes; ++k) {
+    Lane lane = sum[k];
+    __builtin_memcpy((char*)out + k * sizeof lane, &lane, sizeof lane);
+  }
 }
 
 GS_KERNEL(multiply_rows, i64 rows, const i64* starts, const i32* columns, const double* values, const double* x,
           i64 width, double* out) {
+  const i64 last = rows * width > 1 << 16 ? starts[rows] : 0;  // a block that fits the cache needs no fetching
   GS_EACH(row, rows) {
     i64 begin = starts[row], end = starts[row + 1], k = 0;
     double* result = out + row * width;
-    for (; k + 32 <= width; k += 32) multiply_strip<32>(begin, end, columns, values, x + k, width, result + k);
-    for (; k + 16 <= width; k += 16) multiply_strip<16>(begin, end, columns, values, x + k, width, result + k);
-    for (; k + 8 <= width; k += 8) multiply_strip<8>(begin, end, columns, values, x + k, width, result + k);
-    for (; k < width; ++k) multiply_strip<1>(begin, end, columns, values, x + k, width, result + k);
+    for (; k + 32 <= width; k += 32) multiply_strip<Four, 8>(begin, end, last, columns, values, x + k, width, result + k);
+    for (; k + 16 <= width; k += 16) multiply_strip<Four, 4>(begin, end, last, columns, values, x + k, width, result + k);
+    for (; k + 8 <= width; k += 8) multiply_strip<Four, 2>(begin, end, last, columns, values, x + k, width, result + k);
+    for (; k < width; ++k) multiply_strip<double, 1>(begin, end, last, columns, values, x + k, width, result + k);
   }
 }

@@ -15,6 +15,7 @@ from gpusketch.backends.protocol import Array, Backend, Product, Tensors, id_arg
 from gpusketch.errors import BackendError, InputError
 
 ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
+SORTED_UPDATES = 2**22  # sorted by vertex at once: the more, the more of them share a cache line
 
 
 def thread_count() -> int:
@@ -71,7 +72,10 @@ class NativeBackend(NumpyBackend):
             getattr(self._kernels, kernel)(threads, *arguments)
 
     def ingest(self, tensors: Tensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int) -> None:
-        self.launch("ingest", 4 * len(u), len(u), *id_arguments(u, v), code, delta, sign, *tensors)
+        threads, chunk = min(thread_count(), 1 + len(u) // ITEMS_PER_THREAD), min(len(u), SORTED_UPDATES)
+        scratch = np.empty(2 * chunk + 8, np.uint64), None if delta is None else np.empty(2 * chunk, np.int64)
+        batch = (len(u), *id_arguments(u, v), code, delta, sign)
+        self.launch("ingest", len(u), threads, *batch, chunk, *scratch, *tensors, contended=True)
 
     def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:
         rows, entries = shape[0], len(row) * (1 + symmetric)

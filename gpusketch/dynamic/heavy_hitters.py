@@ -57,8 +57,8 @@ class HeavyHitters:
     def _potentials(self, solver: Solver, planes: list[int]) -> Iterator[Array]:
         """Y for each plane, in float32. The solver's graph may have one more vertex than the sketch: the ground."""
         xp, n = self.backend.xp, self.layout.n
-        width, tolerance = 4 * self._counters.shape[2], 0.05 / math.sqrt(n)
-        columns = max(self.backend.tile_items(8 * solver.n) // 32, 1) * 32
+        width, tolerance = 4 * self._counters.shape[2], 0.3 / math.sqrt(n)
+        columns = max(self.backend.tile_items(256 * solver.n) // 16, 1) * 16  # a solve holds some 32 such blocks
 
         def solve(currents: Array) -> Array:
             if solver.n > n:
@@ -75,8 +75,9 @@ class HeavyHitters:
             return
         # There are fewer vertices than counters, so solve for a tile of vertices and multiply the counters by it.
         results = xp.empty((len(planes), n, width), dtype=np.float32)
-        for piece in pieces(n, min(columns, n // 2 + 1)):
-            inverse = solve(xp.eye(n, piece.stop - piece.start, -piece.start))
+        for piece in pieces(n, min(self.backend.tile_items(8 * n), n // 2 + 1)):
+            units = xp.eye(n, piece.stop - piece.start, -piece.start)
+            inverse = xp.concatenate([solve(units[:, part]) for part in pieces(units.shape[1], columns)], axis=1)
             for result, plane in zip(results, planes, strict=True):
                 result[piece] = inverse.T @ self._currents(plane)
         yield from results

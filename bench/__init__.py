@@ -1,0 +1,1 @@
+"""Benchmarks, calibration sweeps and the scripts that draw the manual's pictures."""

@@ -1,0 +1,56 @@
+"""How often ε holds: python -m bench.calibrate [--epsilon E] [--seeds N] [--first-seed S] [GROUP ...]"""
+
+import argparse
+import json
+import logging
+
+import numpy as np
+
+import gpusketch as gs
+from bench.families import FAMILIES, HELD_OUT, REAL, data_folder, false_edges, sketch_of
+
+
+def trials(make_graph, epsilon, seeds, **options):
+    """Sketch one graph for each seed, with densities spread over an octave."""
+    errors, false, warned, kept = [], 0, 0, 0.0
+    for at, seed in enumerate(seeds):
+        g = make_graph(at / len(seeds), seed)
+        h = sketch_of(g, epsilon=epsilon, seed=seed, **options).sparsify()
+        errors.append(gs.spectral_error(g, h))
+        false += false_edges(g, h)
+        warned += bool(h.report.warnings)
+        kept = max(kept, len(h.u) * epsilon**2 / g.n)
+    failed = sum(error > epsilon for error in errors)
+    figures = {"median": np.median(errors), "worst": max(errors), "kept": kept}
+    return {"failed": failed, "false": false, "warned": warned} | {k: round(float(x), 3) for k, x in figures.items()}
+
+
+def graphs(groups, n):
+    for group, families in (("tuning", FAMILIES), ("held-out", HELD_OUT)):
+        for name, family in families.items():
+            if group in groups or name in groups:
+                yield name, lambda phase, seed, family=family: family(n, phase, seed)
+    for name, options in REAL.items():
+        if ("real" in groups or name in groups) and data_folder():
+            g = gs.read_graph(data_folder() / name, **options)
+            yield name, lambda phase, seed, g=g: g
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", default=["tuning", "held-out", "real"], help="or names of families")
+    parser.add_argument("--epsilon", type=float, default=0.5)
+    parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=1000, help="constants were set on seeds below 1000")
+    parser.add_argument("--vertices", type=int, default=1000)
+    parser.add_argument("--decoder", default="auto")
+    args = parser.parse_args()
+    logging.disable()
+    seeds = range(args.first_seed, args.first_seed + args.seeds)
+    for name, make_graph in graphs(args.groups, args.vertices):
+        row = trials(make_graph, args.epsilon, seeds, decoder=args.decoder)
+        print(json.dumps({"family": name, "epsilon": args.epsilon, **row}), flush=True)
+
+
+if __name__ == "__main__":
+    main()
