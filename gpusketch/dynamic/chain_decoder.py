@@ -7,6 +7,7 @@ import numpy as np
 from gpusketch.backends import Array
 from gpusketch.backends.reference.hashing import split_key
 from gpusketch.dynamic import heavy_hitters
+from gpusketch.dynamic.audit import Audit
 from gpusketch.dynamic.edge_sketch import absent_edge
 from gpusketch.dynamic.sizing import oversampling
 from gpusketch.dynamic.tables import Tables
@@ -83,4 +84,9 @@ def decode_chain(tables: Tables, epsilon: float, rng: np.random.Generator, repor
     if len(found) and float(hitters.values.min()) <= (-12 if layout.mantissa_bits else -1):
         at = int(hitters.values.argmin())
         raise absent_edge(int(found.u[at]), int(found.v[at]), names)
-    return Sample(coarse, known.weight, degrees - known.degrees()).distinct()
+    # Weights read from counters are estimates, so a vertex's may add up to a little more than its degree.
+    missing = degrees - known.degrees()
+    missing *= (missing > 0) | (missing < -epsilon / 4 * degrees)
+    sample = Sample(coarse, known.weight, missing).distinct()
+    Audit(tables, epsilon, report, names).degrees(sample)
+    return sample

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusketch.backends import Array
 from gpusketch.dynamic import heavy_hitters
+from gpusketch.dynamic.audit import Audit
 from gpusketch.dynamic.coverage import NEVER, Coverage
 from gpusketch.dynamic.doubt import Doubt
 from gpusketch.dynamic.edge_sketch import absent_edge
@@ -17,10 +17,6 @@ from gpusketch.spectral.resistance import embed
 from gpusketch.spectral.sample import Sample, Scores, score
 
 DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested
-REPEATS_CURE = (
-    "Give such a pair one weighted update or, if the stream has no deletions, use InsertionSparsifier "
-    "(--method resparsify), which takes any repeats"
-)
 
 
 class PeelDecoder:
@@ -30,10 +26,7 @@ class PeelDecoder:
         self.tables, self.backend, self.layout = tables, tables.backend, tables.layout
         self.epsilon, self.rng, self.report, self.names = epsilon, rng, report, names
         self.coverage = Coverage(Peeler(tables))
-        self.repeats = False
-
-    def _name(self, vertex: int) -> object:
-        return vertex if self.names is None else self.names[vertex]
+        self.audit, self.repeats = Audit(tables, epsilon, report, names), False
 
     def decode(self) -> tuple[Sample, Scores | None]:
         sample = self.peel()
@@ -52,7 +45,7 @@ class PeelDecoder:
         xp, layout, coverage = self.backend.xp, self.layout, self.coverage
         labels, clusters = xp.arange(layout.n, dtype=np.int32), layout.n
         tell("peeling", 0, layout.n.bit_length())
-        coverage.peel(labels, clusters, self._look_for_repeats)
+        coverage.peel(labels, clusters, self.audit.counts)
         coarse = self._estimate() if coverage.peeler.open_levels else Graph.empty(self.backend, layout.n)
         while len(coarse) and len(coverage.rounds) < NEVER - 1:
             parent, clusters = coarsen(coarse, coarse.degrees(), self.rng)
@@ -69,7 +62,8 @@ class PeelDecoder:
         sample = Sample(graph.reweighted(graph.weight / chance), graph.weight, missing)
         sample = sample.distinct() if layout.mantissa_bits else sample
         self.repeats = int(found.times.sum()) > len(sample)
-        self._check_leftovers(sample)
+        self.audit.degrees(sample)
+        self.audit.leftovers(coverage.unfinished())
         return sample
 
     def _estimate(self) -> Graph:
@@ -77,46 +71,6 @@ class PeelDecoder:
         found.refuse_absent(self.layout, self.names)
         graph = found.graph(self.backend, self.layout)
         return graph.reweighted(graph.weight / chance)
-
-    def _look_for_repeats(self, first_level: int, cells: Array) -> None:
-        """A pair repeated many times, and not recovered, stands out in the counts of its cells."""
-        xp, layout, degrees = self.backend.xp, self.layout, self.tables.degrees()
-        for level, table in enumerate(cells, first_level):
-            counts = xp.abs(table.astype(np.int16).astype(np.int32))
-            largest = counts.max(axis=1)
-            heaviest = 2.0 ** min(level + 1, layout.octaves) if layout.mantissa_bits else 1.0
-            suspect = (largest > 8 * counts.mean(axis=1) + 4) & (largest * heaviest > self.epsilon / 3 * degrees)
-            if bool(suspect.any()):
-                vertex = int((largest * suspect).argmax())
-                self._warn_of_repeats(vertex, f"is repeated about {int(largest[vertex]):,} times, or its count wrapped")
-                return
-
-    def _warn_of_repeats(self, vertex: int, how: str) -> None:
-        if not any(REPEATS_CURE in warning for warning in self.report.warnings):
-            warn(self.report, f"a pair at vertex {self._name(vertex)} {how}; the sketch samples it as if it were light. {REPEATS_CURE}")
-
-    def _check_leftovers(self, sample: Sample) -> None:
-        """Compare the sample with the degree counters, and with what is left in the tables."""
-        graph, missing = sample.graph, sample.missing
-        if float(missing.min()) < 0:
-            warn(
-                self.report,
-                f"the degree of vertex {self._name(int(missing.argmin()))} is less than its recovered edges add up to, "
-                "so edges were deleted that were never inserted; check the stream's deletions and their weights",
-            )
-        lost = missing - 3 * graph.degrees()
-        if float(lost.max()) > 0:
-            self._warn_of_repeats(
-                int(lost.argmax()),
-                "seems to be repeated so often (32,768 times, or under hundreds of weights) that its cells wrapped or "
-                "overflowed, for most of that vertex's degree was not recovered",
-            )
-        if len(unfinished := self.coverage.unfinished()) and not self.report.warnings:
-            warn(
-                self.report,
-                f"some edges that leave the component of vertex {self._name(int(unfinished[0]))} are stuck in the "
-                "tables, so the sparsifier lacks a connection that the graph has; sketch again with another seed",
-            )
 
     def _test_doubtful(self, graph: Graph, scores: Scores) -> Graph | None:
         """The edges that the heavy-hitter test adds; None if this sketch cannot run it."""

@@ -55,3 +55,9 @@ def heavy_hitter_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, n
     blocks = min(math.ceil(96 * min(rate, max(n, 24)) / (rows * BLOCK_LANES)), 2**16)
     depth = 2 + max(math.ceil(math.log2(n / (2 * rate))), 0) + 4 * (codec.octaves > 1)
     return make_layout(n, codec, seed, nisan, rows=rows, blocks=blocks, depth=depth)
+
+
+def certificate_plan(n: int, k: int, seed: int) -> tuple[Layout, WeightCodec]:
+    """A cut too large for the top level has edges among those that its vertices' own tables give up."""
+    cells, codec = min(max(math.ceil(1.6 * k), 40), 2**20), make_codec(None, 1)
+    return make_layout(n, codec, seed, levels=levels_for(8 * n, cells), cells=cells), codec

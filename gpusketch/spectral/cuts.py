@@ -50,8 +50,25 @@ def attachments(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     return attachment, place
 
 
+def _best_prefix(graph: Graph, place: np.ndarray) -> np.ndarray:
+    """Of the cuts between the start of an order and the rest, the lightest."""
+    a, b = place[graph.u], place[graph.v]
+    change = np.bincount(np.minimum(a, b), graph.weight, graph.n) - np.bincount(np.maximum(a, b), graph.weight, graph.n)
+    return place <= np.cumsum(change)[:-1].argmin()
+
+
+def _tied_to_hub(graph: Graph, hub: int, enough: float) -> Graph:
+    """Edges to the hub from the vertices whose paths of one and two steps to it carry enough (Padberg and Rinaldi)."""
+    onward = graph.degrees(graph.weight * ((graph.u == hub) | (graph.v == hub)))
+    onward[hub] = np.inf
+    flow = np.bincount(graph.u, np.minimum(graph.weight, onward[graph.v]), graph.n)
+    flow += np.bincount(graph.v, np.minimum(graph.weight, onward[graph.u]), graph.n)
+    tied = np.setdiff1d(np.flatnonzero(flow >= enough), hub)
+    return Graph.of(graph.backend, graph.n, tied, np.full(len(tied), hub), np.ones(len(tied)))
+
+
 def contractions(graph: Graph) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Ever coarser partitions of a connected graph, as labels and each part's cut. Some part is a minimum cut."""
+    """Partitions of a connected graph, as labels and each part's cut. Some part is a minimum cut."""
     labels, best = np.arange(graph.n), math.inf
     while graph.n > 1:
         degrees = graph.degrees()
@@ -65,9 +82,17 @@ def contractions(graph: Graph) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for end in (graph.u, graph.v):
             np.maximum.at(winner, end, rank)
         safe |= (winner[graph.u] == rank) & (winner[graph.v] == rank)
-        if safe.sum() < graph.n / 8:
-            safe = attachments(graph)[0] >= best * (1 - 1e-12)
-        parent, clusters = components(graph.take(safe))
+        joins = graph.take(safe)
+        if len(joins) < graph.n / 8:
+            attachment, place = attachments(graph)
+            side = _best_prefix(graph, place)
+            value = graph.weight[side[graph.u] != side[graph.v]].sum()
+            if value < best:
+                best = value
+                yield side[labels].astype(np.int64), np.full(2, value)
+            enough = best * (1 - 1e-12)
+            joins = Graph.join([graph.take(attachment >= enough), _tied_to_hub(graph, int(degrees.argmax()), enough)])
+        parent, clusters = components(joins)
         labels, graph = parent[labels], graph.contracted(parent, clusters).distinct()[0]
 
 

@@ -86,7 +86,7 @@ def _lanczos_ratios(g: Sparsifier, h: Sparsifier) -> np.ndarray:
     return 1 + values
 
 
-def energy_ratios(g: Any, h: Any) -> np.ndarray:
+def energy_ratios(g: Any, h: Any, dense_vertices: int = DENSE_VERTICES) -> np.ndarray:
     """The generalised eigenvalues of L_H against L_G, ascending. Of a large graph, a selection with both extremes."""
     g = as_graph(g, "g")
     h = _in_order_of(g, as_graph(h, "h"))
@@ -95,7 +95,7 @@ def energy_ratios(g: Any, h: Any) -> np.ndarray:
         return np.array([math.inf])
     if all(np.array_equal(a, b) for a, b in ((g.u, h.u), (g.v, h.v), (g.weight, h.weight))):
         return np.ones(max(g.n - 1, 1))
-    dense = g.n <= (DENSE_VERTICES_FOR_WIDE_WEIGHTS if has_wide_weights(g._graph()) else DENSE_VERTICES)
+    dense = g.n <= (DENSE_VERTICES_FOR_WIDE_WEIGHTS if has_wide_weights(g._graph()) else dense_vertices)
     return _dense_ratios(g, h, component) if dense else _lanczos_ratios(g, h)
 
 

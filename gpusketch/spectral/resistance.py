@@ -13,11 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch.backends import Array, Backend
-from gpusketch.backends.protocol import to_host
 from gpusketch.spectral.graph import Graph, reciprocal, squared_distances, sum_by
 from gpusketch.spectral.hierarchy import components
 from gpusketch.spectral.solver import Solver
-from gpusketch.storage import State
 
 COLUMNS = 16
 BLOCKS = 4  # Q is sparse: an edge enters one column in each block
@@ -59,8 +57,6 @@ class Embedding:
         ohms *= self.component[left][:, None] == self.component[right]
         return self.backend.xp.ascontiguousarray(ohms)
 
-    def arrays(self) -> State:
-        return {name: to_host(getattr(self, name)) for name in ("component", "local", "remote")}
 
 
 def project(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int = COLUMNS) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusketch.backends import Array, Backend
-from gpusketch.backends.protocol import to_host
 from gpusketch.spectral.graph import Graph, reciprocal, sum_by
 from gpusketch.spectral.resistance import Resistances
 from gpusketch.spectral.sampling import draw, fill_budget
@@ -69,7 +68,7 @@ class Sample:
         xp = graph.backend.xp
         missing = xp.zeros(graph.n)
         for part in parts:
-            missing[: part.graph.n] += part.missing
+            missing[: len(part.missing)] += part.missing
         return cls(graph, xp.concatenate([part.known for part in parts]), missing)
 
     def __len__(self) -> int:
@@ -82,6 +81,21 @@ class Sample:
     def on(self, backend: Backend) -> "Sample":
         return Sample(self.graph.on(backend), backend.put(self.known), backend.put(self.missing))
 
+    @property
+    def weight(self) -> Array:
+        return self.graph.weight
+
+    def degrees(self, values: Array) -> Array:
+        return self.graph.degrees(values)
+
+    def part(self, which: Array, chance: Array | float = 1.0) -> "Sample":
+        """Some edges, weighted by one over their chance, with no account of the others."""
+        graph = self.graph.take(which)
+        return Sample(graph.reweighted(graph.weight / chance), self.known[which], self.missing[:0])
+
+    def lacking(self, missing: Array) -> "Sample":
+        return Sample(replace(self.graph, n=max(self.graph.n, len(missing))), self.known, missing)
+
     def distinct(self) -> "Sample":
         graph, place = self.graph.distinct()
         return Sample(graph, sum_by(graph.backend, place, self.known, len(graph)), self.missing)
@@ -89,9 +103,7 @@ class Sample:
     def keep(self, kept: Array, chance: Array) -> "Sample":
         """The edges in the mask, each weighted by one over its chance of being there."""
         which = self.graph.backend.xp.flatnonzero(kept)
-        graph = self.graph.take(which)
-        dropped = self.graph.degrees(self.known * ~kept)
-        return Sample(graph.reweighted(graph.weight / chance[which]), self.known[which], self.missing + dropped)
+        return self.part(which, chance[which]).lacking(self.missing + self.degrees(self.known * ~kept))
 
     def thinned(self, scores: Scores, budget: int, rng: np.random.Generator) -> tuple["Sample", Array]:
         """At most `budget` edges, drawn by leverage; and their resistances."""
@@ -151,9 +163,9 @@ class Sample:
 
     def arrays(self) -> State:
         columns = {"u": self.graph.u, "v": self.graph.v, "weight": self.graph.weight, "known": self.known}
-        return {name: to_host(array) for name, array in {**columns, "missing": self.missing}.items()}
+        return {"n": self.graph.n, "missing": self.missing, **columns}
 
     @classmethod
     def from_arrays(cls, backend: Backend, arrays: State) -> "Sample":
-        graph = Graph.of(backend, len(arrays["missing"]), arrays["u"], arrays["v"], arrays["weight"])
+        graph = Graph.of(backend, arrays["n"], arrays["u"], arrays["v"], arrays["weight"])
         return cls(graph, backend.put(arrays["known"]), backend.put(arrays["missing"]))

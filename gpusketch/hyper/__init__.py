@@ -1,0 +1,1 @@
+"""Hypergraph sparsifiers (Cohen-Addad, Woodruff, Xie and Zhou)."""
