@@ -36,7 +36,8 @@ _HOMES = {
     "io.saved": ("load",),
     "io.source": ("EdgeReader", "read_graph"),
     "io.writers": ("write_graph",),
-    "io.hypergraphs": ("read_hypergraph", "write_hypergraph"),
+    "io.hypergraph_readers": ("read_hypergraph",),
+    "io.hypergraph_writers": ("write_hypergraph",),
     "io.plot": ("plot",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

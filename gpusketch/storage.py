@@ -99,3 +99,10 @@ def read_state(path: PathLike) -> State:
         raise InputError(damaged.replace("%s", str(error))) from error
     state: State = json.loads(header, object_hook=lambda item: tensors[item["tensor"]] if "tensor" in item else item)
     return state
+
+
+def on_host(state: Any) -> Any:
+    """The same state with no array on a device, ready to be sent to another process."""
+    if isinstance(state, dict):
+        return {key: on_host(item) for key, item in state.items()}
+    return [on_host(item) for item in state] if isinstance(state, list) else to_host(state)

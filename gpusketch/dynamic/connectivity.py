@@ -9,7 +9,7 @@ from gpusketch.checks import whole
 from gpusketch.dynamic import sizing
 from gpusketch.dynamic.buffer import Buffer
 from gpusketch.dynamic.certificate import Certifier, forests
-from gpusketch.dynamic.edge_sketch import EdgeSketch
+from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
 from gpusketch.errors import GpusketchError
 from gpusketch.spectral.finish import as_sparsifier
 from gpusketch.spectral.graph import Graph
@@ -41,7 +41,7 @@ class ConnectivitySketch(EdgeSketch):
     def _enough_edges(self, k: int) -> Graph:
         with self._backend.memory_guard("recovering connectivity"):
             if isinstance(self._held, Buffer):
-                return self._exact_graph(self._held)[0].on(host_backend())
+                return exact_graph(self._held, self.n, self._names)[0].on(host_backend())
             certifier = Certifier(self._held, self._names)
             certifier.clusters(k)
         if len(certifier.stuck):

@@ -13,7 +13,7 @@ from gpusketch.dynamic import sizing
 from gpusketch.dynamic.audit import Audit
 from gpusketch.dynamic.buffer import Buffer
 from gpusketch.dynamic.certificate import Certifier
-from gpusketch.dynamic.edge_sketch import EdgeSketch
+from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import steps
 from gpusketch.spectral.finish import as_sparsifier
@@ -48,7 +48,7 @@ class CutSketch(EdgeSketch):
     def sparsify(self) -> Sparsifier:
         report = start_report(self, self._method, self.epsilon)
         with self._backend.memory_guard("recovering the sparsifier"):
-            if isinstance(self._held, Buffer) and len(graph := self._exact_graph(self._held)[0]) <= self._k * self.n / 4:
+            if isinstance(self._held, Buffer) and len(graph := exact_graph(self._held, self.n, self._names)[0]) <= self._k * self.n / 4:
                 sample = Sample.whole(graph)
             else:
                 sample = self._sample(self._poured(self._held), report)

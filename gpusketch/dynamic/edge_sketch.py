@@ -29,6 +29,19 @@ def absent_edge(u: int, v: int, names: np.ndarray | None, weight: float | None =
     )
 
 
+def exact_graph(buffer: Buffer, n: int, names: np.ndarray | None) -> tuple[Graph, bool]:
+    """The buffered graph, and whether any pair in it was repeated."""
+    run = buffer.net()
+    u, v = run.ends()
+    if len(run) and int(run.times.min()) < 0:
+        at = int(run.times.argmin())
+        raise absent_edge(int(u[at]), int(v[at]), names, None if run.weight is None else float(run.weight[at]))
+    graph = Graph.of(buffer.backend, n, u, v, run.times if run.weight is None else run.times * run.weight)
+    if bool((run.pair[1:] == run.pair[:-1]).any()):
+        graph = graph.distinct()[0]
+    return graph, int(run.times.sum()) > len(graph)
+
+
 class EdgeSketch(LinearSketch):
     """Holds a `Buffer` or `Tables`, never both."""
 
@@ -138,18 +151,6 @@ class EdgeSketch(LinearSketch):
         if difference is None and self._layout != other._layout:
             return "their tables were laid out by different releases; sketch both inputs with one"
         return difference
-
-    def _exact_graph(self, buffer: Buffer) -> tuple[Graph, bool]:
-        """The buffered graph, and whether any pair in it was repeated."""
-        run = buffer.net()
-        u, v = run.ends()
-        if len(run) and int(run.times.min()) < 0:
-            at = int(run.times.argmin())
-            raise absent_edge(int(u[at]), int(v[at]), self._names, None if run.weight is None else float(run.weight[at]))
-        graph = Graph.of(self._backend, self.n, u, v, run.times if run.weight is None else run.times * run.weight)
-        if bool((run.pair[1:] == run.pair[:-1]).any()):
-            graph = graph.distinct()[0]
-        return graph, int(run.times.sum()) > len(graph)
 
     def _contents(self) -> State:
         held = self._held

@@ -11,7 +11,7 @@ from gpusketch.checks import check_epsilon, check_max_edges, one_of, whole
 from gpusketch.dynamic import bit_classes, sizing
 from gpusketch.dynamic.buffer import Buffer
 from gpusketch.dynamic.chain_decoder import decode_chain
-from gpusketch.dynamic.edge_sketch import EdgeSketch
+from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
 from gpusketch.dynamic.peel_decoder import PeelDecoder
 from gpusketch.dynamic.tables import Tables
 from gpusketch.dynamic.weights import WeightCodec, check_weight_range
@@ -137,7 +137,7 @@ class GraphSketch(EdgeSketch):
         with self._backend.memory_guard("recovering the sparsifier"):
             if isinstance(self._held, Buffer):
                 report = start_report(self, "buffer", self.epsilon)
-                graph, repeats = self._exact_graph(self._held)
+                graph, repeats = exact_graph(self._held, self.n, self._names)
                 report.notes += [REPEATS_NOTE] * repeats
                 return finish(Sample.whole(graph), report, rng, max_edges, self._names)
             report = start_report(self, "peeling" if self.decoder == "auto" else self.decoder, self.epsilon)

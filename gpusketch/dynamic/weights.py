@@ -23,15 +23,18 @@ def check_weight_range(weight_range: Any) -> tuple[float, float] | None:
     return lightest, heaviest
 
 
-def check_in_range(weight: Array, weight_range: tuple[float, float] | None) -> None:
-    if weight_range is None:
-        problem = "but the sketch is unweighted; make it with weight_range=(lightest, heaviest)"
-        refuse_first((weight != 1) & (weight != 0), weight, "weight", problem)
-        return
-    lightest, heaviest = weight_range
+def outside_range(weight: Array, weight_range: tuple[float, float] | None) -> Array:
+    """A weight of 0 is no edge, and so never outside."""
+    lightest, heaviest = weight_range or (1, 1)
     slack = 2.0**-23  # a bound that passed through float32 is still in range
-    outside = ((weight < lightest * (1 - slack)) & (weight != 0)) | (weight > heaviest * (1 + slack))
-    refuse_first(outside, weight, "weight", f"outside the weight_range {lightest:g} to {heaviest:g}; make the sketch with a wider one")
+    return ((weight < lightest * (1 - slack)) & (weight != 0)) | (weight > heaviest * (1 + slack))
+
+
+def check_in_range(weight: Array, weight_range: tuple[float, float] | None) -> None:
+    problem = "but the sketch is unweighted; make a GraphSketch with weight_range=(lightest, heaviest)"
+    if weight_range:
+        problem = "outside the weight_range {:g} to {:g}; make the sketch with a wider one".format(*weight_range)
+    refuse_first(outside_range(weight, weight_range), weight, "weight", problem)
 
 
 @dataclass(frozen=True)

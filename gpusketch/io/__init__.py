@@ -1,0 +1,1 @@
+"""Files: readers that yield batches, writers, vertex names, checkpoints and pictures."""

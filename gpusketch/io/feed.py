@@ -1,0 +1,33 @@
+"""Handing a reader's batches to any kind of summary."""
+
+from typing import Any
+
+from gpusketch.dynamic.connectivity import ConnectivitySketch
+from gpusketch.dynamic.edge_sketch import EdgeSketch
+from gpusketch.gallery import Batch
+from gpusketch.insertion.base import InsertionSummary
+from gpusketch.io.source import EdgeReader
+
+
+def fit_reader(reader: Any, summary: Any) -> None:
+    """Give the summary the reader's names, and have the reader refuse, by line, what the summary cannot take."""
+    summary.names = reader.names
+    if not isinstance(reader, EdgeReader):
+        return
+    if isinstance(summary, InsertionSummary):
+        reader._translate.refuse_deletions = "this method takes only insertions; --method sketch takes deletions"
+    if isinstance(summary, InsertionSummary | ConnectivitySketch):
+        reader._translate.check_range = False
+
+
+def feed(summary: Any, batch: Any) -> None:
+    if not isinstance(batch, Batch):
+        summary._insert(batch)
+    elif not isinstance(summary, EdgeSketch):
+        summary.insert(batch.u, batch.v, batch.weight)
+    elif isinstance(summary, ConnectivitySketch) and batch.weight is not None:
+        summary.update(batch.u, batch.v, batch.delta, (batch.weight > 0).astype(float))
+    elif len(batch.delta) and batch.delta.min() == batch.delta.max():  # without deltas, a batch is half the size
+        (summary.insert if batch.delta[0] > 0 else summary.delete)(batch.u, batch.v, batch.weight)
+    else:
+        summary.update(*batch)

@@ -1,0 +1,71 @@
+"""What one pass over an input learns, before a summary is sized for it."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpusketch.backends.reference.hashing import GOLDEN, mix
+from gpusketch.io.fields import Chunk
+from gpusketch.io.names import NameSet, name_hashes
+
+
+@dataclass
+class Mirror:
+    """Tells whether every edge is listed both ways with one weight, by a sum of hashes in which the two cancel."""
+
+    balance: int = 0
+    arcs: int = 0
+
+    def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
+        """`a` and `b` are the ends' hashes or positions, as uint64."""
+        direction = (a < b).view(np.int8) - (a > b).view(np.int8)
+        code = np.minimum(a, b) * GOLDEN
+        code = mix(code ^ code >> 32) + np.maximum(a, b)
+        # A computed similarity may differ between the two ways in its last bits.
+        bits = (np.float64(1).view(np.uint64) if weight is None else weight.view(np.uint64)) + (1 << 27) >> 28
+        direction *= 1 if weight is None else weight > 0
+        direction *= 1 if delta is None else delta
+        code ^= bits << 28
+        self.balance = (self.balance + int(mix(code).view(np.int64) @ direction.astype(np.int64))) % 2**64
+        self.arcs += int(np.abs(direction).sum()) if delta is None else int((np.abs(direction) * delta).sum())
+
+    def merge(self, other: "Mirror") -> None:
+        self.balance, self.arcs = (self.balance + other.balance) % 2**64, self.arcs + other.arcs
+
+    @property
+    def both_ways(self) -> bool:
+        return self.arcs > 0 and self.balance == 0
+
+
+@dataclass
+class Survey:
+    names: NameSet = field(default_factory=NameSet)
+    mirror: Mirror = field(default_factory=Mirror)
+    updates: int = 0
+    lightest: float = math.inf
+    heaviest: float = 0.0
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, chunk: Chunk) -> None:
+        for names in (chunk.declared, chunk.source, chunk.target):
+            self.names.add(names)
+        if not len(chunk.source):
+            return
+        a, b = name_hashes(chunk.source), name_hashes(chunk.target)
+        self.mirror.add(a, b, chunk.weight, chunk.delta)
+        self.updates += len(a)
+        weights = np.ones(1) if chunk.weight is None else chunk.weight[(a != b) & (chunk.weight > 0)]
+        self.lightest, self.heaviest = weights.min(initial=self.lightest), weights.max(initial=self.heaviest)
+
+    def merge(self, other: "Survey") -> "Survey":
+        self.names.merge(other.names)
+        self.mirror.merge(other.mirror)
+        self.updates += other.updates
+        self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
+        self.notes += other.notes
+        return self
+
+    @property
+    def weight_range(self) -> tuple[float, float] | None:
+        return None if self.heaviest in (0, 1) and self.lightest >= 1 else (float(self.lightest), float(self.heaviest))
