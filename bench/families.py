@@ -53,7 +53,9 @@ def circulant(n, phase, seed):
 
 def lopsided_bipartite(n, phase, seed):
     left = n // 4
-    return _random_edges(np.random.default_rng(seed), int(left * (n - left) / 2 * 2**phase), range(left), range(left, n))
+    return _random_edges(
+        np.random.default_rng(seed), int(left * (n - left) / 2 * 2**phase), range(left), range(left, n)
+    )
 
 
 def heavy_tailed_weights(n, phase, seed):

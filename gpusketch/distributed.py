@@ -50,7 +50,10 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
     options = {"host": "127.0.0.1", "memory_limit": 0, "silence_logs": logging.CRITICAL}
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     threads = {"GPUSKETCH_THREADS": str(max(thread_count() // count, 1))}
-    with LocalCluster(n_workers=count, threads_per_worker=1, env=threads, **options, **ports) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=count, threads_per_worker=1, env=threads, **options, **ports) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -62,7 +65,9 @@ def _survey(pieces: list[Piece], options: ReadOptions) -> Survey:
     return survey
 
 
-def _sketch(pieces: list[Piece], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str) -> _Shard:
+def _sketch(
+    pieces: list[Piece], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str
+) -> _Shard:
     summary, notes = KINDS[kind](**settings, backend=backend), []  # type: ignore[call-arg]
     translate = replace(translate, mirror=Mirror())
     for piece in pieces:
@@ -102,28 +107,38 @@ class _ClusterReader(EdgeReader):
     def _run(self, stage: str, work: Callable[..., Any], add: Callable[..., Any], *arguments: Any) -> Any:
         from distributed import KilledWorker, as_completed
 
-        futures = [self._client.submit(work, shard, self._files.options, *arguments, pure=False) for shard in self._shards()]
+        futures = [
+            self._client.submit(work, shard, self._files.options, *arguments, pure=False) for shard in self._shards()
+        ]
         waiting = as_completed(futures)
         total = len(futures)
         while len(futures) > 1:
-            sums = [self._client.submit(add, a, b, pure=False) for a, b in zip(futures[::2], futures[1::2], strict=False)]
+            sums = [
+                self._client.submit(add, a, b, pure=False) for a, b in zip(futures[::2], futures[1::2], strict=False)
+            ]
             futures = sums + futures[2 * len(sums) :]
         try:
             for done, _ in enumerate(waiting, 1):
                 tell(stage, done, total)
             return futures[0].result()
         except KilledWorker as error:
-            raise GpusketchError("workers died several times on one piece of the input; give each more memory") from error
+            raise GpusketchError(
+                "workers died several times on one piece of the input; give each more memory"
+            ) from error
 
     def _survey(self) -> Survey:
         return self._run("scanning on workers", _survey, _merge_surveys)
 
     def _summarise(self, template: Any, backend: str) -> Any:
         if not hasattr(template, "merge"):
-            raise InputError(f"a {type(template).__name__} depends on the order of the stream, so workers cannot share it")
+            raise InputError(
+                f"a {type(template).__name__} depends on the order of the stream, so workers cannot share it"
+            )
         fit_reader(self, template)
         arguments = (self._translate, type(template).__name__, template._settings(), backend)
-        state, self._translate.mirror, notes = self._run("sketching on workers", _sketch, lambda a, b: _add(a, b, backend), *arguments)
+        state, self._translate.mirror, notes = self._run(
+            "sketching on workers", _sketch, lambda a, b: _add(a, b, backend), *arguments
+        )
         self._check_end()
         self._files.notes = list(dict.fromkeys(self.notes + notes))
         summary = type(template)._from_state(state, template.backend)

@@ -24,10 +24,14 @@ def _faults(backend: Backend) -> list[str]:
     faults, graph = [], gallery.barbell(240).graph()
     graph.weight = 1.0 + np.arange(len(graph.u)) % 3
     for decoder in ("auto", "heavy-hitter")[: 1 if backend.name == "numpy" else 2]:
-        sketches = [GraphSketch(graph.n, 0.7, 0, name, decoder, (1, 3), buffer=False) for name in (backend.name, "numpy")]
+        sketches = [
+            GraphSketch(graph.n, 0.7, 0, name, decoder, (1, 3), buffer=False) for name in (backend.name, "numpy")
+        ]
         for sketch in sketches:
             sketch.insert(graph.u, graph.v, graph.weight)
-        sketches[0].insert(backend.put(graph.v), backend.put(graph.u))  # arrays that are on the device take another path
+        sketches[0].insert(
+            backend.put(graph.v), backend.put(graph.u)
+        )  # arrays that are on the device take another path
         sketches[0].delete(graph.u, graph.v)
         if sketches[0] != sketches[1]:
             faults.append(f"its {decoder} sketch differs from the reference")
@@ -61,7 +65,9 @@ def diagnose() -> list[Diagnosis]:
             faults, speed = _faults(backend), _speed(backend)
         except Exception as error:  # a diagnosis must outlive whatever the backend does
             faults, speed = [f"{type(error).__name__}: {error}"], None
-        healthy = "recovers within epsilon" if name == "numpy" else "matches the NumPy reference, and recovers within epsilon"
+        healthy = (
+            "recovers within epsilon" if name == "numpy" else "matches the NumPy reference, and recovers within epsilon"
+        )
         detail = "; ".join(faults) + ". Use another --backend, and report this output" if faults else healthy
         results.append(Diagnosis(name, "faulty" if faults else "ok", detail, speed))
     return results

@@ -56,7 +56,9 @@ class Family:
             for count in (round(len(u) * min(churn - done, 1)) for done in range(math.ceil(churn))):
                 first = rng.integers(0, self.n, count, dtype=np.int32)
                 second = (first + rng.integers(1, self.n, count, dtype=np.int32)) % self.n
-                decoys = Batch(first, second, np.ones(count, np.int8), None if weight is None else rng.choice(weight, count))
+                decoys = Batch(
+                    first, second, np.ones(count, np.int8), None if weight is None else rng.choice(weight, count)
+                )
                 yield decoys
                 live.append(decoys._replace(delta=-decoys.delta))
                 if len(live) > 4:
@@ -122,7 +124,9 @@ def barbell(n: int, density: float = 1.0, bridges: int = 1, seed: int = 0) -> Fa
     return blocks([_size(n) // 2, n - n // 2], density, 0.0, bridges, seed)
 
 
-def _all_pairs(n: int, choose: Callable[[np.ndarray, np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray | None]]) -> Callable[[np.random.Generator], Iterator[_Edges]]:
+def _all_pairs(
+    n: int, choose: Callable[[np.ndarray, np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray | None]]
+) -> Callable[[np.random.Generator], Iterator[_Edges]]:
     def pieces(rng: np.random.Generator) -> Iterator[_Edges]:
         for u, v, _ in _random_pairs(range(n), range(n), 1.0, rng):
             kept, weight = choose(u, v, rng)

@@ -66,10 +66,19 @@ def _from_table(table: Any) -> Sparsifier:
     if len(titles) > 1 and len(titles) == len(table) and list(getattr(table, "index", ())) == titles:
         graph = as_graph(table.to_numpy(), "the table")
         return Sparsifier(graph.n, graph.u, graph.v, graph.weight, names=titles)
-    roles = header_roles([str(title) for title in titles]) or ["source", "target", "weight"][: len(titles) * (len(titles) <= 3)]
+    roles = (
+        header_roles([str(title) for title in titles])
+        or ["source", "target", "weight"][: len(titles) * (len(titles) <= 3)]
+    )
     if len(roles) < 2 or "op" in roles:
-        raise InputError(f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}")
-    columns = {role: np.asarray(table[title]) for title, role in zip(titles, roles, strict=True) if role in ("source", "target", "weight")}
+        raise InputError(
+            f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}"
+        )
+    columns = {
+        role: np.asarray(table[title])
+        for title, role in zip(titles, roles, strict=True)
+        if role in ("source", "target", "weight")
+    }
     ends = [columns["source"], columns["target"]]
     if all(end.dtype.kind in "iu" and (not len(end) or end.max() < 2**63) for end in ends):
         names, place = np.unique(np.concatenate(ends, dtype=np.int64, casting="unsafe"), return_inverse=True)
@@ -80,7 +89,9 @@ def _from_table(table: Any) -> Sparsifier:
             raise InputError("the table has a row with no source or no target; drop it")
         names, position = _positions(list(dict.fromkeys(listed)))
         place = np.array([position[name] for name in listed], np.int64)
-    return _from_arcs(int(place.max(initial=-1)) + 1, place[: len(table)], place[len(table) :], columns.get("weight"), names)
+    return _from_arcs(
+        int(place.max(initial=-1)) + 1, place[: len(table)], place[len(table) :], columns.get("weight"), names
+    )
 
 
 def _from_edge_index(edge_index: Any, weight: Any, n: int | None) -> Sparsifier:
@@ -111,7 +122,9 @@ def convert(graph: Any, weight: Any = None, n: int | None = None) -> Sparsifier:
     array = _array(graph)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/api.md lists what sparsify takes")
-    square = len(array) == array.shape[1] and not (len(array) == 2 and (weight is not None or n or array[0, 1] != array[1, 0]))
+    square = len(array) == array.shape[1] and not (
+        len(array) == 2 and (weight is not None or n or array[0, 1] != array[1, 0])
+    )
     return as_graph(array, "the graph") if square else _from_edge_index(array, weight, n)
 
 
@@ -138,7 +151,9 @@ def sparsify(
     report.notes = [] if whole is graph else list(whole.report.notes)
     if method == "sample":
         with engine.memory_guard("sparsifying"):
-            return finish(Sample.whole(whole._graph().on(engine)), report, make_rng(check_seed(seed)), max_edges, whole.names)
+            return finish(
+                Sample.whole(whole._graph().on(engine)), report, make_rng(check_seed(seed)), max_edges, whole.names
+            )
     result, report.expected_error = barrier_sparsify(whole._graph(), epsilon, max_edges)
     if report.expected_error > epsilon:
         warn(report, f"with max_edges={max_edges}, the error is {report.expected_error:.2f}; raise max_edges")

@@ -38,7 +38,9 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         os.replace(temporary, target)
     except (OSError, SafetensorError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise WriteError(f"cannot write {path}: {cause}. Any earlier file is intact; check the folder and its free space") from error
+        raise WriteError(
+            f"cannot write {path}: {cause}. Any earlier file is intact; check the folder and its free space"
+        ) from error
     finally:
         with suppress(OSError):
             temporary.unlink()

@@ -39,7 +39,9 @@ class Audit:
             suspect = (largest > 8 * counts.mean(axis=1) + 4) & (largest * heaviest > self.epsilon / 3 * degrees)
             if bool(suspect.any()):
                 vertex = int((largest * suspect).argmax())
-                self.repeats(vertex, f"is repeated some {int(largest[vertex]):,} times or more, but sampled as if light")
+                self.repeats(
+                    vertex, f"is repeated some {int(largest[vertex]):,} times or more, but sampled as if light"
+                )
 
     def degrees(self, sample: Sample) -> None:
         if float(sample.missing.min()) < 0:

@@ -38,4 +38,6 @@ def gather(sample: Sample, n: int) -> Sample:
     worth = backend.put(2.0 ** np.arange(graph.n // n))
     scale = worth[graph.u // n]
     missing = (sample.missing.reshape(-1, n) * worth[:, None]).sum(axis=0)
-    return Sample(Graph(backend, n, graph.u % n, graph.v % n, graph.weight * scale), sample.known * scale, missing).distinct()
+    return Sample(
+        Graph(backend, n, graph.u % n, graph.v % n, graph.weight * scale), sample.known * scale, missing
+    ).distinct()

@@ -26,7 +26,9 @@ class Run:
         return Run(self.pair[which], self.times[which], None if self.weight is None else self.weight[which])
 
     def on(self, backend: Backend) -> "Run":
-        return Run(backend.put(self.pair), backend.put(self.times), None if self.weight is None else backend.put(self.weight))
+        return Run(
+            backend.put(self.pair), backend.put(self.times), None if self.weight is None else backend.put(self.weight)
+        )
 
     def ends(self) -> tuple[Array, Array]:
         return (self.pair >> 32).astype(np.int32), (self.pair & 0xFFFFFFFF).astype(np.int32)
@@ -61,7 +63,9 @@ class Buffer:
         grown = Buffer(self.backend, self.settled, (*self.pending, run))
         if sum(len(run) for run in grown.pending) > max(len(self.settled), MIN_PENDING) or grown.nbytes > room:
             return Buffer(self.backend, grown.net())
-        return grown if len(grown.pending) < MAX_RUNS else Buffer(self.backend, self.settled, (self.join(grown.pending),))
+        return (
+            grown if len(grown.pending) < MAX_RUNS else Buffer(self.backend, self.settled, (self.join(grown.pending),))
+        )
 
     def join(self, runs: tuple[Run, ...]) -> Run:
         concatenate = self.backend.xp.concatenate

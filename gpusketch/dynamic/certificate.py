@@ -22,7 +22,9 @@ def forests(graph: Graph, k: int) -> Graph:
 class Certifier:
     """The tables are peeled on their backend; the edges that they give up are joined into clusters on the host."""
 
-    def __init__(self, tables: Tables, names: np.ndarray | None, inspect: Callable[[int, Array], None] | None = None) -> None:
+    def __init__(
+        self, tables: Tables, names: np.ndarray | None, inspect: Callable[[int, Array], None] | None = None
+    ) -> None:
         self.backend, self.layout, self.names = tables.backend, tables.layout, names
         self.peeler, self._inspect = Peeler(tables), inspect
         self.pool = self._found()  # the edges that are certain

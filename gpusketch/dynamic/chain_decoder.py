@@ -46,7 +46,9 @@ def _depths(tables: Tables, hitters: heavy_hitters.HeavyHitters) -> Array:
     return depths
 
 
-def _select(tables: Tables, hitters: heavy_hitters.HeavyHitters, embedding: Embedding, rate: float) -> tuple[Graph, Array]:
+def _select(
+    tables: Tables, hitters: heavy_hitters.HeavyHitters, embedding: Embedding, rate: float
+) -> tuple[Graph, Array]:
     """Of the edges found, those that survive down to the sampling rate their leverage calls for; and that rate."""
     xp, found = tables.backend.xp, hitters.graph()
     leverage = xp.maximum(found.weight, 1e-300) * embedding.between(found.u, found.v)[0]
@@ -55,7 +57,9 @@ def _select(tables: Tables, hitters: heavy_hitters.HeavyHitters, embedding: Embe
     return found.take(kept), xp.exp2(-halvings[kept])
 
 
-def decode_chain(tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None) -> Sample:
+def decode_chain(
+    tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None
+) -> Sample:
     """Weights are in the codec's units."""
     backend, layout, xp = tables.backend, tables.layout, tables.backend.xp
     hitters, degrees, rate = heavy_hitters.HeavyHitters(tables), tables.degrees(), oversampling(epsilon)

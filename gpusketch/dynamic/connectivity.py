@@ -67,4 +67,6 @@ class ConnectivitySketch(EdgeSketch):
 
     def certificate(self) -> Sparsifier:
         """At most k·n edges in which every cut keeps min(k, its size). A weight counts a pair's repeats."""
-        return as_sparsifier(forests(self._enough_edges(self.k), self.k), start_report(self, "certificate", None), self._names)
+        return as_sparsifier(
+            forests(self._enough_edges(self.k), self.k), start_report(self, "certificate", None), self._names
+        )

@@ -48,7 +48,10 @@ class CutSketch(EdgeSketch):
     def sparsify(self) -> Sparsifier:
         report = start_report(self, self._method, self.epsilon)
         with self._backend.memory_guard("recovering the sparsifier"):
-            if isinstance(self._held, Buffer) and len(graph := exact_graph(self._held, self.n, self._names)[0]) <= self._k * self.n / 4:
+            if (
+                isinstance(self._held, Buffer)
+                and len(graph := exact_graph(self._held, self.n, self._names)[0]) <= self._k * self.n / 4
+            ):
                 sample = Sample.whole(graph)
             else:
                 sample = self._sample(self._poured(self._held), report)

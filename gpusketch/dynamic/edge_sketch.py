@@ -93,7 +93,9 @@ class EdgeSketch(LinearSketch):
         check_in_range(weight, self.weight_range)
 
     def _scatter(self, tables: Tables, xp: Any, u: Array, v: Array, weight: Array, times: Array, sign: int) -> None:
-        self._backend.ingest(tables.tensors, u, v, None if weight is None else self._codec.encode(xp, weight), times, sign)
+        self._backend.ingest(
+            tables.tensors, u, v, None if weight is None else self._codec.encode(xp, weight), times, sign
+        )
 
     def _as_runs(self, xp: Any, u: Array, v: Array, weight: Array, times: Array, sign: int) -> Iterator[Run]:
         for piece in pieces(len(u), SLICE):
@@ -137,7 +139,9 @@ class EdgeSketch(LinearSketch):
 
     def _same_contents(self, other: Self) -> bool:
         if isinstance(self._held, Buffer) and isinstance(other._held, Buffer):
-            pairs = zip(vars(self._held.net()).values(), vars(other._held.net().on(self._backend)).values(), strict=True)
+            pairs = zip(
+                vars(self._held.net()).values(), vars(other._held.net().on(self._backend)).values(), strict=True
+            )
             return all(a is None or bool(self._backend.xp.array_equal(a, b)) for a, b in pairs)
         return self._poured(self._held).equals(self._poured(other._held))
 

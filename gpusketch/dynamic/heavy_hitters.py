@@ -47,7 +47,9 @@ class HeavyHitters:
         """The edges found, in the codec's units, in the order of `keys`."""
         u, v, weight_class = split_key(self.layout, self.keys)
         octave = weight_class * self.layout.plane_octaves - (VALUE_BITS if self.layout.mantissa_bits else 0)
-        return Graph.of(self.backend, self.layout.n, u, v, self.values * self.backend.xp.exp2(octave.astype(np.float64)))
+        return Graph.of(
+            self.backend, self.layout.n, u, v, self.values * self.backend.xp.exp2(octave.astype(np.float64))
+        )
 
     def _currents(self, plane: int, words: slice = slice(None)) -> Array:
         # A bias of 2^15 in each lane undoes the borrows between lanes.

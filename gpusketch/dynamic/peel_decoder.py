@@ -22,7 +22,9 @@ DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have
 class PeelDecoder:
     """Weights are in the codec's units throughout."""
 
-    def __init__(self, tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None) -> None:
+    def __init__(
+        self, tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None
+    ) -> None:
         self.tables, self.backend, self.layout = tables, tables.backend, tables.layout
         self.epsilon, self.rng, self.report, self.names = epsilon, rng, report, names
         self.coverage = Coverage(Peeler(tables))
@@ -117,7 +119,9 @@ class PeelDecoder:
         if not bool(lone.any()):
             return sample
         # Where the degree counters show that weight is missing at both ends, the fit has a use for the excess.
-        extra = sum_by(self.backend, xp.concatenate([graph.u, graph.v]), xp.tile(graph.weight - sample.known, 2), graph.n)
+        extra = sum_by(
+            self.backend, xp.concatenate([graph.u, graph.v]), xp.tile(graph.weight - sample.known, 2), graph.n
+        )
         needed = sample.missing > 0.8 * extra
         lone &= ~(needed[graph.u] & needed[graph.v] & (scores.remote < scores.ohms / 2))
         return Sample(graph.reweighted(xp.where(lone, sample.known, graph.weight)), sample.known, sample.missing)

@@ -125,7 +125,9 @@ class _Work:
     def _remove(self, keys: Array, times: Array) -> None:
         xp = self.backend.xp
         touched = xp.zeros(self.cells.shape[0] * self.clusters, dtype=np.uint64)
-        self.backend.launch("remove_edges", len(keys), len(keys), keys, times, *self.place, self.cells, touched, contended=True)
+        self.backend.launch(
+            "remove_edges", len(keys), len(keys), keys, times, *self.place, self.cells, touched, contended=True
+        )
         self.active = xp.flatnonzero(touched)
 
     def _accept(self, keys: Array, times: Array) -> None:

@@ -26,7 +26,9 @@ class RowDecoder:
         """Of the current sample, by SVD of its rows: forming AᵀA would square the condition number."""
         width = self.dictionary.width
         rows = self.dictionary.scaled(self.rows) if len(self.rows) else np.zeros((0, width))
-        _, values, vectors = np.linalg.svd(np.vstack([np.sqrt(self.weight)[:, None] * rows, np.zeros((width, width))]), False)
+        _, values, vectors = np.linalg.svd(
+            np.vstack([np.sqrt(self.weight)[:, None] * rows, np.zeros((width, width))]), False
+        )
         return values**2, vectors.T
 
     def _refine(self, whitening: np.ndarray) -> int:
@@ -42,7 +44,9 @@ class RowDecoder:
             for row, times in self.live.items():
                 if times > 1 and ids[0] <= row <= ids[-1]:
                     repeats[row - ids[0]] = times
-            level = xp.floor(-xp.log2(xp.clip(self.rate * leverage * backend.put(repeats), 1e-300, 1.0))).astype(np.int64)
+            level = xp.floor(-xp.log2(xp.clip(self.rate * leverage * backend.put(repeats), 1e-300, 1.0))).astype(
+                np.int64
+            )
             due = xp.flatnonzero(level < tables.levels)
             which, buckets, signs = tables.place(backend.put(ids)[due], level[due])
             which = due[which]
@@ -80,10 +84,16 @@ class RowDecoder:
             self._refine(vectors / np.sqrt(values + shift))
         values, vectors = self._spectrum()
         if all(self._refine(vectors / np.sqrt(values + floor)) for _ in range(LAST_LINKS)):
-            warn(report, "the heavy-hitter test did not settle, so some rows may be false; some row may be repeated very often. Use a smaller epsilon or another seed")
+            warn(
+                report,
+                "the heavy-hitter test did not settle, so some rows may be false; some row may be repeated very often. Use a smaller epsilon or another seed",
+            )
         elif len(self._absent):
             raise InputError(f"row {self._absent[0]} was deleted more often than it was inserted")
         values, _ = self._spectrum()
         if ((values < 4 * floor) & (values > 1e-28 * values.max())).any():
-            warn(report, "the live rows have directions some 10^-10 times fainter than the dictionary's largest entries, which the sketch cannot resolve; rescale the dictionary")
+            warn(
+                report,
+                "the live rows have directions some 10^-10 times fainter than the dictionary's largest entries, which the sketch cannot resolve; rescale the dictionary",
+            )
         return self.rows, self.weight

@@ -19,7 +19,9 @@ def check_weight_range(weight_range: Any) -> tuple[float, float] | None:
     except (TypeError, ValueError):
         lightest = heaviest = math.nan
     if not LIGHTEST <= lightest <= heaviest <= HEAVIEST:
-        raise InputError(f"weight_range must be (lightest, heaviest), positive, finite and in order, not {weight_range!r}")
+        raise InputError(
+            f"weight_range must be (lightest, heaviest), positive, finite and in order, not {weight_range!r}"
+        )
     return lightest, heaviest
 
 

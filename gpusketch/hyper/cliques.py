@@ -42,14 +42,19 @@ class Cliques:
     def plain(self) -> np.ndarray:
         """Equal shares, as large as the energy allows: a cut crosses at most r²/4 pairs of a clique."""
         sizes = self.nets.sizes
-        return np.repeat(self.nets.weight / np.where(sizes <= MAX_BALANCED_SIZE, sizes**2 // 4, self.counts), self.counts)
+        return np.repeat(
+            self.nets.weight / np.where(sizes <= MAX_BALANCED_SIZE, sizes**2 // 4, self.counts), self.counts
+        )
 
     def balanced(self, gauge: Gauge) -> np.ndarray:
         """Algorithm 2: shares that lie on each hyperedge's pairs of nearly greatest resistance."""
         shares, points = self.even(), gauge["points"]
         for size, group in self.groups:
             members = self.nets.members[self.nets.offsets[group, None] + np.arange(size)]
-            result, scratch = np.empty((len(group), size * (size - 1) // 2)), np.empty((size * size + size) * len(group))
+            result, scratch = (
+                np.empty((len(group), size * (size - 1) // 2)),
+                np.empty((size * size + size) * len(group)),
+            )
             with np.errstate(all="ignore"):
                 self.backend.launch(
                     "balance_cliques", 50 * len(group), len(group), size, members, self.nets.weight[group], points,
@@ -82,7 +87,9 @@ class HyperKind(Kind):
     def leverage(self, gauge: Gauge, items: Nets) -> np.ndarray:
         """The weight times the greatest resistance between two members."""
         widest, points, component = np.empty(len(items)), gauge["points"], gauge["component"]
-        self.host.launch("widest_pairs", 8 * len(items), len(items), items.offsets, items.members, points, points.shape[1], widest)
+        self.host.launch(
+            "widest_pairs", 8 * len(items), len(items), items.offsets, items.members, points, points.shape[1], widest
+        )
         widest = np.maximum(widest, items.over_members(np.maximum, gauge["local"]))
         widest[items.over_members(np.maximum, component) != items.over_members(np.minimum, component)] = np.inf
         return items.weight * widest

@@ -125,7 +125,9 @@ def hypergraph_error(g: Hypergraph, h: Hypergraph, seed: int = 0) -> float:
         return math.inf
     if not len(whole) or not len(sparse):
         return float(len(whole) > 0)
-    if dict(zip(whole.fingerprints().tolist(), whole.weight, strict=True)) == dict(zip(sparse.fingerprints().tolist(), sparse.weight, strict=True)):
+    if dict(zip(whole.fingerprints().tolist(), whole.weight, strict=True)) == dict(
+        zip(sparse.fingerprints().tolist(), sparse.weight, strict=True)
+    ):
         return 0.0
     search, worst = _Search(whole, sparse, graph, circuit, rng), 0.0
     constants = int(np.count_nonzero(circuit.members @ graph.degrees()))

@@ -72,4 +72,6 @@ class Hypergraph:
         position, edges = {name: at for at, name in enumerate(names)}, hypergraph.edges
         filled = {edge: members for edge, members in edges.members(dtype=dict).items() if members}
         weight = [edges[edge].get("weight", 1.0) for edge in filled]
-        return cls(len(names), [[position[name] for name in members] for members in filled.values()], weight, names=names)
+        return cls(
+            len(names), [[position[name] for name in members] for members in filled.values()], weight, names=names
+        )

@@ -64,7 +64,10 @@ class Nets:
     @cached_property
     def _by_size(self) -> list[tuple[np.ndarray, np.ndarray]]:
         groups = ((size, np.flatnonzero(self.sizes == size)) for size in np.flatnonzero(np.bincount(self.sizes)))
-        return [(group, self.members[self.offsets[group] + np.arange(size)[:, None]].astype(np.intp)) for size, group in groups]
+        return [
+            (group, self.members[self.offsets[group] + np.arange(size)[:, None]].astype(np.intp))
+            for size, group in groups
+        ]
 
     @property
     def exact(self) -> bool:
@@ -87,7 +90,9 @@ class Nets:
         starts = self.offsets[:-1][which]
         sizes = self.offsets[1:][which] - starts
         members = self.members[ranges(starts, sizes)]
-        return Nets(self.n, offsets_of(sizes), members, self.weight[which] / chance, self.known[which], self.missing[:0])
+        return Nets(
+            self.n, offsets_of(sizes), members, self.weight[which] / chance, self.known[which], self.missing[:0]
+        )
 
     def lacking(self, missing: np.ndarray) -> "Nets":
         return replace(self, n=max(self.n, len(missing)), missing=missing)
@@ -97,7 +102,11 @@ class Nets:
 
     def fingerprints(self) -> np.ndarray:
         """64 bits for each set of members."""
-        return np.add.reduceat(mix(self.members.astype(np.uint64) + 1), self.offsets[:-1]) if len(self) else self.offsets[:0]
+        return (
+            np.add.reduceat(mix(self.members.astype(np.uint64) + 1), self.offsets[:-1])
+            if len(self)
+            else self.offsets[:0]
+        )
 
     def distinct(self) -> "Nets":
         """Each set once, where it first stood, with its weights added."""
@@ -145,7 +154,10 @@ def parse(n: int, hyperedges: Any, weight: Any) -> Parsed:
 
 
 def parse_ragged(n: int, sizes: np.ndarray, members: Any, weight: Any) -> Parsed:
-    members, weight = numeric("a hyperedge", members, host_backend()), numeric("weight", 1.0 if weight is None else weight, host_backend())
+    members, weight = (
+        numeric("a hyperedge", members, host_backend()),
+        numeric("weight", 1.0 if weight is None else weight, host_backend()),
+    )
     if weight.ndim and len(weight) != len(sizes):
         raise InputError(f"lengths must be equal, but there are {len(sizes)} hyperedges and {len(weight)} weights")
     weight, owner = check_weights(np.broadcast_to(weight, sizes.shape)), np.repeat(np.arange(len(sizes)), sizes)
@@ -153,7 +165,9 @@ def parse_ragged(n: int, sizes: np.ndarray, members: Any, weight: Any) -> Parsed
         raise InputError(f"hyperedge {sizes.argmin()} is empty; each needs a vertex")
     if (bad := ~((members >= 0) & (members < n) & (members == np.floor(members)))).any():
         at = bad.argmax()
-        raise InputError(f"hyperedge {owner[at]} has the vertex {members[at]}, but the {n} vertices are numbered 0 to {n - 1}")
+        raise InputError(
+            f"hyperedge {owner[at]} has the vertex {members[at]}, but the {n} vertices are numbered 0 to {n - 1}"
+        )
     keys = np.sort(owner << 32 | members.astype(np.int64))
     keys = keys[np.diff(keys, prepend=-1) != 0]
     sizes = np.bincount(keys >> 32, minlength=len(sizes))

@@ -61,10 +61,14 @@ class HypergraphSparsifier(InsertionSummary):
         self.epsilon, self.max_edges = check_accuracy(epsilon, max_edges)
         self.window = None if window is None else whole("window", window, 1)
         if method != "streaming" and (max_edges is not None or window is not None):
-            raise InputError(f"the method {method!r} never drops what it has kept; for max_edges or window use 'streaming'")
+            raise InputError(
+                f"the method {method!r} never drops what it has kept; for max_edges or window use 'streaming'"
+            )
         if robust and window is not None:
             raise InputError("robust=True counts on an energy that only grows, and a window's also falls; choose one")
-        inner = (self.epsilon or math.sqrt(edge_budget(self.n, 1) / (self.max_edges or 1))) * (INNER_ACCURACY if robust else 1)
+        inner = (self.epsilon or math.sqrt(edge_budget(self.n, 1) / (self.max_edges or 1))) * (
+            INNER_ACCURACY if robust else 1
+        )
         self._rate, self._repeated_members = RATES[method] / min(inner, 1) ** 2, 0
         self._kind = kind = HyperKind(self._backend)
         self._publisher = Publisher(kind, self.epsilon or 0.5) if robust else None
@@ -113,7 +117,9 @@ class HypergraphSparsifier(InsertionSummary):
         """A sparsifier of all that has arrived or, with a window, of its `last` hyperedges. The stream may go on."""
         store, report = self._schemes[0], self._report("window" if self.window else self.method, self.epsilon)
         if self.window:
-            held = store.since(self._updates - (self.window if last is None else whole("last", last, 0, self.window)), self.n)[0]
+            held = store.since(
+                self._updates - (self.window if last is None else whole("last", last, 0, self.window)), self.n
+            )[0]
         elif last is not None:
             raise InputError("last needs a summary made with window=")
         else:
@@ -124,7 +130,10 @@ class HypergraphSparsifier(InsertionSummary):
             for count, what in (
                 (self._loops, "hyperedges of one vertex were dropped: they have no energy"),
                 (self._repeated_members, "repeats of a vertex inside a hyperedge were dropped"),
-                (store.merged + len(held) - len(nets), "repeats of a hyperedge were found among those kept, and added up"),
+                (
+                    store.merged + len(held) - len(nets),
+                    "repeats of a hyperedge were found among those kept, and added up",
+                ),
             )
             if count
         ]
@@ -139,7 +148,9 @@ class HypergraphSparsifier(InsertionSummary):
         vertices = np.count_nonzero(nets.degrees(nets.weight))
         budget = self.max_edges or edge_budget(int(vertices), self.epsilon or 0.5)
         if len(nets) > budget:
-            reduced = self._kind.reduce(nets, budget, make_rng(self.seed, 0, self._publisher.edition if self._publisher else 0))
+            reduced = self._kind.reduce(
+                nets, budget, make_rng(self.seed, 0, self._publisher.edition if self._publisher else 0)
+            )
             nets = reduced.items
             if not reduced.gauge["converged"]:
                 warn(report, NOT_CONVERGED)

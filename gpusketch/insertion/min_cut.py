@@ -78,14 +78,21 @@ class MinCutSketch(InsertionSummary):
         degrees = fine.degrees(fine.known) + fine.missing
         value, side = float(degrees.min()), np.arange(self.n) == degrees.argmin()
         # Cuts that nearly tie show up under different jitters of the weights.
-        jittered = [coarse.graph.reweighted(coarse.weight * rng.uniform(0.5, 1.5, len(coarse))) for _ in range(LISTINGS)]
+        jittered = [
+            coarse.graph.reweighted(coarse.weight * rng.uniform(0.5, 1.5, len(coarse))) for _ in range(LISTINGS)
+        ]
         for graph in [fine.graph] if fine.exact else [*jittered, fine.graph]:
             for candidate in _near_minimum_cuts(graph, degrees.min()) if components(graph)[1] == 1 else ():
                 across = np.flatnonzero(candidate[fine.graph.u] != candidate[fine.graph.v])
                 weight = fine.weight[across]
                 if weight.sum() < value and candidate.sum() < self.n - 1:
                     value, side = float(weight.sum()), candidate
-                    report.expected_error = math.sqrt(max(weight @ (weight - fine.known[across]), 0)) / value if value else 1.0
+                    report.expected_error = (
+                        math.sqrt(max(weight @ (weight - fine.known[across]), 0)) / value if value else 1.0
+                    )
         if report.expected_error > self.epsilon / 2:
-            warn(report, f"the cut's value may be off by {2 * report.expected_error:.0%}: the graph has many thin cuts; use a smaller epsilon")
+            warn(
+                report,
+                f"the cut's value may be off by {2 * report.expected_error:.0%}: the graph has many thin cuts; use a smaller epsilon",
+            )
         return Cut(value, smaller_side(side), report)

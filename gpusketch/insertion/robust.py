@@ -29,7 +29,10 @@ class Publisher:
         (before, _), (now, leeway) = self.kind.outline(self.published), self.kind.outline(held)
         if before.n != now.n:
             return True
-        old, new = (as_sparsifier(replace(graph, n=now.n), Report(backend=self.kind.backend.name), None) for graph in (before, now))
+        old, new = (
+            as_sparsifier(replace(graph, n=now.n), Report(backend=self.kind.backend.name), None)
+            for graph in (before, now)
+        )
         return leeway * float(np.abs(energy_ratios(old, new, dense_vertices=500) - 1).max()) > SLACK * self.epsilon
 
     def offer(self, held: Items) -> Items:

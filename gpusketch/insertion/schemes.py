@@ -49,7 +49,11 @@ class Scheme:
 
     def held(self, n: int = 0) -> Items:
         """Everything, as one sample on at least n vertices."""
-        parts = [self.kind.empty(n).lacking(self.dropped), *(items for items in self.levels if items is not None), *self.fresh]
+        parts = [
+            self.kind.empty(n).lacking(self.dropped),
+            *(items for items in self.levels if items is not None),
+            *self.fresh,
+        ]
         return type(parts[0]).join(parts)
 
     def budget(self, items: Items) -> int:
@@ -66,7 +70,11 @@ class Scheme:
             elif self.gauge is None:
                 chance = np.ones(len(part))
             else:
-                chance = np.minimum(self.rate * self.kind.leverage(self.gauge, part), 1.0) if self.rate else np.zeros(len(part))
+                chance = (
+                    np.minimum(self.rate * self.kind.leverage(self.gauge, part), 1.0)
+                    if self.rate
+                    else np.zeros(len(part))
+                )
             kept = np.flatnonzero(uniforms(self.seed, self.place, len(part)) < chance)[: self.room]
             taken = kept[-1] + 1 if len(kept) == self.room else len(part)
             if taken > len(kept):

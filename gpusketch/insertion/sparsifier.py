@@ -77,7 +77,9 @@ class InsertionSparsifier(InsertionSummary):
         self._schemes, self._publisher = [scheme], Publisher(kind, self.epsilon or 0.5) if robust else None
         if reducer == "bss":
             if not isinstance(scheme, schemes.MergeReduce) or n is None:
-                raise InputError("reducer='bss' needs a fixed n, and the method 'merge-reduce' or 'online-merge-reduce'")
+                raise InputError(
+                    "reducer='bss' needs a fixed n, and the method 'merge-reduce' or 'online-merge-reduce'"
+                )
             bss.check_size(self.n)
             scheme.reducer = bss.Reducer(BSS_SHARE * self.epsilon if self.max_edges is None and self.epsilon else None)
 
@@ -97,7 +99,9 @@ class InsertionSparsifier(InsertionSummary):
         """Insert edges. With ``method="online"``, returns a mask of those that were kept."""
         edges, real, loops = self._edges(MAX_VERTICES if self._grows else self.n, u, v, weight)
         if edges.graph.n > self.n:
-            self._backend.require(400 * edges.graph.n, f"a graph with ids up to {edges.graph.n - 1:,}", "number the vertices from 0")
+            self._backend.require(
+                400 * edges.graph.n, f"a graph with ids up to {edges.graph.n - 1:,}", "number the vertices from 0"
+            )
         with self._changing("taking a batch") as (scheme,):
             real[real] = scheme.feed(edges) > 0
         self.n = edges.graph.n
@@ -107,7 +111,11 @@ class InsertionSparsifier(InsertionSummary):
 
     def merge(self, other: Self) -> Self:
         """Add in the summary of another shard, made with the same parameters and any seed. Returns this one."""
-        if self.method == "online" and self.max_edges and self.edges_held + getattr(other, "edges_held", 0) > self.max_edges:
+        if (
+            self.method == "online"
+            and self.max_edges
+            and self.edges_held + getattr(other, "edges_held", 0) > self.max_edges
+        ):
             raise InputError("cannot merge: 'online' drops no edge that it has kept, and together they pass max_edges")
         return self._merge(other)
 
@@ -136,7 +144,13 @@ class InsertionSparsifier(InsertionSummary):
             # The levels err in unrelated directions, so their errors add as squares, unlike in the worst case.
             report.expected_error = BSS_SHARE * self.epsilon * math.sqrt(len(scheme.levels))
             if report.expected_error > self.epsilon:
-                warn(report, f"the tree has {len(scheme.levels)} levels, whose errors may add up past epsilon; use reducer='sample'")
+                warn(
+                    report,
+                    f"the tree has {len(scheme.levels)} levels, whose errors may add up past epsilon; use reducer='sample'",
+                )
         elif self.epsilon:
-            warn(report, "with max_edges and reducer='bss' the error is not estimated; leave out max_edges to hold epsilon")
+            warn(
+                report,
+                "with max_edges and reducer='bss' the error is not estimated; leave out max_edges to hold epsilon",
+            )
         return as_sparsifier(sample.graph, report, self._names)

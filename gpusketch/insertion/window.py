@@ -45,4 +45,6 @@ class WindowSparsifier(InsertionSummary):
         """A sparsifier of the `last` edges, by default of the whole window. It holds no edge older than those."""
         last = self.window if last is None else whole("last", last, 0, self.window)
         sample = self._schemes[0].since(self._updates - last, self.n)[0].distinct()
-        return as_sparsifier(sample.graph, replace(self._report("window", self.epsilon), exact=sample.exact), self._names)
+        return as_sparsifier(
+            sample.graph, replace(self._report("window", self.epsilon), exact=sample.exact), self._names
+        )

@@ -12,7 +12,17 @@ import pyarrow as pa
 from gpusketch.backends.reference.hashing import pieces
 from gpusketch.io.declared import zeppelin_chunk
 from gpusketch.io.dialect import could_be_table, header_roles, looks_like_times
-from gpusketch.io.fields import Blame, Chunk, Names, Numbers, check_found, check_range, declared_count, parse_names, parse_ops
+from gpusketch.io.fields import (
+    Blame,
+    Chunk,
+    Names,
+    Numbers,
+    check_found,
+    check_range,
+    declared_count,
+    parse_names,
+    parse_ops,
+)
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES
 
@@ -40,7 +50,9 @@ def read_zeppelin(source: Input) -> Iterator[Chunk]:
     yield Chunk.declaring(source, np.arange(declared_count(source, n, "vertices")))
     done, stop = 0, declared * (piece.index == 0)
     if source.plain:
-        check_found(source, "updates", declared, (os.path.getsize(piece.path) - len(header)) // ZEPPELIN_RECORD.itemsize)
+        check_found(
+            source, "updates", declared, (os.path.getsize(piece.path) - len(header)) // ZEPPELIN_RECORD.itemsize
+        )
         done, stop = (declared * index // piece.count for index in (piece.index, piece.index + 1))
         source.seek(len(header) + done * ZEPPELIN_RECORD.itemsize)
     while done < stop:
@@ -70,12 +82,21 @@ def _typed_names(source: Input, column: pa.Array, blame: Blame) -> Names:
 def typed_roles(source: Input, titles: list[str], third: Any) -> dict[str, int]:
     """Where each role's column is. `third` is a sample of the third column, if there is one."""
     roles = source.options.roles or header_roles(titles)
-    if roles and "?" in roles and "weight" not in roles and len(titles) == 3 and np.asarray(third).dtype.kind in "iuf" and roles[2] == "?":
+    if (
+        roles
+        and "?" in roles
+        and "weight" not in roles
+        and len(titles) == 3
+        and np.asarray(third).dtype.kind in "iuf"
+        and roles[2] == "?"
+    ):
         roles = None
     elif not roles and len(titles) in (2, 3) and not (len(third) and looks_like_times([str(value) for value in third])):
         roles = ["source", "target", "weight"][: len(titles)]
     if not roles or len(roles) > len(titles):
-        raise source.error(f"cannot tell what its {len(titles)} columns are ({', '.join(titles[:8])}); name them with --columns")
+        raise source.error(
+            f"cannot tell what its {len(titles)} columns are ({', '.join(titles[:8])}); name them with --columns"
+        )
     return {role: index for index, role in enumerate(roles) if role in ("source", "target", "weight", "op")}
 
 
@@ -87,9 +108,17 @@ def _typed_chunk(source: Input, columns: dict[str, pa.Array], start: int) -> Chu
     weight = columns.get("weight")
     if weight is not None:
         numeric = pa.types.is_integer(weight.type) or pa.types.is_floating(weight.type)
-        weight = weight.to_numpy().astype(np.float64) if numeric else Numbers(source).parse(weight.cast(pa.string()), blame)
+        weight = (
+            weight.to_numpy().astype(np.float64) if numeric else Numbers(source).parse(weight.cast(pa.string()), blame)
+        )
     delta = parse_ops(columns["op"].cast(pa.string()), blame) if "op" in columns else None
-    return Chunk(_typed_names(source, columns["source"], blame), _typed_names(source, columns["target"], blame), blame, weight, delta)
+    return Chunk(
+        _typed_names(source, columns["source"], blame),
+        _typed_names(source, columns["target"], blame),
+        blame,
+        weight,
+        delta,
+    )
 
 
 def read_parquet(source: Input) -> Iterator[Chunk]:
@@ -117,14 +146,22 @@ def read_npy(source: Input) -> Iterator[Chunk]:
     if array.dtype.names and array.ndim == 1:
         titles, columns = list(array.dtype.names), [array[name] for name in array.dtype.names]
     elif array.ndim != 2 or array.dtype.kind not in "biufU":
-        raise source.error(f"an array of shape {array.shape} and type {array.dtype} is neither an edge list nor an adjacency matrix")
+        raise source.error(
+            f"an array of shape {array.shape} and type {array.dtype} is neither an edge list nor an adjacency matrix"
+        )
     elif _is_matrix(source, array):
         n = declared_count(source, len(array), "vertices")
         yield Chunk.declaring(source, np.arange(n))
         for piece in pieces(n, RECORDS // max(n, 1)):
             block = np.asarray(array[piece], np.float64)
             row, column = np.nonzero(block)
-            yield Chunk(row + piece.start, column, lambda at, problem, row=row + piece.start: source.error(f"row {row[at]}: {problem}"), block[row, column], matrix=True)  # type: ignore[misc]
+            yield Chunk(
+                row + piece.start,
+                column,
+                lambda at, problem, row=row + piece.start: source.error(f"row {row[at]}: {problem}"),
+                block[row, column],
+                matrix=True,
+            )  # type: ignore[misc]
         return
     else:
         columns = list(array if len(array) in (2, 3) and array.shape[1] > 4 else array.T[:64])
@@ -132,7 +169,11 @@ def read_npy(source: Input) -> Iterator[Chunk]:
     place = typed_roles(source, titles, columns[2][:100].tolist() if len(columns) > 2 else [])
     for piece in pieces(len(columns[0]), RECORDS):
         parts = {role: columns[index][piece] for role, index in place.items()}
-        yield _typed_chunk(source, {role: pa.array(part.astype(part.dtype.newbyteorder("="))) for role, part in parts.items()}, piece.start)
+        yield _typed_chunk(
+            source,
+            {role: pa.array(part.astype(part.dtype.newbyteorder("="))) for role, part in parts.items()},
+            piece.start,
+        )
 
 
 def _is_matrix(source: Input, array: np.ndarray) -> bool:
@@ -143,7 +184,9 @@ def _is_matrix(source: Input, array: np.ndarray) -> bool:
         return False
     if asked != "table" and 1 < len(array) < 4 and (array[:, :2] % 1 == 0).all():
         if could_be_table(array.tolist()):
-            raise source.error("this square array could be an adjacency matrix or an edge list; give --format table or --format edges")
+            raise source.error(
+                "this square array could be an adjacency matrix or an edge list; give --format table or --format edges"
+            )
         return False
     return True
 
@@ -152,7 +195,11 @@ class _Member:
     """An array in a zip file, read a piece at a time."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        read = np.lib.format.read_array_header_1_0 if np.lib.format.read_magic(file) == (1, 0) else np.lib.format.read_array_header_2_0
+        read = (
+            np.lib.format.read_array_header_1_0
+            if np.lib.format.read_magic(file) == (1, 0)
+            else np.lib.format.read_array_header_2_0
+        )
         shape, _, self.dtype = read(file)
         self.file, self.size = file, int(np.prod(shape))
 
@@ -175,7 +222,11 @@ def _npz_chunks(source: Input, archive: zipfile.ZipFile) -> Iterator[Chunk]:
     starts = None if layout == "coo" else members["indptr"].read(n + 1)
     for piece in pieces(members["data"].size, RECORDS):
         count, blame = piece.stop - piece.start, _blame(source, "entry", piece.start)
-        row = members["row"].read(count) if starts is None else np.searchsorted(starts, np.arange(piece.start, piece.stop), "right") - 1
+        row = (
+            members["row"].read(count)
+            if starts is None
+            else np.searchsorted(starts, np.arange(piece.start, piece.stop), "right") - 1
+        )
         ends = (row, members["col" if starts is None else "indices"].read(count))
         u, v = (labels.take(check_range(end.astype(np.int64), blame, 0, n)) for end in ends)
         yield Chunk(u, v, blame, members["data"].read(count).astype(np.float64, casting="same_kind"), matrix=True)

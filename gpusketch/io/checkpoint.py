@@ -43,7 +43,9 @@ def _uninterrupted() -> Iterator[None]:
 
 
 def _digest(batch: Any, digest: int) -> int:
-    columns = batch if isinstance(batch, Batch) else (batch.real, batch.nets.offsets, batch.nets.members, batch.nets.weight)
+    columns = (
+        batch if isinstance(batch, Batch) else (batch.real, batch.nets.offsets, batch.nets.members, batch.nets.weight)
+    )
     for column in columns:
         digest = digest if column is None else zlib.crc32(np.ascontiguousarray(column).data, digest)
     return digest
@@ -69,7 +71,10 @@ class Checkpoints:
         self.output, self.path, self.reader, self.every = output, output + ".checkpoint", reader, every
         scanned = getattr(reader, "_scan", True) is not None
         files = reader._files
-        self._input = {"files": [_file_identity(piece.path, scanned) for piece in files.pieces], "options": asdict(files.options)}
+        self._input = {
+            "files": [_file_identity(piece.path, scanned) for piece in files.pieces],
+            "options": asdict(files.options),
+        }
 
     def _changed(self, path: str, what: str) -> InputError:
         return InputError(f"cannot resume from {path}: {what}. Restore it, or leave out --resume to start afresh")
@@ -103,7 +108,11 @@ class Checkpoints:
         progress, due = {"batches": 0, "digest": 0, "done": False}, time.monotonic() + self.every
         try:
             for batch in self.reader:
-                following = {**progress, "batches": progress["batches"] + 1, "digest": _digest(batch, progress["digest"])}
+                following = {
+                    **progress,
+                    "batches": progress["batches"] + 1,
+                    "digest": _digest(batch, progress["digest"]),
+                }
                 if following["batches"] == before["batches"] and following["digest"] != before["digest"]:
                     break
                 if following["batches"] > before["batches"] and before["done"]:
@@ -127,7 +136,9 @@ class Checkpoints:
 
     def finish(self, summary: Any, progress: State) -> None:
         if getattr(self.reader, "_doubled", False):
-            self.reader.notes.append("every edge is listed both ways, which a single pass learns too late: the two were added up. --both-ways once counts each once")
+            self.reader.notes.append(
+                "every edge is listed both ways, which a single pass learns too late: the two were added up. --both-ways once counts each once"
+            )
         self._save(summary, self.output, {**progress, "done": True})
         output = Path(os.path.realpath(self.output))
         for leftover in (Path(self.path), *output.parent.glob(f".{glob.escape(output.name)}.*.part")):

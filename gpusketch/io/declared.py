@@ -11,7 +11,17 @@ import pyarrow.compute as pc
 
 from gpusketch.hyper.nets import ranges
 from gpusketch.io.edge_lists import check_widths
-from gpusketch.io.fields import Blame, Chunk, Names, Numbers, blame_lines, check_found, declared_count, parse_ids, parse_names
+from gpusketch.io.fields import (
+    Blame,
+    Chunk,
+    Names,
+    Numbers,
+    blame_lines,
+    check_found,
+    declared_count,
+    parse_ids,
+    parse_names,
+)
 from gpusketch.io.inputs import Block, Input
 from gpusketch.io.rows import Rows, Splitter, as_mask
 
@@ -81,7 +91,10 @@ def read_matrix_market(source: Input) -> Iterator[Chunk]:
             raise blame(declared - found, f"{declared} entries declared, and here is one more; mend the count")
         weight = None if width == 2 else numbers.parse(rows.column(width - 1), blame)
         if dense:  # column by column, and from the diagonal down if symmetric
-            at, column_starts = np.arange(found, found + len(rows)), np.arange(n) * n - symmetric * np.cumsum(np.r_[0, 0 : n - 1])
+            at, column_starts = (
+                np.arange(found, found + len(rows)),
+                np.arange(n) * n - symmetric * np.cumsum(np.r_[0, 0 : n - 1]),
+            )
             j = np.searchsorted(column_starts, at, side="right") - 1
             i = at - column_starts[j] + symmetric * j
         else:
@@ -96,23 +109,35 @@ def read_metis(source: Input) -> Iterator[Chunk]:
     n, m, numbers = body.count(0, "vertices"), body.count(1, "edges"), Numbers(source)
     flags = (body.header[2] if len(body.header) > 2 else "").zfill(3)
     if not re.fullmatch("[01]{3}", flags):
-        raise source.error(f"the METIS format code is {flags}, not up to three binary digits; check --format", body.line)
-    constraints = declared_count(source, body.header[3], "vertex weights", body.line, 10**6) if len(body.header) > 3 else 1
+        raise source.error(
+            f"the METIS format code is {flags}, not up to three binary digits; check --format", body.line
+        )
+    constraints = (
+        declared_count(source, body.header[3], "vertex weights", body.line, 10**6) if len(body.header) > 3 else 1
+    )
     lead, step = int(flags[0]) + int(flags[1]) * constraints, 1 + int(flags[2])
     yield Chunk.declaring(source, np.arange(1, n + 1))
     done = upward = downward = 0
     for rows in body:
         if (extra := rows.widths[max(n - done, 0) :]).any():
-            raise source.error(f"{n} vertices declared, and here is one more; check --format", rows.lines[-len(extra) + extra.astype(bool).argmax()])
+            raise source.error(
+                f"{n} vertices declared, and here is one more; check --format",
+                rows.lines[-len(extra) + extra.astype(bool).argmax()],
+            )
         rows = rows.take(np.arange(len(rows)) < n - done)
         counts, odd = np.divmod(rows.widths - lead, step)
         if (bad := (counts < 0) | (odd != 0)).any():
             raise source.error(f"a weight is missing for the format code {flags}", rows.lines[bad.argmax()])
         at, lines = ranges(rows.starts + lead, counts * step)[::step], np.repeat(rows.lines, counts)
-        u, v = np.repeat(np.arange(done, done + len(rows)) + 1, counts), parse_ids(rows.fields.take(at), blame_lines(source, lines), 1, n)
+        u, v = (
+            np.repeat(np.arange(done, done + len(rows)) + 1, counts),
+            parse_ids(rows.fields.take(at), blame_lines(source, lines), 1, n),
+        )
         once = u <= v  # the format lists every edge at both ends
         blame = blame_lines(source, lines[once])
-        yield Chunk(u[once], v[once], blame, numbers.parse(rows.fields.take(at[once] + 1), blame) if step == 2 else None)
+        yield Chunk(
+            u[once], v[once], blame, numbers.parse(rows.fields.take(at[once] + 1), blame) if step == 2 else None
+        )
         done, upward, downward = done + len(rows), upward + int((u < v).sum()), downward + int((u > v).sum())
     if upward != m or downward != m:  # else the lines that are missing are those of lone vertices
         check_found(source, "vertices", n, done)
@@ -125,7 +150,9 @@ def read_dimacs(source: Input) -> Iterator[Chunk]:
     yield Chunk.declaring(source, np.arange(1, n + 1))
     for rows in body:
         if (unknown := ~as_mask(pc.is_in(pc.utf8_lower(rows.column(0)), pa.array(["e", "a"])))).any():
-            raise source.error("a DIMACS edge is `e u v` or `a u v weight`; check --format", rows.lines[unknown.argmax()])
+            raise source.error(
+                "a DIMACS edge is `e u v` or `a u v weight`; check --format", rows.lines[unknown.argmax()]
+            )
         width = width or min(max(int(rows.widths[0]), 3), 4)
         check_widths(source, rows, width, width, "give a weight on every line or on none")
         blame = blame_lines(source, rows.lines)
@@ -133,7 +160,9 @@ def read_dimacs(source: Input) -> Iterator[Chunk]:
         yield Chunk(u, v, blame, numbers.parse(rows.column(3), blame) if width == 4 else None)
         found += len(rows)
     if 2 * found == m:
-        source.notes.append(f"{source.name} declares {m} edges and lists {found}, as files that count both ways do; check that it is whole")
+        source.notes.append(
+            f"{source.name} declares {m} edges and lists {found}, as files that count both ways do; check that it is whole"
+        )
     elif found != 2 * m:
         check_found(source, "edges", m, found)
 

@@ -42,7 +42,9 @@ def header_roles(fields: list[str]) -> list[str] | None:
     words = [re.sub(r"\(.*\)|[\W_]", "", field[:100].lower()) for field in fields]
     roles = [_ROLE_OF.get(word, "?") if word else "_" for word in words]
     for role in ("source", "target", "weight", "op"):
-        claims = sorted((k for k in range(len(roles)) if roles[k] == role), key=lambda k: _SYNONYMS[role].split().index(words[k]))
+        claims = sorted(
+            (k for k in range(len(roles)) if roles[k] == role), key=lambda k: _SYNONYMS[role].split().index(words[k])
+        )
         for loser in claims[1:]:
             roles[loser] = "_"
     return roles if "source" in roles and "target" in roles else None
@@ -64,7 +66,10 @@ def _fit(dialect: Dialect, text: str) -> float:
     if any(header_roles(fields) for fields in rows[:TITLE_ROWS]) and len(rows[-1]) > 1:
         return 2
     # "0 1 2,5" is three numbers with a decimal comma, not two fields.
-    spaced = sum(delimiter != " " and any(re.match(r"-?\d+[ \t]+-?\d+(\s|$)|\S+\s\S+\s\d+$", f) for f in fields[:2]) for fields in rows)
+    spaced = sum(
+        delimiter != " " and any(re.match(r"-?\d+[ \t]+-?\d+(\s|$)|\S+\s\S+\s\d+$", f) for f in fields[:2])
+        for fields in rows
+    )
     return (sum(len(fields) > 1 for fields in rows) - spaced) / len(rows) - 0.3 * (delimiter == " ")
 
 
@@ -114,7 +119,9 @@ def _find_header(source: Input, dialect: Dialect) -> list[str] | None:
         if roles := header_roles(fields):
             ends = [fields[roles.index(role)] for role in ("source", "target")]
             sure = wanted or "weight" in roles or [end.lower() for end in ends] == ["source", "target"]
-            as_data = any(is_number(field) for field in fields) or (not sure and (_recurs(ends, rows[at + 1 :]) or _recurs(ends, rows[:at])))
+            as_data = any(is_number(field) for field in fields) or (
+                not sure and (_recurs(ends, rows[at + 1 :]) or _recurs(ends, rows[:at]))
+            )
             if not as_data and (sure or all(len(title) != len(fields) for _, title in rows[:at])):
                 dialect.skip, dialect.rows = line, rows[at + 1 :]
                 return roles
@@ -124,7 +131,9 @@ def _find_header(source: Input, dialect: Dialect) -> list[str] | None:
     wordy = not any(is_number(field) for field in fields) and not _recurs(fields, later)
     if wanted or (wanted is None and later and wordy and numeric_below):
         if not wanted and len(fields) == 2 and dialect.splitter.delimiter == " ":
-            raise source.error(f"{shown(' '.join(fields))} could be a header or an edge; give --header or --no-header", line)
+            raise source.error(
+                f"{shown(' '.join(fields))} could be a header or an edge; give --header or --no-header", line
+            )
         source.notes.append(f"line {line} of {source.name} was read as a header; --no-header reads it as an edge")
         dialect.skip, dialect.rows, dialect.width = line, later, len(fields)
     return None
@@ -149,7 +158,10 @@ def _by_position(source: Input, dialect: Dialect) -> list[str]:
     konect = re.match(r"%\s*(a?sym|bip)\b", source.head_text())
     for k in used[3:]:
         if not konect and all(map(is_number, extra := _column(dialect, k))) and not looks_like_times(extra):
-            raise source.error(f"there are {len(used)} columns and no header; say what they are, as in --columns source,target,weight,_, or give --format", line)
+            raise source.error(
+                f"there are {len(used)} columns and no header; say what they are, as in --columns source,target,weight,_, or give --format",
+                line,
+            )
     for k, role in zip(used, ("source", "target", "weight"), strict=False):
         roles[k] = role
     if len(used) > 2 and looks_like_times(_column(dialect, used[2])):
@@ -168,7 +180,10 @@ def assign_roles(source: Input, dialect: Dialect) -> None:
         dialect.roles, dialect.width = ("source", "target", "weight"), 3
         return
     if not options.format and re.match(r"%\s*bip\b", source.head_text()):
-        raise source.error("this KONECT graph is bipartite, and numbers its two sides apart; renumber one, or give --format edges to take the ids as they are", 1)
+        raise source.error(
+            "this KONECT graph is bipartite, and numbers its two sides apart; renumber one, or give --format edges to take the ids as they are",
+            1,
+        )
     roles = _find_header(source, dialect) if dialect.rows else None
     if options.roles or not (roles or dialect.rows):
         dialect.roles, dialect.width = tuple(options.roles or ("source", "target")), None
@@ -178,7 +193,14 @@ def assign_roles(source: Input, dialect: Dialect) -> None:
         dialect.width = max(dialect.width or 0, len(dialect.rows[0][1])) if len(roles) <= 3 else None
     else:
         dialect.width = len(roles)
-        unknown = [k for k, role in enumerate(roles) if role == "?" and (cells := _column(dialect, k)) and all(map(is_number, cells))]
+        unknown = [
+            k
+            for k, role in enumerate(roles)
+            if role == "?" and (cells := _column(dialect, k)) and all(map(is_number, cells))
+        ]
         if unknown and "weight" not in roles:
-            raise source.error(f"column {unknown[0] + 1} holds numbers that may or may not be weights; name the columns with --columns", dialect.skip)
+            raise source.error(
+                f"column {unknown[0] + 1} holds numbers that may or may not be weights; name the columns with --columns",
+                dialect.skip,
+            )
     dialect.roles = tuple(roles)

@@ -20,12 +20,19 @@ FORMULA = r"'*[=+@\t-]"  # what a spreadsheet would run; in CSV an apostrophe be
 def check_widths(source: Input, rows: Rows, least: int, most: int | None, cure: str) -> None:
     if (bad := (rows.widths < least) | (rows.widths > (most or np.inf))).any():
         width = rows.widths[bad.argmax()]
-        raise source.error(f"there are {width} fields where {least if width < least else most} were expected; {cure}", rows.lines[bad.argmax()])
+        raise source.error(
+            f"there are {width} fields where {least if width < least else most} were expected; {cure}",
+            rows.lines[bad.argmax()],
+        )
 
 
 def _names(source: Input, dialect: Dialect, column: pa.Array, blame: Blame) -> Names:
     names = parse_names(source, column, blame)
-    if isinstance(names, np.ndarray) or dialect.splitter.delimiter not in ",;" or not pc.any(pc.starts_with(names, "'")).as_py():
+    if (
+        isinstance(names, np.ndarray)
+        or dialect.splitter.delimiter not in ",;"
+        or not pc.any(pc.starts_with(names, "'")).as_py()
+    ):
         return names
     return pc.replace_substring_regex(names, f"^'({FORMULA})", r"\1")
 
@@ -52,9 +59,14 @@ def read_edge_list(source: Input, dialect: Dialect) -> Iterator[Chunk]:
         ends = [_names(source, dialect, rows.column(place[role]), blame) for role in ("source", "target")]
         if tags_skipped and "#" in splitter.comments and not isinstance(ends[1], np.ndarray):
             if (tags := as_mask(pc.starts_with(ends[1], "#"))).any():
-                raise blame(int(tags.argmax()), "names start with #, so lines that do may be edges or comments; give --comments '' if none is a comment")
+                raise blame(
+                    int(tags.argmax()),
+                    "names start with #, so lines that do may be edges or comments; give --comments '' if none is a comment",
+                )
         weight = numbers.parse(rows.column(place["weight"]), blame) if "weight" in place else None
-        yield Chunk(ends[0], ends[1], blame, weight, parse_ops(rows.column(place["op"]), blame) if "op" in place else rows.signs)
+        yield Chunk(
+            ends[0], ends[1], blame, weight, parse_ops(rows.column(place["op"]), blame) if "op" in place else rows.signs
+        )
 
 
 def _table_labels(rows: list[list[str]], whole: bool) -> tuple[list[str] | None, bool]:
@@ -62,7 +74,11 @@ def _table_labels(rows: list[list[str]], whole: bool) -> tuple[list[str] | None,
     first, second = rows[0], rows[min(1, len(rows) - 1)]
     if len(rows) > 1 and len(second) == len(first) + 1:
         return first, True
-    if len(rows) > 1 and len(first) > 2 and (not first[0] or first[1:3] == [row[0] for row in rows[1:3]] and not is_number(first[0])):
+    if (
+        len(rows) > 1
+        and len(first) > 2
+        and (not first[0] or first[1:3] == [row[0] for row in rows[1:3]] and not is_number(first[0]))
+    ):
         return first[1:], True
     if not any(map(is_number, first)) or (whole and len(rows) == len(first) + 1 and len(set(first)) == len(first)):
         return first, False
@@ -80,7 +96,11 @@ def is_table(source: Input, dialect: Dialect) -> bool:
     body = rows[names is not None :]
     cells = [row[named_rows:] for row in body]
     size = len(cells[0]) if cells else 0
-    if size < 2 or any(len(row) != size for row in cells) or not all(is_number(cell) for row in cells[:5] for cell in row):
+    if (
+        size < 2
+        or any(len(row) != size for row in cells)
+        or not all(is_number(cell) for row in cells[:5] for cell in row)
+    ):
         return size >= 5 and names is not None and named_rows and [row[0] for row in body[:3]] == names[:3]
     if len(cells) != size if whole else size < len(cells):
         return False
@@ -93,7 +113,10 @@ def is_table(source: Input, dialect: Dialect) -> bool:
     if names is not None or named_rows or not all(INTEGER.match(cell) for row in cells for cell in row[:2]):
         return True
     if size > 2:
-        raise source.error("this square of numbers could be an adjacency matrix or an edge list; give --format table or --format edges", dialect.rows[0][0])
+        raise source.error(
+            "this square of numbers could be an adjacency matrix or an edge list; give --format table or --format edges",
+            dialect.rows[0][0],
+        )
     return False
 
 
@@ -102,7 +125,10 @@ def read_table(source: Input, dialect: Dialect) -> Iterator[Chunk]:
         return
     if len(dialect.rows[0][1]) < len(dialect.rows[-1][1]) - 1:
         drop_titles(source, dialect)
-    splitter, numbers = replace(dialect.splitter, signed=False, regular=False), Numbers(source, dialect.splitter.delimiter)
+    splitter, numbers = (
+        replace(dialect.splitter, signed=False, regular=False),
+        Numbers(source, dialect.splitter.delimiter),
+    )
     names, named_rows = _table_labels([fields for _, fields in dialect.rows], source.whole and len(dialect.rows) < 200)
     labels, size, done = None, 0, 0
     for block in source.blocks():
@@ -111,23 +137,35 @@ def read_table(source: Input, dialect: Dialect) -> Iterator[Chunk]:
         if len(rows) and names is not None and labels is None:
             header = rows.row(0)
             header = header[len(dialect.rows[0][1]) - len(names) :]
-            labels = _names(source, dialect, pa.array(header, pa.string()), blame_lines(source, np.full(len(header), rows.lines[0])))
+            labels = _names(
+                source, dialect, pa.array(header, pa.string()), blame_lines(source, np.full(len(header), rows.lines[0]))
+            )
             size, rows = len(header), rows.take(rows.lines > rows.lines[0])
         if not len(rows):
             continue
         size = size or int(rows.widths[0]) - named_rows
-        check_widths(source, rows, size + named_rows, size + named_rows, "a table has a weight in every cell; check --format")
+        check_widths(
+            source, rows, size + named_rows, size + named_rows, "a table has a weight in every cell; check --format"
+        )
         blame = blame_lines(source, np.repeat(rows.lines, size))
         weight = numbers.parse(rows.fields.take(ranges(rows.starts + named_rows, np.full(len(rows), size))), blame)
         filled = np.flatnonzero(weight)
         row, column = np.divmod(filled, max(size, 1))
         if done + len(rows) > size:
-            raise source.error(f"the table has {size} columns and more rows than that; check --format", rows.lines[size - done])
+            raise source.error(
+                f"the table has {size} columns and more rows than that; check --format", rows.lines[size - done]
+            )
         if named_rows and labels is None:
             raise source.error("the table's rows have names and its columns have none; add a header row", rows.lines[0])
         labels = np.arange(size) if labels is None else labels
-        own = _names(source, dialect, rows.column(0), blame_lines(source, rows.lines)) if named_rows else labels[done : done + len(rows)]
+        own = (
+            _names(source, dialect, rows.column(0), blame_lines(source, rows.lines))
+            if named_rows
+            else labels[done : done + len(rows)]
+        )
         blame = blame_lines(source, rows.lines[row])
-        yield Chunk(own.take(row), labels.take(column), blame, weight[filled], declared=labels[: size * (not done)], matrix=True)
+        yield Chunk(
+            own.take(row), labels.take(column), blame, weight[filled], declared=labels[: size * (not done)], matrix=True
+        )
         done += len(rows)
     check_found(source, "rows", size, done)

@@ -48,7 +48,9 @@ def shown(text: Any) -> str:
     return repr(text if len(text := str(text)) <= 40 else text[:40] + "...")
 
 
-def declared_count(source: Input, text: Any, what: str, line: int | None = None, most: int = MAX_DECLARED_VERTICES) -> int:
+def declared_count(
+    source: Input, text: Any, what: str, line: int | None = None, most: int = MAX_DECLARED_VERTICES
+) -> int:
     if not INTEGER.match(str(text)) or int(text) < 0:
         raise source.error(f"the number of {what} is {shown(text)}, not a whole number; check --format", line)
     if int(text) > most:
@@ -120,7 +122,9 @@ def parse_ops(column: pa.Array, blame: Blame) -> np.ndarray:
     which = pc.index_in(pc.utf8_lower(column), pa.array(INSERTS + DELETES)).fill_null(-1).to_numpy()
     if (which < 0).any():
         choices = "+/-, 1/-1, add/remove, insert/delete or up/down"
-        raise blame(int(which.argmin()), f"the op {shown(column[which.argmin()])} is none of {choices}; check --columns")
+        raise blame(
+            int(which.argmin()), f"the op {shown(column[which.argmin()])} is none of {choices}; check --columns"
+        )
     return np.where(which < len(INSERTS), 1, -1).astype(np.int8)
 
 
@@ -133,7 +137,9 @@ class Numbers:
     @staticmethod
     def _grouped(column: pa.Array, mark: str) -> np.ndarray:
         fraction = re.escape("," if mark == "." else ".")
-        return as_mask(pc.match_substring_regex(column, rf"^[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({fraction}\d*)?$"))
+        return as_mask(
+            pc.match_substring_regex(column, rf"^[+-]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+({fraction}\d*)?$")
+        )
 
     def _settle(self, column: pa.Array, blame: Blame) -> None:
         has = {mark: as_mask(pc.match_substring(column, mark)) for mark in ".,"}

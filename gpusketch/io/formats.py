@@ -46,7 +46,9 @@ def _marked_format(source: Input) -> str | None:
     if marked := next((name for magic, name in _MAGIC.items() if source.head.startswith(magic)), None):
         return marked
     if looks_saved(source.head):
-        raise source.error("it is a saved summary, not a graph; give it alone, or with other summaries, to sparsify or merge")
+        raise source.error(
+            "it is a saved summary, not a graph; give it alone, or with other summaries, to sparsify or merge"
+        )
     if binary.looks_like_zeppelin(source.head):
         return "zeppelin"
     text = source.head_text()
@@ -67,7 +69,13 @@ def _raw_chunks(source: Input) -> Iterator[Chunk]:
     if name not in _READERS:
         dialect = sniff(source)
         if name is None and not source.options.columns and not source.head_text().startswith(OWN_MARK):
-            name = "zeppelin-text" if _is_zeppelin_text(dialect) else "table" if edge_lists.is_table(source, dialect) else None
+            name = (
+                "zeppelin-text"
+                if _is_zeppelin_text(dialect)
+                else "table"
+                if edge_lists.is_table(source, dialect)
+                else None
+            )
         if name not in ("table", "zeppelin-text"):
             return edge_lists.read_edge_list(source, dialect)
     if source.piece.index and name not in _SPLITTABLE:
@@ -80,7 +88,9 @@ def check_file_weights(source: Input, weight: np.ndarray, blame: Blame) -> np.nd
         return weight
     rule = source.options.negative
     if (bad := ~np.isfinite(weight)).any():
-        raise blame(int(bad.argmax()), f"the weight is {weight[bad.argmax()]}, not a finite number; mend or remove the row")
+        raise blame(
+            int(bad.argmax()), f"the weight is {weight[bad.argmax()]}, not a finite number; mend or remove the row"
+        )
     if (negative := weight < 0).any():
         if rule == "refuse":
             cure = "give --negative drop or --negative abs or, if it marks a deletion, --columns source,target,op"

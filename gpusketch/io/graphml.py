@@ -24,7 +24,9 @@ class _Collector:
         self._reading = self._in_weight_key = False
 
     def _refuse_entities(self, *declaration: object) -> None:
-        raise self.source.error("it declares XML entities, which are not read; remove them", self.parser.CurrentLineNumber)
+        raise self.source.error(
+            "it declares XML entities, which are not read; remove them", self.parser.CurrentLineNumber
+        )
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         tag, line, get = tag.rpartition(":")[2], self.parser.CurrentLineNumber, attributes.get
@@ -67,5 +69,7 @@ def read_graphml(source: Input) -> Iterator[Chunk]:
             yield from collector.drain()
         collector.parser.Parse(b"", True)
     except expat.ExpatError as error:
-        raise source.error(f"it is not well-formed XML ({expat.ErrorString(error.code)}), or is cut short", error.lineno) from error
+        raise source.error(
+            f"it is not well-formed XML ({expat.ErrorString(error.code)}), or is cut short", error.lineno
+        ) from error
     yield from collector.drain()

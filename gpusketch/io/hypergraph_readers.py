@@ -76,11 +76,15 @@ def _read_lines(source: Input) -> Iterator[HyperChunk]:
         if not len(rows := splitter.split(block)):
             continue
         if (deleted := as_mask(pc.equal(rows.column(0), "-")) & (b'"-"' not in block.data)).any():
-            raise source.error("this is a deletion, and hypergraph summaries take only insertions", rows.lines[deleted.argmax()])
+            raise source.error(
+                "this is a deletion, and hypergraph summaries take only insertions", rows.lines[deleted.argmax()]
+            )
         last = rows.fields.take(rows.starts + rows.widths - 1)
         marked = as_mask(pc.starts_with(last, WEIGHT_MARK)) & (rows.widths > 1)
         weight, sizes = np.ones(len(rows)), rows.widths - marked
-        weight[marked] = _weights(source, numbers, pc.utf8_slice_codeunits(last.filter(marked), len(WEIGHT_MARK)), rows.lines[marked])
+        weight[marked] = _weights(
+            source, numbers, pc.utf8_slice_codeunits(last.filter(marked), len(WEIGHT_MARK)), rows.lines[marked]
+        )
         blame = blame_lines(source, np.repeat(rows.lines, sizes))
         yield HyperChunk(sizes, parse_names(source, rows.fields.take(ranges(rows.starts, sizes)), blame), blame, weight)
 
@@ -94,16 +98,29 @@ def _read_hif(source: Input) -> Iterator[HyperChunk]:
         document, members = json.loads(text), dict[Any, list[str]]()
         for incidence in document["incidences"]:
             members.setdefault(incidence["edge"], []).append(str(incidence["node"]))
-        stated = {edge["edge"]: edge.get("weight", edge.get("attrs", {}).get("weight", 1)) for edge in document.get("edges", [])}
+        stated = {
+            edge["edge"]: edge.get("weight", edge.get("attrs", {}).get("weight", 1))
+            for edge in document.get("edges", [])
+        }
         weight = np.array([float(stated.get(edge, 1)) for edge in members])
         nodes = [str(node["node"]) for node in document.get("nodes", [])]
-        flat, nodes_array = (pa.array(names, pa.string()) for names in ([n for e in members.values() for n in e], nodes))
+        flat, nodes_array = (
+            pa.array(names, pa.string()) for names in ([n for e in members.values() for n in e], nodes)
+        )
     except json.JSONDecodeError as error:
         raise source.error(f"it is not valid JSON ({error.msg}), or is cut short", error.lineno) from error
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
-        raise source.error(f"it is not HIF, whose `incidences` each have an `edge` and a `node` ({error!r}); check --format and --encoding") from error
+        raise source.error(
+            f"it is not HIF, whose `incidences` each have an `edge` and a `node` ({error!r}); check --format and --encoding"
+        ) from error
     sizes = np.array([len(names) for names in members.values()], np.int64)
-    yield HyperChunk(sizes, parse_names(source, flat, blame), blame, check_file_weights(source, weight, blame), parse_names(source, nodes_array, blame))
+    yield HyperChunk(
+        sizes,
+        parse_names(source, flat, blame),
+        blame,
+        check_file_weights(source, weight, blame),
+        parse_names(source, nodes_array, blame),
+    )
 
 
 def _sibling(path: str, part: str) -> str | None:
@@ -131,9 +148,15 @@ class _Column:
 def _read_simplices(source: Input) -> Iterator[HyperChunk]:
     paths = {part: _sibling(source.piece.path, part) for part in ("nverts", "simplices", "weights")}
     if not (PAIR.search(source.piece.path) and paths["nverts"] and paths["simplices"]):
-        raise source.error("this format is a pair of files, NAME-nverts.txt and NAME-simplices.txt; put both in one folder")
+        raise source.error(
+            "this format is a pair of files, NAME-nverts.txt and NAME-simplices.txt; put both in one folder"
+        )
     with ExitStack() as stack:
-        columns = {part: _Column(stack.enter_context(opened(Piece(path, path), source.options))) for part, path in paths.items() if path}
+        columns = {
+            part: _Column(stack.enter_context(opened(Piece(path, path), source.options)))
+            for part, path in paths.items()
+            if path
+        }
         counts, listed = columns["nverts"], columns["simplices"]
         while len((taken := counts.take(2**16))[0]):
             sizes = parse_ids(taken[0], blame_lines(counts.source, taken[1]), 1, 2**26)
@@ -145,14 +168,22 @@ def _read_simplices(source: Input) -> Iterator[HyperChunk]:
                 check_found(weights.source, "more weights", len(sizes), len(weight))
             yield HyperChunk(sizes, parse_names(listed.source, members, blame), blame, weight)
         if len(lines := listed.take(1)[1]):
-            raise listed.source.error("there are more members than the nverts file counts; one of the two is cut short", lines[0])
+            raise listed.source.error(
+                "there are more members than the nverts file counts; one of the two is cut short", lines[0]
+            )
 
 
 def _read_chunks(source: Input) -> Iterator[HyperChunk]:
-    name = source.options.format or hypergraph_format(source.name) or ("hif" if source.head_text().lstrip()[:1] == "{" else "hyperedges")
+    name = (
+        source.options.format
+        or hypergraph_format(source.name)
+        or ("hif" if source.head_text().lstrip()[:1] == "{" else "hyperedges")
+    )
     if name not in HYPERGRAPH_FORMATS:
         raise source.error(f"--format {name} is a graph's; a hypergraph's is one of {', '.join(HYPERGRAPH_FORMATS)}")
-    return {"hmetis": _read_hmetis, "hif": _read_hif, "hyperedges": _read_lines, "simplices": _read_simplices}[name](source)
+    return {"hmetis": _read_hmetis, "hif": _read_hif, "hyperedges": _read_lines, "simplices": _read_simplices}[name](
+        source
+    )
 
 
 class HyperReader:
@@ -160,7 +191,10 @@ class HyperReader:
 
     def __init__(self, paths: Paths, *, vertices: int | None = None, names: Any = None, **options: Any) -> None:
         self._files = files = Files(paths, options)
-        pairs = {_sibling(piece.path, "nverts") if PAIR.search(piece.path) else at: piece for at, piece in enumerate(files.pieces)}
+        pairs = {
+            _sibling(piece.path, "nverts") if PAIR.search(piece.path) else at: piece
+            for at, piece in enumerate(files.pieces)
+        }
         files.pieces = list(pairs.values())  # both files of a pair may be named
         numbered = (files.options.format or hypergraph_format(files.pieces[0].label)) in ("hmetis", "simplices")
         known = given_vertices(vertices, names, files.options, first=int(numbered))
@@ -180,12 +214,18 @@ class HyperReader:
     def __iter__(self) -> Iterator[Parsed]:
         for chunk in self._files.read("reading", _read_chunks):
             if len(chunk.sizes):
-                yield parse_ragged(self.n, chunk.sizes, self._vertices.positions(chunk.members, chunk.blame), chunk.weight)
+                yield parse_ragged(
+                    self.n, chunk.sizes, self._vertices.positions(chunk.members, chunk.blame), chunk.weight
+                )
 
 
 def read_hypergraph(paths: Paths, **options: Any) -> Hypergraph:
     """The whole hypergraph that some files hold. It takes `vertices`, `names` and the options for reading."""
     reader = HyperReader(paths, **options)
     batches = list(reader)
-    report = Report(exact=True, updates=sum(len(b.real) for b in batches), loops=sum(b.single for b in batches), notes=reader.notes)
-    return Hypergraph._trusted(Nets.join([Nets.empty(reader.n), *(b.nets for b in batches)]).distinct(), report, reader.names)
+    report = Report(
+        exact=True, updates=sum(len(b.real) for b in batches), loops=sum(b.single for b in batches), notes=reader.notes
+    )
+    return Hypergraph._trusted(
+        Nets.join([Nets.empty(reader.n), *(b.nets for b in batches)]).distinct(), report, reader.names
+    )

@@ -22,9 +22,13 @@ def _number(weight: float) -> str:
 
 
 def hypergraph_output_format(path: PathLike) -> str:
-    name = hypergraph_format(str(path)) or ("hyperedges" if str(path) == "-" or suffix_of(str(path)) in (".txt", ".tsv") else None)
+    name = hypergraph_format(str(path)) or (
+        "hyperedges" if str(path) == "-" or suffix_of(str(path)) in (".txt", ".tsv") else None
+    )
     if name is None:
-        raise InputError(f"cannot tell a hypergraph format from the name {path}; end it in .hgr, .json, .hyperedges or -nverts.txt")
+        raise InputError(
+            f"cannot tell a hypergraph format from the name {path}; end it in .hgr, .json, .hyperedges or -nverts.txt"
+        )
     return name
 
 
@@ -34,14 +38,21 @@ def write_hypergraph(hypergraph: Hypergraph, path: PathLike) -> None:
     if name == "simplices":
         members = (quoted(str(member), " \t") for edge in named for member in edge)
         with ExitStack() as stack:  # none of the three takes its name until all are written
-            for part, lines in (("nverts", map(len, named)), ("simplices", members), ("weights", map(_number, weights))):
+            for part, lines in (
+                ("nverts", map(len, named)),
+                ("simplices", members),
+                ("weights", map(_number, weights)),
+            ):
                 _write_text(file := stack.enter_context(writing(PAIR.sub(part, str(path)))), lines)
                 file.flush()
         return
     with writing(path) as file:
         if name == "hmetis":
             write_name_comments(file, hypergraph)
-            rows = (" ".join([_number(w), *(str(x + 1) for x in edge)]) for edge, w in zip(hypergraph.hyperedges, weights, strict=True))
+            rows = (
+                " ".join([_number(w), *(str(x + 1) for x in edge)])
+                for edge, w in zip(hypergraph.hyperedges, weights, strict=True)
+            )
             _write_text(file, [f"{len(weights)} {hypergraph.n} 1", *rows])
         elif name == "hif":
             labels = range(hypergraph.n) if hypergraph.names is None else hypergraph.names.tolist()
@@ -53,6 +64,8 @@ def write_hypergraph(hypergraph: Hypergraph, path: PathLike) -> None:
             }
             _write_text(file, [json.dumps(document, ensure_ascii=False, default=str)])
         else:
-            rows = ("\t".join([*(quoted(str(x), "\t") for x in edge), WEIGHT_MARK + _number(w)]) for edge, w in zip(named, weights, strict=True))
+            rows = (
+                "\t".join([*(quoted(str(x), "\t") for x in edge), WEIGHT_MARK + _number(w)])
+                for edge, w in zip(named, weights, strict=True)
+            )
             _write_text(file, ["# gpusketch: one hyperedge a line", *rows])
-

@@ -48,6 +48,7 @@ class Piece:
     label: str
     index: int = 0
     count: int = 1
+    pipe: IO[bytes] | None = None  # an open pipe, once its start has been looked at
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,11 @@ class _Rejoined(io.RawIOBase):
         return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
 
 
-def _peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
+def open_bytes(piece: Piece) -> IO[bytes]:
+    return piece.pipe or open(sys.stdin.fileno() if piece.path == "-" else piece.path, "rb", closefd=piece.path != "-")
+
+
+def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
     head = stream.read(size)
     return head, io.BufferedReader(_Rejoined(head, stream))
 
@@ -91,11 +96,11 @@ class Input:
         self.piece, self.options, self.name, self._stack = piece, options, piece.label, stack
         self.notes: list[str] = []
         self.garbled = False  # whether bytes that the encoding cannot read were replaced
-        self._file = sys.stdin.buffer if piece.path == "-" else stack.enter_context(open(piece.path, "rb"))  # noqa: SIM115
-        magic, stream = _peek(self._file, 10)
+        self._file = stack.enter_context(open_bytes(piece))
+        magic, stream = peek(self._file, 10)
         unpack = next((unpacker for pattern, unpacker in _UNPACKERS.items() if re.match(pattern, magic)), None)
         self.plain = unpack is None and not is_pipe(piece.path)
-        self.head, self.stream = _peek(unpack(stream) if unpack else stream, HEAD_BYTES)
+        self.head, self.stream = peek(unpack(stream) if unpack else stream, HEAD_BYTES)
         self.encoding, self._start = self._encoding(), 0
 
     def _encoding(self) -> str:
@@ -140,7 +145,9 @@ class Input:
             size, fences = os.path.getsize(self.piece.path), []
             for index in (self.piece.index, self.piece.index + 1):
                 self.seek(max(size * index // self.piece.count, HEAD_BYTES) if index else 0)
-                fences.append(min(self._file.tell() + len(self._file.readline(MAX_LINE_BYTES + 2) if index else b""), size))
+                fences.append(
+                    min(self._file.tell() + len(self._file.readline(MAX_LINE_BYTES + 2) if index else b""), size)
+                )
             self._start, left = fences[0], fences[1] - fences[0]
             self.seek(self._start)
         while left and (data := self.stream.read(min(BLOCK_BYTES, left))):
@@ -184,7 +191,9 @@ class Input:
 
     def head_text(self) -> str:
         """The first lines, for telling the format."""
-        text = self.head.decode(self.encoding, "replace").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+        text = (
+            self.head.decode(self.encoding, "replace").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+        )
         return text.removesuffix("\x1a") if self.whole else text[: text.rfind("\n") + 1] or text
 
     @property
@@ -201,4 +210,6 @@ def opened(piece: Piece, options: ReadOptions) -> Iterator[Input]:
     except (EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot read {piece.label}: {error.strerror}") from error
-        raise InputError(f"{piece.label} is damaged or cut short ({error}); fetch it again, or check --format") from error
+        raise InputError(
+            f"{piece.label} is damaged or cut short ({error}); fetch it again, or check --format"
+        ) from error

@@ -27,7 +27,9 @@ def name_hashes(names: Names) -> np.ndarray:
         return names.view(np.uint64)
     coded = names.dictionary_encode()
     values = [
-        int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True) if (value := _as_integer(name)) is None else value
+        int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
+        if (value := _as_integer(name)) is None
+        else value
         for name in coded.dictionary.to_pylist()
     ]
     return np.array(values, np.int64).view(np.uint64)[coded.indices.to_numpy()]
@@ -45,7 +47,9 @@ class NameSet:
         elif len(names):
             low, high = int(names.min()), int(names.max())
             dense = high - low < 4 * len(names)
-            self._waiting.append(np.flatnonzero(np.bincount(names - low)) + low if dense else pc.unique(pa.array(names)).to_numpy())
+            self._waiting.append(
+                np.flatnonzero(np.bincount(names - low)) + low if dense else pc.unique(pa.array(names)).to_numpy()
+            )
             if sum(map(len, self._waiting)) > len(self._numbers):
                 self._settle()
 
@@ -87,7 +91,9 @@ class Vertices:
     def _of_numbers(self, numbers: np.ndarray) -> np.ndarray:
         if self._first is not None:
             return numbers - self._first if self._first else numbers
-        coded = pa.array(numbers).dictionary_encode()  # hashing, then a search for each distinct name, beats a search for all
+        coded = pa.array(
+            numbers
+        ).dictionary_encode()  # hashing, then a search for each distinct name, beats a search for all
         distinct = coded.dictionary.to_numpy()
         place = np.minimum(np.searchsorted(self._sorted, distinct), self.n - 1)
         return np.where(self._sorted[place] == distinct, self._order[place], -1)[coded.indices.to_numpy()]
@@ -103,11 +109,17 @@ class Vertices:
                 places = np.array([self._position.get(name, -1) for name in distinct], np.int64)
             else:
                 values = [_as_integer(name) for name in distinct]
-                places = np.where([value is None for value in values], -1, self._of_numbers(np.array([value or 0 for value in values], np.int64)))
+                places = np.where(
+                    [value is None for value in values],
+                    -1,
+                    self._of_numbers(np.array([value or 0 for value in values], np.int64)),
+                )
             found = places[coded.indices.to_numpy()]
         if len(found) and found.view(np.uint64).max() >= self.n:
             at = int((found.view(np.uint64) >= self.n).argmax())
-            raise blame(at, f"the vertex {names[at] if isinstance(names, np.ndarray) else shown(names[at])} {self._unknown}")
+            raise blame(
+                at, f"the vertex {names[at] if isinstance(names, np.ndarray) else shown(names[at])} {self._unknown}"
+            )
         return found
 
 
@@ -115,7 +127,9 @@ def write_names(path: PathLike, names: np.ndarray) -> None:
     """One a line; as a JSON string where a bare line would not give it back."""
     with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
         for name in map(str, names.tolist()):
-            file.write((name if name.isprintable() and name == name.strip() and name[0] != '"' else json.dumps(name)) + "\n")
+            file.write(
+                (name if name.isprintable() and name == name.strip() and name[0] != '"' else json.dumps(name)) + "\n"
+            )
 
 
 def read_names(path: PathLike, options: ReadOptions) -> np.ndarray:

@@ -10,7 +10,21 @@ MAX_LINE_BYTES = 2**24
 MAX_NAME_BYTES = 4096
 MAX_DECLARED_VERTICES = 2**26
 
-GRAPH_FORMATS = ("edges", "csv", "tsv", "table", "mtx", "metis", "dimacs", "zeppelin", "zeppelin-text", "parquet", "npy", "npz", "graphml")
+GRAPH_FORMATS = (
+    "edges",
+    "csv",
+    "tsv",
+    "table",
+    "mtx",
+    "metis",
+    "dimacs",
+    "zeppelin",
+    "zeppelin-text",
+    "parquet",
+    "npy",
+    "npz",
+    "graphml",
+)
 HYPERGRAPH_FORMATS = ("hmetis", "hif", "hyperedges", "simplices")
 ROLES = ("source", "target", "weight", "op", "time", "_")
 
@@ -41,7 +55,11 @@ class ReadOptions:
         if roles := self.roles:
             for role in roles:
                 one_of("each of --columns", role, ROLES)
-            if roles.count("source") != 1 or roles.count("target") != 1 or max(roles.count("weight"), roles.count("op")) > 1:
+            if (
+                roles.count("source") != 1
+                or roles.count("target") != 1
+                or max(roles.count("weight"), roles.count("op")) > 1
+            ):
                 raise InputError("--columns must name source and target once each, and weight and op at most once")
         try:
             b"a".decode(codecs.lookup(self.encoding or "utf-8").name, "replace")

@@ -31,14 +31,20 @@ def _layout(h: Sparsifier) -> np.ndarray:
     """Spectral coordinates, then Fruchterman and Reingold's forces to spread the clusters that those collapse."""
     rng, adjacency = make_rng(0), h.to_scipy()
     modes = h.embedding(min(h.n, 4))
-    points = (modes / np.maximum(modes.std(axis=0), np.abs(modes).max(axis=0) / 8 + 1e-300)) @ rng.normal(size=(modes.shape[1], 2))
+    points = (modes / np.maximum(modes.std(axis=0), np.abs(modes).max(axis=0) / 8 + 1e-300)) @ rng.normal(
+        size=(modes.shape[1], 2)
+    )
     points = (points - points.mean(axis=0)) / max(points.std(axis=0).max(), 1e-9) + 0.1 * rng.normal(size=(h.n, 2))
     pull = adjacency.multiply(1 / np.maximum(adjacency.sum(axis=1), 1e-300)[:, None]).tocsr()
     place = points @ [1, 1j]
     for step in np.geomspace(0.3, 0.01, 80):
         others = place if h.n <= 500 else rng.choice(place, 500 if h.n <= MAX_LAID_OUT else 40)
         gaps = place[:, None] - others
-        force = 0.5 * (gaps / (np.abs(gaps) ** 2 + 1e-3)).mean(axis=1) + (pull @ place - pull.sum(axis=1) * place) - 0.12 * place
+        force = (
+            0.5 * (gaps / (np.abs(gaps) ** 2 + 1e-3)).mean(axis=1)
+            + (pull @ place - pull.sum(axis=1) * place)
+            - 0.12 * place
+        )
         place = place + force * np.minimum(0.8, step / np.maximum(np.abs(force), 1e-12))
     place = place - place.mean()
     place = place * np.exp(-0.5j * np.angle((place**2).sum()))  # the long way lies flat
@@ -53,7 +59,10 @@ def _draw_graph(axes: Any, h: Sparsifier) -> None:
     # The rare long edges are the bridges, which a random choice of edges to draw would miss.
     long = lengths > 2.5 * np.quantile(lengths, 0.98) if len(lengths) else lengths > 0
     rest = make_rng(0).permutation(np.flatnonzero(~long))[:MAX_DRAWN_EDGES]
-    for which, colour, width, alpha in ((rest, INK, 0.4, min(0.8, 12 / (len(rest) + 1) ** 0.5)), (long, ACCENT, 1.0, 0.9)):
+    for which, colour, width, alpha in (
+        (rest, INK, 0.4, min(0.8, 12 / (len(rest) + 1) ** 0.5)),
+        (long, ACCENT, 1.0, 0.9),
+    ):
         segments = np.stack([points[h.u[which]], points[h.v[which]]], axis=1)
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, alpha=alpha, rasterized=True))
     axes.scatter(*points.T, s=max(min(40, 2500 / h.n), 0.3), color=INK, linewidths=0, zorder=3)
@@ -71,7 +80,9 @@ def _draw_spectrum(axes: Any, h: Sparsifier, graph: Sparsifier) -> None:
         axes.axhspan(1 - epsilon, 1 + epsilon, color=BAND, label=f"1 ± ε, ε = {epsilon:g}")
     axes.axhline(1, color="grey", linewidth=0.8, label=f"the graph, {len(graph.u):,} edges")
     axes.plot(np.linspace(0, 1, len(ratios)), ratios, color=INK, linewidth=2, label="the sparsifier")
-    axes.set(title=f"spectral error {np.abs(ratios - 1).max():.2f}", xlabel="directions x, in order", xticks=[], xlim=(0, 1))
+    axes.set(
+        title=f"spectral error {np.abs(ratios - 1).max():.2f}", xlabel="directions x, in order", xticks=[], xlim=(0, 1)
+    )
     axes.set_ylabel("xᵀ L(sparsifier) x  /  xᵀ L(graph) x")
     axes.margins(y=0.15)
     axes.legend(loc="upper left", frameon=False, fontsize=9)

@@ -71,14 +71,16 @@ class Splitter:
         blanks = b" " in data and delimiter != " "
         if not 1 < width <= 64 or len(data) < 2**12 or (blanks and self.delimiter == " "):
             return None
-        if any(mark.encode() in data for mark in self.comments) and re.search(b"(?m)(^| )[%s]" % re.escape(self.comments).encode(), data):
+        if any(mark.encode() in data for mark in self.comments) and re.search(
+            b"(?m)(^| )[%s]" % re.escape(self.comments).encode(), data
+        ):
             return None
         names = [str(k) for k in range(width)]
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(column_names=names, block_size=2**20),
-                pyarrow.csv.ParseOptions(delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
                 pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
             )
         except pa.ArrowInvalid:
@@ -87,7 +89,9 @@ class Splitter:
         if quoted and (count != data.count(b"\n") or data.count(b'"') % 2):
             return None
         for column in columns:
-            if pc.min(pc.binary_length(column)).as_py() == 0 or (blanks and not pc.ascii_trim_whitespace(column).equals(column)):
+            if pc.min(pc.binary_length(column)).as_py() == 0 or (
+                blanks and not pc.ascii_trim_whitespace(column).equals(column)
+            ):
                 return None
         if self.signed and (b"+" in data or b"-" in data):
             plus, minus = (as_mask(pc.equal(columns[0], sign)) for sign in "+-")
@@ -140,7 +144,9 @@ class Splitter:
             signs.append(sign)
         counts = np.array(widths, np.int64)
         marks = np.array([sign or 1 for sign in signs], np.int8) if any(signs) else None
-        return Rows(pa.array(fields, pa.string()), offsets_of(counts)[:-1], counts, np.array(numbers, np.int64), signs=marks)
+        return Rows(
+            pa.array(fields, pa.string()), offsets_of(counts)[:-1], counts, np.array(numbers, np.int64), signs=marks
+        )
 
     def quoted_rows(self, text: str, number: int = 1) -> Iterator[tuple[int, int, list[str]]]:
         """Each row's line, sign (0 if it has none) and fields. The text ends with a line feed."""
@@ -154,7 +160,9 @@ class Splitter:
                 continue
             if self.signed and (mark := signed.match(text, at, end)):
                 at, sign = mark.end(), 1 if mark[1] == "+" else -1
-            blank = self.delimiter == " " or (self.delimiter == "\t" and "\t" not in text[at:end] and '"' not in text[at:end])
+            blank = self.delimiter == " " or (
+                self.delimiter == "\t" and "\t" not in text[at:end] and '"' not in text[at:end]
+            )
             while True:
                 match = _field_pattern(" " if blank else self.delimiter).match(text, at)
                 assert match is not None  # the pattern takes any text up to a line feed

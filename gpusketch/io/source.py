@@ -3,10 +3,10 @@
 import itertools
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from gpusketch.dynamic.edge_sketch import exact_graph
 from gpusketch.dynamic.weights import check_weight_range, outside_range
 from gpusketch.errors import InputError
 from gpusketch.gallery import Batch
+from gpusketch.io.binary import ZEPPELIN_HEADER, looks_like_zeppelin
 from gpusketch.io.fields import Chunk
 from gpusketch.io.formats import read_chunks
-from gpusketch.io.inputs import Input, Piece, is_pipe, opened
+from gpusketch.io.inputs import HEAD_BYTES, Input, Piece, is_pipe, open_bytes, opened, peek
 from gpusketch.io.names import Vertices, read_names
 from gpusketch.io.options import MAX_DECLARED_VERTICES, ReadOptions
 from gpusketch.io.survey import Mirror, Survey
@@ -47,11 +48,34 @@ class Files:
         self.notes: list[str] = []
         self._copies: list[Any] = []
 
+    def head(self) -> bytes:
+        """The first bytes of a lone input, which a pipe will give again; nothing if there are several."""
+        if (
+            len(self.pieces) != 1
+            or not (is_pipe(self.pieces[0].path) or os.access(self.pieces[0].path, os.R_OK))
+            or os.path.isdir(self.pieces[0].path)
+        ):
+            return b""
+        if not is_pipe(self.pieces[0].path):
+            with open_bytes(self.pieces[0]) as file:
+                return file.read(ZEPPELIN_HEADER.size + 900)
+        head, pipe = peek(open_bytes(self.pieces[0]), HEAD_BYTES)
+        self.pieces[0] = replace(self.pieces[0], pipe=pipe)
+        return head
+
+    def starts_unweighted(self, head: bytes) -> bool:
+        with tempfile.NamedTemporaryFile(prefix="gpusketch-") as copy, suppress(InputError):
+            copy.write(head[: head.rfind(b"\n") + 1])
+            copy.flush()
+            with opened(Piece(copy.name, self.pieces[0].label), self.options) as source:
+                return next((chunk.weight is None for chunk in read_chunks(source) if len(chunk.source)), False)
+        return False
+
     def spool(self) -> None:
         for at, piece in enumerate(self.pieces):
             if is_pipe(piece.path):
                 self._copies.append(copy := tempfile.NamedTemporaryFile(prefix="gpusketch-"))  # noqa: SIM115 (lives as long as self)
-                with open(sys.stdin.fileno() if piece.path == "-" else piece.path, "rb", closefd=piece.path != "-") as pipe:
+                with open_bytes(piece) as pipe:
                     shutil.copyfileobj(pipe, copy)
                 copy.flush()
                 self.pieces[at] = Piece(copy.name, piece.label)
@@ -76,7 +100,10 @@ def given_vertices(vertices: int | None, names: Any, options: ReadOptions, first
     if vertices is None:
         return None
     n = whole("--vertices", vertices, 1, MAX_DECLARED_VERTICES)
-    return Vertices(np.arange(first, first + n), f"is not one of the --vertices {n}, numbered {first} to {first + n - 1}; raise --vertices, or leave it out")
+    return Vertices(
+        np.arange(first, first + n),
+        f"is not one of the --vertices {n}, numbered {first} to {first + n - 1}; raise --vertices, or leave it out",
+    )
 
 
 @dataclass
@@ -101,7 +128,10 @@ class Translator:
             weight = np.where(u == v, 0.0, weight)
             if (bad := outside_range(weight, self.weight_range)).any():
                 stated = "{:g} to {:g}".format(*self.weight_range or (1, 1))
-                raise chunk.blame(int(bad.argmax()), f"the weight {weight[bad.argmax()]:g} is outside {stated}; give a wider --weight-range")
+                raise chunk.blame(
+                    int(bad.argmax()),
+                    f"the weight {weight[bad.argmax()]:g} is outside {stated}; give a wider --weight-range",
+                )
         if self.watch_mirror:
             self.mirror.add(u.view(np.uint64), v.view(np.uint64), weight, chunk.delta)
         if self.forward_only:
@@ -133,7 +163,17 @@ class EdgeReader:
         self.weight_range = check_weight_range(weight_range)
         self._started: Iterator[Chunk] | None = None
         self._scan: Survey | None = None
-        rule, one_pass = files.options.both_ways, (vertices is not None or names is not None) and weight_range is not None
+        rule, one_pass = (
+            files.options.both_ways,
+            (vertices is not None or names is not None) and weight_range is not None,
+        )
+        head = b"" if one_pass else files.head()
+        if files.options.format in (None, "zeppelin") and looks_like_zeppelin(
+            head
+        ):  # it declares n, and has no weights
+            one_pass, vertices = True, vertices or (ZEPPELIN_HEADER.unpack_from(head)[0] if names is None else None)
+        elif head and (vertices is not None or names is not None) and is_pipe(files.pieces[0].path):
+            one_pass = files.starts_unweighted(head)
         if self.weight_range == (1, 1):
             self.weight_range = None
         if one_pass:
@@ -165,7 +205,9 @@ class EdgeReader:
 
     @staticmethod
     def _not_mirrored() -> InputError:
-        return InputError("--both-ways once needs every edge listed both ways with one weight, and this input's are not; leave the flag out")
+        return InputError(
+            "--both-ways once needs every edge listed both ways with one weight, and this input's are not; leave the flag out"
+        )
 
     @property
     def notes(self) -> list[str]:

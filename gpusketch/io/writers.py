@@ -46,13 +46,19 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
-    with atomic_path(path) as temporary, open(temporary, "wb") as file, _PACKERS.get(Path(path).suffix.lower(), lambda f: f)(file) as packed:
+    with (
+        atomic_path(path) as temporary,
+        open(temporary, "wb") as file,
+        _PACKERS.get(Path(path).suffix.lower(), lambda f: f)(file) as packed,
+    ):
         yield packed
 
 
 def write_lines(file: IO[bytes], *columns: Any) -> None:
     """Each line is the columns' entries end to end. A str stands for itself on every line."""
-    lines = pc.binary_join_element_wise(*(c if isinstance(c, str) else pa.array(c).cast(pa.string()) for c in columns), "\n", "")
+    lines = pc.binary_join_element_wise(
+        *(c if isinstance(c, str) else pa.array(c).cast(pa.string()) for c in columns), "\n", ""
+    )
     if len(lines):
         file.write(lines.buffers()[2][: np.frombuffer(lines.buffers()[1], np.int32)[len(lines)]])
 
@@ -72,7 +78,16 @@ def label_array(graph: Any, escape: Callable[[str], str] = str) -> pa.Array:
 def _edge_lines(file: IO[bytes], graph: Sparsifier, labels: pa.Array, *glue: str) -> None:
     before, second, third, after = glue
     for piece in pieces(len(graph.u), ROWS):
-        write_lines(file, before, labels.take(graph.u[piece]), second, labels.take(graph.v[piece]), third, graph.weight[piece], after)
+        write_lines(
+            file,
+            before,
+            labels.take(graph.u[piece]),
+            second,
+            labels.take(graph.v[piece]),
+            third,
+            graph.weight[piece],
+            after,
+        )
 
 
 def _write_tsv(file: IO[bytes], graph: Sparsifier) -> None:
@@ -118,7 +133,13 @@ def _write_parquet(file: IO[bytes], graph: Sparsifier) -> None:
 def _write_npz(file: IO[bytes], graph: Sparsifier) -> None:
     """What ``scipy.sparse.load_npz`` reads, and the names beside it."""
     matrix, names = graph.to_scipy(), graph.names
-    arrays = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "shape": matrix.shape, "format": b"csr"}
+    arrays = {
+        "data": matrix.data,
+        "indices": matrix.indices,
+        "indptr": matrix.indptr,
+        "shape": matrix.shape,
+        "format": b"csr",
+    }
     if names is not None:
         arrays["names"] = np.array([str(name) for name in names]) if names.dtype == object else names
     np.savez_compressed(memory := io.BytesIO(), **arrays)
@@ -168,7 +189,9 @@ def write_graph(graph: Any, path: PathLike) -> None:
         write(file, graph)
 
 
-def write_stream(path: PathLike, n: int, batches: Callable[[], Iterable[Batch]], binary: bool, signed: bool) -> int:
+def write_stream(
+    path: PathLike, n: int, batches: Callable[[], Iterable[Batch]], binary: bool, signed: bool, separator: str = " "
+) -> int:
     """Write updates as text or in GraphZeppelin's binary form, and return their number."""
     count, piped = 0, str(path) == "-" or Path(path).suffix.lower() in _PACKERS
     with writing(path) as file:
@@ -181,7 +204,7 @@ def write_stream(path: PathLike, n: int, batches: Callable[[], Iterable[Batch]],
                 file.write(records.view(np.uint8).data)
             else:
                 sign = pa.array(["+ ", "- "]).take((delta < 0).view(np.int8)) if signed else ""
-                write_lines(file, sign, u, " ", v, *(() if weight is None else (" ", weight)))
+                write_lines(file, sign, u, separator, v, *(() if weight is None else (separator, weight)))
             count += len(u)
         if binary and not piped:
             file.seek(0)

@@ -31,7 +31,11 @@ def barrier_sparsify(graph: Graph, epsilon: float | None, max_edges: int | None 
     points = scipy.linalg.solve_triangular(factor, basis.paths.T, lower=True).T  # edges are isotropic in these
     rank = points.shape[1]
     # With d steps for each dimension, the theorem's error is 2√d / (d + 1).
-    root = math.sqrt(max(max_edges / rank, 1.1)) if max_edges else (1 + math.sqrt(1 - (epsilon or 0.5) ** 2)) / (epsilon or 0.5)
+    root = (
+        math.sqrt(max(max_edges / rank, 1.1))
+        if max_edges
+        else (1 + math.sqrt(1 - (epsilon or 0.5) ** 2)) / (epsilon or 0.5)
+    )
     total, upper_step = math.ceil(root**2 * rank), (root + 1) / (root - 1)
     if len(graph) <= (max_edges or rank):
         return graph, 0.0
@@ -41,7 +45,9 @@ def barrier_sparsify(graph: Graph, epsilon: float | None, max_edges: int | None 
         tell("barrier steps", step, total)
         values, vectors = np.linalg.eigh(matrix)
         error = (values[-1] - values[0]) / (values[-1] + values[0]) if step else 1.0
-        if step == total or (np.count_nonzero(factors) >= max_edges if max_edges else error <= 0.999 * (epsilon or 0.5)):
+        if step == total or (
+            np.count_nonzero(factors) >= max_edges if max_edges else error <= 0.999 * (epsilon or 0.5)
+        ):
             break
         above, below = 1 / (upper + upper_step - values), 1 / (values - lower - 1)
         upper_cost = above**2 / ((1 / (upper - values)).sum() - above.sum()) + above

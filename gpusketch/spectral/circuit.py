@@ -35,7 +35,9 @@ class Circuit:
     def __init__(self, graph: Graph, backend: Backend) -> None:
         self.graph, self.backend = graph, backend
         self.component, count = components(graph)
-        self.members = scipy.sparse.csr_array((np.ones(graph.n), (self.component, np.arange(graph.n))), (count, graph.n))
+        self.members = scipy.sparse.csr_array(
+            (np.ones(graph.n), (self.component, np.arange(graph.n))), (count, graph.n)
+        )
         self.sizes = np.bincount(self.component)[:, None]
         self.dense = graph.n <= (DENSE_VERTICES_FOR_WIDE_WEIGHTS if has_wide_weights(graph) else DENSE_VERTICES)
 
@@ -75,7 +77,9 @@ class Circuit:
         except (TypeError, ValueError) as error:
             raise InputError(f"b must be an array of numbers ({error})") from error
         if rhs.ndim not in (1, 2) or len(rhs) != self.graph.n or not np.isfinite(rhs).all():
-            raise InputError(f"b must be finite, with a row for each of the {self.graph.n} vertices; its shape is {rhs.shape}")
+            raise InputError(
+                f"b must be finite, with a row for each of the {self.graph.n} vertices; its shape is {rhs.shape}"
+            )
         block = rhs.reshape(self.graph.n, -1)
         total = self.members @ block
         slack = 1e-6 * (self.members @ np.abs(block)) + 1e-14 * np.abs(block).max(axis=0, initial=0)
@@ -103,7 +107,10 @@ class Circuit:
         if not has_wide_weights(self.graph):
             points = np.ascontiguousarray(scipy.linalg.solve_triangular(factor, paths.T, lower=True).T)
             return squared_distances(self.graph.backend, points, u.astype(np.int32), v.astype(np.int32))
-        drops = (scipy.linalg.solve_triangular(factor, (paths[u[p]] - paths[v[p]]).T, lower=True) for p in pieces(len(u), 1024))
+        drops = (
+            scipy.linalg.solve_triangular(factor, (paths[u[p]] - paths[v[p]]).T, lower=True)
+            for p in pieces(len(u), 1024)
+        )
         return np.concatenate([(drop**2).sum(axis=0) for drop in drops])
 
     def _solved_resistance(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -16,7 +16,9 @@ class TreeBasis:
 
     def __init__(self, graph: Graph) -> None:
         n, by_weight = graph.n, np.argsort(-graph.weight, kind="stable")
-        ranks = scipy.sparse.csr_array((np.arange(1.0, len(graph) + 1), (graph.u[by_weight], graph.v[by_weight])), (n, n))
+        ranks = scipy.sparse.csr_array(
+            (np.arange(1.0, len(graph) + 1), (graph.u[by_weight], graph.v[by_weight])), (n, n)
+        )
         forest = scipy.sparse.csgraph.minimum_spanning_tree(ranks)
         forest = (forest + forest.T).tocsr()
         self.component = scipy.sparse.csgraph.connected_components(forest)[1]
@@ -27,7 +29,9 @@ class TreeBasis:
                 below[vertex] = below[parent[vertex]]
                 below[vertex, vertex] = True
             if len(order) > 1:
-                weight[order[1:]] = graph.weight[by_weight[np.ravel(forest[order[1:], parent[order[1:]]]).astype(int) - 1]]
+                weight[order[1:]] = graph.weight[
+                    by_weight[np.ravel(forest[order[1:], parent[order[1:]]]).astype(int) - 1]
+                ]
         edges = np.flatnonzero(weight)
         self._below, self._scale = below[:, edges].astype(float), weight[edges] ** -0.5
         self._nested = below[np.ix_(edges, edges)]

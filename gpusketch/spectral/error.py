@@ -34,7 +34,9 @@ def as_graph(graph: Any, name: str) -> Sparsifier:
         matrix.sum_duplicates()
     row = np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
     if (off_diagonal := matrix.data[row != matrix.indices]).size and off_diagonal.max() < 0:
-        raise InputError(f"{name} looks like a Laplacian, with negative entries off the diagonal; pass the adjacency matrix")
+        raise InputError(
+            f"{name} looks like a Laplacian, with negative entries off the diagonal; pass the adjacency matrix"
+        )
     upper = np.flatnonzero(row < matrix.indices)
     result = Sparsifier(matrix.shape[0], row[upper], matrix.indices[upper], matrix.data[upper])
     # A random product finds any asymmetry without a transposed copy.

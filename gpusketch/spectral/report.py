@@ -31,7 +31,9 @@ def start_report(summary: Summary, method: str, epsilon: float | None) -> Report
     report = Report(method, summary.backend, epsilon, updates=summary.updates, loops=summary._loops)
     report.sketch_bytes, report.notes = summary.nbytes, list(summary._origin.get("notes", []))
     if report.loops:
-        report.notes.append(f"{report.loops:,} loop{'s' * (report.loops > 1)} dropped: a loop does not change a Laplacian")
+        report.notes.append(
+            f"{report.loops:,} loop{'s' * (report.loops > 1)} dropped: a loop does not change a Laplacian"
+        )
     return report
 
 

@@ -58,7 +58,6 @@ class Embedding:
         return self.backend.xp.ascontiguousarray(ohms)
 
 
-
 def project(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int = COLUMNS) -> tuple[Array, Array]:
     """The two parts of L^+ B^T W^(1/2) Q: D^-1 B^T W^(1/2) Q, and y."""
     near = _random_currents(graph, columns, rng) * reciprocal(graph.backend, solver.degrees)[:, None]

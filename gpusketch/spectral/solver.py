@@ -86,7 +86,9 @@ class _Level:
         last += (1 - DAMPING) * guess
         return last
 
-    def iterate(self, rhs: Array, rounds: int, tolerance: float | None = None, floor: float = 0.0) -> tuple[Array, bool]:
+    def iterate(
+        self, rhs: Array, rounds: int, tolerance: float | None = None, floor: float = 0.0
+    ) -> tuple[Array, bool]:
         """Flexible CG on each column. Without a tolerance it runs `rounds` times and never waits for the device."""
         backend = self.backend
         solution, residual = backend.xp.zeros_like(rhs), rhs.copy()

@@ -53,7 +53,9 @@ def scatter_counters(
         value = times if raw else times * unsigned(hashing.counter_value(layout, codes))
         for row in range(layout.rows):
             block, signs = hashing.row_spot(layout, pair, row)
-            starts = [((plane * layout.n + end) * layout.rows * layout.blocks + block) * BLOCK_WORDS for end in (low, high)]
+            starts = [
+                ((plane * layout.n + end) * layout.rows * layout.blocks + block) * BLOCK_WORDS for end in (low, high)
+            ]
             for word in range(BLOCK_WORDS):
                 packed = value * (2 * (signs >> word & ONES) - ONES)
                 np.add.at(counters.reshape(-1), starts[0] + word, packed)

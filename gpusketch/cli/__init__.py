@@ -1,0 +1,83 @@
+"""The command. Its modules import the library only once a command runs, so that --help is quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import gpusketch
+from gpusketch.cli import (
+    answers,
+    check,
+    components,
+    demo,
+    doctor,
+    generate,
+    info,
+    merge,
+    mincut,
+    names,
+    rows,
+    sketch,
+    sparsify,
+)
+from gpusketch.cli.flags import command
+from gpusketch.errors import GpusketchError
+
+app = typer.Typer(
+    help="Spectral sparsifiers from streams of edge insertions and deletions.",
+    epilog="Example: gpusketch sparsify edges.txt.gz -o sparse.tsv",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for function in (
+    demo.demo,
+    sparsify.sparsify,
+    sketch.sketch,
+    merge.merge,
+    check.check,
+    generate.generate,
+    info.info,
+    names.names,
+    components.components,
+    mincut.mincut,
+    rows.rows,
+    answers.resistance,
+    answers.solve,
+    answers.cut,
+    answers.embed,
+    answers.clusters,
+    doctor.doctor,
+):
+    app.command()(command(function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gpusketch {gpusketch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
+    try:
+        app(prog_name="gpusketch")
+    except Exception as error:
+        if os.environ.get("GPUSKETCH_DEBUG"):
+            raise
+        known = isinstance(error, GpusketchError | OSError)
+        hint = "" if known else " (this is a fault in gpusketch; GPUSKETCH_DEBUG=1 shows where)"
+        message = "out of memory" if type(error) is MemoryError else f"{error}{hint}" if known else f"{error!r}{hint}"
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, GpusketchError) and isinstance(error, ValueError) else 1)

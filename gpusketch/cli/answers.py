@@ -1,0 +1,163 @@
+"""gpusketch resistance, solve, cut, embed and clusters: questions to a sparsifier."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import gpusketch as gs
+from gpusketch.cli.display import check_output, conclude
+from gpusketch.cli.flags import BackendName, Json, OptionalOutput, Reading, Seed
+from gpusketch.cli.sparsify import result_of
+from gpusketch.cli.tables import write_table
+from gpusketch.errors import InputError
+
+Graph = Annotated[str, Argument(metavar="GRAPH", help="A sparsifier or any graph, taken as it is; or a saved summary.")]
+Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many.")]
+
+
+class _Question:
+    def __init__(self, path: str, reading: Reading, backend: str, output: str, as_json: bool) -> None:
+        from gpusketch.backends import get_backend
+        from gpusketch.io.names import Vertices
+        from gpusketch.io.saved import is_saved
+
+        self.output, self.as_json, engine = output or ("" if as_json else "-"), as_json, get_backend(backend)
+        if self.output:
+            check_output(self.output, [path], as_json)
+        self.graph = result_of(gs.load(path, backend)) if is_saved(path) else gs.read_graph(path, **reading.options())
+        if isinstance(self.graph, gs.Hypergraph):
+            raise InputError(f"{path} is a hypergraph's summary, and this takes a graph")
+        self.graph.report.backend = engine.name
+        self.vertices = Vertices(self.graph._labels(), f"is not in {path}")
+
+    def listed(self, typed: list[str] | None, path: str | None, columns: int, flag: str) -> Any:
+        """Positions, a row for each column, from the command line or from a file."""
+        import pyarrow
+
+        from gpusketch.io.side_tables import read_vertex_table
+
+        if bool(typed) == bool(path) or len(typed or ()) % columns:
+            raise InputError(f"name the vertices{' in pairs' * (columns > 1)} after GRAPH, or list them in {flag} FILE")
+        if path:
+            return read_vertex_table(path, self.vertices, columns, numbered=False)[0]
+        return (
+            self.vertices.positions(pyarrow.array(typed), lambda _, problem: InputError(problem)).reshape(-1, columns).T
+        )
+
+    def answer(self, key: str, titles: list[str], vertices: list[Any] | None, values: Any) -> None:
+        import numpy as np
+
+        graph = self.graph
+        if self.output:
+            write_table(
+                self.output,
+                graph,
+                titles,
+                [np.arange(graph.n)] if vertices is None else vertices,
+                list(values.reshape(len(values), -1).T),
+            )
+        facts = {
+            "vertices": graph.n,
+            "edges": len(graph.u),
+            "backend": graph.report.backend,
+            "warnings": graph.report.warnings,
+        }
+        if self.as_json and not self.output:
+            facts |= {key: values.tolist()} | ({"names": graph._labels().tolist()} if vertices is None else {})
+        conclude(facts, [], self.as_json)
+
+
+def resistance(
+    graph: Graph,
+    reading: Reading,
+    ends: Annotated[list[str] | None, Argument(metavar="[U V]...", help="Pairs of vertex names.")] = None,
+    pairs: Annotated[str | None, Option(metavar="FILE", help="Two vertex names on each line.")] = None,
+    output: OptionalOutput = "",
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """Effective resistances; inf across components.
+
+    Example: gpusketch resistance sparse.tsv 0 17
+    """
+    question = _Question(graph, reading, backend, output, as_json)
+    u, v = question.listed(ends, pairs, 2, "--pairs")
+    question.answer(
+        "resistance", ["source", "target", "resistance"], [u, v], question.graph.resistance(u, v, by_name=False)
+    )
+
+
+def solve(
+    graph: Graph,
+    currents: Annotated[
+        str, Argument(metavar="B", help="Lines of a vertex name and one number for each right-hand side; others are 0.")
+    ],
+    reading: Reading,
+    output: OptionalOutput = "",
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """Solve L x = b. Each b must add up to 0 on every component.
+
+    Example: gpusketch solve sparse.tsv currents.tsv -o potentials.tsv
+    """
+    import numpy as np
+
+    from gpusketch.io.side_tables import read_vertex_table
+
+    question = _Question(graph, reading, backend, output, as_json)
+    (where,), values = read_vertex_table(currents, question.vertices, 1, numbered=True)
+    b = np.zeros((question.graph.n, len(values)))
+    np.add.at(b, where, values.T)
+    question.answer("x", ["vertex", *(f"x{k + 1}" for k in range(len(values)))], None, question.graph.solve(b))
+
+
+def cut(
+    graph: Graph,
+    reading: Reading,
+    members: Annotated[list[str] | None, Argument(metavar="[VERTEX]...", help="The names on one side.")] = None,
+    side: Annotated[str | None, Option(metavar="FILE", help="A vertex name on each line.")] = None,
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """The weight that leaves a set of vertices.
+
+    Example: gpusketch cut sparse.tsv 0 1 2
+    """
+    question = _Question(graph, reading, backend, "", as_json)
+    value = question.graph.cut(question.listed(members, side, 1, "--side")[0], by_name=False)
+    conclude({"value": value, "warnings": question.graph.report.warnings}, [repr(value)], as_json)
+
+
+def embed(
+    graph: Graph,
+    reading: Reading,
+    k: Count = 2,
+    output: OptionalOutput = "",
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """Spectral coordinates for each vertex, the constant one first.
+
+    Example: gpusketch embed sparse.tsv -k 3 -o coordinates.tsv
+    """
+    question = _Question(graph, reading, backend, output, as_json)
+    coordinates = question.graph.embedding(k)
+    question.answer("embedding", ["vertex", *(f"x{column + 1}" for column in range(k))], None, coordinates)
+
+
+def clusters(
+    graph: Graph,
+    reading: Reading,
+    k: Count = 2,
+    output: OptionalOutput = "",
+    seed: Seed = 0,
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """Spectral clusters: a label for each vertex.
+
+    Example: gpusketch clusters sparse.tsv -k 2 -o labels.tsv
+    """
+    question = _Question(graph, reading, backend, output, as_json)
+    question.answer("clusters", ["vertex", "cluster"], None, question.graph.clusters(k, seed))

@@ -1,0 +1,111 @@
+"""What the command shows: progress on a terminal, notes and warnings, and the closing summary."""
+
+import json
+import logging
+import math
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from gpusketch import progress
+from gpusketch.errors import GpusketchError, InputError
+
+_BYTE_STAGES = ("scanning", "reading")
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"warning: {record.getMessage()}", file=sys.stderr)
+
+
+class _Bar:
+    """One line for the current stage, with its rate and the time left."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+        columns = (
+            "{task.description}",
+            BarColumn(),
+            TaskProgressColumn(),
+            "{task.fields[rate]}",
+            TimeRemainingColumn(),
+            "left",
+        )
+        self.bar = Progress(*columns, console=Console(file=sys.stderr), transient=True, redirect_stdout=False)
+        self.stage = ""
+
+    def __call__(self, stage: str, done: float, total: float | None) -> None:
+        if stage != self.stage:
+            for task in self.bar.task_ids:
+                self.bar.remove_task(task)
+            self.stage, self.task = stage, self.bar.add_task(stage, total=total, rate="")
+            self.bar.start()
+        speed = self.bar.tasks[0].speed
+        rate = "" if not speed else f"{progress.readable_size(speed)}/s" if stage in _BYTE_STAGES else f"{speed:,.1f}/s"
+        self.bar.update(self.task, completed=done, total=total, rate=rate)
+
+    def clear(self) -> None:
+        self.bar.stop()
+        self.stage = ""
+
+
+def clear_bar() -> None:
+    if isinstance(bar := progress.watcher.get(), _Bar):
+        bar.clear()
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    with ExitStack() as stack:
+        progress.log.addHandler(handler := _Warnings())
+        stack.callback(progress.log.removeHandler, handler)
+        if sys.stderr.isatty():
+            stack.callback(progress.watcher.reset, progress.watcher.set(_Bar()))
+            stack.callback(clear_bar)
+        try:
+            yield
+        except KeyboardInterrupt:
+            raise GpusketchError("interrupted. If this was `sketch`, --resume carries on from here") from None
+
+
+def check_output(output: str, inputs: list[str], as_json: bool = False) -> None:
+    """Refuse an output that cannot work before the long job, not after it."""
+    if output == "-":
+        if as_json:
+            raise InputError("--json and the result cannot share standard output; give -o FILE")
+        return
+    folder = os.path.dirname(os.path.realpath(output))
+    if not os.path.isdir(folder) or os.path.isdir(output) or not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write {output}: it must be a file in a folder that exists and can be written")
+    if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
+        raise InputError(f"{output} is also an input, and would be lost; choose another name")
+
+
+def _json(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_json, value))}]"
+    return "1e999" if isinstance(value, float) and math.isinf(value) else json.dumps(value)  # JSON has no Infinity
+
+
+def conclude(facts: dict[str, Any], lines: list[str], as_json: bool, output: str | None = None) -> None:
+    """Print the notes, and then the facts as JSON or the lines for a person. A result on standard output has it alone."""
+    clear_bar()
+    for note in facts.get("notes", []):
+        print(f"note: {note}", file=sys.stderr)
+    if as_json:
+        print("{" + ", ".join(f"{json.dumps(name)}: {_json(value)}" for name, value in facts.items()) + "}")
+    elif lines and (output != "-" or sys.stderr.isatty()):
+        print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
+
+
+def report_facts(report: Any, vertices: int, edges: int | None) -> dict[str, Any]:
+    return {"vertices": vertices, "edges": edges, **vars(report)}
+
+
+def describe_input(facts: dict[str, Any]) -> str:
+    size = progress.readable_size(facts["sketch_bytes"])
+    return f"{facts['vertices']:,} vertices, {facts['updates']:,} updates, held in {size} ({facts['method']}, {facts['backend']} backend)"

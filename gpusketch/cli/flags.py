@@ -1,0 +1,124 @@
+"""Flags that several commands share, declared once."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Inputs = Annotated[
+    list[str], Argument(metavar="IN...", help="Graphs, streams or saved summaries; - is standard input.")
+]
+Output = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; the suffix picks the format.")]
+OptionalOutput = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; - is standard output.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
+BackendName = Annotated[str, Option("--backend", metavar="B", help="auto, cuda, native or numpy.")]
+Seed = Annotated[int, Option("--seed", metavar="S", help="The seed of every random choice.")]
+Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")]
+
+
+@dataclass
+class Reading:
+    format: Annotated[
+        str | None,
+        Option(
+            metavar="F",
+            help="edges, csv, tsv, table, mtx, metis, dimacs, zeppelin, zeppelin-text, parquet, npy, npz, graphml; hmetis, hif, hyperedges, simplices. Default: detect.",
+        ),
+    ] = None
+    columns: Annotated[
+        str | None, Option(metavar="A,B,...", help="The columns in order: source, target, weight, op, time, _.")
+    ] = None
+    delimiter: Annotated[str | None, Option(metavar="C", help="One character, tab or space. Default: detect.")] = None
+    header: Annotated[
+        bool | None, Option("--header/--no-header", help="Whether the first row is a header. Default: detect.")
+    ] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252. UTF-8 and UTF-16 are detected.")] = (
+        None
+    )
+    decimal: Annotated[str | None, Option(metavar="MARK", help="point or comma. Default: detect.")] = None
+    comments: Annotated[str, Option(metavar="CHARS", help="The characters that start a comment line.")] = "#%"
+    negative: Annotated[str, Option(metavar="RULE", help="For negative weights: refuse, drop or abs.")] = "refuse"
+    both_ways: Annotated[
+        str,
+        Option(
+            metavar="RULE",
+            help="If every edge is listed both ways, auto counts each once and add adds the two; once says so in advance.",
+        ),
+    ] = "auto"
+    vertices: Annotated[
+        int | None, Option(metavar="N", help="The ids are 0 to N-1 (1 to N where the format counts from 1).")
+    ] = None
+    names: Annotated[
+        str | None, Option(metavar="FILE", help="A list of vertex names to share, from `gpusketch names`.")
+    ] = None
+
+    def options(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+
+@dataclass
+class Sizing:
+    epsilon: Annotated[float | None, Option(metavar="E", help="The error to hold. Default: 0.5.")] = None
+    max_edges: Annotated[int | None, Option(metavar="M", help="The most edges to keep.")] = None
+    memory: Annotated[
+        str | None, Option(metavar="SIZE", help="A budget for the sketch in place of --epsilon, such as 2GB.")
+    ] = None
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="M",
+            help="With deletions: sketch (default), heavy-hitter, cut, oversampled, connectivity. Insertions only: resparsify, online, merge-reduce, online-merge-reduce, mincut. In memory: bss. Hypergraphs: streaming (default), online, online-fast.",
+        ),
+    ] = None
+    weight_range: Annotated[
+        tuple[float, float] | None,
+        Option(
+            metavar="LO HI",
+            help="The lightest and heaviest weight (1 1 if unweighted). With --vertices, the input is read once.",
+        ),
+    ] = None
+    buffer: Annotated[bool, Option(help="Hold edges exactly while that is smaller than the sketch.")] = True
+    window: Annotated[int | None, Option(metavar="W", help="Only the last W edges count.")] = None
+    robust: Annotated[bool, Option("--robust", help="For insertion-only streams that react to the results.")] = False
+    k: Annotated[
+        int, Option("--k", "-k", metavar="K", help="The connectivity to certify, for --method connectivity.")
+    ] = 1
+    weight_classes: Annotated[
+        str, Option(metavar="HOW", help="rounded, or bits for a graph for each binary digit.")
+    ] = "rounded"
+    sampling_bits: Annotated[str, Option(metavar="FROM", help="hash or nisan.")] = "hash"
+    seed: Seed = 0
+    backend: BackendName = "auto"
+    workers: Annotated[int | None, Option(metavar="K", help="Share the input among K local Dask workers.")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")] = None
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """Give Typer each dataclass parameter as separate flags, and run the function with progress and notes shown."""
+    parameters = list(inspect.signature(function).parameters.values())
+    groups = {
+        p.name: p.annotation
+        for p in parameters
+        if isinstance(p.annotation, type) and dataclasses.is_dataclass(p.annotation)
+    }
+    flat = [p for p in parameters if p.name not in groups]
+    flat += [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
+
+    @functools.wraps(function)
+    def run(**flags: Any) -> None:
+        from gpusketch.cli.display import session
+
+        gathered = {
+            name: group(**{f.name: flags.pop(f.name) for f in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        with session():
+            function(**flags, **gathered)
+
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    return run

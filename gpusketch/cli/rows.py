@@ -1,0 +1,56 @@
+"""gpusketch rows"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+import gpusketch as gs
+from gpusketch.cli.display import check_output, conclude, report_facts
+from gpusketch.cli.flags import BackendName, Json, Output, Seed
+from gpusketch.cli.sketch import conclude_saved
+from gpusketch.errors import InputError
+
+
+def rows(
+    inputs: Annotated[
+        list[str], Argument(metavar="IN...", help="Lines of `[+|-] ROW`, counted from 0, or saved row sketches.")
+    ],
+    output: Output,
+    dictionary: Annotated[
+        str | None, Option(metavar="FILE", help="The matrix of all rows, as .npy or SciPy .npz.")
+    ] = None,
+    epsilon: Annotated[float, Option(metavar="E", help="The error to hold.")] = 0.5,
+    seed: Seed = 0,
+    backend: BackendName = "auto",
+    as_json: Json = False,
+) -> None:
+    """Sparsify a matrix whose rows are inserted and deleted. An OUT ending in .sketch saves the sketch.
+
+    Example: gpusketch rows updates.txt --dictionary rows.npy -o sample.tsv
+    """
+    from gpusketch.cli.job import load_merged
+    from gpusketch.io.side_tables import read_dictionary, read_row_updates
+    from gpusketch.io.saved import is_saved
+    from gpusketch.io.writers import write_lines, writing
+
+    check_output(output, [*inputs, dictionary or ""], as_json)
+    if is_saved(inputs[0]):
+        if not isinstance(sketch := load_merged(inputs, backend), gs.RowSketch):
+            raise InputError(f"{inputs[0]} holds a {type(sketch).__name__}; use `gpusketch sparsify`")
+        sketch = sketch.attach(read_dictionary(dictionary)) if dictionary else sketch
+    elif dictionary is None:
+        raise InputError("a stream of row ids needs --dictionary FILE")
+    else:
+        sketch = gs.RowSketch(read_dictionary(dictionary), epsilon, seed, backend)
+        for ids, delta in read_row_updates(inputs, sketch.shape[0]):
+            sketch.update(ids, delta)
+    if output.endswith(".sketch"):
+        sketch.save(output)
+        conclude_saved(sketch, output, as_json)
+        return
+    sample = sketch.sparsify()
+    with writing(output) as file:
+        file.write(b"# row\tweight\n")
+        write_lines(file, sample.rows, "\t", sample.weight)
+    facts = report_facts(sample.report, sketch.n, len(sample.rows))
+    conclude(facts, [f"{sketch.updates:,} updates; kept {len(sample.rows):,} rows in {output}"], as_json, output)
