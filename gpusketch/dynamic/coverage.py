@@ -37,7 +37,7 @@ class Coverage:
         """The edges found at a level where their pair is covered, and the chance that each had of being so."""
         xp, layout, found = self.xp, self.layout, self.peeler.found
         u, v, code = found.ends(layout)
-        octave = (code >> layout.mantissa_bits).astype(np.int32)
+        octave = code >> layout.mantissa_bits
         del code
         apart, chance, kept = self.rounds_apart(u, v), xp.ones(len(u)), xp.ones(len(u), dtype=bool)
         for level in self.peeler.open_levels:
@@ -48,6 +48,7 @@ class Coverage:
             unseen = xp.minimum(first[u], first[v]) >= apart
             chance -= unseen * (float(share[0]) if layout.octaves == 1 else self.peeler.backend.put(share)[octave])
             kept &= ~(unseen & (found.level == level))
+        del u, v, octave
         return found.take(kept), xp.maximum(chance[kept], 2.0**-45)
 
     def open_vertices(self) -> Array:

@@ -141,8 +141,8 @@ class GraphSketch(EdgeSketch):
                 report.notes += [REPEATS_NOTE] * repeats
                 return finish(Sample.whole(graph), report, rng, max_edges, self._names)
             report = start_report(self, "peeling" if self.decoder == "auto" else self.decoder, self.epsilon)
-            sample, scores = self._decode(self._held, rng, report)
-            result = finish(sample, report, rng, max_edges, self._names, scores)
+            decoded: list[Any] = list(self._decode(self._held, rng, report))  # handed over, so that finish can free it
+            result = finish(decoded.pop(0), report, rng, max_edges, self._names, decoded.pop())
         if self._layout.mantissa_bits:
             rounding = 0.5 ** (self._layout.mantissa_bits + 1)
             result.weight *= self._codec.unit

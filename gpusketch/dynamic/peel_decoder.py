@@ -15,6 +15,7 @@ from gpusketch.spectral.hierarchy import coarsen, shrink
 from gpusketch.spectral.report import NOT_CONVERGED, Report, warn
 from gpusketch.spectral.resistance import embed
 from gpusketch.spectral.sample import Sample, Scores, score
+from gpusketch.spectral.solver import Solver
 
 DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested
 
@@ -64,6 +65,7 @@ class PeelDecoder:
         sample = Sample(graph.reweighted(graph.weight / chance), graph.weight, missing)
         sample = sample.distinct() if layout.mantissa_bits else sample
         self.repeats = int(found.times.sum()) > len(sample)
+        coverage.peeler.found = found if layout.rows else found.take(xp.arange(0))  # only the counters still need them
         self.audit.degrees(sample)
         self.audit.leftovers(coverage.unfinished())
         return sample
@@ -90,12 +92,12 @@ class PeelDecoder:
         doubt, leverage = doubts[0], DOUBT * self.epsilon
         if doubt.likely_leverage < leverage / 2 or doubt.leverage.max() < leverage:
             return Graph.empty(self.backend, graph.n)
-        hitters, (found, _) = heavy_hitters.HeavyHitters(self.tables), self.coverage.certain()
+        hitters, found = heavy_hitters.HeavyHitters(self.tables), self.coverage.peeler.found
         hitters.remove(*found.ends(self.layout), found.times)
         octaves = self.layout.plane_octaves if self.layout.mantissa_bits else 0
         least = {plane: 0.7 * leverage / 2.0 ** (octaves * (plane + 1)) for plane in range(self.layout.classes)}
         least = {plane: ohms for plane, ohms in least.items() if ohms < doubt.resistance}
-        tiles, solver = doubt.tiles(leverage, hitters.tile_size), scores.resistances.solvers[0]
+        tiles, solver = doubt.tiles(leverage, hitters.tile_size), Solver(graph, self.rng)
         hitters.test(solver, embed(graph, solver, self.rng, heavy_hitters.COLUMNS), tiles, least)
         if not solver.converged:
             warn(self.report, NOT_CONVERGED)

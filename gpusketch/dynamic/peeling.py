@@ -31,8 +31,9 @@ class Found:
         return Found(self.key[which], self.times[which], self.level[which])
 
     def ends(self, layout: Layout) -> tuple[Array, Array, Array]:
-        u, v, code = split_key(layout, self.key)
-        return u.astype(np.int32), v.astype(np.int32), code
+        bits = layout.vertex_bits  # as split_key, with one wide temporary at a time
+        u, v = ((self.key >> shift).astype(np.int32) & (1 << bits) - 1 for shift in (bits, 0))
+        return u, v, (self.key >> 2 * bits).astype(np.int32)
 
     def graph(self, backend: Backend, layout: Layout) -> Graph:
         u, v, code = self.ends(layout)
@@ -64,7 +65,7 @@ class Peeler:
         """
         xp, layout = self.backend.xp, self.layout
         cleared = xp.ones((layout.levels, clusters), dtype=bool)
-        group = self.backend.tile_items(16 * clusters * layout.cells)
+        group = self.backend.tile_items(32 * clusters * layout.cells)
         waiting, keys, times = list(self.open_levels), [], []
         while waiting:
             first = waiting[0]

@@ -45,7 +45,9 @@ class Tables:
         if without is not None:
             u, v, code, times = without
             octave = code >> bits
-            units = -times.astype(np.int64) * ((code & (1 << bits) - 1 | 1 << bits) << octave % BAND_OCTAVES)
+            units = (code & (1 << bits) - 1 | 1 << bits).astype(np.int64)
+            units <<= octave % BAND_OCTAVES
+            units *= -times
             for end in (u, v):
-                xp.add.at(bands.reshape(-1), end.astype(np.int64) * bands.shape[1] + octave // BAND_OCTAVES, units)
+                xp.add.at(bands.reshape(-1), end * bands.shape[1] + octave // BAND_OCTAVES, units)
         return (bands * self.backend.put(2.0 ** (BAND_OCTAVES * np.arange(bands.shape[1]) - bits))).sum(axis=1)

@@ -45,6 +45,7 @@ def finish(
             warn(report, NOT_CONVERGED)
         tell("resistances", 1, 2)
         sample, ohms = sample.thinned(scores, budget, rng)
+        del scores
         report.expected_error = expected = sample.expected_error(ohms)
         sample = sample.fitted() if fit else sample
         tell("resistances", 2, 2)

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch.backends import Array, Backend
+from gpusketch.backends.reference.hashing import pieces
 from gpusketch.spectral.graph import Graph, reciprocal, squared_distances, sum_by
-from gpusketch.spectral.hierarchy import components
+from gpusketch.spectral.hierarchy import Hierarchy, components
 from gpusketch.spectral.solver import Solver
 
 COLUMNS = 16
@@ -24,14 +25,15 @@ SOLVABLE_RANGE = 2.0**32  # of weights, in one solve in double precision
 
 def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Array:
     backend, width = graph.backend, 2 * columns // BLOCKS  # a slot for each column and sign
-    amplitude, blocks = backend.xp.sqrt(graph.weight / BLOCKS), []
-    tail, head = graph.u.astype(np.int64) * width, graph.v.astype(np.int64) * width
-    for _ in range(BLOCKS):
-        slot = backend.put(rng.integers(0, width, len(graph), dtype=np.uint8))
-        flow = sum_by(backend, tail + slot, amplitude, graph.n * width)
-        flow -= sum_by(backend, head + slot, amplitude, graph.n * width)
-        blocks.append((flow[::2] - flow[1::2]).reshape(graph.n, width // 2))
-    return backend.xp.concatenate(blocks, axis=1)
+    xp, flows = backend.xp, backend.xp.zeros((BLOCKS, graph.n * width))
+    for piece in pieces(len(graph), max(backend.tile_items(64), graph.n * width)):
+        part = graph.take(piece)
+        amplitude = xp.sqrt(part.weight / BLOCKS)
+        tail, head = part.u.astype(np.int64) * width, part.v.astype(np.int64) * width
+        for flow in flows:
+            slot = backend.put(rng.integers(0, width, len(part), dtype=np.uint8))
+            flow += sum_by(backend, tail + slot, amplitude, len(flow)) - sum_by(backend, head + slot, amplitude, len(flow))
+    return xp.concatenate([(flow[::2] - flow[1::2]).reshape(graph.n, width // 2) for flow in flows], axis=1)
 
 
 @dataclass
@@ -91,19 +93,18 @@ class Resistances:
 
     def __init__(self, layers: list[tuple[Embedding, Array]]) -> None:
         self.layers = layers  # an embedding and the vertices' nodes in it, for each scale
-        self.solvers: list[Solver] = []
+        self.hierarchies: list[Hierarchy] = []
+        self.converged = True
 
     @classmethod
-    def of(cls, graph: Graph, rng: np.random.Generator, columns: int = COLUMNS) -> "Resistances":
+    def of(cls, graph: Graph, rng: np.random.Generator) -> "Resistances":
         resistances = cls([])
         for part, labels in scales(graph):
-            resistances.solvers.append(Solver(part, rng))
-            resistances.layers.append((embed(part, resistances.solvers[-1], rng, columns), labels))
+            solver = Solver(part, rng)
+            resistances.layers.append((embed(part, solver, rng), labels))
+            resistances.hierarchies.append(solver.hierarchy)
+            resistances.converged &= solver.converged
         return resistances
-
-    @property
-    def converged(self) -> bool:
-        return all(solver.converged for solver in self.solvers)
 
     def between(self, u: Array, v: Array) -> tuple[Array, Array]:
         """As `Embedding.between`, at the heaviest scale that connects each pair."""

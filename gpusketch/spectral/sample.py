@@ -34,19 +34,20 @@ def score(graph: Graph, rng: np.random.Generator) -> Scores:
     local_u, local_v = local[graph.u], local[graph.v]
     ohms -= 2 * (graph.weight * local_u) * local_v
     stratum = (xp.where(local_u > local_v, graph.u, graph.v) & 2**25 - 1).astype(np.int64)
-    cut_number = xp.zeros(len(graph), dtype=np.int64)
-    for solver, (_, nodes) in zip(resistances.solvers, resistances.layers, strict=True):
-        for level, labels, conductance in solver.hierarchy.above(0):
+    del local_u, local_v
+    for hierarchy, (_, nodes) in zip(resistances.hierarchies, resistances.layers, strict=True):
+        for level, labels, conductance in hierarchy.above(0):
             if float(conductance.min()) >= THIN_CUT:
                 continue
             a, b = labels[nodes][graph.u], labels[nodes][graph.v]
             across = xp.flatnonzero((a != b) & (xp.minimum(conductance[a], conductance[b]) < THIN_CUT))
-            a, b, cut = a[across].astype(np.int64), b[across].astype(np.int64), solver.hierarchy.cuts[level]
-            cut_number[across] = 1 + (xp.minimum(a, b) * 40503 + xp.maximum(a, b) * 2654435 + level * 977) % 2097143
+            a, b, cut = a[across].astype(np.int64), b[across].astype(np.int64), hierarchy.cuts[level]
+            cut_number = 1 + (xp.minimum(a, b) * 40503 + xp.maximum(a, b) * 2654435 + level * 977) % 2097143
+            stratum[across] = cut_number << 25 | stratum[across] & 2**25 - 1
             if len(resistances.layers) == 1:  # a cut bounds resistance from below, whatever the projection says
                 ohms[across] = xp.maximum(ohms[across], 1 / xp.minimum(cut[a], cut[b]))
-    ohms = xp.clip(ohms, 1e-300, 1 / graph.weight)
-    return Scores(ohms, xp.minimum(remote, ohms), cut_number << 25 | stratum, resistances)
+    xp.minimum(xp.maximum(ohms, 1e-300, out=ohms), 1 / graph.weight, out=ohms)
+    return Scores(ohms, xp.minimum(remote, ohms, out=remote), stratum, resistances)
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ class Sample:
         which = xp.flatnonzero(self.graph.weight > self.known)
         if not len(which):
             return self
-        sampled, known = self.graph.take(which), self.known[which]
+        sampled, known = (self.graph, self.known) if len(which) == len(self) else (self.graph.take(which), self.known[which])
         extra, most = sampled.weight - known, 4 * sampled.weight - known
         # Index arrays of the native width spare every round a conversion.
         sampled = replace(sampled, u=sampled.u.astype(np.int64), v=sampled.v.astype(np.int64))

@@ -39,8 +39,11 @@ def draw(backend: Backend, chance: Array, stratum: Array, rng: np.random.Generat
     doubtful = xp.flatnonzero(~kept)
     shuffle = backend.put(rng.integers(0, 2**16, len(doubtful), dtype=np.uint16))
     order = doubtful[xp.argsort(stratum[doubtful] << 16 | shuffle)]
+    del doubtful
     # Whole numbers keep the running sum exact, and so the count within the budget.
-    steps = (chance[order] * 2**32).astype(np.int64)
-    reached = xp.cumsum(steps) + int(rng.integers(2**32))
-    kept[order] = reached >> 32 != reached - steps >> 32
+    passed = xp.cumsum((chance[order] * 2**32).astype(np.int64))
+    passed += int(rng.integers(2**32))
+    passed >>= 32
+    kept[order[:1]] = passed[:1] > 0
+    kept[order[1:]] = passed[1:] > passed[:-1]
     return kept
