@@ -29,7 +29,7 @@ class Doubt:
                 break
         count, members = len(sample), vertices[sample]
         order = xp.argsort(cell, kind="stable")
-        self._vertices, self._cell = vertices[order].astype(np.int32), to_host(cell[order])
+        self._vertices, self._cell = vertices[order].astype(np.int32), cell[order]
 
         points, size = embedding.remote[nodes[vertices]], xp.bincount(cell)
         centres = xp.stack([sum_by(backend, cell, column, count) for column in points.T], axis=1) / size[:, None]
@@ -40,7 +40,7 @@ class Doubt:
             xp.maximum.at(first[level], cell, coverage.first_cleared[level][vertices].astype(np.int32))
 
         component = embedding.component[nodes[members]]
-        self.leverage, self.likely_leverage, self.resistance = np.zeros((count, count), np.float32), 0.0, 0.0
+        self.leverage, self.likely_leverage, self.resistance = xp.zeros((count, count), dtype=np.float32), 0.0, 0.0
         for rows in pieces(count, 2**16 // count):
             a, b = (xp.ascontiguousarray(ends) for ends in xp.broadcast_arrays(members[rows, None], members))
             apart, heaviest = coverage.rounds_apart(a, b), xp.zeros(a.shape)
@@ -50,12 +50,13 @@ class Doubt:
             heaviest *= component[rows, None] == component
             gap = xp.sqrt(((centres[rows, None] - centres) ** 2).sum(axis=2))
             reach = (gap + radius[rows, None] + radius) ** 2
-            self.leverage[rows] = to_host(xp.minimum(reach * heaviest, 1e30))
+            self.leverage[rows] = xp.minimum(reach * heaviest, 1e30)
             self.likely_leverage = max(self.likely_leverage, float((gap**2 * heaviest).max()))
             self.resistance = max(self.resistance, float((reach * (heaviest > 0)).max()))
 
     def tiles(self, leverage: float, size: int) -> Tiles:
         """The tiles that hold a pair which could reach this leverage."""
-        spans = [slice(self._cell[p.start], self._cell[p.stop - 1] + 1) for p in pieces(len(self._cell), size)]
-        doubtful = (self.leverage[a, b].max() >= leverage for at, a in enumerate(spans) for b in spans[at:])
+        cell, bound = to_host(self._cell), to_host(self.leverage)
+        spans = [slice(cell[p.start], cell[p.stop - 1] + 1) for p in pieces(len(cell), size)]
+        doubtful = (bound[a, b].max() >= leverage for at, a in enumerate(spans) for b in spans[at:])
         return [tile for tile, needed in zip(tile_pairs(self._vertices, size), doubtful, strict=True) if needed]

@@ -8,7 +8,7 @@ import numpy as np
 from gpusketch.backends import Array
 from gpusketch.backends.layout import Layout
 from gpusketch.backends.reference.hashing import pieces
-from gpusketch.checks import Updates, check_updates
+from gpusketch.checks import check_updates
 from gpusketch.dynamic.buffer import SLICE, Buffer, Run
 from gpusketch.dynamic.linear import LinearSketch
 from gpusketch.dynamic.tables import Tables
@@ -60,21 +60,21 @@ class EdgeSketch(LinearSketch):
 
     def insert(self, u: Any, v: Any, weight: Any = None) -> None:
         """Insert edges. Each argument is a scalar or an array. On CUDA this returns before the work is done."""
-        self._apply(check_updates(self._backend, self.n, u, v, weight), 1)
+        self._apply(u, v, weight, None, 1)
 
     def delete(self, u: Any, v: Any, weight: Any = None) -> None:
         """Delete edges, naming the weights that they were inserted with."""
-        self._apply(check_updates(self._backend, self.n, u, v, weight), -1)
+        self._apply(u, v, weight, None, -1)
 
     def update(self, u: Any, v: Any, delta: Any, weight: Any = None) -> None:
         """Insert where `delta` is +1 and delete where it is -1."""
         if delta is None:
             raise InputError("delta must be +1 (insert) or -1 (delete), not None")
-        self._apply(check_updates(self._backend, self.n, u, v, weight, delta), 1)
+        self._apply(u, v, weight, delta, 1)
 
-    def _apply(self, batch: Updates, sign: int) -> None:
+    def _apply(self, u: Any, v: Any, weight: Any, delta: Any, sign: int) -> None:
         with self._backend.memory_guard("taking a batch"):
-            xp, u, v, weight, times, _ = batch
+            xp, u, v, weight, times, loops = check_updates(self._backend, self.n, u, v, weight, delta)
             if weight is None and self.weight_range is not None:
                 weight = xp.ones(len(u))
             if weight is not None:
@@ -87,7 +87,7 @@ class EdgeSketch(LinearSketch):
             else:
                 self._hold(self._as_runs(xp, u, v, weight, times, sign))
         self._updates += len(u)
-        self._loops += batch.loops
+        self._loops += loops
 
     def _check_weights(self, weight: Array) -> None:
         check_in_range(weight, self.weight_range)

@@ -90,7 +90,7 @@ class PeelDecoder:
                 )
             return None
         doubt, leverage = doubts[0], DOUBT * self.epsilon
-        if doubt.likely_leverage < leverage / 2 or doubt.leverage.max() < leverage:
+        if doubt.likely_leverage < leverage / 2 or float(doubt.leverage.max()) < leverage:
             return Graph.empty(self.backend, graph.n)
         hitters, found = heavy_hitters.HeavyHitters(self.tables), self.coverage.peeler.found
         hitters.remove(*found.ends(self.layout), found.times)

@@ -1,0 +1,72 @@
+// Replays recorded launches under a sanitizer. Each array gets a heap block of its exact size, so that any access
+// past its end is caught. The file is: name, grid, block, argument count; then size and bytes for each argument, with
+// size -1 for a scalar. The arrays are written back afterwards. KERNELS is the generated source.
+#include <sys/mman.h>
+
+#include <cstdio>
+#include <cstdlib>
+
+#include KERNELS
+
+static i64 read_word(FILE* file) {
+  i64 word = 0;
+  if (fread(&word, sizeof word, 1, file) != 1) exit(3);
+  return word;
+}
+
+static int replay(FILE* in, FILE* out) {
+  for (char name[32]; fread(name, sizeof name, 1, in) == 1;) {
+    i64 blocks = read_word(in), threads = read_word(in), count = read_word(in);
+    std::vector<u64> slots(count);
+    std::vector<i64> sizes(count);
+    for (i64 k = 0; k < count; ++k) {
+      if ((sizes[k] = read_word(in)) < 0) {
+        slots[k] = read_word(in);
+        continue;
+      }
+      slots[k] = (u64)malloc(sizes[k]);
+      if (sizes[k] && fread((void*)slots[k], sizes[k], 1, in) != 1) return 3;
+    }
+    launch_by_name(name, blocks, threads, 4, slots.data());
+    for (i64 k = 0; k < count; ++k)
+      if (sizes[k] >= 0) fwrite((void*)slots[k], 1, sizes[k], out), free((void*)slots[k]);
+  }
+  return fclose(out);
+}
+
+// Tables of more than 2^31 words, of which only the touched pages are ever backed by memory.
+static int far_offsets() {
+  const i64 n = 1 << 24, cells = 300, blocks = 20;
+  const u64 words[16] = {n, 24, 48, 0, 1, 1, cells, 2, blocks, 1, 1, 0, 11, 12, 13, 14};
+  auto reserve = [](i64 count) {
+    void* start = mmap(0, 8 * count, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (start == MAP_FAILED) exit(77);
+    return (u64*)start;
+  };
+  u64 *table = reserve(n * cells), *counters = reserve(n * 2 * blocks * 8), *degrees = reserve(n), found = 0;
+  i32 u = n - 2, v = n - 1, *labels = (i32*)reserve(n), times[8], target = 0;
+  labels[u] = u, labels[v] = v;
+  run_grid(1, 8, 2, [&] { scatter_cells(1, &u, &v, 1, 0, 0, 1, words, table, degrees); });
+  run_grid(1, 8, 2, [&] { scatter_counters(1, &u, &v, 1, 0, 0, 1, 0, words, counters); });
+  i64 active[2] = {u, v}, keys[8], used = 0;
+  for (i64 k = 0; k < 2 * blocks * 8; ++k) used += counters[v * 2 * blocks * 8 + k] != 0;
+  run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, times); });
+  if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
+  std::vector<u64> row(cells);
+  run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, row.data()); });
+  if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
+  run_grid(1, 8, 2, [&] { remove_edges(1, keys, times, labels, n, 0, words, table, degrees); });
+  for (i64 k = 0; k < 2 * cells; ++k)
+    if (table[u * cells + k]) return 1;
+  // One thread of a grid whose own index passes 2^32.
+  const i64 far = (1ll << 32) + 5;
+  i32* ends = (i32*)reserve(far / 2 + 1);
+  double point = 0, *out = (double*)reserve(far + 1);
+  out[far] = 1, gridDim.x = 1 << 25, blockDim.x = 256, blockIdx.x = 1 << 24, threadIdx.x = 5;
+  pair_distances(far + 1, ends, ends, &point, 1, out);
+  return out[far] != 0;
+}
+
+int main(int count, char** arguments) {
+  return count == 3 ? replay(fopen(arguments[1], "rb"), fopen(arguments[2], "wb")) : far_offsets();
+}

@@ -1,0 +1,101 @@
+"""Oracles that share no code with the library, and special inputs."""
+
+import itertools
+
+import numpy as np
+
+import gpusketch as gs
+from gpusketch import gallery
+from gpusketch.backends.reference import hashing
+from gpusketch.dynamic import sizing
+from gpusketch.dynamic.peel_decoder import PeelDecoder
+from gpusketch.spectral.report import Report
+
+
+def laplacian(g):
+    matrix = np.zeros((g.n, g.n))
+    np.add.at(matrix, (g.u, g.v), -g.weight)
+    matrix += matrix.T
+    return matrix - np.diag(matrix.sum(axis=1))
+
+
+def dense_error(g, h):
+    whole, sparse = laplacian(g), laplacian(h)
+    scale = np.maximum(whole.diagonal(), 1e-300) ** -0.5 * (whole.diagonal() > 0)
+    values, vectors = np.linalg.eigh(scale[:, None] * whole * scale)
+    rank = values > 1e-12
+    null, root = scale[:, None] * vectors[:, ~rank], scale[:, None] * vectors[:, rank] / np.sqrt(values[rank])
+    if np.abs(null.T @ sparse @ null).max(initial=0) > 1e-9:
+        return np.inf
+    return np.abs(np.linalg.eigvalsh(root.T @ sparse @ root) - 1).max(initial=0)
+
+
+def row_error(dictionary, live, sample):
+    _, values, vectors = np.linalg.svd(dictionary[live], full_matrices=False)
+    rank = values > 1e-12 * values[0]
+    rows = np.sqrt(sample.weight)[:, None] * dictionary[sample.rows] @ (vectors[rank].T / values[rank])
+    return np.abs(np.linalg.eigvalsh(rows.T @ rows) - 1).max()
+
+
+def all_sides(n):
+    """A column for each cut of n vertices."""
+    return (np.arange(1, 2 ** (n - 1)) >> np.arange(n)[:, None] & 1).astype(float)
+
+
+def all_cuts(g):
+    sides = all_sides(g.n)
+    return ((laplacian(g) @ sides) * sides).sum(axis=0)
+
+
+def all_hypergraph_cuts(n, hyperedges, weight):
+    sides, totals = np.arange(1, 2 ** (n - 1)), {}
+    for members, w in zip(hyperedges, weight, strict=True):
+        mask = sum(1 << int(vertex) for vertex in set(members))
+        totals[mask] = totals.get(mask, 0) + w
+    return sum(w * ((sides & mask != 0) & (sides & mask != mask)) for mask, w in totals.items())
+
+
+def random_hyperedges(n, count, seed, largest=6, start=0):
+    rng = np.random.default_rng(seed)
+    members = start + rng.random((count, n)).argsort(axis=1)[:, :largest]
+    return [row[:size] for row, size in zip(members.tolist(), rng.integers(2, largest + 1, count), strict=True)]
+
+
+def uneven_groups(seed, sizes=(80, 40, 12), per_vertex=150):
+    """Dense groups, each joined to the next by three hyperedges."""
+    starts = np.cumsum([0, *sizes]).tolist()
+    groups = [random_hyperedges(size, per_vertex * size, seed + start, start=start) for size, start in zip(sizes, starts, strict=False)]
+    joins = [[start - 1 - k, start + k, start + k + 1] for start in starts[1:-1] for k in range(3)]
+    return starts[-1], list(itertools.chain(*groups, joins))
+
+
+def tangled_star(backend):
+    """A clique, and one more vertex whose only two edges meet in all three cells of one level."""
+    n, layout = 400, gs.GraphSketch(400, 0.9, backend=backend)._layout
+    for leaf in range(n):
+        others = np.delete(np.arange(n), leaf)
+        spot = hashing.locate(layout, hashing.make_key(layout, np.full(n - 1, leaf), others))
+        cells = np.sort(spot.cells, axis=0)
+        twins = np.triu((cells[:, :, None] == cells[:, None]).all(axis=0) & (spot.level == 0) & (spot.level == 0)[:, None], 1)
+        if twins.any():
+            u, v = others[np.array(np.triu_indices(n - 1, 1))]
+            return gs.Sparsifier(n, np.r_[u, leaf, leaf], np.r_[v, others[np.argwhere(twins)[0]]])
+    raise AssertionError("no two edges meet")
+
+
+def peeled_alone(sketch):
+    return PeelDecoder(sketch._held, sketch.epsilon, np.random.default_rng(0), Report(), None).peel().graph.on(gs.backends.host_backend())
+
+
+def layered_case(backend, seed=None):
+    """The layered example, with tables small enough that peeling fails at a size which a test can afford."""
+    g = gallery.layered(200, 14).graph()
+    for trial in range(20) if seed is None else [seed]:
+        sketch = gs.GraphSketch(g.n, 0.9, trial, backend)
+        layout = sizing.make_layout(g.n, sketch._codec, trial, levels=5, cells=8, rows=2, blocks=4, plane_octaves=3)
+        sketch._start(layout, sketch._codec, buffer=False)
+        key = hashing.make_key(layout, np.array([0]), np.array([g.n - 1]))
+        if seed is not None or hashing.locate(layout, key).level[0] == 0:
+            sketch.insert(g.u, g.v)
+            return g, sketch
+    raise AssertionError("the chord never fell on level 0")
