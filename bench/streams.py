@@ -14,7 +14,7 @@ def hard_stream(order, seed, sizes=(330, 150, 20)):
     bridge, shuffle = block[g.u] != block[g.v], rng.random(len(g.u))
     key = {"block after block": block[g.v], "bridge first": ~bridge, "bridge last": bridge}.get(order, 0) + shuffle
     place = np.argsort(key)
-    weight = np.geomspace(1, 1000, len(place)) if order == "weights rising" else rng.uniform(1, 10, len(place))
+    weight = np.geomspace(1, 10, len(place)) if order == "weights rising" else rng.uniform(1, 10, len(place))
     return g.n, g.u[place], g.v[place], weight
 
 

@@ -68,7 +68,7 @@ def _survey(pieces: list[Piece], options: ReadOptions) -> Survey:
 def _sketch(
     pieces: list[Piece], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str
 ) -> _Shard:
-    summary, notes = KINDS[kind](**settings, backend=backend), []  # type: ignore[call-arg]
+    summary, notes = KINDS[kind](**settings, backend=backend), []
     translate = replace(translate, mirror=Mirror())
     for piece in pieces:
         with opened(piece, options) as source:

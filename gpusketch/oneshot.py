@@ -79,6 +79,7 @@ def _from_table(table: Any) -> Sparsifier:
         for title, role in zip(titles, roles, strict=True)
         if role in ("source", "target", "weight")
     }
+    names: np.ndarray | None
     ends = [columns["source"], columns["target"]]
     if all(end.dtype.kind in "iu" and (not len(end) or end.max() < 2**63) for end in ends):
         names, place = np.unique(np.concatenate(ends, dtype=np.int64, casting="unsafe"), return_inverse=True)
@@ -100,7 +101,8 @@ def _from_edge_index(edge_index: Any, weight: Any, n: int | None) -> Sparsifier:
         raise InputError(f"an edge_index has 2 rows, and an adjacency matrix is square; this has shape {ends.shape}")
     weight = None if weight is None else _array(weight)
     weight = weight[:, 0] if weight is not None and weight.shape[1:] == (1,) else weight
-    return _from_arcs(n, *(ends if len(ends) == 2 else ends.T), weight)
+    u, v = ends if len(ends) == 2 else ends.T
+    return _from_arcs(n, u, v, weight)
 
 
 def convert(graph: Any, weight: Any = None, n: int | None = None) -> Sparsifier:

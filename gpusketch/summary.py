@@ -112,7 +112,7 @@ class Summary(ABC):
         if type(other) is not type(self):
             return f"one is a {type(self).__name__} and the other a {type(other).__name__}"
         mine, theirs = self._names, other._names
-        if (mine is None) != (theirs is None) or (mine is not None and not np.array_equal(mine, theirs)):
+        if (mine is not theirs) if mine is None or theirs is None else not np.array_equal(mine, theirs):
             return "their vertex names differ; give every run one list, from `gpusketch names`, with --names"
         settings = other._settings()
         for name, value in self._settings().items():

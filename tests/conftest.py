@@ -11,7 +11,9 @@ from gpusketch.backends import NAMES, probe
 from gpusketch.cli import main
 from tests.cuda import fake_cupy
 
-settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 
@@ -19,7 +21,9 @@ settings.load_profile("quick")
 def backend(request):
     """Each backend in turn. `make test-gpu` and CI name those that must not be missing."""
     if isinstance(problem := probe(request.param), str):
-        (pytest.fail if request.param in os.environ.get("GPUSKETCH_REQUIRE", "") else pytest.skip)(f"{request.param}: {problem}")
+        (pytest.fail if request.param in os.environ.get("GPUSKETCH_REQUIRE", "") else pytest.skip)(
+            f"{request.param}: {problem}"
+        )
     return request.param
 
 

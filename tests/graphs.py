@@ -64,7 +64,10 @@ def random_hyperedges(n, count, seed, largest=6, start=0):
 def uneven_groups(seed, sizes=(80, 40, 12), per_vertex=150):
     """Dense groups, each joined to the next by three hyperedges."""
     starts = np.cumsum([0, *sizes]).tolist()
-    groups = [random_hyperedges(size, per_vertex * size, seed + start, start=start) for size, start in zip(sizes, starts, strict=False)]
+    groups = [
+        random_hyperedges(size, per_vertex * size, seed + start, start=start)
+        for size, start in zip(sizes, starts, strict=False)
+    ]
     joins = [[start - 1 - k, start + k, start + k + 1] for start in starts[1:-1] for k in range(3)]
     return starts[-1], list(itertools.chain(*groups, joins))
 
@@ -76,7 +79,9 @@ def tangled_star(backend):
         others = np.delete(np.arange(n), leaf)
         spot = hashing.locate(layout, hashing.make_key(layout, np.full(n - 1, leaf), others))
         cells = np.sort(spot.cells, axis=0)
-        twins = np.triu((cells[:, :, None] == cells[:, None]).all(axis=0) & (spot.level == 0) & (spot.level == 0)[:, None], 1)
+        twins = np.triu(
+            (cells[:, :, None] == cells[:, None]).all(axis=0) & (spot.level == 0) & (spot.level == 0)[:, None], 1
+        )
         if twins.any():
             u, v = others[np.array(np.triu_indices(n - 1, 1))]
             return gs.Sparsifier(n, np.r_[u, leaf, leaf], np.r_[v, others[np.argwhere(twins)[0]]])
@@ -84,7 +89,11 @@ def tangled_star(backend):
 
 
 def peeled_alone(sketch):
-    return PeelDecoder(sketch._held, sketch.epsilon, np.random.default_rng(0), Report(), None).peel().graph.on(gs.backends.host_backend())
+    return (
+        PeelDecoder(sketch._held, sketch.epsilon, np.random.default_rng(0), Report(), None)
+        .peel()
+        .graph.on(gs.backends.host_backend())
+    )
 
 
 def layered_case(backend, seed=None):

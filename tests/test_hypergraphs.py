@@ -83,7 +83,14 @@ def test_a_huge_hyperedge_costs_linear_memory():
 def test_odd_hyperedges_are_counted_and_bad_ones_refused():
     summary = gs.HypergraphSparsifier(4, method="online")
     assert summary.insert([[0], [1, 1], [2, 1, 2], {1, 2}]).tolist() == [False, False, True, True]
-    for bad, weight, message in (([[0, 1], []], None, "1 is empty"), ([[0, 4]], None, "vertex 4"), ([[0, 1.5]], None, "1.5"), ([0, 1], None, "sequence"), ([[0, 1]], [1, 2], "lengths"), ([[0, 1]], -1, "positive")):
+    for bad, weight, message in (
+        ([[0, 1], []], None, "1 is empty"),
+        ([[0, 4]], None, "vertex 4"),
+        ([[0, 1.5]], None, "1.5"),
+        ([0, 1], None, "sequence"),
+        ([[0, 1]], [1, 2], "lengths"),
+        ([[0, 1]], -1, "positive"),
+    ):
         with pytest.raises(ValueError, match=message):
             summary.insert(bad, weight)
     h = summary.sparsify()
@@ -142,7 +149,11 @@ def test_files_and_xgi_round_trip(name, tmp_path):
     g = gs.Hypergraph(5, [[0, 1, 2], [2, 3], [4, 0]], [1, 0.25, 3], names=["#a", "007", "b c", "d,e", "é"])
     gs.write_hypergraph(g, tmp_path / name)
     for back in (gs.read_hypergraph(tmp_path / name), gs.Hypergraph.from_xgi(g.to_xgi())):
-        assert (back.names.tolist(), back.hyperedges, back.weight.tolist()) == (g.names.tolist(), g.hyperedges, [1, 0.25, 3])
+        assert (back.names.tolist(), back.hyperedges, back.weight.tolist()) == (
+            g.names.tolist(),
+            g.hyperedges,
+            [1, 0.25, 3],
+        )
 
 
 def test_xgi_reads_our_hif(tmp_path):
@@ -152,7 +163,8 @@ def test_xgi_reads_our_hif(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "vertices", "count"), [("NDC-classes-nverts.txt", 1161, 49_724), ("ibm01.hgr.gz", 12_752, 14_111), ("diseasome.json", 516, 938)]
+    ("name", "vertices", "count"),
+    [("NDC-classes-nverts.txt", 1161, 49_724), ("ibm01.hgr.gz", 12_752, 14_111), ("diseasome.json", 516, 938)],
 )
 def test_real_hypergraphs_through_the_command(cli, data, name, vertices, count):
     facts = cli("sparsify -o out.json --json", data / name).json

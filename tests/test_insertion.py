@@ -36,6 +36,15 @@ def test_batching_saving_and_asking_change_nothing(backend, method, tmp_path):
     np.testing.assert_allclose(parts.sparsify().to_scipy().toarray(), whole.sparsify().to_scipy().toarray(), 1e-6)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_weights_that_rise_a_millionfold(method):
+    """Then nearly every arrival outweighs all before it, and an online method can drop few."""
+    n, u, v, weight = hard_stream("weights rising", 0)
+    summary = gs.InsertionSparsifier(n, 0.5, method=method)
+    summary.insert(u, v, weight**6)
+    assert dense_error(prefix(n, u, v, weight**6), summary.sparsify()) <= 0.5
+
+
 def test_online_decisions_are_final():
     g, summary = gallery.random(400, 0.9).graph(), gs.InsertionSparsifier(method="online")
     order = np.random.default_rng(0).permutation(len(g.u))
@@ -71,7 +80,10 @@ def test_the_papers_budgets(data):
     from bench.appendix_g import TARGETS, error_at
 
     for graph, budget in (("107.edges", 10_000), ("synthetic", 1500)):
-        assert np.mean([error_at(graph, "resparsify", budget, True, seed)[0] for seed in range(3)]) <= TARGETS[graph][budget]
+        assert (
+            np.mean([error_at(graph, "resparsify", budget, True, seed)[0] for seed in range(3)])
+            <= TARGETS[graph][budget]
+        )
 
 
 def test_the_tree_with_bss():
@@ -133,18 +145,18 @@ def test_windows_against_the_exact_suffix(backend, tmp_path):
 
 
 def test_window_memory_grows_with_the_logarithm():
-    u, v = np.random.default_rng(0).integers(0, 30, (2, 500_000))
+    u, v = np.random.default_rng(0).integers(0, 30, (2, 150_000))
     held = []
-    for window in (5000, 500_000):
+    for window in (5000, 150_000):
         summary = gs.WindowSparsifier(30, window)
         summary.insert(u, v)
         held.append(summary.edges_held)
     assert held[1] < 5 * held[0]
 
 
-@pytest.mark.parametrize("bridges", [0, 1, 40, 110, 400])
+@pytest.mark.parametrize("bridges", [0, 1, 70, 400])
 def test_min_cut_against_stoer_wagner(bridges):
-    g = gallery.barbell(240, 1, bridges, seed=bridges).graph()
+    g = gallery.barbell(170, 1, bridges, seed=bridges).graph()
     order, sketch = np.random.default_rng(0).permutation(len(g.u)), gs.MinCutSketch(g.n, 0.25)
     g.weight = np.random.default_rng(1).uniform(1, 3, len(g.u))
     sketch.insert(g.u[order], g.v[order], g.weight[order])

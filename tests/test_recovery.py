@@ -40,7 +40,9 @@ def test_heavy_hitter_decoder_on_each_backend(backend):
     assert_good(g, sketch_of(g, decoder="heavy-hitter", backend=backend, epsilon=0.8).sparsify(), 0.8)
 
 
-@pytest.mark.parametrize(("family", "epsilon"), [(name, 0.5) for name in EVERY_FAMILY] + [("random", 0.25), ("barbell", 0.25)])
+@pytest.mark.parametrize(
+    ("family", "epsilon"), [(name, 0.5) for name in EVERY_FAMILY] + [("random", 0.25), ("barbell", 0.25)]
+)
 def test_a_slice_of_the_calibration(family, epsilon):
     row = trials(lambda phase, seed: EVERY_FAMILY[family](int(250 / epsilon), phase, seed), epsilon, range(2000, 2005))
     assert (row["failed"], row["false"], row["warned"]) == (0, 0, 0)

@@ -12,7 +12,11 @@ from gpusketch.backends import host
 from gpusketch.backends.reference import hashing
 
 N = 70
-updates = st.lists(st.tuples(st.integers(0, N - 1), st.integers(0, N - 1), st.sampled_from([1, -1]), st.floats(0.01, 500)), min_size=1, max_size=60)
+updates = st.lists(
+    st.tuples(st.integers(0, N - 1), st.integers(0, N - 1), st.sampled_from([1, -1]), st.floats(0.01, 500)),
+    min_size=1,
+    max_size=60,
+)
 KINDS = {
     "default": lambda **k: gs.GraphSketch(N, weight_range=(0.01, 500), **k),
     "heavy-hitter": lambda **k: gs.GraphSketch(N, 0.9, weight_range=(0.01, 500), decoder="heavy-hitter", **k),
@@ -113,14 +117,28 @@ def test_a_bad_batch_changes_nothing(backend, buffer, arguments, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"n": 0}, {"n": 2.5}, {"n": 2**24 + 1}, {"epsilon": 0}, {"epsilon": 1}, {"seed": 0.5}, {"backend": "gpu"}, {"decoder": "x"}, {"weight_range": (2, 1)}, {"weight_range": 3}, {"memory": 10}],
+    [
+        {"n": 0},
+        {"n": 2.5},
+        {"n": 2**24 + 1},
+        {"epsilon": 0},
+        {"epsilon": 1},
+        {"seed": 0.5},
+        {"backend": "gpu"},
+        {"decoder": "x"},
+        {"weight_range": (2, 1)},
+        {"weight_range": 3},
+        {"memory": 10},
+    ],
 )
 def test_bad_settings_are_named(options):
     with pytest.raises(gs.GpusketchError, match=next(iter(options))):
         gs.GraphSketch(**{"n": 9, **options})
 
 
-@pytest.mark.parametrize("options", [{"n": 10}, {"seed": 12}, {"epsilon": 0.4}, {"weight_range": (1, 2)}, {"decoder": "heavy-hitter"}])
+@pytest.mark.parametrize(
+    "options", [{"n": 10}, {"seed": 12}, {"epsilon": 0.4}, {"weight_range": (1, 2)}, {"decoder": "heavy-hitter"}]
+)
 def test_unlike_sketches_do_not_merge(options):
     a, b = gs.GraphSketch(9), gs.GraphSketch(**{"n": 9, **options})
     assert a != b

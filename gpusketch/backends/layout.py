@@ -53,4 +53,4 @@ class Layout:
     @classmethod
     def from_words(cls, words: np.ndarray) -> "Layout":
         values = words.tolist()
-        return cls(*[*values[:16], tuple(values[16:])])
+        return cls(*values[:16], tuple(values[16:]))  # type: ignore[call-arg]

@@ -77,7 +77,8 @@ class Backend(ABC):
         free = self.free_bytes()
         if nbytes > free:
             raise OutOfMemoryError(
-                f"{what} needs {readable_size(nbytes)}, but the {self.name} backend has {readable_size(free)} free; {cure}"
+                f"{what} needs {readable_size(nbytes)}, but the {self.name} backend has {readable_size(free)} "
+                f"free; {cure}"
             )
 
     @contextmanager

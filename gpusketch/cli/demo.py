@@ -65,13 +65,15 @@ def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_js
         gs.plot(results[0], plot, graph)
     report = results[0].report
     lines = [
-        f"Two cliques of {VERTICES // 2} vertices arrive in {report.updates:,} insertions and deletions ({report.backend} backend).",
+        f"Two cliques of {VERTICES // 2} vertices arrive in {report.updates:,} insertions and deletions "
+        f"({report.backend} backend).",
         f"Every edge between them is deleted again, except one bridge. {len(graph.u):,} edges are left.",
         "",
         f"{'ε = 0.5':22}{'sketch':>10}{'edges kept':>12}{'bridge':>8}{'error':>7}{'seconds':>9}",
         *(
-            f"{row['method']:22}{readable_size(row['sketch_bytes']) if row['sketch_bytes'] else '-':>10}{row['edges']:>12,}"
-            f"{row['bridge']:>8.2f}{row['error']:>7.2f}{format(row['seconds'], '.1f') if row['seconds'] else '-':>9}"
+            f"{row['method']:22}{readable_size(row['sketch_bytes']) if row['sketch_bytes'] else '-':>10}"
+            f"{row['edges']:>12,}{row['bridge']:>8.2f}{row['error']:>7.2f}"
+            f"{format(row['seconds'], '.1f') if row['seconds'] else '-':>9}"
             for row in rows
         ),
     ]

@@ -92,7 +92,7 @@ def _json(value: Any) -> str:
 
 
 def conclude(facts: dict[str, Any], lines: list[str], as_json: bool, output: str | None = None) -> None:
-    """Print the notes, and then the facts as JSON or the lines for a person. A result on standard output has it alone."""
+    """Print the notes, and then the facts as JSON or the lines for a person. A piped result stays alone."""
     clear_bar()
     for note in facts.get("notes", []):
         print(f"note: {note}", file=sys.stderr)
@@ -108,4 +108,7 @@ def report_facts(report: Any, vertices: int, edges: int | None) -> dict[str, Any
 
 def describe_input(facts: dict[str, Any]) -> str:
     size = progress.readable_size(facts["sketch_bytes"])
-    return f"{facts['vertices']:,} vertices, {facts['updates']:,} updates, held in {size} ({facts['method']}, {facts['backend']} backend)"
+    return (
+        f"{facts['vertices']:,} vertices, {facts['updates']:,} updates, held in {size} ({facts['method']}, "
+        f"{facts['backend']} backend)"
+    )

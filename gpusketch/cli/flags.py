@@ -26,7 +26,8 @@ class Reading:
         str | None,
         Option(
             metavar="F",
-            help="edges, csv, tsv, table, mtx, metis, dimacs, zeppelin, zeppelin-text, parquet, npy, npz, graphml; hmetis, hif, hyperedges, simplices. Default: detect.",
+            help="edges, csv, tsv, table, mtx, metis, dimacs, zeppelin, zeppelin-text, parquet, npy, npz, "
+            "graphml; hmetis, hif, hyperedges, simplices. Default: detect.",
         ),
     ] = None
     columns: Annotated[
@@ -46,7 +47,8 @@ class Reading:
         str,
         Option(
             metavar="RULE",
-            help="If every edge is listed both ways, auto counts each once and add adds the two; once says so in advance.",
+            help="If every edge is listed both ways, auto counts each once and add adds the two; once says so "
+            "in advance.",
         ),
     ] = "auto"
     vertices: Annotated[
@@ -71,7 +73,9 @@ class Sizing:
         str | None,
         Option(
             metavar="M",
-            help="With deletions: sketch (default), heavy-hitter, cut, oversampled, connectivity. Insertions only: resparsify, online, merge-reduce, online-merge-reduce, mincut. In memory: bss. Hypergraphs: streaming (default), online, online-fast.",
+            help="With deletions: sketch (default), heavy-hitter, cut, oversampled, connectivity. Insertions "
+            "only: resparsify, online, merge-reduce, online-merge-reduce, mincut. In memory: bss. Hypergraphs: "
+            "streaming (default), online, online-fast.",
         ),
     ] = None
     weight_range: Annotated[

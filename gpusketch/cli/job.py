@@ -79,7 +79,8 @@ class Job:
         for name in sorted(self.given - _ALWAYS - _FLAGS_OF[self.method]) if not self.saved else ():
             if name != "buffer":  # every other method holds no buffer, so --no-buffer is already true of it
                 raise InputError(
-                    f"--{name.replace('_', '-')} does not apply to the method {self.method}; leave it out, or change --method"
+                    f"--{name.replace('_', '-')} does not apply to the method {self.method}; leave it out, or "
+                    "change --method"
                 )
         if {"epsilon", "memory"} <= self.given:
             raise InputError("--memory takes the place of --epsilon; give one of them")
@@ -101,7 +102,8 @@ class Job:
         if method in ("cut", "oversampled"):
             if reader.weight_range:
                 raise InputError(
-                    f"--method {method} takes unweighted graphs; use --method sketch, or skip the weights with --columns"
+                    f"--method {method} takes unweighted graphs; use --method sketch, or skip the weights with "
+                    "--columns"
                 )
             return (gs.CutSketch if method == "cut" else gs.OversampledSketch)(
                 n, flags.epsilon or 0.5, buffer=flags.buffer, **common
@@ -151,7 +153,8 @@ class Job:
             for name in ("epsilon", "seed", "window", "k"):
                 if name in self.given and getattr(summary, name, None) != getattr(self.sizing, name):
                     raise InputError(
-                        f"{self.inputs[0]} was made with {name} {getattr(summary, name, None)}, which cannot change; leave out --{name}"
+                        f"{self.inputs[0]} was made with {name} {getattr(summary, name, None)}, which cannot "
+                        f"change; leave out --{name}"
                     )
             return summary
         with self.started() as (reader, summary):
@@ -163,7 +166,7 @@ class Job:
         return summary
 
     def scale(self, report: Any) -> float:
-        """Complete a result's report, and return the factor for its weights: a half if one pass took each edge twice."""
+        """Complete a result's report, and return the factor for its weights: 0.5 if one pass took edges twice."""
         if scan := getattr(self.reader, "_scan", None):
             report.updates = scan.updates
         if not getattr(self.reader, "_doubled", False):

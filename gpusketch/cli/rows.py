@@ -29,8 +29,8 @@ def rows(
     Example: gpusketch rows updates.txt --dictionary rows.npy -o sample.tsv
     """
     from gpusketch.cli.job import load_merged
-    from gpusketch.io.side_tables import read_dictionary, read_row_updates
     from gpusketch.io.saved import is_saved
+    from gpusketch.io.side_tables import read_dictionary, read_row_updates
     from gpusketch.io.writers import write_lines, writing
 
     check_output(output, [*inputs, dictionary or ""], as_json)

@@ -34,7 +34,7 @@ class Certifier:
         return Found(*(to_host(column) for column in vars(self.peeler.found).values()))
 
     def _peel(self, labels: np.ndarray, clusters: int) -> np.ndarray:
-        cleared = to_host(self.peeler.peel(self.backend.put(labels), clusters, self._inspect))
+        cleared: Array = to_host(self.peeler.peel(self.backend.put(labels), clusters, self._inspect))
         self._inspect, found = None, self._found()
         u, v, _ = found.ends(self.layout)
         a, b = labels[u], labels[v]

@@ -46,7 +46,8 @@ class ConnectivitySketch(EdgeSketch):
             certifier.clusters(k)
         if len(certifier.stuck):
             raise GpusketchError(
-                f"recovery failed: edges that leave the cluster of vertex {certifier.stuck[0]} are stuck in the tables. "
+                f"recovery failed: edges that leave the cluster of vertex {certifier.stuck[0]} are stuck in "
+                "the tables. "
                 "Sketch again with another seed or a larger k, and check that no pair is repeated 32,768 times"
             )
         return certifier.edges().graph(host_backend(), self._layout)

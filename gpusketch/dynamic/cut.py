@@ -17,7 +17,6 @@ from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import steps
 from gpusketch.spectral.finish import as_sparsifier
-from gpusketch.spectral.graph import Graph
 from gpusketch.spectral.report import Report, start_report
 from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sparsifier import Sparsifier

@@ -48,7 +48,8 @@ class Dictionary:
         rows = np.asarray(rows.toarray() if scipy.sparse.issparse(rows) else rows, np.float64)
         if rows.shape != (len(ids), self.width):
             raise InputError(
-                f"the dictionary gave shape {rows.shape} for {len(ids)} ids; it must give a row of {self.width} for each"
+                f"the dictionary gave shape {rows.shape} for {len(ids)} ids; it must give a row of "
+                f"{self.width} for each"
             )
         if not np.isfinite(rows).all():
             raise InputError(f"row {ids[np.isfinite(rows).all(axis=1).argmin()]} of the dictionary is not finite")

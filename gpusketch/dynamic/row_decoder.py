@@ -64,10 +64,9 @@ class RowDecoder:
             tables.add(tables.prepare(*(backend.put(column) for column in found)))
         for row, times in zip(ids[changed].tolist(), change[changed].tolist(), strict=True):
             self.live[row] = self.live.get(row, 0) + times
-        times = np.array([self.live.get(row, 0) for row in ids.tolist()], float)
-        level = np.concatenate(rates)[first]
-        self.rows, self.weight = ids[times > 0], (times * copies * 2.0**level / SAMPLINGS)[times > 0]
-        self._absent = ids[times < 0]
+        counts = np.array([self.live.get(row, 0) for row in ids.tolist()], float)
+        weight = counts * copies * 2.0 ** np.concatenate(rates)[first] / SAMPLINGS
+        self.rows, self.weight, self._absent = ids[counts > 0], weight[counts > 0], ids[counts < 0]
         return len(changed)
 
     def decode(self, report: Report) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +85,8 @@ class RowDecoder:
         if all(self._refine(vectors / np.sqrt(values + floor)) for _ in range(LAST_LINKS)):
             warn(
                 report,
-                "the heavy-hitter test did not settle, so some rows may be false; some row may be repeated very often. Use a smaller epsilon or another seed",
+                "the heavy-hitter test did not settle, so some rows may be false; some row may be repeated very "
+                "often. Use a smaller epsilon or another seed",
             )
         elif len(self._absent):
             raise InputError(f"row {self._absent[0]} was deleted more often than it was inserted")
@@ -94,6 +94,7 @@ class RowDecoder:
         if ((values < 4 * floor) & (values > 1e-28 * values.max())).any():
             warn(
                 report,
-                "the live rows have directions some 10^-10 times fainter than the dictionary's largest entries, which the sketch cannot resolve; rescale the dictionary",
+                "the live rows have directions some 10^-10 times fainter than the dictionary's largest entries, "
+                "which the sketch cannot resolve; rescale the dictionary",
             )
         return self.rows, self.weight

@@ -14,7 +14,8 @@ class Tables:
     def __init__(self, backend: Backend, layout: Layout, saved: dict[str, Array] | None = None) -> None:
         if layout.key_bits > MAX_KEY_BITS:
             raise InputError(
-                f"{layout.n:,} vertices with weights over {layout.octaves} octaves need keys of {layout.key_bits} bits, "
+                f"{layout.n:,} vertices with weights over {layout.octaves} octaves need keys of "
+                f"{layout.key_bits} bits, "
                 f"and a cell holds {MAX_KEY_BITS}; {CURE}"
             )
         if saved is None:

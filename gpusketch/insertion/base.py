@@ -41,7 +41,8 @@ class InsertionSummary(Summary):
 
     def delete(self, *arguments: Any, **keywords: Any) -> NoReturn:
         raise InputError(
-            f"{type(self).__name__} takes only insertions; a graph stream with deletions needs GraphSketch (--method sketch)"
+            f"{type(self).__name__} takes only insertions; a graph stream with deletions needs GraphSketch "
+            "(--method sketch)"
         )
 
     @contextmanager

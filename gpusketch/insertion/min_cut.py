@@ -93,6 +93,7 @@ class MinCutSketch(InsertionSummary):
         if report.expected_error > self.epsilon / 2:
             warn(
                 report,
-                f"the cut's value may be off by {2 * report.expected_error:.0%}: the graph has many thin cuts; use a smaller epsilon",
+                f"the cut's value may be off by {2 * report.expected_error:.0%}: the graph has many thin cuts; "
+                "use a smaller epsilon",
             )
         return Cut(value, smaller_side(side), report)

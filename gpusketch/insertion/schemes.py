@@ -31,7 +31,7 @@ def array_bytes(state: object) -> int:
 
 
 class Scheme:
-    """By itself it keeps all that it is given. Its fields are replaced, never changed, so a shallow copy is a backup."""
+    """By itself it keeps all that it is given. Fields are replaced, never changed, so a shallow copy is a backup."""
 
     def __init__(self, kind: Kind, seed: int, epsilon: float | None, max_edges: int | None) -> None:
         self.kind, self.seed, self.epsilon, self.max_edges = kind, seed, epsilon, max_edges
@@ -152,7 +152,7 @@ class Online(Scheme):
 
     def turn(self, rng: np.random.Generator) -> None:
         super().turn(rng)
-        items = self.levels[0]
+        items: Items = self.levels[0]
         self.gauge, vertices = self.kind.gauge(items, rng), max(_active(items), 1)
         if self.max_edges is None:
             self.rate = self.RATE / (self.epsilon or 0.5) ** 2

@@ -133,20 +133,23 @@ class InsertionSparsifier(InsertionSummary):
             most = self.max_edges or (None if self._degree_fit else scheme.budget(sample))
             most = max(len(sample), 1) if self.method == "online" else most
             rng = make_rng(self.seed, 0, self._publisher.edition if self._publisher else 0)
-            return finish(sample.on(self._backend), report, rng, most, self._names, fit=self._degree_fit)
+            rate = scheme.budget(sample) / max(np.count_nonzero(sample.degrees(sample.weight)), 1)
+            grain = 1.2 / max(scheme.rate if self.method == "online" else rate, 1e-9)
+            return finish(sample.on(self._backend), report, rng, most, self._names, None, self._degree_fit, grain)
 
     def _finish_bss(self, sample: Sample, report: Report) -> Sparsifier:
         scheme, budget = self._schemes[0], budget_for(sample, self.epsilon, self.max_edges)
         sample = sample.fitted()
         if len(sample) > budget:
-            sample = scheme.reducer(sample, budget, make_rng(0))  # type: ignore[attr-defined]
+            sample = scheme.reducer(sample, budget, make_rng(0))
         if self.epsilon and self.max_edges is None:
             # The levels err in unrelated directions, so their errors add as squares, unlike in the worst case.
             report.expected_error = BSS_SHARE * self.epsilon * math.sqrt(len(scheme.levels))
             if report.expected_error > self.epsilon:
                 warn(
                     report,
-                    f"the tree has {len(scheme.levels)} levels, whose errors may add up past epsilon; use reducer='sample'",
+                    f"the tree has {len(scheme.levels)} levels, whose errors may add up past epsilon; use "
+                    "reducer='sample'",
                 )
         elif self.epsilon:
             warn(

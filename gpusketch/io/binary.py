@@ -35,6 +35,10 @@ def _blame(source: Input, noun: str, start: int) -> Blame:
     return lambda at, problem: source.error(f"{noun} {start + at + 1}: {problem}")
 
 
+def _blame_rows(source: Input, rows: np.ndarray) -> Blame:
+    return lambda at, problem: source.error(f"row {rows[at] + 1}: {problem}")
+
+
 def looks_like_zeppelin(head: bytes) -> bool:
     if len(head) < ZEPPELIN_HEADER.size:
         return False
@@ -155,13 +159,8 @@ def read_npy(source: Input) -> Iterator[Chunk]:
         for piece in pieces(n, RECORDS // max(n, 1)):
             block = np.asarray(array[piece], np.float64)
             row, column = np.nonzero(block)
-            yield Chunk(
-                row + piece.start,
-                column,
-                lambda at, problem, row=row + piece.start: source.error(f"row {row[at]}: {problem}"),
-                block[row, column],
-                matrix=True,
-            )  # type: ignore[misc]
+            blame = _blame_rows(source, row + piece.start)
+            yield Chunk(row + piece.start, column, blame, block[row, column], matrix=True)
         return
     else:
         columns = list(array if len(array) in (2, 3) and array.shape[1] > 4 else array.T[:64])

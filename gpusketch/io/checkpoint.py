@@ -137,7 +137,8 @@ class Checkpoints:
     def finish(self, summary: Any, progress: State) -> None:
         if getattr(self.reader, "_doubled", False):
             self.reader.notes.append(
-                "every edge is listed both ways, which a single pass learns too late: the two were added up. --both-ways once counts each once"
+                "every edge is listed both ways, which a single pass learns too late: the two were added up. "
+                "--both-ways once counts each once"
             )
         self._save(summary, self.output, {**progress, "done": True})
         output = Path(os.path.realpath(self.output))

@@ -161,7 +161,8 @@ def read_dimacs(source: Input) -> Iterator[Chunk]:
         found += len(rows)
     if 2 * found == m:
         source.notes.append(
-            f"{source.name} declares {m} edges and lists {found}, as files that count both ways do; check that it is whole"
+            f"{source.name} declares {m} edges and lists {found}, as files that count both ways do; check that "
+            "it is whole"
         )
     elif found != 2 * m:
         check_found(source, "edges", m, found)

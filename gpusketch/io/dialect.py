@@ -14,11 +14,14 @@ from gpusketch.io.rows import Splitter
 SAMPLE_ROWS, TITLE_ROWS = 200, 20
 OWN_MARK = "# gpusketch"  # the first line of a .tsv output, which settles everything
 _SYNONYMS = {
-    "source": "source src from u i node1 nodea id1 vertex1 start startid head sourceid sourcenode fromnode fromnodeid fromid origin sender row",
-    "target": "target dst dest to v j node2 nodeb id2 vertex2 end endid tail targetid targetnode tonode tonodeid toid destination receiver recipient col column",
+    "source": "source src from u i node1 nodea id1 vertex1 start startid head sourceid sourcenode fromnode "
+    "fromnodeid fromid origin sender row",
+    "target": "target dst dest to v j node2 nodeb id2 vertex2 end endid tail targetid targetnode tonode tonodeid "
+    "toid destination receiver recipient col column",
     "weight": "weight w wt weights edgeweight value count capacity strength similarity conductance score",
     "op": "op operation action delta change",
-    "_": "id index idx key edgeid rowid type label name time timestamp ts date datetime year unnamed0 note notes comment",
+    "_": "id index idx key edgeid rowid type label name time timestamp ts date datetime year unnamed0 note "
+    "notes comment",
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
 Sample = list[tuple[int, list[str]]]  # line numbers and fields
@@ -159,7 +162,8 @@ def _by_position(source: Input, dialect: Dialect) -> list[str]:
     for k in used[3:]:
         if not konect and all(map(is_number, extra := _column(dialect, k))) and not looks_like_times(extra):
             raise source.error(
-                f"there are {len(used)} columns and no header; say what they are, as in --columns source,target,weight,_, or give --format",
+                f"there are {len(used)} columns and no header; say what they are, as in --columns "
+                "source,target,weight,_, or give --format",
                 line,
             )
     for k, role in zip(used, ("source", "target", "weight"), strict=False):
@@ -181,7 +185,8 @@ def assign_roles(source: Input, dialect: Dialect) -> None:
         return
     if not options.format and re.match(r"%\s*bip\b", source.head_text()):
         raise source.error(
-            "this KONECT graph is bipartite, and numbers its two sides apart; renumber one, or give --format edges to take the ids as they are",
+            "this KONECT graph is bipartite, and numbers its two sides apart; renumber one, or give --format "
+            "edges to take the ids as they are",
             1,
         )
     roles = _find_header(source, dialect) if dialect.rows else None
@@ -200,7 +205,8 @@ def assign_roles(source: Input, dialect: Dialect) -> None:
         ]
         if unknown and "weight" not in roles:
             raise source.error(
-                f"column {unknown[0] + 1} holds numbers that may or may not be weights; name the columns with --columns",
+                f"column {unknown[0] + 1} holds numbers that may or may not be weights; name the columns with "
+                "--columns",
                 dialect.skip,
             )
     dialect.roles = tuple(roles)

@@ -57,12 +57,13 @@ def read_edge_list(source: Input, dialect: Dialect) -> Iterator[Chunk]:
         check_widths(source, rows, max(place.values()) + 1, dialect.width, cure)
         blame = blame_lines(source, rows.lines)
         ends = [_names(source, dialect, rows.column(place[role]), blame) for role in ("source", "target")]
-        if tags_skipped and "#" in splitter.comments and not isinstance(ends[1], np.ndarray):
-            if (tags := as_mask(pc.starts_with(ends[1], "#"))).any():
-                raise blame(
-                    int(tags.argmax()),
-                    "names start with #, so lines that do may be edges or comments; give --comments '' if none is a comment",
-                )
+        textual = tags_skipped and "#" in splitter.comments and not isinstance(ends[1], np.ndarray)
+        if textual and (tags := as_mask(pc.starts_with(ends[1], "#"))).any():
+            raise blame(
+                int(tags.argmax()),
+                "names start with #, so lines that do may be edges or comments; give --comments '' if none "
+                "is a comment",
+            )
         weight = numbers.parse(rows.column(place["weight"]), blame) if "weight" in place else None
         yield Chunk(
             ends[0], ends[1], blame, weight, parse_ops(rows.column(place["op"]), blame) if "op" in place else rows.signs
@@ -114,7 +115,8 @@ def is_table(source: Input, dialect: Dialect) -> bool:
         return True
     if size > 2:
         raise source.error(
-            "this square of numbers could be an adjacency matrix or an edge list; give --format table or --format edges",
+            "this square of numbers could be an adjacency matrix or an edge list; give --format table or "
+            "--format edges",
             dialect.rows[0][0],
         )
     return False

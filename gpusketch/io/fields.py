@@ -102,7 +102,10 @@ def parse_names(source: Input, column: pa.Array, blame: Blame) -> Names:
     if lengths.max() > MAX_NAME_BYTES:
         raise blame(int(lengths.argmax()), f"a name is longer than the limit of {MAX_NAME_BYTES:,} bytes")
     if source.garbled and (bad := as_mask(pc.match_substring(column, "\ufffd"))).any():
-        problem = f"the name {shown(column[bad.argmax()])} is not {source.encoding}; give its code page, as in --encoding cp1252"
+        problem = (
+            f"the name {shown(column[bad.argmax()])} is not {source.encoding}; give its code page, as in "
+            "--encoding cp1252"
+        )
         raise blame(int(bad.argmax()), problem)
     return column
 

@@ -14,7 +14,7 @@ class _Collector:
     def __init__(self, source: Input) -> None:
         self.source, self.parser = source, expat.ParserCreate("utf-8")
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
-        self.parser.CharacterDataHandler = lambda text: self._text.append(text) if self._reading else None
+        self.parser.CharacterDataHandler = self._characters
         self.parser.EntityDeclHandler = self._refuse_entities
         self.nodes: list[tuple[str, int]] = []
         self.edges: list[tuple[str, str, str, int]] = []
@@ -22,6 +22,10 @@ class _Collector:
         self._edge: tuple[str, str, int] | None = None
         self._default = self._weight = "1"
         self._reading = self._in_weight_key = False
+
+    def _characters(self, text: str) -> None:
+        if self._reading:
+            self._text.append(text)
 
     def _refuse_entities(self, *declaration: object) -> None:
         raise self.source.error(

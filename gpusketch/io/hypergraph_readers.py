@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +24,7 @@ from gpusketch.io.names import NameSet, Vertices
 from gpusketch.io.options import HYPERGRAPH_FORMATS
 from gpusketch.io.rows import Splitter, as_mask
 from gpusketch.io.source import Files, Paths, given_vertices
-from gpusketch.io.writers import quoted, write_name_comments, writing
 from gpusketch.spectral.report import Report
-from gpusketch.storage import PathLike
 
 WEIGHT_MARK = "weight="
 _SUFFIXES = {".hgr": "hmetis", ".hmetis": "hmetis", ".json": "hif", ".hif": "hif", ".hyperedges": "hyperedges"}
@@ -111,7 +109,8 @@ def _read_hif(source: Input) -> Iterator[HyperChunk]:
         raise source.error(f"it is not valid JSON ({error.msg}), or is cut short", error.lineno) from error
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise source.error(
-            f"it is not HIF, whose `incidences` each have an `edge` and a `node` ({error!r}); check --format and --encoding"
+            f"it is not HIF, whose `incidences` each have an `edge` and a `node` ({error!r}); check --format and "
+            "--encoding"
         ) from error
     sizes = np.array([len(names) for names in members.values()], np.int64)
     yield HyperChunk(

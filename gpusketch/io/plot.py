@@ -63,7 +63,7 @@ def _draw_graph(axes: Any, h: Sparsifier) -> None:
         (rest, INK, 0.4, min(0.8, 12 / (len(rest) + 1) ** 0.5)),
         (long, ACCENT, 1.0, 0.9),
     ):
-        segments = np.stack([points[h.u[which]], points[h.v[which]]], axis=1)
+        segments: Any = np.stack([points[h.u[which]], points[h.v[which]]], axis=1)
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, alpha=alpha, rasterized=True))
     axes.scatter(*points.T, s=max(min(40, 2500 / h.n), 0.3), color=INK, linewidths=0, zorder=3)
     if h.n <= 40:
@@ -97,7 +97,7 @@ def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: Any = None
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.5 if graph is None else 11, 4.2), layout="constrained")
-    panels = np.atleast_1d(figure.subplots(1, 1 if graph is None else 2))
+    panels = figure.subplots(1, 1 if graph is None else 2, squeeze=False)[0]
     if h.n:
         _draw_graph(panels[0], h)
     if graph is not None:

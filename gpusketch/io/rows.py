@@ -117,10 +117,10 @@ class Splitter:
             lines, numbers = lines.filter(~comment | row), numbers[~comment | row]
             if self.delimiter in " \t" and "#" in self.comments:
                 lines = pc.replace_substring_regex(lines, r"\s#( .*)?$", "")
-        if self.signed and (b"+" in block.data or b"-" in block.data):
-            if (marked := as_mask(pc.match_substring_regex(lines, r"^ *[+-][ \t]"))).any():
-                signs = 1 - 2 * (marked & as_mask(pc.starts_with(pc.ascii_ltrim(lines, " "), "-"))).view(np.int8)
-                lines = pc.replace_substring_regex(lines, r"^ *[+-][ \t]+", "")
+        signed = self.signed and (b"+" in block.data or b"-" in block.data)
+        if signed and (marked := as_mask(pc.match_substring_regex(lines, r"^ *[+-][ \t]"))).any():
+            signs = 1 - 2 * (marked & as_mask(pc.starts_with(pc.ascii_ltrim(lines, " "), "-"))).view(np.int8)
+            lines = pc.replace_substring_regex(lines, r"^ *[+-][ \t]+", "")
         lines = pc.utf8_rtrim(lines, " \t\xa0" + self.delimiter)
         filled = as_mask(pc.not_equal(lines, ""))
         if self.delimiter == " ":

@@ -206,7 +206,8 @@ class EdgeReader:
     @staticmethod
     def _not_mirrored() -> InputError:
         return InputError(
-            "--both-ways once needs every edge listed both ways with one weight, and this input's are not; leave the flag out"
+            "--both-ways once needs every edge listed both ways with one weight, and this input's are not; leave "
+            "the flag out"
         )
 
     @property

@@ -20,7 +20,7 @@ def lowest_modes(graph: Graph, k: int, circuit: Circuit) -> np.ndarray:
     largest = np.argsort(-volume, kind="stable")[: min(k, np.count_nonzero(volume))]
     modes = np.zeros((graph.n, k))
     modes[:, : len(largest)] = (circuit.component[:, None] == largest) / np.sqrt(volume[largest])
-    wanted = min(k, np.count_nonzero(degrees)) - len(largest)
+    wanted = min(k, int(np.count_nonzero(degrees))) - len(largest)
     if not wanted:
         return modes
     root, inverse_volume = np.sqrt(degrees)[:, None], reciprocal(graph.backend, volume)[:, None]

@@ -43,7 +43,7 @@ def as_graph(graph: Any, name: str) -> Sparsifier:
     probe = make_rng(0).random(matrix.shape[0])
     if not np.allclose(matrix @ probe, probe @ matrix, rtol=1e-6, atol=0):
         raise InputError(f"{name} is not symmetric; for a directed graph, pass the matrix plus its transpose")
-    result.report.loops = np.count_nonzero(matrix.diagonal())
+    result.report.loops = int(np.count_nonzero(matrix.diagonal()))
     return result
 
 
@@ -57,7 +57,7 @@ def _in_order_of(g: Sparsifier, h: Sparsifier) -> Sparsifier:
 
 
 def _dense_ratios(g: Sparsifier, h: Sparsifier, component: np.ndarray) -> np.ndarray:
-    if has_wide_weights(g._graph(), 2.0**20):
+    if has_wide_weights(g._graph()):
         basis = TreeBasis(g._graph())
         pencil = [basis.laplacian(graph._graph()) for graph in (h, g)]
     else:

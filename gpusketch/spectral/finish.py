@@ -10,6 +10,7 @@ from gpusketch.spectral.sample import Sample, Scores, score
 from gpusketch.spectral.sampling import edge_budget
 from gpusketch.spectral.sparsifier import Sparsifier
 
+UNFITTED = 2.0  # how many times larger the error is without the degree fit
 MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
 
 
@@ -30,6 +31,7 @@ def finish(
     names: np.ndarray | None = None,
     scores: Scores | None = None,
     fit: bool = True,
+    grain: float = np.inf,
 ) -> Sparsifier:
     """`sample` has distinct pairs, and `scores`, if given, are for those."""
     epsilon, budget = report.epsilon, budget_for(sample, report.epsilon, max_edges)
@@ -46,7 +48,7 @@ def finish(
         tell("resistances", 1, 2)
         sample, ohms = sample.thinned(scores, budget, rng)
         del scores
-        report.expected_error = expected = sample.expected_error(ohms)
+        report.expected_error = expected = sample.expected_error(ohms, grain) * (1 if fit else UNFITTED)
         sample = sample.fitted() if fit else sample
         tell("resistances", 2, 2)
         if MARGIN * expected > (epsilon or 1):

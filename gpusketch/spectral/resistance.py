@@ -32,7 +32,9 @@ def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Ar
         tail, head = part.u.astype(np.int64) * width, part.v.astype(np.int64) * width
         for flow in flows:
             slot = backend.put(rng.integers(0, width, len(part), dtype=np.uint8))
-            flow += sum_by(backend, tail + slot, amplitude, len(flow)) - sum_by(backend, head + slot, amplitude, len(flow))
+            flow += sum_by(backend, tail + slot, amplitude, len(flow)) - sum_by(
+                backend, head + slot, amplitude, len(flow)
+            )
     return xp.concatenate([(flow[::2] - flow[1::2]).reshape(graph.n, width // 2) for flow in flows], axis=1)
 
 

@@ -124,7 +124,9 @@ class Sample:
         which = xp.flatnonzero(self.graph.weight > self.known)
         if not len(which):
             return self
-        sampled, known = (self.graph, self.known) if len(which) == len(self) else (self.graph.take(which), self.known[which])
+        sampled, known = (
+            (self.graph, self.known) if len(which) == len(self) else (self.graph.take(which), self.known[which])
+        )
         extra, most = sampled.weight - known, 4 * sampled.weight - known
         # Index arrays of the native width spare every round a conversion.
         sampled = replace(sampled, u=sampled.u.astype(np.int64), v=sampled.v.astype(np.int64))
@@ -150,11 +152,14 @@ class Sample:
         gap *= reciprocal(backend, graph.degrees(self.known) + backend.xp.maximum(self.missing, 0.0))
         return int(gap.argmax()), float(gap.max())
 
-    def expected_error(self, ohms: Array) -> float:
-        """The spectral error that a random matrix with this sample's variance has, once degrees are fitted."""
+    def expected_error(self, ohms: Array, grain: float = math.inf) -> float:
+        """The spectral error that a random matrix with this sample's variance has, once degrees are fitted.
+
+        An edge may be the sum of many repeats, drawn one by one; `grain` bounds the leverage of each draw.
+        """
         graph = self.graph
         leverage = graph.weight * ohms
-        variance = graph.degrees(leverage * (graph.weight - self.known) * ohms)
+        variance = graph.degrees(graph.backend.xp.minimum(leverage, grain) * (graph.weight - self.known) * ohms)
         variance *= reciprocal(graph.backend, graph.degrees(leverage))
         return math.sqrt(2 * max(float(variance.max()), 0.0))
 

@@ -33,7 +33,9 @@ def build(source, *flags, main=None):
         with tempfile.TemporaryDirectory(dir=CACHE) as folder:
             (unit := Path(folder, "kernels.cpp")).write_text(text)
             files = [f'-DKERNELS="{unit}"', HERE / main] if main else [unit]
-            subprocess.run(["g++", "-std=c++17", "-pthread", f"-I{HERE}", *flags, *files, "-o", f"{folder}/out"], check=True)
+            subprocess.run(
+                ["g++", "-std=c++17", "-pthread", f"-I{HERE}", *flags, *files, "-o", f"{folder}/out"], check=True
+            )
             os.replace(f"{folder}/out", target)
     return target
 

@@ -103,7 +103,12 @@ class ndarray:
         return self.get().item()
 
     def set(self, arr, stream=None):
-        if not isinstance(arr, np.ndarray) or arr.dtype != self.dtype or arr.shape != self.shape or not self.flags.c_contiguous:
+        if (
+            not isinstance(arr, np.ndarray)
+            or arr.dtype != self.dtype
+            or arr.shape != self.shape
+            or not self.flags.c_contiguous
+        ):
             raise TypeError("set() needs a host array of equal shape and dtype, and a contiguous target")
         ledger.uploads += 1
         stream.enqueue(lambda: np.copyto(self._data, arr))  # pinned memory is read later
@@ -164,7 +169,21 @@ def _operator(function, reflected=False, in_place=False):
 
 for _name in ("sum", "min", "max", "any", "all", "mean", "argmax", "argmin"):
     setattr(ndarray, _name, _reduction(_name))
-for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor", "lshift", "rshift"):
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "matmul",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+):
     setattr(ndarray, f"__{_name}__", _operator(getattr(operator, f"__{_name}__")))
     setattr(ndarray, f"__r{_name}__", _operator(getattr(operator, f"__{_name}__"), reflected=True))
     setattr(ndarray, f"__i{_name}__", _operator(getattr(operator, f"__i{_name}__"), in_place=True))
@@ -253,7 +272,21 @@ for _name, _signature in {
     function(_name, _signature)
 function("unique", "ar, return_index=, return_inverse=", waits=True)
 function("bincount", "x, weights=, minlength=", waits=True)
-UFUNCS = ("add", "subtract", "minimum", "maximum", "abs", "sqrt", "exp", "exp2", "log", "log2", "floor", "rint", "isinf")
+UFUNCS = (
+    "add",
+    "subtract",
+    "minimum",
+    "maximum",
+    "abs",
+    "sqrt",
+    "exp",
+    "exp2",
+    "log",
+    "log2",
+    "floor",
+    "rint",
+    "isinf",
+)
 
 
 def asarray(a):
@@ -271,5 +304,7 @@ def array_module():
     cupy = types.ModuleType("cupy")
     cupy.linalg = types.SimpleNamespace(eigh=FUNCTIONS["linalg.eigh"])
     vars(cupy).update({name: call for name, call in FUNCTIONS.items() if "." not in name})
-    vars(cupy).update({name: ufunc(name) for name in UFUNCS}, ndarray=ndarray, asarray=asarray, broadcast_arrays=broadcast_arrays)
+    vars(cupy).update(
+        {name: ufunc(name) for name in UFUNCS}, ndarray=ndarray, asarray=asarray, broadcast_arrays=broadcast_arrays
+    )
     return cupy

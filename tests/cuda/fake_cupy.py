@@ -83,10 +83,14 @@ class RawKernel:
 
         def run(keep_alive=args):
             if ledger.launches is not None:
-                copies = [a._data.copy() if isinstance(a, ndarray) else slot for a, slot in zip(args, slots, strict=True)]
+                copies = [
+                    a._data.copy() if isinstance(a, ndarray) else slot for a, slot in zip(args, slots, strict=True)
+                ]
                 ledger.launches.append((self._name, grid[0], block[0], copies))
             workers = 2 if grid[0] > 64 else 1
-            self._library.launch_by_name(self._name.encode(), grid[0], block[0], workers, (ctypes.c_uint64 * len(slots))(*slots))
+            self._library.launch_by_name(
+                self._name.encode(), grid[0], block[0], workers, (ctypes.c_uint64 * len(slots))(*slots)
+            )
 
         _current[-1].enqueue(run)
 

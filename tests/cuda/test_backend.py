@@ -56,7 +56,9 @@ def test_staged_batches_and_device_arrays_give_the_same_sketch(stand_in, monkeyp
     monkeypatch.setattr(cuda, "STAGED_UPDATES", 100)
     u, v = np.random.default_rng(0).integers(0, 50, (2, 1234))
     delta, weight = np.where(u % 3, 1, -1), 1.0 + v % 4
-    staged, direct, expected = (gs.GraphSketch(50, backend=b, weight_range=(1, 4), buffer=False) for b in ("cuda", "cuda", "numpy"))
+    staged, direct, expected = (
+        gs.GraphSketch(50, backend=b, weight_range=(1, 4), buffer=False) for b in ("cuda", "cuda", "numpy")
+    )
     staged.update(u, v, delta, weight)
     expected.update(u, v, delta, weight)
     columns = [stand_in.asarray(column) for column in (u, v, delta, weight)]

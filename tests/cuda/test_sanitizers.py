@@ -37,7 +37,9 @@ def _exercise_every_kernel():
     points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
     backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
     scratch, shares = backend.xp.zeros(20 * 20), backend.xp.zeros((20, 6))
-    backend.launch("balance_cliques", 20, 20, 4, members.reshape(20, 4), backend.xp.ones(20), points, 4, scratch, shares)
+    backend.launch(
+        "balance_cliques", 20, 20, 4, members.reshape(20, 4), backend.xp.ones(20), points, 4, scratch, shares
+    )
 
 
 @functools.cache
@@ -45,10 +47,14 @@ def recorded():
     with fake_cupy.installed():
         ledger.launches = launches = []
         _exercise_every_kernel()
-    by_kernel = {kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())}
+    by_kernel = {
+        kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())
+    }
     assert all(by_kernel.values()), "some kernel was never launched"
     chosen = [launch for own in by_kernel.values() for launch in own[:11] + own[11:][-2:]]
-    empty = [(name, 1, block, [0, *arguments[1:]]) for name, _, block, arguments in (own[0] for own in by_kernel.values())]
+    empty = [
+        (name, 1, block, [0, *arguments[1:]]) for name, _, block, arguments in (own[0] for own in by_kernel.values())
+    ]
     strided = [(name, 1, 32, arguments) for name, _, _, arguments in (own[-1] for own in by_kernel.values())]
     return chosen + empty + strided
 
@@ -66,7 +72,9 @@ def replay(source, sanitizer, folder):
         for name, grid, block, arguments in recorded():
             file.write(struct.pack("32s3q", name.encode(), grid, block, len(arguments)))
             for a in arguments:
-                file.write(struct.pack("q", a.nbytes) + a.tobytes() if isinstance(a, np.ndarray) else struct.pack("qQ", -1, a))
+                file.write(
+                    struct.pack("q", a.nbytes) + a.tobytes() if isinstance(a, np.ndarray) else struct.pack("qQ", -1, a)
+                )
     return run(source, sanitizer, folder / "launches", folder / "results")
 
 
@@ -115,7 +123,10 @@ def test_a_planted_plain_add_is_caught(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("(first_table + (end ? high : low)) * layout.cells", "(i32)((first_table + (end ? high : low)) * layout.cells)"),
+        (
+            "(first_table + (end ? high : low)) * layout.cells",
+            "(i32)((first_table + (end ? high : low)) * layout.cells)",
+        ),
         ("(i64)blockIdx.x * blockDim.x", "blockIdx.x * blockDim.x"),
     ],
     ids=["cell", "thread"],

@@ -18,7 +18,11 @@ def real_parameters(function):
         return list(inspect.signature(function).parameters)
     except ValueError:  # compiled: the docstring opens with the signature
         declared = re.match(r"[\w.]+\((.*?)\)( -> .*)?$", function.__doc__.split("\n")[0])[1]
-        return [re.split("[=:]", part)[0].split()[-1] for part in re.sub(r"\(.*?\)", "", declared).split(",") if part.strip()]
+        return [
+            re.split("[=:]", part)[0].split()[-1]
+            for part in re.sub(r"\(.*?\)", "", declared).split(",")
+            if part.strip()
+        ]
 
 
 def test_every_name_exists_in_cupy():
@@ -51,7 +55,10 @@ def test_functions_take_cupys_parameters(name):
 
 def test_classes_take_cupys_parameters():
     cupy, sparse = require("cupy"), require("cupyx.scipy.sparse")
-    methods = [(getattr(fake_arrays.ndarray, n), getattr(cupy.ndarray, n)) for n in ("set", "astype", "view", "sum", "max", "argmax", "mean", "any")]
+    methods = [
+        (getattr(fake_arrays.ndarray, n), getattr(cupy.ndarray, n))
+        for n in ("set", "astype", "view", "sum", "max", "argmax", "mean", "any")
+    ]
     for fake, real in [
         *methods,
         (fake_cupy.RawModule, cupy.RawModule),

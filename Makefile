@@ -1,0 +1,59 @@
+# Every target sets up what it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+CUDA ?= 13
+BIN := $(VENV)/bin
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard cuda_kernels/*.cu* cuda_kernels/cpu/*)
+# One thread for each test process: there is already a process for each core.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long)
+
+.PHONY: demo test lint fuzz bench calibrate pictures test-gpu bench-gpu test-install
+.PRECIOUS: $(VENV)/.has-%
+
+demo: $(VENV)/.has-core
+	$(BIN)/gpusketch demo
+
+test: $(VENV)/.has-test
+	$(PYTEST)
+
+lint: $(VENV)/.has-ci
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/hadolint docker/*.Dockerfile
+
+fuzz: $(VENV)/.has-ci
+	$(BIN)/python -m tests.fuzz_parsers -max_total_time=$(or $(SECONDS_TO_FUZZ),20) -verbosity=0 -print_funcs=0
+
+test-install:
+	PYTHON=$(PYTHON) bash tests/install.sh $(WHICH)
+
+bench: $(VENV)/.has-bench
+	$(BENCH)
+
+calibrate: $(VENV)/.has-test
+	$(BIN)/python -m bench.calibrate
+	$(BIN)/python -m bench.calibrate --epsilon 0.25 --vertices 900
+	$(BIN)/python -m bench.calibrate_others
+
+pictures: $(VENV)/.has-test
+	$(BIN)/python -m bench.pictures
+	$(BIN)/python -m bench.appendix_g
+
+test-gpu: $(VENV)/.has-cuda$(CUDA) $(VENV)/.has-test
+	$(BIN)/python -c 'import gpusketch; gpusketch.GraphSketch(2, backend="cuda")'
+	$(BIN)/gpusketch doctor
+	GPUSKETCH_REQUIRE=cuda $(PYTEST)
+
+bench-gpu: $(VENV)/.has-cuda$(CUDA) $(VENV)/.has-bench
+	$(BIN)/python -c 'import gpusketch; gpusketch.GraphSketch(2, backend="cuda")'
+	GPUSKETCH_REQUIRE=cuda $(BENCH)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.$(if $(filter core,$*),,[$*])'
+	@touch $@ $(VENV)/.has-core $(if $(filter ci bench,$*),$(VENV)/.has-test)

@@ -1,0 +1,36 @@
+"""Each benchmark prints its figures beside its target. None asserts a speed: a busy machine must not fail a run."""
+
+import pytest
+
+from tests.conftest import backend, data  # noqa: F401 (fixtures)
+
+_FIGURES = []
+
+
+def pytest_addoption(parser):
+    parser.addoption("--long", action="store_true", help="also run the benchmarks that take minutes")
+
+
+@pytest.fixture
+def long(request):
+    if not request.config.getoption("--long"):
+        pytest.skip("it takes minutes: run `make bench LONG=1`")
+
+
+@pytest.fixture
+def record(benchmark, request):
+    def add(**figures):
+        benchmark.extra_info.update(figures)
+        shown = ", ".join(
+            f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
+            for name, value in figures.items()
+        )
+        _FIGURES.append(f"{request.node.name}: {shown}")
+
+    return add
+
+
+def pytest_terminal_summary(terminalreporter):
+    terminalreporter.section("figures")
+    for line in _FIGURES:
+        terminalreporter.line(line)

@@ -1,0 +1,17 @@
+# docker build -f docker/cuda.Dockerfile -t gpusketch-cuda .    then: docker run --gpus all gpusketch-cuda
+# CUDA's libraries come as wheels, so the host needs only its driver and the NVIDIA Container Toolkit.
+FROM python:3.12-bookworm AS build
+ARG CUDA=13
+COPY . /src
+RUN bash /src/docker/install.sh /src /opt/gpusketch "cuda${CUDA},distributed"
+
+FROM python:3.12-slim-bookworm
+ENV NVIDIA_VISIBLE_DEVICES=all NVIDIA_DRIVER_CAPABILITIES=compute,utility
+# Compiled kernels are cached where any user can write, for runs with --user.
+ENV CUPY_CACHE_DIR=/tmp/cupy PATH=/opt/gpusketch/bin:$PATH
+COPY --from=build /opt/gpusketch /opt/gpusketch
+RUN useradd --create-home --uid 1000 sketcher
+USER 1000
+WORKDIR /home/sketcher
+ENTRYPOINT ["gpusketch"]
+CMD ["doctor"]

@@ -1,0 +1,63 @@
+"""A coverage-guided fuzz of the readers: python -m tests.fuzz_parsers [libFuzzer's flags]
+
+Any exception but gpusketch's own is a crash, and libFuzzer's -timeout catches a hang.
+"""
+
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+
+def main():
+    import atheris
+
+    with atheris.instrument_imports(include=["gpusketch.io"]):
+        from gpusketch.io import fields, hypergraph_readers, source
+
+    import gpusketch as gs
+    from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
+    from tests.test_inputs import READ, REFUSED
+
+    formats = [None] * 6 + [name for name in GRAPH_FORMATS + HYPERGRAPH_FORMATS if name not in ("parquet", "simplices")]
+    fields.declared_count.__defaults__ = (None, 10_000)  # a declared size within the limit is slow, but no fault
+    source.MAX_DECLARED_VERTICES = 10_000
+    folder = Path(tempfile.mkdtemp(prefix="gpusketch-fuzz-"))
+    (corpus := folder / "corpus").mkdir()
+    samples = [
+        (case[1].replace(" / ", "\n").encode(), "metis" if case[0].endswith(".graph") else None)
+        for case in (READ | REFUSED).values()
+    ]
+    for suffix, name in (
+        ("graphml", None),
+        ("npz", None),
+        ("hgr", "hmetis"),
+        ("json", "hif"),
+        ("hyperedges", "hyperedges"),
+    ):
+        path = folder / f"sample.{suffix}"
+        if name:
+            gs.write_hypergraph(gs.Hypergraph(3, [[0, 1, 2]], names=["a", "b", "c"]), path)
+        else:
+            gs.write_graph(gs.gallery.path(3).graph(), path)
+        samples.append((path.read_bytes(), name))
+    samples.append((b"\3\0\0\0\1" + bytes(12) + b"\1\0\0\0", "zeppelin"))
+    for at, (data, name) in enumerate(samples):
+        (corpus / str(at)).write_bytes(bytes([formats.index(name)]) + data[:1500])
+
+    def read(data):
+        name = formats[data[0] % len(formats)] if data else None
+        (folder / "input").write_bytes(data[1:])
+        with suppress(gs.GpusketchError):
+            (hypergraph_readers.read_hypergraph if name in HYPERGRAPH_FORMATS else source.read_graph)(
+                folder / "input", format=name
+            )
+
+    atheris.Setup(
+        [sys.argv[0], str(corpus), "-timeout=20", "-seed=1", f"-artifact_prefix={folder}/", *sys.argv[1:]], read
+    )
+    atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Installs the committed tree as a new user would, in empty environments outside the checkout.
+# install.sh [cpu-image] [cuda-image] [wheel] [git] [wheel-no-compiler] [git-no-compiler]; all by default.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+[ $# -gt 0 ] || set -- cpu-image cuda-image wheel git wheel-no-compiler git-no-compiler
+
+for way in "$@"; do
+  echo "== $way"
+  bin=$scratch/$way/bin expected=native compiler=${CXX:-c++}
+  case $way in *-no-compiler) expected=numpy compiler=/no/such/compiler ;; esac
+  case $way in
+    cpu-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" distributed ;;
+    cuda-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" cuda13,distributed ;;
+    wheel*)
+      "${PYTHON:-python3}" -m venv "$way"
+      CXX=$compiler "$bin/pip" wheel -q --no-deps --no-cache-dir -w "$way/dist" "$root"
+      "$bin/pip" install -q --no-compile "$(echo "$way"/dist/*.whl)[distributed,plot]"
+      ;;
+    git*)
+      "${PYTHON:-python3}" -m venv "$way"
+      "$bin/pip" cache remove gpusketch >/dev/null 2>&1 || true
+      CXX=$compiler "$bin/pip" install -q --no-compile "gpusketch[distributed,plot] @ git+file://$root"
+      ;;
+  esac
+  case $way in
+    *-image) "$bin/gpusketch" doctor ;;
+    *) "$bin/python" "$root/tests/manual.py" "$expected" ;;
+  esac
+  "$bin/python" -c 'from gpusketch.backends.kernel_source import module_source; assert "scatter_cells" in module_source()'
+  rm -rf "${scratch:?}/$way"
+done

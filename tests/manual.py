@@ -1,0 +1,39 @@
+"""Runs the manual's samples: `python` and `sh` blocks, in order, in one empty folder for each page.
+
+`bash` blocks set up machines, and are not run. As a script, with the name of the backend to expect, it runs every page.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+
+def samples(page):
+    return re.findall(r"(?ms)^```(python|sh)\n(.*?)^```", page.read_text("utf-8"))
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if samples(page)]
+
+
+def run_page(page, folder):
+    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, interpreter in (("sh", ["bash", "-euo", "pipefail", "-c"]), ("python", [sys.executable, "-c"])):
+        code = "\n".join(block for kind, block in samples(page) if kind == language)
+        done = subprocess.run([*interpreter, code], cwd=folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, f"{page.name}:\n{done.stdout}{done.stderr}"
+
+
+if __name__ == "__main__":
+    demo = subprocess.run(
+        [Path(sys.executable).with_name("gpusketch"), "demo"], check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+    assert f"{sys.argv[1]} backend" in demo or "cuda backend" in demo, demo
+    for page in PAGES:
+        with tempfile.TemporaryDirectory() as folder:
+            run_page(page, folder)
+    print(demo, f"{len(PAGES)} pages ran", sep="")

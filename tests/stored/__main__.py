@@ -1,0 +1,3 @@
+from tests.stored import write_missing
+
+write_missing()

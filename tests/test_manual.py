@@ -1,0 +1,63 @@
+import inspect
+import re
+import runpy
+
+import pytest
+import typer
+
+import gpusketch as gs
+from gpusketch.cli import app
+from tests.manual import PAGES, ROOT, run_page
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_samples_run(page, tmp_path):
+    run_page(page, tmp_path)
+
+
+def test_links_and_paths_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        text = page.read_text("utf-8")
+        for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for path in re.findall(r"`([\w/]+/\w+\.(?:py|cuh?|h|sh))`", text):
+            assert (ROOT / path).exists() or (ROOT / "gpusketch" / path).exists(), f"{page.name}: {path}"
+    tests = "".join(path.read_text() for path in ROOT.glob("tests/**/*.py"))
+    for name in re.findall(r"`(test_\w+)`", (ROOT / "docs/papers.md").read_text("utf-8")):
+        assert f"def {name}(" in tests
+
+
+def test_the_references_are_complete():
+    api, manual = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command.md"))
+    for name in gs.__all__:
+        members = dir(item) if inspect.isclass(item := getattr(gs, name)) and not issubclass(item, Exception) else ()
+        assert [word for word in (name, *members) if word[0] != "_" and word not in api] == []
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
+        assert [
+            word for word in (name, *flags) if word not in manual and word.replace("--", "--no-") not in manual
+        ] == []
+
+
+def example(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"]()
+
+
+def test_digits_example():
+    agreement, share = example("digits")
+    assert agreement >= 0.9 and share <= 0.05
+
+
+def test_changing_network_example():
+    error, agreement = example("changing_network")
+    assert error <= 0.5 and agreement == 1
+
+
+def test_sharded_solve_example():
+    plain, preconditioned = example("sharded_solve")
+    assert preconditioned <= 15 and 3 * preconditioned < plain
+
+
+def test_retracted_rows_example():
+    sketched, with_bad_rows = example("retracted_rows")
+    assert sketched < 1.1 < with_bad_rows
