@@ -1,7 +1,10 @@
 """What every summary of a stream has: a backend, counts, vertex names and a saved form."""
 
 import json
+import threading
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +25,16 @@ def name_array(names: Any) -> np.ndarray:
     return np.fromiter(items, object, len(items))
 
 
+class _Lock:
+    """A lock that pickles, as a new one."""
+
+    def __init__(self) -> None:
+        self.held = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lock, ()
+
+
 class Summary(ABC):
     n: int
     _backend: Backend
@@ -30,8 +43,15 @@ class Summary(ABC):
         self.seed = check_seed(seed)
         self._backend = get_backend(backend)
         self._updates = self._loops = 0
+        self._lock = _Lock()
         self._names: np.ndarray | None = None
         self._origin: State = {}  # what the command knows of the input: its notes and a checkpoint
+
+    @contextmanager
+    def _working(self, doing: str) -> Iterator[None]:
+        """Kernels release the GIL, so threads take turns here. Running out of memory becomes a clear error."""
+        with self._lock.held, self._backend.memory_guard(doing):
+            yield
 
     @property
     def backend(self) -> str:
@@ -105,7 +125,8 @@ class Summary(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write the whole state, atomically. ``gs.load`` opens it on any backend."""
-        write_state(path, self._state())
+        with self._working("saving"):
+            write_state(path, self._state())
 
     def _difference(self, other: Any, ignored: tuple[str, ...]) -> str | None:
         """What keeps two summaries from being merged, if anything."""

@@ -76,6 +76,8 @@ READ = {
     "quoted names": ("a.txt", '"New York" NA 2 / NA "a""b" 3', "", 3, {"NA-New York": 2, '"a""b"-NA': 3}, ""),
     "header": ("a.csv", "id,Target,Source,Type,Weight / 0,b,a,Undirected,3", "", 2, {"a-b": 3}, ""),
     "unknown header": ("a.csv", "left,right,kg / a,b,3 / b,c,4", "", 3, {"a-b": 3, "b-c": 4}, "header"),
+    "header repeated": ("a.csv", "source,target / 1,2 / source,target / 2,3", "", 3, {"1-2": 1, "2-3": 1}, ""),
+    "ids saved as floats": ("a.csv", "source,target / 1,2.0", "", 2, {"1-2.0": 1}, "7.0"),
     "vertices u and v": ("a.txt", "u v / v w", "", 3, {"u-v": 1, "v-w": 1}, ""),
     "ops": ("a.csv", "UP,a,b,9 / Add,b,c,9 / down,b,a,10", "--columns op,source,target,time", 3, {"b-c": 1}, ""),
     "spreadsheet": (
@@ -124,6 +126,7 @@ READ = {
 }
 REFUSED = {
     "weight missing": ("a.txt", "0 1 0.5 / 1 2", "", "line 2"),
+    "column missing": ("a.csv", "target,weight / a,1.5 / b,2", "", "lacks a source"),
     "weight added": ("a.txt", "0 1 / 1 2 5", "", "line 2"),
     "absent edge": ("a.txt", "+ 0 1 / - 1 2", "", "(1, 2)"),
     "absent edge by name": ("a.txt", "+ a b / - b c", "--no-buffer", "(b, c)"),

@@ -84,6 +84,7 @@ def test_ctrl_c_saves_first_and_a_changed_pipe_is_refused(stream, tmp_path):
     process.stdin.write(data[: len(data) // 2])
     process.stdin.flush()
     process.send_signal(signal.SIGINT)
+    process.stdin.close()  # Ctrl-C stops the producer too
     assert b"--resume" in process.stderr.read() and process.wait() == 1
     assert 0 < gs.load(tmp_path / "s.checkpoint").updates < data.count(b"\n")
     changed = subprocess.run(command, input=data.replace(b"+ 0 1\n", b"+ 0 2\n", 1), capture_output=True)

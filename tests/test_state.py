@@ -1,5 +1,8 @@
 """A linear sketch's state depends on the final graph alone; a refused call changes nothing."""
 
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -72,6 +75,15 @@ def test_threads_chunks_and_backends_save_the_same_bytes(backend, weight_range, 
         sketch.save(tmp_path / "s")
         files.add((tmp_path / "s").read_bytes())
     assert len(files) == 1
+
+
+def test_python_threads_may_share_a_sketch():
+    batches = np.random.default_rng(0).integers(0, 50, (16, 2, 100_000))
+    shared, expected = gs.GraphSketch(50, buffer=False), gs.GraphSketch(50, buffer=False)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda batch: shared.insert(*batch), batches))
+    expected.insert(*np.hstack(batches))
+    assert pickle.loads(pickle.dumps(shared)) == expected and shared.updates == expected.updates
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.uint32, np.uint64, np.float32, np.float16])

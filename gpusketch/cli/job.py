@@ -95,10 +95,16 @@ class Job:
         common: dict[str, Any] = {"seed": flags.seed, "backend": flags.backend}
         if method in ("sketch", "heavy-hitter"):
             return gs.GraphSketch(
-                n, flags.epsilon or 0.5, decoder="auto" if method == "sketch" else method, weight_range=reader.weight_range,
-                buffer=flags.buffer, memory=flags.memory and parse_size(flags.memory), weight_classes=flags.weight_classes,
-                sampling_bits=flags.sampling_bits, **common,
-            )  # fmt: skip
+                n,
+                flags.epsilon or 0.5,
+                decoder="auto" if method == "sketch" else method,
+                weight_range=reader.weight_range,
+                buffer=flags.buffer,
+                memory=flags.memory and parse_size(flags.memory),
+                weight_classes=flags.weight_classes,
+                sampling_bits=flags.sampling_bits,
+                **common,
+            )
         if method in ("cut", "oversampled"):
             if reader.weight_range:
                 raise InputError(

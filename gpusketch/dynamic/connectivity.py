@@ -39,7 +39,7 @@ class ConnectivitySketch(EdgeSketch):
         return {"n": self.n, "k": self.k, "seed": self.seed, "buffer": self._buffers}
 
     def _enough_edges(self, k: int) -> Graph:
-        with self._backend.memory_guard("recovering connectivity"):
+        with self._working("recovering connectivity"):
             if isinstance(self._held, Buffer):
                 return exact_graph(self._held, self.n, self._names)[0].on(host_backend())
             certifier = Certifier(self._held, self._names)

@@ -46,7 +46,7 @@ class CutSketch(EdgeSketch):
 
     def sparsify(self) -> Sparsifier:
         report = start_report(self, self._method, self.epsilon)
-        with self._backend.memory_guard("recovering the sparsifier"):
+        with self._working("recovering the sparsifier"):
             if (
                 isinstance(self._held, Buffer)
                 and len(graph := exact_graph(self._held, self.n, self._names)[0]) <= self._k * self.n / 4

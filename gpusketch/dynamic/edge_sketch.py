@@ -51,7 +51,7 @@ class EdgeSketch(LinearSketch):
         self._layout, self._codec, self._buffers = layout, codec, bool(buffer)
         self._held: Buffer | Tables = Buffer.empty(self._backend, weighted=self.weight_range is not None)
         if not buffer:
-            with self._backend.memory_guard("making the sketch"):
+            with self._working("making the sketch"):
                 self._held = Tables(self._backend, layout)
 
     @property
@@ -73,7 +73,7 @@ class EdgeSketch(LinearSketch):
         self._apply(u, v, weight, delta, 1)
 
     def _apply(self, u: Any, v: Any, weight: Any, delta: Any, sign: int) -> None:
-        with self._backend.memory_guard("taking a batch"):
+        with self._working("taking a batch"):
             xp, u, v, weight, times, loops = check_updates(self._backend, self.n, u, v, weight, delta)
             if weight is None and self.weight_range is not None:
                 weight = xp.ones(len(u))
@@ -86,8 +86,8 @@ class EdgeSketch(LinearSketch):
                 self._scatter(self._held, xp, u, v, weight, times, sign)
             else:
                 self._hold(self._as_runs(xp, u, v, weight, times, sign))
-        self._updates += len(u)
-        self._loops += loops
+            self._updates += len(u)
+            self._loops += loops
 
     def _check_weights(self, weight: Array) -> None:
         check_in_range(weight, self.weight_range)

@@ -134,7 +134,7 @@ class GraphSketch(EdgeSketch):
     def sparsify(self, max_edges: int | None = None) -> Sparsifier:
         """Recover a sparsifier of at most 10·n/ε² edges, or of at most `max_edges`. The stream may go on."""
         max_edges, rng = check_max_edges(max_edges), make_rng(self.seed)
-        with self._backend.memory_guard("recovering the sparsifier"):
+        with self._working("recovering the sparsifier"):
             if isinstance(self._held, Buffer):
                 report = start_report(self, "buffer", self.epsilon)
                 graph, repeats = exact_graph(self._held, self.n, self._names)

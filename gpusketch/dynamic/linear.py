@@ -24,9 +24,9 @@ class LinearSketch(Summary):
 
     def _combine(self, other: Self, sign: int) -> Self:
         self._check_mergeable(other, ignored=("buffer",))
-        with self._backend.memory_guard("merging"):
+        with self._working("merging"):
             self._add(other, sign)
-        self._add_counts(other)
+            self._add_counts(other)
         return self
 
     def merge(self, other: Self) -> Self:
@@ -35,7 +35,7 @@ class LinearSketch(Summary):
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        with self._backend.memory_guard("copying"):
+        with self._working("copying"):
             twin._detach()
         return twin
 

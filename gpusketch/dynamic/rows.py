@@ -77,17 +77,17 @@ class RowSketch(LinearSketch):
         dictionary, (xp, (ids, delta)) = self._rows(), aligned(self._backend, row_ids=row_ids, delta=delta)
         ids, times = to_host(check_ids(xp, "row_ids", ids, self.shape[0], "rows")), to_host(check_deltas(xp, delta))
         parts = list(pieces(len(ids), min(2**15, 2**21 // self.n)))
-        with self._backend.memory_guard("taking a batch"):
+        with self._working("taking a batch"):
             tables = self._tables.copy() if len(parts) > 1 else self._tables  # so that a failure changes nothing
             for part in parts:
                 columns = (ids[part], dictionary.fixed(ids[part]), times[part])
                 tables.add(tables.prepare(*(self._backend.put(column) for column in columns)))
-        self._tables = tables
-        self._updates += len(ids)
+            self._tables = tables
+            self._updates += len(ids)
 
     def sparsify(self) -> RowSample:
         report = start_report(self, "rows", self.epsilon)
-        with self._backend.memory_guard("recovering the rows"):
+        with self._working("recovering the rows"):
             return RowSample(*RowDecoder(self._tables, self._rows(), self.epsilon).decode(report), report)
 
     def _add(self, other: Self, sign: int) -> None:

@@ -48,10 +48,10 @@ class InsertionSummary(Summary):
     @contextmanager
     def _changing(self, doing: str) -> Iterator[list[Any]]:
         """Copies of the schemes, which replace them only if all goes well."""
-        schemes = [copy.copy(scheme) for scheme in self._schemes]
-        with self._backend.memory_guard(doing):
+        with self._working(doing):
+            schemes = [copy.copy(scheme) for scheme in self._schemes]
             yield schemes
-        self._schemes = schemes
+            self._schemes = schemes
 
     def _edges(self, limit: int, u: Any, v: Any, weight: Any) -> tuple[Sample, np.ndarray, int]:
         """A checked batch's real edges, a mask of them, and the number of loops."""

@@ -122,7 +122,7 @@ class InsertionSparsifier(InsertionSummary):
     def sparsify(self) -> Sparsifier:
         """A sparsifier of all that has arrived. The stream may go on."""
         scheme, report = self._schemes[0], self._report(self.method, self.epsilon)
-        with self._backend.memory_guard("making the sparsifier"):
+        with self._working("making the sparsifier"):
             held = scheme.held(self.n)
             held = self._publisher.offer(held) if self._publisher else held
             sample = held.distinct()

@@ -33,6 +33,7 @@ class Dialect:
     rows: Sample
     skip: int = 0  # lines up to this one are titles or the header
     roles: tuple[str, ...] = ()
+    header: tuple[str, ...] = ()
     width: int | None = None  # the most fields that a row may have
 
 
@@ -126,10 +127,13 @@ def _find_header(source: Input, dialect: Dialect) -> list[str] | None:
                 not sure and (_recurs(ends, rows[at + 1 :]) or _recurs(ends, rows[:at]))
             )
             if not as_data and (sure or all(len(title) != len(fields) for _, title in rows[:at])):
-                dialect.skip, dialect.rows = line, rows[at + 1 :]
+                dialect.skip, dialect.rows, dialect.header = line, rows[at + 1 :], tuple(fields)
                 return roles
     drop_titles(source, dialect)
     (line, fields), later = dialect.rows[0], dialect.rows[1:]
+    titles = {field.lower() for field in fields}
+    if wanted is None and not source.options.columns and "weight" in titles and len(titles & {"source", "target"}) == 1:
+        raise source.error("the header lacks a source or a target column; add it, or give --columns", line)
     numeric_below = any(all(len(row) > k and is_number(row[k]) for _, row in later) for k in range(len(fields)))
     wordy = not any(is_number(field) for field in fields) and not _recurs(fields, later)
     if wanted or (wanted is None and later and wordy and numeric_below):

@@ -55,6 +55,11 @@ def read_edge_list(source: Input, dialect: Dialect) -> Iterator[Chunk]:
             continue
         cure = f"every row needs its {', '.join(place)}. Mend the row, or give --columns or --format"
         check_widths(source, rows, max(place.values()) + 1, dialect.width, cure)
+        if len(dialect.header) > max(place.values()) and dialect.header[place["source"]].encode() in block.data:
+            # Files that were joined end to end repeat their header.
+            same = [as_mask(pc.equal(rows.column(index), dialect.header[index])) for index in place.values()]
+            if len(dialect.header[place["source"]]) > 1 and not len(rows := rows.take(~np.all(same, axis=0))):
+                continue
         blame = blame_lines(source, rows.lines)
         ends = [_names(source, dialect, rows.column(place[role]), blame) for role in ("source", "target")]
         textual = tags_skipped and "#" in splitter.comments and not isinstance(ends[1], np.ndarray)

@@ -185,6 +185,8 @@ class EdgeReader:
             files.spool()
             survey = self._survey()
             found = survey.names.sorted()
+            if found.dtype == object and any(name.endswith(".0") and name[:-2].isdigit() for name in found):
+                files.notes.append("names such as 7.0 are text, so 7.0 and 7 are different vertices")
             known = given_vertices(vertices, names, files.options, self._declared_first() if vertices else 0)
             known = known or Vertices(found, "was not there a moment ago; the file changed while it was read")
             self.weight_range, self._scan = self.weight_range if weight_range else survey.weight_range, survey
