@@ -12,17 +12,22 @@ from bench.families import FAMILIES, HELD_OUT, REAL, data_folder, false_edges, s
 
 def trials(make_graph, epsilon, seeds, **options):
     """Sketch one graph for each seed, with densities spread over an octave."""
-    errors, false, warned, kept = [], 0, 0, 0.0
+    errors, false, warned, sampled, kept, last = [], 0, 0, 0, 0.0, None
     for at, seed in enumerate(seeds):
         g = make_graph(at / len(seeds), seed)
         h = sketch_of(g, epsilon=epsilon, seed=seed, **options).sparsify()
-        errors.append(gs.spectral_error(g, h))
+        repeat = last is not None and g is last[0] and all(map(np.array_equal, (h.u, h.v, h.weight), last[1:]))
+        errors.append(errors[-1] if repeat else gs.spectral_error(g, h))  # a sparse graph comes back alike each time
+        last = (g, h.u, h.v, h.weight)
+        sampled += len(h.u) < len(g.u)
         false += false_edges(g, h)
         warned += bool(h.report.warnings)
         kept = max(kept, len(h.u) * epsilon**2 / g.n)
     failed = sum(error > epsilon for error in errors)
     figures = {"median": np.median(errors), "worst": max(errors), "kept": kept}
-    return {"failed": failed, "false": false, "warned": warned} | {k: round(float(x), 3) for k, x in figures.items()}
+    return {"failed": failed, "false": false, "warned": warned, "sampled": sampled} | {
+        k: round(float(x), 3) for k, x in figures.items()
+    }
 
 
 def graphs(groups, n):

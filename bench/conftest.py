@@ -26,6 +26,7 @@ def record(benchmark, request):
             for name, value in figures.items()
         )
         _FIGURES.append(f"{request.node.name}: {shown}")
+        print(_FIGURES[-1], flush=True)
 
     return add
 

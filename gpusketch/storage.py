@@ -3,9 +3,10 @@
 import json
 import os
 import secrets
+import shutil
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -27,8 +28,11 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise WriteError(f"cannot write {path}: it is a folder or a device; name a file")
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    # A folder, because safetensors makes a temporary file of its own, which a kill would otherwise leave behind.
+    folder = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    temporary = folder / "data"
     try:
+        folder.mkdir()
         temporary.touch()
         mode = (target if target.exists() else temporary).stat().st_mode
         yield temporary
@@ -42,8 +46,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
             f"cannot write {path}: {cause}. Any earlier file is intact; check the folder and its free space"
         ) from error
     finally:
-        with suppress(OSError):
-            temporary.unlink()
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _flatten(value: Any, name: str, tensors: dict[str, np.ndarray]) -> Any:

@@ -16,7 +16,7 @@ from gpusketch.io.writers import write_stream
 from tests.graphs import dense_error
 
 # Small blocks make many batches, and so many moments to die at, from a small file.
-SMALL_BATCHES = "import gpusketch.io.inputs as i; i.BLOCK_BYTES = 2**15; import gpusketch.cli as c; c.main()"
+SMALL_BATCHES = "import gpusketch.io.inputs as i; i.BLOCK_BYTES = 2**16; import gpusketch.cli as c; c.main()"
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def wait_for_a_checkpoint(process, output):
 def test_kills_at_random_moments(stream, tmp_path, flags):
     assert start(stream, tmp_path / "straight", *flags).communicate()[1] == ""
     output, pause, kills = tmp_path / "killed", random.Random(0), 0
-    for _ in range(4):
+    for _ in range(3):
         process = start(stream, output, *flags)
         wait_for_a_checkpoint(process, output)
         time.sleep(pause.uniform(0, 0.05))

@@ -27,7 +27,9 @@ def sketch(
     reading: Reading,
     sizing: Sizing,
     resume: Annotated[bool, Option("--resume", help="Carry on from OUT's checkpoint, if there is one.")] = False,
-    checkpoint_every: Annotated[float, Option(metavar="SECONDS", min=0, help="The time between checkpoints.")] = 60,
+    checkpoint_every: Annotated[
+        float | None, Option(metavar="SECONDS", min=0, help="Default: as often as costs 5% of the time.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Read a stream into a saved summary, with checkpoints.

@@ -85,7 +85,17 @@ class Buffer:
             self.join(tuple(run.take(slice(cuts[k], cuts[k + 1])) for run, cuts in zip(ordered, bounds, strict=True)))
             for k in range(len(fences) + 1)
         )
-        return self.join(tuple(self._cancelled(piece) for piece in slices))
+        if not len(fences):
+            return self._cancelled(next(slices))
+        # Filled in place: joining the slices at the end would hold the result twice.
+        room, size = sum(len(run) for run in ordered), 0
+        columns = [None if c is None else xp.empty(room, dtype=c.dtype) for c in vars(self.settled).values()]
+        for piece in map(self._cancelled, slices):
+            for column, values in zip(columns, vars(piece).values(), strict=True):
+                if column is not None:
+                    column[size : size + len(piece)] = values
+            size += len(piece)
+        return Run(*columns).take(slice(size) if size > 0.9 * room else xp.arange(size))
 
     def _gathered(self) -> tuple[Run, ...]:
         return (self.join(self.pending),) if sum(len(run) for run in self.pending) <= SLICE else self.pending

@@ -101,7 +101,7 @@ class GraphSketch(EdgeSketch):
         n: int, epsilon: float = 0.5, decoder: str = "auto", weight_range: tuple[float, float] | None = None, *,
         weight_classes: str = "rounded",
     ) -> int:  # fmt: skip
-        """The bytes that such a sketch takes at most, without making it.
+        """The bytes that such a sketch's tables take, without making them.
 
         >>> GraphSketch.cost(4096) // 4096
         3848

@@ -2,6 +2,7 @@
 
 import glob
 import os
+import shutil
 import signal
 import threading
 import time
@@ -22,6 +23,7 @@ from gpusketch.io.saved import load
 from gpusketch.storage import State
 
 FINGERPRINT_BLOCK = 2**22
+LEAST_SECONDS, WORK_PER_SAVE = 2, 20  # by default, checkpoints take a twentieth of the time at most
 
 
 @contextmanager
@@ -67,7 +69,7 @@ def _file_identity(path: str, scanned: bool) -> list[int] | None:
 class Checkpoints:
     """The checkpoint is a saved summary, beside the output, that also says how many batches it has taken."""
 
-    def __init__(self, output: str, reader: Any, every: float) -> None:
+    def __init__(self, output: str, reader: Any, every: float | None) -> None:
         self.output, self.path, self.reader, self.every = output, output + ".checkpoint", reader, every
         scanned = getattr(reader, "_scan", True) is not None
         files = reader._files
@@ -100,12 +102,16 @@ class Checkpoints:
         summary._origin = {"notes": self.reader.notes + partial, "progress": progress}
         summary.save(path)
 
+    def _next_due(self, last_save_seconds: float) -> float:
+        default = max(LEAST_SECONDS, WORK_PER_SAVE * last_save_seconds)
+        return time.monotonic() + (default if self.every is None else self.every)
+
     def run(self, summary: Any) -> None:
         """Feed the summary the batches that it has not had, and save it as the output."""
         before = summary._origin.get("progress", {"batches": 0, "digest": 0, "done": False})
         if before["done"] and all(self._input["files"]):
             return
-        progress, due = {"batches": 0, "digest": 0, "done": False}, time.monotonic() + self.every
+        progress, due = {"batches": 0, "digest": 0, "done": False}, self._next_due(0)
         try:
             for batch in self.reader:
                 following = {
@@ -122,8 +128,9 @@ class Checkpoints:
                         feed(summary, batch)
                     progress = following
                     if progress["batches"] > before["batches"] and time.monotonic() >= due:
+                        start = time.monotonic()
                         self._save(summary, self.path, progress)
-                        due = time.monotonic() + self.every
+                        due = self._next_due(time.monotonic() - start)
         except KeyboardInterrupt:
             if progress["batches"] > before["batches"]:
                 with suppress(KeyboardInterrupt), _uninterrupted():
@@ -142,5 +149,7 @@ class Checkpoints:
             )
         self._save(summary, self.output, {**progress, "done": True})
         output = Path(os.path.realpath(self.output))
-        for leftover in (Path(self.path), *output.parent.glob(f".{glob.escape(output.name)}.*.part")):
-            leftover.unlink(missing_ok=True)
+        Path(self.path).unlink(missing_ok=True)
+        for name in (output.name, output.name + ".checkpoint"):  # what kills left half written
+            for leftover in output.parent.glob(f".{glob.escape(name)}.{'?' * 8}.part"):
+                shutil.rmtree(leftover, ignore_errors=True)
