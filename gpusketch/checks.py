@@ -116,9 +116,10 @@ class Updates(NamedTuple):
 
 def check_updates(backend: Backend, n: int, u: Any, v: Any, weight: Any = None, delta: Any = None) -> Updates:
     xp, (u, v, weight, delta) = aligned(backend, u=u, v=v, weight=weight, delta=delta)
-    u, v = check_ids(xp, "u", u, n), check_ids(xp, "v", v, n)
-    if u.dtype != v.dtype:
-        u, v = u.astype(np.int32, copy=False), v.astype(np.int32, copy=False)
+    if (loops := backend.count_loops_if_valid(u, v, n)) is None:
+        u, v = check_ids(xp, "u", u, n), check_ids(xp, "v", v, n)
+        if u.dtype != v.dtype:
+            u, v = u.astype(np.int32, copy=False), v.astype(np.int32, copy=False)
+        loops = int(xp.count_nonzero(u == v))
     weight = None if weight is None else check_weights(weight)
-    delta = None if delta is None else check_deltas(xp, delta)
-    return Updates(xp, u, v, weight, delta, int(xp.count_nonzero(u == v)))
+    return Updates(xp, u, v, weight, None if delta is None else check_deltas(xp, delta), loops)

@@ -218,6 +218,18 @@ def test_as_people_save_them(kind, block, tmp_path, monkeypatch):
     assert edges_of(gs.read_graph(tmp_path / "a")) == {"-".join(sorted((a, b))): w for a, b, w in ROWS}
 
 
+@pytest.mark.parametrize(
+    "odd", ["007 1", "-0 1", "+ 5 -6", "- 1 2", "1  2", "1 2 ", "+5 1", "1234567890123456789012 3", "1\t2", "1 x"]
+)
+def test_the_compiled_integer_parser_agrees_with_the_general_one(odd, tmp_path, monkeypatch):
+    (tmp_path / "a").write_text("1 2\n0 -3\n" * 1000 + odd + "\n")
+    quick = edges_of(gs.read_graph(tmp_path / "a"))
+    monkeypatch.setattr("gpusketch.io.rows.Splitter._split_integers", lambda *arguments: None)
+    assert quick == edges_of(gs.read_graph(tmp_path / "a")) and sum(quick.values()) == (
+        1999 if odd == "- 1 2" else 2001
+    )
+
+
 def test_a_code_page_is_asked_for(tmp_path):
     (tmp_path / "a").write_bytes(CLEAN.encode("cp1252"))
     with pytest.raises(ValueError, match="line 701.*--encoding"):

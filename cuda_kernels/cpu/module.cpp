@@ -10,6 +10,7 @@
 #include "../ingest.cu"
 #include "../peel.cu"
 #include "ingest.h"
+#include "screen.h"
 #include "sparse.h"
 #include "threads.h"
 
@@ -56,6 +57,8 @@ NB_MODULE(_native, module) {
   BIND(pair_distances);
   BIND(widest_pairs);
   BIND(balance_cliques);
+  BIND(screen_ids);
+  BIND(parse_integers);
   BIND(build_rows);
   BIND(multiply_rows);
 }

@@ -77,6 +77,22 @@ class NativeBackend(NumpyBackend):
         batch = (len(u), *id_arguments(u, v), code, delta, sign)
         self.launch("ingest", len(u), threads, *batch, chunk, *scratch, *tensors, contended=True)
 
+    def count_loops_if_valid(self, u: Array, v: Array, n: int) -> int | None:
+        if any(ids is None or ids.dtype != u.dtype or not ids.flags.c_contiguous for ids in (u, v)) or u.dtype not in (
+            np.int32,
+            np.int64,
+        ):
+            return None
+        totals = np.zeros(2, np.uint64)
+        self.launch("screen_ids", len(u) // 8 + 1, len(u), *id_arguments(u, v), n, totals)
+        return None if totals[0] else int(totals[1])
+
+    def parse_integers(self, text: bytes, lines: int, width: int, delimiter: str) -> tuple[Array, Array] | None:
+        columns, signs, failed = np.empty((width, lines), np.int64), np.empty(lines, np.int8), np.zeros(1, np.uint64)
+        arguments = (np.frombuffer(text, np.uint8), lines, width, ord(delimiter), columns, signs, failed)
+        self.launch("parse_integers", 1, len(text), *arguments)
+        return None if failed[0] else (columns, signs)
+
     def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:
         rows, entries = shape[0], len(row) * (1 + symmetric)
         matrix = np.zeros(rows + 2, np.int64), np.empty(entries, np.int32), np.empty(entries)

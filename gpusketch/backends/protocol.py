@@ -58,6 +58,14 @@ class Backend(ABC):
         if tensors.counters.size:
             self.launch("scatter_counters", 8 * len(u), *batch, 0, tensors.words, tensors.counters)
 
+    def count_loops_if_valid(self, u: Array, v: Array, n: int) -> int | None:
+        """A shortcut that a backend may offer. None sends the batch to the full checks."""
+        return None
+
+    def parse_integers(self, text: bytes, lines: int, width: int, delimiter: str) -> tuple[Array, Array] | None:
+        """Another: the columns of lines of plain integers, and each line's leading sign or 0."""
+        return None
+
     def zeros(self, shape: tuple[int, ...]) -> Array:
         """A uint64 tensor for a sketch."""
         return self.xp.zeros(shape, dtype=np.uint64)

@@ -18,7 +18,7 @@ FORMULA = r"'*[=+@\t-]"  # what a spreadsheet would run; in CSV an apostrophe be
 
 
 def check_widths(source: Input, rows: Rows, least: int, most: int | None, cure: str) -> None:
-    if (bad := (rows.widths < least) | (rows.widths > (most or np.inf))).any():
+    if (bad := (rows.widths < least) | (rows.widths > (most or 2**62))).any():
         width = rows.widths[bad.argmax()]
         raise source.error(
             f"there are {width} fields where {least if width < least else most} were expected; {cure}",
@@ -46,7 +46,9 @@ def read_edge_list(source: Input, dialect: Dialect) -> Iterator[Chunk]:
         return
     assign_roles(source, dialect)
     place = {role: index for index, role in enumerate(dialect.roles) if role in ("source", "target", "weight", "op")}
-    splitter = replace(dialect.splitter, signed=dialect.splitter.signed and "op" not in place)
+    splitter = replace(
+        dialect.splitter, signed=dialect.splitter.signed and "op" not in place, integers="op" not in place
+    )
     numbers, skip = Numbers(source, splitter.delimiter), 0 if source.piece.index else dialect.skip
     tags_skipped = splitter.delimiter == " " and re.search(r"(?m)^#[^\W\d]\S* [^#\s]+( \S+)?$", source.head_text())
     for block in source.blocks(split=can_split(source)):
@@ -55,7 +57,8 @@ def read_edge_list(source: Input, dialect: Dialect) -> Iterator[Chunk]:
             continue
         cure = f"every row needs its {', '.join(place)}. Mend the row, or give --columns or --format"
         check_widths(source, rows, max(place.values()) + 1, dialect.width, cure)
-        if len(dialect.header) > max(place.values()) and dialect.header[place["source"]].encode() in block.data:
+        named = len(dialect.header) > max(place.values()) and rows.fields.type == pa.string()
+        if named and dialect.header[place["source"]].encode() in block.data:
             # Files that were joined end to end repeat their header.
             same = [as_mask(pc.equal(rows.column(index), dialect.header[index])) for index in place.values()]
             if len(dialect.header[place["source"]]) > 1 and not len(rows := rows.take(~np.all(same, axis=0))):

@@ -85,7 +85,7 @@ def plain_integers(column: pa.Array) -> np.ndarray | None:
         values = column.cast(pa.int64()).to_numpy()
     except pa.ArrowInvalid:
         return None
-    if not len(column):
+    if not len(column) or column.type == pa.int64():
         return values
     offsets = np.frombuffer(column.buffers()[1], np.int32)[column.offset :][: len(column) + 1]
     first = np.frombuffer(column.buffers()[2], np.uint8)[offsets[:-1]]
@@ -160,6 +160,8 @@ class Numbers:
             raise blame(int(marked.argmax()), f"the weight {shown(column[marked.argmax()])} {problem}")
 
     def parse(self, column: pa.Array, blame: Blame) -> np.ndarray:
+        if column.type == pa.int64():
+            return column.to_numpy().astype(np.float64)
         if self.decimal != ",":
             try:
                 values = column.cast(pa.float64()).to_numpy()

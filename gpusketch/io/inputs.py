@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 import pyarrow as pa
 
 from gpusketch.errors import InputError
@@ -63,6 +64,10 @@ def suffix_of(name: str) -> str:
     """The suffix that says the format, past any that says the compression."""
     path = Path(name.lower())
     return (path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path).suffix
+
+
+def count_lines(data: bytes, end: int = -1) -> int:
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == 10))  # several times faster than bytes.count
 
 
 def is_pipe(path: str) -> bool:
@@ -185,7 +190,7 @@ class Input:
                 end = opened if end - opened < 2**14 else end
             if end:
                 yield Block(data[:end], line)
-            rest, line = data[end:], line + data.count(b"\n", 0, end)
+            rest, line = data[end:], line + count_lines(data, end)
         if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
             yield Block(rest if rest.endswith(b"\n") else rest + b"\n", line)
 

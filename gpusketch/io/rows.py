@@ -10,8 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from gpusketch.backends import host_backend
 from gpusketch.hyper.nets import offsets_of
-from gpusketch.io.inputs import Block
+from gpusketch.io.inputs import Block, count_lines
 
 _QUOTED = r'"((?:[^"]|""){0,8200}+)"'
 
@@ -56,12 +57,27 @@ class Splitter:
     comments: str = "#%"
     signed: bool = False  # rows may start with a + or - of their own
     keep_empty: bool = False
+    integers: bool = False  # a block of nothing else may come as int64 columns
     regular: bool = True  # try Arrow's reader; its rows have `columns` and no `fields`
 
     def split(self, block: Block) -> Rows:
+        if self.integers and (rows := self._split_integers(block)):
+            return rows
         if self.regular and (rows := self._split_regular(block)):
             return rows
         return self._split_quoted(block) if b'"' in block.data else self._split_plain(block)
+
+    def _split_integers(self, block: Block) -> Rows | None:
+        first = block.data[: block.data.find(b"\n")].removeprefix(b"+ ").removeprefix(b"- ")
+        delimiter = "\t" if self.delimiter == " " and b"\t" in first else self.delimiter
+        width, count = first.count(delimiter.encode()) + 1, count_lines(block.data)
+        if len(first) > 200 or not (parsed := host_backend().parse_integers(block.data, count, width, delimiter)):
+            return None
+        columns, marks = [pa.array(column) for column in parsed[0]], parsed[1]
+        if marks.any() and not self.signed:
+            return None
+        lines, widths = np.arange(block.first_line, block.first_line + count), np.full(count, width, np.uint8)
+        return Rows(columns[0], lines, widths, lines, columns, marks | 1 if marks.any() else None)
 
     def _split_regular(self, block: Block) -> Rows | None:
         data, delimiter = block.data, self.delimiter

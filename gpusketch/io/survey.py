@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusketch.backends.reference.hashing import GOLDEN, mix
+from gpusketch.backends.reference.hashing import GOLDEN, mix, pieces
 from gpusketch.io.fields import Chunk
 from gpusketch.io.names import NameSet, name_hashes
 
@@ -19,16 +19,19 @@ class Mirror:
 
     def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
         """`a` and `b` are the ends' hashes or positions, as uint64."""
-        direction = (a < b).view(np.int8) - (a > b).view(np.int8)
-        code = np.minimum(a, b) * GOLDEN
-        code = mix(code ^ code >> 32) + np.maximum(a, b)
-        # A computed similarity may differ between the two ways in its last bits.
-        bits = (np.float64(1).view(np.uint64) if weight is None else weight.view(np.uint64)) + (1 << 27) >> 28
-        direction *= 1 if weight is None else weight > 0
-        direction *= 1 if delta is None else delta
-        code ^= bits << 28
-        self.balance = (self.balance + int(mix(code).view(np.int64) @ direction.astype(np.int64))) % 2**64
-        self.arcs += int(np.abs(direction).sum()) if delta is None else int((np.abs(direction) * delta).sum())
+        for piece in pieces(len(a), 2**14):
+            first, second = a[piece], b[piece]
+            direction = (first < second).view(np.int8) - (first > second).view(np.int8)
+            code = np.minimum(first, second) * GOLDEN
+            code ^= code >> 32
+            code += np.maximum(first, second)
+            if weight is not None:
+                direction *= weight[piece] > 0
+                # A computed similarity may differ between the two ways in its last bits. A weight of 1 adds nothing.
+                code ^= (weight[piece].view(np.uint64) + (1 << 27) >> 28 << 28) - (1023 << 52)
+            self.arcs += int(np.count_nonzero(direction) if delta is None else (np.abs(direction) * delta[piece]).sum())
+            direction *= 1 if delta is None else delta[piece]
+            self.balance = (self.balance + int((mix(code).view(np.int64) * direction).sum())) % 2**64
 
     def merge(self, other: "Mirror") -> None:
         self.balance, self.arcs = (self.balance + other.balance) % 2**64, self.arcs + other.arcs

@@ -33,7 +33,7 @@ def as_graph(graph: Any, name: str) -> Sparsifier:
         matrix = matrix.copy()
         matrix.sum_duplicates()
     row = np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-    if (off_diagonal := matrix.data[row != matrix.indices]).size and off_diagonal.max() < 0:
+    if matrix.data.min(initial=0) < 0 and (off := matrix.data[row != matrix.indices]).size and off.max() < 0:
         raise InputError(
             f"{name} looks like a Laplacian, with negative entries off the diagonal; pass the adjacency matrix"
         )

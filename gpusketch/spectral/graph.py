@@ -84,6 +84,8 @@ class Graph:
         if not len(self):
             return self, self.u
         keys = xp.minimum(self.u, self.v).astype(np.int64) * self.n + xp.maximum(self.u, self.v)
+        if bool((keys[1:] > keys[:-1]).all() & (self.u < self.v).all()):
+            return self, xp.arange(len(self))
         if self.n**2 <= 2 * len(self):  # a table of all pairs is smaller than the list, and needs no sort
             present = xp.bincount(keys) > 0
             pairs, place = xp.flatnonzero(present), (xp.cumsum(present) - 1)[keys]

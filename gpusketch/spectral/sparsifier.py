@@ -43,8 +43,9 @@ class Sparsifier:
         self.n, backend = whole("n", n, 0, MAX_VERTICES), host_backend()
         batch = check_updates(backend, self.n, u, v, 1.0 if weight is None else weight)
         graph = Graph.of(backend, self.n, batch.u, batch.v, batch.weight)
-        graph = graph.take((graph.u != graph.v) & (graph.weight > 0)).distinct()[0]
-        self.u, self.v, self.weight = graph.u.astype(np.int64), graph.v.astype(np.int64), graph.weight
+        real = (graph.u != graph.v) & (graph.weight > 0)
+        graph = (graph if real.all() else graph.take(real)).distinct()[0]
+        self.u, self.v, self.weight = graph.u.astype(np.int64), graph.v.astype(np.int64), graph.weight.copy()
         self.report = Report(exact=True, expected_error=0.0, updates=len(batch.u), loops=batch.loops)
         self.names = None if names is None else name_array(names)
         if self.names is not None and len(self.names) != self.n:

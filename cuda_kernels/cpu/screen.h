@@ -1,0 +1,37 @@
+// Passes over raw input that only the CPU makes. Each has a slower twin in Python, which also words any error.
+#pragma once
+#include "../platform.cuh"
+
+// totals[0] counts the updates with an id outside 0 .. n-1, and totals[1] the loops.
+template <class Id>
+GS_INLINE void screen(Slice slice, i64 count, const Id* u, const Id* v, i64 n, u64* totals) {
+  u64 bad = 0, loops = 0;
+  GS_EACH(i, count) bad += ((u64)u[i] >= (u64)n) | ((u64)v[i] >= (u64)n), loops += u[i] == v[i];
+  GS_ADD(totals, bad), GS_ADD(totals + 1, loops);
+}
+
+GS_KERNEL(screen_ids, i64 count, const i32* u, const i32* v, i64 stride, i64 n, u64* totals) {
+  stride == 1 ? screen(slice, count, u, v, n, totals) : screen(slice, count, (const i64*)u, (const i64*)v, n, totals);
+}
+
+// Lines of `width` plain integers, a single delimiter apart, each line perhaps after "+ " or "- ". The text ends with a
+// line feed, and has `lines` of them. Anything else, even a leading zero, makes `failed` nonzero.
+GS_KERNEL(parse_integers, i64 size, const unsigned char* text, i64 lines, i64 width, i64 delimiter, i64* columns,
+          signed char* signs, u64* failed) {
+  const unsigned char* at = text;
+  for (i64 line = 0; line < lines; ++line) {
+    bool marked = (at[0] == '+' || at[0] == '-') && at[1] == ' ';
+    signs[line] = !marked ? 0 : at[0] == '+' ? 1 : -1;
+    at += 2 * marked;
+    for (i64 column = 0; column < width; ++column) {
+      bool negative = *at == '-';
+      const unsigned char* first = at += negative;
+      u64 value = 0;
+      for (unsigned digit; (digit = *at - '0') < 10; ++at) value = 10 * value + digit;
+      bool plain = at > first && at - first <= 18 && (*first != '0' || (at - first == 1 && !negative));
+      if (!plain || *at++ != (column + 1 < width ? delimiter : '\n')) return void(*failed = 1);
+      columns[column * lines + line] = negative ? -(i64)value : value;
+    }
+  }
+  *failed = at != text + size;
+}
