@@ -156,7 +156,7 @@ def test_window_memory_grows_with_the_logarithm():
 
 @pytest.mark.parametrize("bridges", [0, 1, 70, 400])
 def test_min_cut_against_stoer_wagner(bridges):
-    g = gallery.barbell(170, 1, bridges, seed=bridges).graph()
+    g = gallery.barbell(210, 1, bridges, seed=bridges).graph()
     order, sketch = np.random.default_rng(0).permutation(len(g.u)), gs.MinCutSketch(g.n, 0.25)
     g.weight = np.random.default_rng(1).uniform(1, 3, len(g.u))
     sketch.insert(g.u[order], g.v[order], g.weight[order])

@@ -28,7 +28,8 @@ def test_links_and_paths_lead_somewhere():
 
 
 def test_the_references_are_complete():
-    api, manual = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "command.md"))
+    api, manual, formats = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "command", "formats"))
+    manual += formats
     for name in gs.__all__:
         members = dir(item) if inspect.isclass(item := getattr(gs, name)) and not issubclass(item, Exception) else ()
         assert [word for word in (name, *members) if word[0] != "_" and word not in api] == []

@@ -14,24 +14,43 @@ GS_KERNEL(screen_ids, i64 count, const i32* u, const i32* v, i64 stride, i64 n, 
   stride == 1 ? screen(slice, count, u, v, n, totals) : screen(slice, count, (const i64*)u, (const i64*)v, n, totals);
 }
 
+// Reads digits up to the next other byte. Short numbers take no branch on their length, which cannot be predicted.
+GS_INLINE u64 read_digits(const unsigned char*& at, const unsigned char* end) {
+  u64 eight = 0, others = 0;
+  if (end - at >= 8) {
+    __builtin_memcpy(&eight, at, 8);
+    eight ^= 0x3030303030303030ull;
+    others = ((eight + 0x7676767676767676ull) | eight) & 0x8080808080808080ull;
+  }
+  if (int length = others ? trailing_zeros(others) / 8 : 0) {
+    at += length, eight <<= 64 - 8 * length;
+    eight = (eight * 10 + (eight >> 8)) & 0x00ff00ff00ff00ffull;
+    eight = (eight * 100 + (eight >> 16)) & 0x0000ffff0000ffffull;
+    return (eight * 10000 + (eight >> 32)) & 0xffffffffull;
+  }
+  u64 value = 0;
+  for (unsigned digit; (digit = *at - '0') < 10; ++at) value = 10 * value + digit;
+  return value;
+}
+
 // Lines of `width` plain integers, a single delimiter apart, each line perhaps after "+ " or "- ". The text ends with a
 // line feed, and has `lines` of them. Anything else, even a leading zero, makes `failed` nonzero.
 GS_KERNEL(parse_integers, i64 size, const unsigned char* text, i64 lines, i64 width, i64 delimiter, i64* columns,
           signed char* signs, u64* failed) {
-  const unsigned char* at = text;
-  for (i64 line = 0; line < lines; ++line) {
+  i64 start = slice.begin(size), line = 0;  // a thread takes the lines that begin in its share
+  while (start && start < size && text[start - 1] != '\n') ++start;
+  for (i64 i = 0; i < start; ++i) line += text[i] == '\n';
+  for (const unsigned char *at = text + start, *stop = text + slice.end(size); at < stop; ++line) {
     bool marked = (at[0] == '+' || at[0] == '-') && at[1] == ' ';
-    signs[line] = !marked ? 0 : at[0] == '+' ? 1 : -1;
+    signs[line] = marked * (',' - at[0]);  // the comma lies between + and -
     at += 2 * marked;
     for (i64 column = 0; column < width; ++column) {
       bool negative = *at == '-';
       const unsigned char* first = at += negative;
-      u64 value = 0;
-      for (unsigned digit; (digit = *at - '0') < 10; ++at) value = 10 * value + digit;
+      u64 value = read_digits(at, text + size);
       bool plain = at > first && at - first <= 18 && (*first != '0' || (at - first == 1 && !negative));
-      if (!plain || *at++ != (column + 1 < width ? delimiter : '\n')) return void(*failed = 1);
+      if (!plain || *at++ != (column + 1 < width ? delimiter : '\n')) return void(GS_ADD(failed, 1));
       columns[column * lines + line] = negative ? -(i64)value : value;
     }
   }
-  *failed = at != text + size;
 }

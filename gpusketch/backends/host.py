@@ -90,7 +90,7 @@ class NativeBackend(NumpyBackend):
     def parse_integers(self, text: bytes, lines: int, width: int, delimiter: str) -> tuple[Array, Array] | None:
         columns, signs, failed = np.empty((width, lines), np.int64), np.empty(lines, np.int8), np.zeros(1, np.uint64)
         arguments = (np.frombuffer(text, np.uint8), lines, width, ord(delimiter), columns, signs, failed)
-        self.launch("parse_integers", 1, len(text), *arguments)
+        self.launch("parse_integers", lines // 4 + 1, len(text), *arguments)
         return None if failed[0] else (columns, signs)
 
     def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any
 
@@ -59,15 +60,15 @@ class Block:
     data: bytes
     first_line: int
 
+    @cached_property
+    def lines(self) -> int:
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == 10))  # quicker than bytes.count
+
 
 def suffix_of(name: str) -> str:
     """The suffix that says the format, past any that says the compression."""
     path = Path(name.lower())
     return (path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path).suffix
-
-
-def count_lines(data: bytes, end: int = -1) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8, end) == 10))  # several times faster than bytes.count
 
 
 def is_pipe(path: str) -> bool:
@@ -189,8 +190,9 @@ class Input:
                 opened = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
                 end = opened if end - opened < 2**14 else end
             if end:
-                yield Block(data[:end], line)
-            rest, line = data[end:], line + count_lines(data, end)
+                yield (block := Block(data[:end], line))
+                line += block.lines
+            rest = data[end:]
         if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
             yield Block(rest if rest.endswith(b"\n") else rest + b"\n", line)
 

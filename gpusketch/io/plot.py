@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusketch.errors import InputError, missing_extra
 from gpusketch.spectral.error import as_graph, energy_ratios
+from gpusketch.spectral.sample import score
 from gpusketch.spectral.sampling import make_rng
 from gpusketch.spectral.sparsifier import Sparsifier
 from gpusketch.storage import PathLike, atomic_path
@@ -55,13 +56,13 @@ def _draw_graph(axes: Any, h: Sparsifier) -> None:
     from matplotlib.collections import LineCollection
 
     points = _layout(h)
-    lengths = np.linalg.norm(points[h.u] - points[h.v], axis=1)
-    # The rare long edges are the bridges, which a random choice of edges to draw would miss.
-    long = lengths > 2.5 * np.quantile(lengths, 0.98) if len(lengths) else lengths > 0
-    rest = make_rng(0).permutation(np.flatnonzero(~long))[:MAX_DRAWN_EDGES]
+    # Bridges and their like are few and matter most, and a random choice of edges to draw would miss them.
+    vital = h.weight * score(h._graph(), make_rng(0)).remote > 0.15 if len(h.u) else h.weight > 0
+    vital &= vital.sum() < 0.02 * len(vital)
+    rest = make_rng(0).permutation(np.flatnonzero(~vital))[:MAX_DRAWN_EDGES]
     for which, colour, width, alpha in (
         (rest, INK, 0.4, min(0.8, 12 / (len(rest) + 1) ** 0.5)),
-        (long, ACCENT, 1.0, 0.9),
+        (vital, ACCENT, 1.0, 0.9),
     ):
         segments: Any = np.stack([points[h.u[which]], points[h.v[which]]], axis=1)
         axes.add_collection(LineCollection(segments, colors=colour, linewidths=width, alpha=alpha, rasterized=True))
@@ -69,7 +70,7 @@ def _draw_graph(axes: Any, h: Sparsifier) -> None:
     if h.n <= 40:
         for name, point in zip(h._labels(), points, strict=True):
             axes.annotate(str(name), point, xytext=(4, 4), textcoords="offset points", fontsize=8, parse_math=False)
-    drawn = "" if len(rest) + long.sum() == len(h.u) else f" ({len(rest) + long.sum():,} drawn)"
+    drawn = "" if len(rest) + vital.sum() == len(h.u) else f" ({len(rest) + vital.sum():,} drawn)"
     axes.set(title=f"{h.n:,} vertices, {len(h.u):,} edges kept{drawn}", aspect="equal")
     axes.set_axis_off()
 
@@ -85,7 +86,7 @@ def _draw_spectrum(axes: Any, h: Sparsifier, graph: Sparsifier) -> None:
     )
     axes.set_ylabel("xᵀ L(sparsifier) x  /  xᵀ L(graph) x")
     axes.margins(y=0.15)
-    axes.legend(loc="upper left", frameon=False, fontsize=9)
+    axes.legend(loc="lower right", framealpha=1, fontsize=9)
 
 
 def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: Any = None) -> Any:

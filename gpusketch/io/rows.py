@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from gpusketch.backends import host_backend
 from gpusketch.hyper.nets import offsets_of
-from gpusketch.io.inputs import Block, count_lines
+from gpusketch.io.inputs import Block
 
 _QUOTED = r'"((?:[^"]|""){0,8200}+)"'
 
@@ -70,8 +70,13 @@ class Splitter:
     def _split_integers(self, block: Block) -> Rows | None:
         first = block.data[: block.data.find(b"\n")].removeprefix(b"+ ").removeprefix(b"- ")
         delimiter = "\t" if self.delimiter == " " and b"\t" in first else self.delimiter
-        width, count = first.count(delimiter.encode()) + 1, count_lines(block.data)
-        if len(first) > 200 or not (parsed := host_backend().parse_integers(block.data, count, width, delimiter)):
+        width, count = first.count(delimiter.encode()) + 1, block.lines
+        if (
+            len(first) > 200
+            or width * count > len(block.data)
+            or delimiter.isdigit()
+            or not (parsed := host_backend().parse_integers(block.data, count, width, delimiter))
+        ):
             return None
         columns, marks = [pa.array(column) for column in parsed[0]], parsed[1]
         if marks.any() and not self.signed:

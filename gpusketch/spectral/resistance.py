@@ -49,7 +49,9 @@ class Embedding:
         """An upper estimate of each pair's resistance, infinite across components; and the estimated part of it."""
         xp = self.backend.xp
         remote = squared_distances(self.backend, self.remote, u, v)
-        return xp.where(self.component[u] == self.component[v], self.local[u] + self.local[v] + remote, np.inf), remote
+        ohms = self.local[u] + self.local[v] + remote
+        apart = bool(self.component.any())
+        return xp.where(self.component[u] == self.component[v], ohms, np.inf) if apart else ohms, remote
 
     def tile(self, left: Array, right: Array) -> Array:
         """`between` for every pair from two lists, as one matrix product; 0 across components."""

@@ -38,7 +38,11 @@ def draw(backend: Backend, chance: Array, stratum: Array, rng: np.random.Generat
     kept = chance >= 1
     doubtful = xp.flatnonzero(~kept)
     shuffle = backend.put(rng.integers(0, 2**16, len(doubtful), dtype=np.uint16))
-    order = doubtful[xp.argsort(stratum[doubtful] << 16 | shuffle)]
+    order, place_bits = stratum[doubtful] << 16 | shuffle, len(chance).bit_length()
+    if len(order) and int(order.max()).bit_length() + place_bits < 64:  # sorting values is far quicker than argsort
+        order = xp.sort(order << place_bits | doubtful) & (1 << place_bits) - 1
+    else:
+        order = doubtful[xp.argsort(order)]
     del doubtful
     # Whole numbers keep the running sum exact, and so the count within the budget.
     passed = xp.cumsum((chance[order] * 2**32).astype(np.int64))
