@@ -25,7 +25,7 @@ lint: $(VENV)/.has-ci
 	$(BIN)/hadolint docker/*.Dockerfile
 
 fuzz: $(VENV)/.has-ci
-	$(BIN)/python -m tests.fuzz_parsers -max_total_time=$(or $(SECONDS_TO_FUZZ),20) -verbosity=0 -print_funcs=0
+	$(BIN)/python -m tests.fuzz_parsers -runs=$(or $(RUNS),5000) -verbosity=0
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh $(WHICH)

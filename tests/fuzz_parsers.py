@@ -3,22 +3,27 @@
 Any exception but gpusketch's own is a crash, and libFuzzer's -timeout catches a hang.
 """
 
+import gc
 import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 
 
 def main():
     import atheris
 
-    with atheris.instrument_imports(include=["gpusketch.io"]):
-        from gpusketch.io import fields, hypergraph_readers, source
-
     import gpusketch as gs
+    from gpusketch.io import fields, hypergraph_readers, source
     from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
     from tests.test_inputs import READ, REFUSED
 
+    # One by one, because an editable install's import hook bypasses the fuzzer's own.
+    parsers = [f for f in gc.get_objects() if type(f) is FunctionType and "/gpusketch/io/" in f.__code__.co_filename]
+    assert len(parsers) > 100
+    for function in parsers:
+        atheris.instrument_func(function)
     formats = [None] * 6 + [name for name in GRAPH_FORMATS + HYPERGRAPH_FORMATS if name not in ("parquet", "simplices")]
     fields.declared_count.__defaults__ = (None, 10_000)  # a declared size within the limit is slow, but no fault
     source.MAX_DECLARED_VERTICES = 10_000
