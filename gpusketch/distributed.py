@@ -15,12 +15,14 @@ from gpusketch.checks import whole
 from gpusketch.dynamic.graph import GraphSketch
 from gpusketch.errors import GpusketchError, InputError, missing_extra
 from gpusketch.io.feed import feed, fit_reader
+from gpusketch.io.files import Paths
 from gpusketch.io.formats import read_chunks
 from gpusketch.io.inputs import Piece, opened
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.saved import KINDS
-from gpusketch.io.source import EdgeReader, Paths, Translator, survey_chunks
-from gpusketch.io.survey import Mirror, Survey
+from gpusketch.io.source import EdgeReader
+from gpusketch.io.survey import Mirror, Survey, survey_chunks
+from gpusketch.io.translate import Translator
 from gpusketch.progress import tell
 from gpusketch.storage import State, on_host
 
@@ -140,6 +142,9 @@ class _ClusterReader(EdgeReader):
             "sketching on workers", _sketch, lambda a, b: _add(a, b, backend), *arguments
         )
         self._check_end()
+        if self._doubled:
+            self._count_once()
+            return self._summarise(template, backend)
         self._files.notes = list(dict.fromkeys(self.notes + notes))
         summary = type(template)._from_state(state, template.backend)
         summary.names, summary._origin = self.names, {"notes": self.notes}

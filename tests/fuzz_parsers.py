@@ -15,7 +15,7 @@ def main():
     import atheris
 
     import gpusketch as gs
-    from gpusketch.io import fields, hypergraph_readers, source
+    from gpusketch.io import fields, hypergraph_readers, source, translate
     from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
     from tests.test_inputs import READ, REFUSED
 
@@ -26,7 +26,7 @@ def main():
         atheris.instrument_func(function)
     formats = [None] * 6 + [name for name in GRAPH_FORMATS + HYPERGRAPH_FORMATS if name not in ("parquet", "simplices")]
     fields.declared_count.__defaults__ = (None, 10_000)  # a declared size within the limit is slow, but no fault
-    source.MAX_DECLARED_VERTICES = 10_000
+    translate.MAX_DECLARED_VERTICES = 10_000
     folder = Path(tempfile.mkdtemp(prefix="gpusketch-fuzz-"))
     (corpus := folder / "corpus").mkdir()
     samples = [

@@ -105,6 +105,13 @@ def test_resume_after_the_end_and_after_a_change(cli, flags):
     assert run.status == 2 and "has changed" in run.err and Path("s").stat().st_mtime_ns == finished
 
 
+def test_one_pass_over_edges_listed_both_ways_still_counts_them_once(cli):
+    Path("a.txt").write_text("0 1\n1 0\n1 2\n2 1\n")
+    for _ in range(2):
+        assert "both ways" in cli("sketch a.txt -o s --vertices 3 --weight-range 1 1 --resume").err
+        assert gs.load("s").sparsify().weight.tolist() == [1, 1]
+
+
 def single_run(path):
     reader = gs.EdgeReader(path)
     sketch = gs.GraphSketch(reader.n)

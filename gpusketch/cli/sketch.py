@@ -51,7 +51,7 @@ def sketch(
         checkpoints = Checkpoints(output, reader, checkpoint_every)
         summary = checkpoints.resume(summary) if resume else summary
         if not job.distributed or summary._origin.get("progress"):
-            checkpoints.run(summary)
+            summary = checkpoints.run(summary)
         else:
             summary = reader._summarise(summary, sizing.backend)
             checkpoints.finish(summary, {"batches": 0, "digest": 0})

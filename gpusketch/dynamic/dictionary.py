@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from gpusketch.arrays import pieces
 from gpusketch.backends.protocol import to_host
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.checks import whole
 from gpusketch.errors import InputError
 from gpusketch.storage import State

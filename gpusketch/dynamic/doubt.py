@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends import Array
 from gpusketch.backends.protocol import to_host
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.dynamic.coverage import Coverage
 from gpusketch.dynamic.heavy_hitters import Tiles, tile_pairs
 from gpusketch.spectral.graph import sum_by

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends import Array
 from gpusketch.backends.layout import Layout
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.checks import check_updates
 from gpusketch.dynamic.buffer import SLICE, Buffer, Run
 from gpusketch.dynamic.linear import LinearSketch

@@ -19,8 +19,9 @@ from gpusketch.errors import InputError
 from gpusketch.progress import readable_size
 from gpusketch.spectral.finish import finish
 from gpusketch.spectral.report import Report, start_report
-from gpusketch.spectral.sample import Sample, Scores
+from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sampling import make_rng
+from gpusketch.spectral.scores import Scores
 from gpusketch.spectral.sparsifier import Sparsifier
 from gpusketch.storage import State
 

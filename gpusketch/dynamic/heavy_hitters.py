@@ -9,10 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends import Array
 from gpusketch.backends.layout import BLOCK_LANES, VALUE_BITS
 from gpusketch.backends.protocol import id_arguments
-from gpusketch.backends.reference.hashing import pieces, split_key
+from gpusketch.backends.reference.hashing import split_key
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import steps
 from gpusketch.spectral.graph import Graph, sum_by

@@ -14,7 +14,8 @@ from gpusketch.spectral.graph import Graph, sum_by
 from gpusketch.spectral.hierarchy import coarsen, shrink
 from gpusketch.spectral.report import NOT_CONVERGED, Report, warn
 from gpusketch.spectral.resistance import embed
-from gpusketch.spectral.sample import Sample, Scores, score
+from gpusketch.spectral.sample import Sample
+from gpusketch.spectral.scores import Scores, score
 from gpusketch.spectral.solver import Solver
 
 DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends.protocol import to_host
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.checks import aligned, check_deltas, check_epsilon, check_ids
 from gpusketch.dynamic.dictionary import Dictionary
 from gpusketch.dynamic.linear import LinearSketch

@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from gpusketch.arrays import offsets_of, ranges
 from gpusketch.backends import Backend
 from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.distances import MAX_BALANCED_SIZE
-from gpusketch.hyper.nets import Nets, offsets_of, ranges
+from gpusketch.hyper.nets import Nets
 from gpusketch.insertion.kind import Gauge, Kind
 from gpusketch.spectral.graph import Graph, reciprocal
 from gpusketch.spectral.resistance import project, scales
-from gpusketch.spectral.sample import score
+from gpusketch.spectral.scores import score
 from gpusketch.spectral.solver import Solver
 from gpusketch.storage import State
 

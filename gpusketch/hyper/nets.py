@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpusketch.arrays import offsets_of, ranges
 from gpusketch.backends import host_backend
 from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.hashing import mix
@@ -16,16 +17,6 @@ from gpusketch.errors import InputError
 from gpusketch.storage import State
 
 FIT_ROUNDS = 20
-
-
-def offsets_of(sizes: np.ndarray) -> np.ndarray:
-    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
-
-
-def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """start, start + 1, ... for each start, end to end."""
-    offsets = offsets_of(sizes)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], sizes)
 
 
 @dataclass(frozen=True)

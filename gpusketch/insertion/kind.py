@@ -10,8 +10,9 @@ from gpusketch.backends import Backend, host_backend
 from gpusketch.backends.protocol import to_host
 from gpusketch.spectral.graph import Graph
 from gpusketch.spectral.resistance import Embedding, Resistances
-from gpusketch.spectral.sample import Sample, score
+from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sampling import draw, fill_budget
+from gpusketch.spectral.scores import score
 from gpusketch.storage import State
 
 Items: TypeAlias = Any  # a Sample of edges, or its twin for hyperedges

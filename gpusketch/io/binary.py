@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from gpusketch.backends.reference.hashing import pieces
+from gpusketch.arrays import pieces
 from gpusketch.io.declared import zeppelin_chunk
 from gpusketch.io.dialect import could_be_table, header_roles, looks_like_times
 from gpusketch.io.fields import (

@@ -20,6 +20,7 @@ from gpusketch.gallery import Batch
 from gpusketch.io.feed import feed
 from gpusketch.io.inputs import is_pipe
 from gpusketch.io.saved import load
+from gpusketch.io.source import EdgeReader
 from gpusketch.storage import State
 
 FINGERPRINT_BLOCK = 2**22
@@ -93,12 +94,15 @@ class Checkpoints:
                     raise self._changed(path, "the input, or the way to read it, has changed")
                 if difference := fresh._difference(saved, ()):
                     raise self._changed(path, f"the input or the flags have changed ({difference.split(';')[0]})")
+                if progress["once"] and not self.reader._translate.forward_only:
+                    self.reader._count_once()
                 return saved
         return fresh
 
     def _save(self, summary: Any, path: str, progress: State) -> None:
+        once = isinstance(self.reader, EdgeReader) and self.reader._translate.forward_only
         partial = [] if progress["done"] else ["this is a checkpoint: it holds only the start of its input"]
-        progress = {**progress, "input": self._input, "updates": summary.updates}
+        progress = {**progress, "input": self._input, "updates": summary.updates, "once": once}
         summary._origin = {"notes": self.reader.notes + partial, "progress": progress}
         summary.save(path)
 
@@ -106,11 +110,11 @@ class Checkpoints:
         default = max(LEAST_SECONDS, WORK_PER_SAVE * last_save_seconds)
         return time.monotonic() + (default if self.every is None else self.every)
 
-    def run(self, summary: Any) -> None:
-        """Feed the summary the batches that it has not had, and save it as the output."""
+    def run(self, summary: Any) -> Any:
+        """Feed the summary the batches that it has not had, save it as the output, and return it."""
         before = summary._origin.get("progress", {"batches": 0, "digest": 0, "done": False})
         if before["done"] and all(self._input["files"]):
-            return
+            return summary
         progress, due = {"batches": 0, "digest": 0, "done": False}, self._next_due(0)
         try:
             for batch in self.reader:
@@ -138,13 +142,19 @@ class Checkpoints:
             raise
         if progress["batches"] < before["batches"]:
             raise self._changed(self.output if before["done"] else self.path, "the input has changed")
+        if getattr(self.reader, "_doubled", False) and all(self._input["files"]):
+            self.reader._count_once()  # a sketch cannot be halved, but a file can be read again
+            afresh = type(summary)(**summary._settings(), backend=summary.backend)
+            afresh.names = summary.names
+            return self.run(afresh)
         if not before["done"]:
             self.finish(summary, progress)
+        return summary
 
     def finish(self, summary: Any, progress: State) -> None:
         if getattr(self.reader, "_doubled", False):
             self.reader.notes.append(
-                "every edge is listed both ways, which a single pass learns too late: the two were added up. "
+                "every edge is listed both ways, which one pass over a pipe learns too late: the two were added up. "
                 "--both-ways once counts each once"
             )
         self._save(summary, self.output, {**progress, "done": True})

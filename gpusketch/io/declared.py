@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.hyper.nets import ranges
+from gpusketch.arrays import ranges
 from gpusketch.io.edge_lists import check_widths
 from gpusketch.io.fields import (
     Blame,

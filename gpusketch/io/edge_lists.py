@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.hyper.nets import ranges
+from gpusketch.arrays import ranges
 from gpusketch.io.dialect import Dialect, assign_roles, could_be_table, drop_titles, is_number
 from gpusketch.io.fields import INTEGER, Blame, Chunk, Names, Numbers, blame_lines, check_found, parse_names, parse_ops
 from gpusketch.io.inputs import Input

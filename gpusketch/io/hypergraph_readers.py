@@ -12,18 +12,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpusketch.arrays import ranges
 from gpusketch.errors import InputError
 from gpusketch.hyper.hypergraph import Hypergraph
-from gpusketch.hyper.nets import Nets, Parsed, parse_ragged, ranges
+from gpusketch.hyper.nets import Nets, Parsed, parse_ragged
 from gpusketch.io.declared import Body
 from gpusketch.io.dialect import sniff
 from gpusketch.io.fields import Blame, Names, Numbers, blame_lines, check_found, parse_ids, parse_names
+from gpusketch.io.files import Files, Paths
 from gpusketch.io.formats import check_file_weights
 from gpusketch.io.inputs import COMPRESSED_SUFFIXES, Input, Piece, opened, suffix_of
 from gpusketch.io.names import NameSet, Vertices
 from gpusketch.io.options import HYPERGRAPH_FORMATS
 from gpusketch.io.rows import Splitter, as_mask
-from gpusketch.io.source import Files, Paths, given_vertices
+from gpusketch.io.translate import CHANGED, given_vertices
 from gpusketch.spectral.report import Report
 
 WEIGHT_MARK = "weight="
@@ -196,14 +198,15 @@ class HyperReader:
         }
         files.pieces = list(pairs.values())  # both files of a pair may be named
         numbered = (files.options.format or hypergraph_format(files.pieces[0].label)) in ("hmetis", "simplices")
-        known = given_vertices(vertices, names, files.options, first=int(numbered))
-        if known is None:
+        if vertices is not None or names is not None:
+            known = given_vertices(vertices, names, files.options, first=int(numbered))
+        else:
             files.spool()
             seen = NameSet()
             for chunk in files.read("scanning", _read_chunks):
                 seen.add(chunk.members)
                 seen.add(chunk.members[:0] if chunk.declared is None else chunk.declared)
-            known = Vertices(seen.sorted(), "was not there a moment ago; the file changed while it was read")
+            known = Vertices(seen.sorted(), CHANGED)
         self._vertices, self.n, self.names = known, known.n, known.names
 
     @property

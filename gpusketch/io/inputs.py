@@ -28,7 +28,7 @@ HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**22
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 _UNPACKERS: dict[bytes, Any] = {
-    rb"\x1f\x8b": gzip.open,
+    rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),

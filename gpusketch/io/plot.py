@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusketch.errors import InputError, missing_extra
 from gpusketch.spectral.error import as_graph, energy_ratios
-from gpusketch.spectral.sample import score
 from gpusketch.spectral.sampling import make_rng
+from gpusketch.spectral.scores import score
 from gpusketch.spectral.sparsifier import Sparsifier
 from gpusketch.storage import PathLike, atomic_path
 

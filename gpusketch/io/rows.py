@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from gpusketch.arrays import offsets_of
 from gpusketch.backends import host_backend
-from gpusketch.hyper.nets import offsets_of
 from gpusketch.io.inputs import Block
 
 _QUOTED = r'"((?:[^"]|""){0,8200}+)"'

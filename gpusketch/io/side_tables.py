@@ -11,10 +11,10 @@ from gpusketch.errors import InputError
 from gpusketch.io.dialect import drop_titles, is_number, sniff
 from gpusketch.io.edge_lists import check_widths
 from gpusketch.io.fields import Numbers, blame_lines, parse_ids, parse_names
+from gpusketch.io.files import Files
 from gpusketch.io.inputs import Input
 from gpusketch.io.names import Vertices
 from gpusketch.io.rows import Splitter
-from gpusketch.io.source import Files
 
 
 def read_dictionary(path: str) -> Any:

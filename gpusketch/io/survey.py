@@ -1,11 +1,13 @@
 """What one pass over an input learns, before a summary is sized for it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusketch.backends.reference.hashing import GOLDEN, mix, pieces
+from gpusketch.arrays import pieces
+from gpusketch.backends.reference.hashing import GOLDEN, mix
 from gpusketch.io.fields import Chunk
 from gpusketch.io.names import NameSet, name_hashes
 
@@ -72,3 +74,10 @@ class Survey:
     @property
     def weight_range(self) -> tuple[float, float] | None:
         return None if self.heaviest in (0, 1) and self.lightest >= 1 else (float(self.lightest), float(self.heaviest))
+
+
+def survey_chunks(chunks: Iterator[Chunk]) -> Survey:
+    survey = Survey()
+    for chunk in chunks:
+        survey.add(chunk)
+    return survey

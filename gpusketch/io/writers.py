@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.backends.reference.hashing import pieces
+from gpusketch.arrays import pieces
 from gpusketch.errors import InputError
 from gpusketch.gallery import Batch
 from gpusketch.io.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
+from gpusketch.arrays import pieces
 from gpusketch.backends import Backend
 from gpusketch.backends.protocol import to_host
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.errors import GpusketchError, InputError
 from gpusketch.progress import steps
 from gpusketch.spectral.dense import TreeBasis

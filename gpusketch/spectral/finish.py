@@ -6,8 +6,9 @@ from gpusketch.backends.protocol import to_host
 from gpusketch.progress import tell
 from gpusketch.spectral.graph import Graph
 from gpusketch.spectral.report import NOT_CONVERGED, Report, warn
-from gpusketch.spectral.sample import Sample, Scores, score
+from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sampling import edge_budget
+from gpusketch.spectral.scores import Scores, score
 from gpusketch.spectral.sparsifier import Sparsifier
 
 UNFITTED = 2.0  # how many times larger the error is without the degree fit

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends import Array, Backend
-from gpusketch.backends.reference.hashing import pieces
 from gpusketch.spectral.graph import Graph, reciprocal, squared_distances, sum_by
 from gpusketch.spectral.hierarchy import Hierarchy, components
 from gpusketch.spectral.solver import Solver

@@ -1,6 +1,5 @@
 """hashing.cuh in NumPy. Hashes are uint64 and wrap; indices are int64."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +10,6 @@ from gpusketch.backends.protocol import Array
 FIRST, SECOND = 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 GOLDEN = 0x9E3779B97F4A7C15
 ONES = 0x0001000100010001
-
-
-def pieces(count: int, size: int = 2**16) -> Iterator[slice]:
-    """Slices short enough for their temporaries to stay in cache."""
-    size = max(size, 1)
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def unsigned(x: Array) -> Array:

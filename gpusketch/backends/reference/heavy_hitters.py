@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends.layout import BLOCK_LANES, Layout
 from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference import hashing
@@ -23,7 +24,7 @@ def test_pairs(
     possible = np.flatnonzero((pair_class >= 0) & (pair_class < classes))
     blocks = potentials.reshape(layout.n, -1, BLOCK_LANES)
     lanes = layout.rows * BLOCK_LANES
-    for piece in hashing.pieces(len(possible), 2**13):
+    for piece in pieces(len(possible), 2**13):
         which = possible[piece]
         along, energy = np.zeros((2, len(which)))
         for row in range(layout.rows):

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference import hashing
-from gpusketch.backends.reference.hashing import ONES, pieces, signed, unsigned
+from gpusketch.backends.reference.hashing import ONES, signed, unsigned
 
 
 def _updates(

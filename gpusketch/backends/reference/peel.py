@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusketch.arrays import pieces
 from gpusketch.backends.layout import MAX_GUESSED_BITS, Layout
 from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference import hashing
-from gpusketch.backends.reference.hashing import Spot, pieces, signed, unsigned
+from gpusketch.backends.reference.hashing import Spot, signed, unsigned
 from gpusketch.backends.reference.ingest import add_words
 
 
