@@ -124,9 +124,13 @@ def convert(graph: Any, weight: Any = None, n: int | None = None) -> Sparsifier:
     array = _array(graph)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/api.md lists what sparsify takes")
-    square = len(array) == array.shape[1] and not (
-        len(array) == 2 and (weight is not None or n or array[0, 1] != array[1, 0])
-    )
+    if isinstance(graph, list) and isinstance(graph[0], tuple) and array.shape[1] in (2, 3):
+        return _from_arcs(n, array[:, 0], array[:, 1], weight if array.shape[1] == 2 else array[:, 2])
+    square = len(array) == array.shape[1]
+    if array.shape == (2, 2):
+        square = weight is None and n is None and array[0, 1] == array[1, 0]
+        if square and array.dtype.kind in "iu" and array.diagonal().any():
+            raise InputError("a 2 by 2 array of integers could be a matrix or an edge_index; give n=, or use floats")
     return as_graph(array, "the graph") if square else _from_edge_index(array, weight, n)
 
 

@@ -148,6 +148,7 @@ FORMS = {
     "directed networkx": lambda g: g.to_networkx().to_directed(),
     "pandas": lambda g: g.to_pandas()[["weight", "target", "source"]],
     "arrow": lambda g: g.to_arrow(),
+    "tuples": lambda g: list(zip(g.u, g.v, g.weight, strict=True)),
     "columns": lambda g: (g.u, g.v, g.weight),
     "edge_index": lambda g: tuple(map(Tensor, g.to_edge_index())),
     "data": lambda g: SimpleNamespace(
@@ -163,6 +164,13 @@ def test_one_call_takes_every_form(form):
     h, expected = gs.sparsify(FORMS[form](g)), gs.sparsify(g)
     assert h.n == g.n and len(h.u) < len(g.u) and dense_error(g, h) < 0.5
     np.testing.assert_allclose(h.weight, expected.weight)
+
+
+def test_two_edges_are_not_mistaken_for_another_form():
+    assert gs.sparsify([(0, 1, 2.0), (1, 2, 3.0)]).weight.tolist() == [2, 3]
+    assert len(gs.sparsify(np.array([[0, 1], [1, 2]]), n=3).u) == 2
+    with pytest.raises(ValueError, match="could be a matrix or an edge_index"):
+        gs.sparsify(np.array([[0, 1], [1, 2]]))
 
 
 def test_names_and_lone_vertices_come_back():
