@@ -35,7 +35,7 @@ bench: $(VENV)/.has-bench
 
 calibrate: $(VENV)/.has-test
 	$(BIN)/python -m bench.calibrate
-	$(BIN)/python -m bench.calibrate --epsilon 0.25 --vertices 900
+	$(BIN)/python -m bench.calibrate --epsilon 0.25 --vertices 640
 	$(BIN)/python -m bench.calibrate_others
 
 pictures: $(VENV)/.has-test

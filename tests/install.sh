@@ -22,8 +22,8 @@ for way in "$@"; do
       ;;
     git*)
       "${PYTHON:-python3}" -m venv "$way"
-      "$bin/pip" cache remove gpusketch >/dev/null 2>&1 || true
-      CXX=$compiler "$bin/pip" install -q --no-compile "gpusketch[distributed,plot] @ git+file://$root"
+      CXX=$compiler "$bin/pip" install -q --no-compile --no-cache-dir --no-deps "git+file://$root"
+      "$bin/pip" install -q --no-compile "gpusketch[distributed,plot]" # only its dependencies are missing
       ;;
   esac
   case $way in
