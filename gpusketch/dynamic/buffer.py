@@ -60,7 +60,9 @@ class Buffer:
         return sum(len(run) for run in self.runs) * (16 if self.settled.weight is None else 24)
 
     def plus(self, run: Run, room: int) -> "Buffer":
-        grown = Buffer(self.backend, self.settled, (*self.pending, run))
+        grown = Buffer(
+            self.backend, self.settled, (*self.pending, self._sorted(run) if len(run) > MIN_PENDING else run)
+        )
         if sum(len(run) for run in grown.pending) > max(len(self.settled), MIN_PENDING) or grown.nbytes > room:
             return Buffer(self.backend, grown.net())
         return (
@@ -77,7 +79,7 @@ class Buffer:
         if not self.pending:
             return self.settled
         xp = self.backend.xp
-        ordered = [self.settled, *(run.take(xp.argsort(run.pair)) for run in self._gathered())]
+        ordered = [self.settled, *map(self._sorted, self._gathered())]
         longest = max(ordered, key=len)
         fences = longest.pair[:: max(SLICE // len(ordered), 1)][1:]
         bounds = [[0, *xp.searchsorted(run.pair, fences).tolist(), len(run)] for run in ordered]
@@ -95,7 +97,12 @@ class Buffer:
                 if column is not None:
                     column[size : size + len(piece)] = values
             size += len(piece)
-        return Run(*columns).take(slice(size) if size > 0.9 * room else xp.arange(size))
+        result = Run(*columns).take(slice(size))
+        return result if 2 * size > room else self.join((result,))  # a copy frees the unused room
+
+    def _sorted(self, run: Run) -> Run:
+        """Long runs are sorted as they arrive, so that merging them needs no second copy."""
+        return run if bool((run.pair[1:] >= run.pair[:-1]).all()) else run.take(self.backend.xp.argsort(run.pair))
 
     def _gathered(self) -> tuple[Run, ...]:
         return (self.join(self.pending),) if sum(len(run) for run in self.pending) <= SLICE else self.pending

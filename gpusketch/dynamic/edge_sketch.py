@@ -108,12 +108,14 @@ class EdgeSketch(LinearSketch):
         """Add runs to the buffer, which becomes tables if it outgrows them. The state changes only at the end."""
         held, room = self._held, max(self._layout.nbytes, MIN_ROOM)
         for run in runs:
-            if isinstance(held, Tables):
-                self._pour(run.on(self._backend), held, 1)
-                continue
-            held = held.plus(run.on(self._backend), room)
-            if not held.pending and held.nbytes > POUR_AT * room:
+            if isinstance(held, Buffer):
+                grown = held.plus(run.on(self._backend), room)
+                if grown.pending or grown.nbytes <= POUR_AT * room:
+                    held = grown
+                    continue
+                del grown  # the buffer, its merged copy and the tables would be three times the sketch
                 held = self._poured(held)
+            self._pour(run.on(self._backend), held, 1)
         self._held = held
 
     def _pour(self, run: Run, tables: Tables, sign: int) -> None:
