@@ -43,7 +43,7 @@ def test_cut_sketch_size_against_a_sparsifiers(benchmark, record):
     u, v = np.random.default_rng(0).permutation(np.array(np.triu_indices(2000, 1)).T).T.copy()
 
     def most_held(summary):
-        return max(fed(summary, *part).edges_held for part in np.array_split([u, v], 100, axis=1))
+        return max(fed(summary, *part).edges_held for part in np.array_split(np.array([u, v]), 100, axis=1))
 
     def compare():
         for epsilon in (0.4, 0.2, 0.1):

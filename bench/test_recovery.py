@@ -102,7 +102,7 @@ def test_against_networkit(benchmark, record, long):
         graph = networkit.Graph(g.n)
         graph.addEdges((g.u.astype(np.uint64), g.v.astype(np.uint64)))
         graph.indexEdges()
-        centrality = networkit.centrality.SpanningEdgeCentrality(graph, 0.1)
+        centrality = networkit.centrality.SpanningEdgeCentrality(graph, 0.3)  # loose, which is in its favour
         centrality.runParallelApproximation()
         return _sampled(g, np.array(centrality.scores()), 100_000)
 
