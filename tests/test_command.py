@@ -1,6 +1,7 @@
 import gzip
 import os
 import pty
+import signal
 import subprocess
 import sys
 import threading
@@ -188,6 +189,17 @@ def test_standard_input_and_quiet_in_a_pipe(tmp_path, flags, binary):
     (tmp_path / "out.tsv").write_bytes(done.stdout)
     assert (done.returncode, done.stderr) == (0, b"")
     assert gs.spectral_error(gs.gallery.barbell(200).graph(), gs.read_graph(tmp_path / "out.tsv")) <= 0.5
+
+
+def test_pausing_a_pipe_loses_no_bytes():
+    command = [*COMMAND, "generate", "random", "-n", "600", "--binary", "-o", "-"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, "PYTHONUNBUFFERED": "1"})
+    data = process.stdout.read(1000)  # it is now blocked in the middle of a large write
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    process.send_signal(signal.SIGCONT)
+    data += process.stdout.read()
+    assert process.wait() == 0 and len(data) == 12 + 9 * int.from_bytes(data[4:12], "little")
 
 
 def test_with_vertices_and_weight_range_the_input_is_read_once(cli, monkeypatch):

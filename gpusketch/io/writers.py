@@ -43,8 +43,10 @@ _PACKERS: dict[str, Callable[[Any], Any]] = {
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that appears only when it is whole, compressed if its suffix says so; or standard output for "-"."""
     if str(path) == "-":
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        # Not sys.stdout.buffer: under PYTHONUNBUFFERED it is a raw file, whose writes a signal can cut short.
+        sys.stdout.flush()
+        with open(sys.stdout.fileno(), "wb", closefd=False) as piped:
+            yield piped
         return
     with (
         atomic_path(path) as temporary,
