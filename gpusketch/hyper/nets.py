@@ -14,9 +14,8 @@ from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.hashing import mix
 from gpusketch.checks import check_weights, numeric
 from gpusketch.errors import InputError
+from gpusketch.spectral.degree_fit import fit_degrees
 from gpusketch.storage import State
-
-FIT_ROUNDS = 20
 
 
 @dataclass(frozen=True)
@@ -108,14 +107,13 @@ class Nets:
 
     def fitted(self) -> "Nets":
         """Rescale the weight that stands in for dropped hyperedges until each vertex has its exact degree."""
-        extra = self.weight - self.known
-        for _ in range(FIT_ROUNDS if extra.any() else 0):
-            have = self.degrees(extra)
-            ratio = np.divide(self.missing, have, out=np.ones(self.n), where=have > 0)
-            pace = np.divide(have, self.degrees(extra * self.weight), out=np.zeros(self.n), where=have > 0)
-            growth = self.weight * self.over_members(np.add, pace * np.log(np.clip(ratio, 0.25, 4))) / self.sizes
-            extra = np.minimum(extra * np.exp(np.clip(growth, -1, 1)), 4 * self.weight - self.known)
-        return replace(self, weight=self.known + extra)
+        if (self.weight == self.known).all():
+            return self
+        weight = fit_degrees(
+            host_backend(), self.weight, self.known, self.missing, degrees=self.degrees,
+            gather=lambda pull: self.over_members(np.add, pull) / self.sizes, tolerance=0.0,
+        )  # fmt: skip
+        return replace(self, weight=weight)
 
     def arrays(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpusketch.backends import Array, Backend
+from gpusketch.spectral.degree_fit import fit_degrees
 from gpusketch.spectral.graph import Graph, reciprocal, sum_by
 from gpusketch.spectral.sampling import draw, fill_budget
 from gpusketch.spectral.scores import Scores
 from gpusketch.storage import State
 
-FIT_ROUNDS = 20
+FIT_PULL = 0.6  # of each end; a little over half settles sooner
 FIT_TOLERANCE = 0.01
 
 
@@ -81,34 +82,29 @@ class Sample:
         return self.keep(kept, chance), scores.ohms[kept]
 
     def fitted(self) -> "Sample":
-        """Rescale the stand-in weight until each vertex has its exact degree.
-
-        This is Sinkhorn scaling in which an edge moves in proportion to its variance: edges that were certain do
-        not move, and light edges do not pay for the luck of heavy ones.
-        """
-        backend, xp = self.graph.backend, self.graph.backend.xp
-        which = xp.flatnonzero(self.graph.weight > self.known)
+        """Rescale the stand-in weight until each vertex has its exact degree."""
+        backend = self.graph.backend
+        which = backend.xp.flatnonzero(self.graph.weight > self.known)
         if not len(which):
             return self
         sampled, known = (
             (self.graph, self.known) if len(which) == len(self) else (self.graph.take(which), self.known[which])
         )
-        extra, most = sampled.weight - known, 4 * sampled.weight - known
         # Index arrays of the native width spare every round a conversion.
         sampled = replace(sampled, u=sampled.u.astype(np.int64), v=sampled.v.astype(np.int64))
-        have, degrees = sampled.degrees(extra), sampled.degrees()
-        pace = 0.6 * have * reciprocal(backend, sampled.degrees(extra * sampled.weight))
-        for _ in range(FIT_ROUNDS):
-            if bool((xp.abs(have - self.missing) * (have > 0) <= FIT_TOLERANCE * degrees).all()):
-                break
-            pull = pace * xp.log(xp.clip(self.missing * reciprocal(backend, have), 0.25, 4.0))
+
+        def gather(pull: Array) -> Array:
+            pull = FIT_PULL * pull
             growth = pull[sampled.u]
             growth += pull[sampled.v]
-            growth *= sampled.weight
-            extra = xp.minimum(extra * xp.exp(xp.clip(growth, -1.0, 1.0)), most)
-            have = sampled.degrees(extra)
+            return growth
+
+        fit = fit_degrees(
+            backend, sampled.weight, known, self.missing, degrees=sampled.degrees, gather=gather,
+            tolerance=FIT_TOLERANCE,
+        )  # fmt: skip
         weight = self.graph.weight.copy()
-        weight[which] = known + extra
+        weight[which] = fit
         return replace(self, graph=self.graph.reweighted(weight))
 
     def worst_degree(self) -> tuple[int, float]:
