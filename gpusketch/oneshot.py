@@ -12,7 +12,7 @@ from gpusketch.backends.protocol import to_host
 from gpusketch.checks import check_epsilon, check_max_edges, check_seed, check_updates, one_of
 from gpusketch.errors import InputError
 from gpusketch.io.dialect import header_roles
-from gpusketch.io.source import BOTH_WAYS_NOTE
+from gpusketch.io.graph_reader import BOTH_WAYS_NOTE
 from gpusketch.io.survey import Mirror
 from gpusketch.spectral.bss import barrier_sparsify
 from gpusketch.spectral.error import as_graph

@@ -12,6 +12,7 @@ import pytest
 
 import gpusketch as gs
 from gpusketch import distributed
+from gpusketch.io import cluster
 from gpusketch.io.writers import write_stream
 from tests.graphs import dense_error
 
@@ -138,9 +139,9 @@ def test_a_local_cluster_listens_on_loopback_only(client):
 
 def test_a_worker_killed_mid_run(client, stream, tmp_path):
     def die_in_first_sketch(marker):
-        from gpusketch import distributed
+        from gpusketch.io import cluster
 
-        feed = distributed.feed
+        feed = cluster.feed
 
         def feed_and_die(*arguments):
             feed(*arguments)
@@ -150,7 +151,7 @@ def test_a_worker_killed_mid_run(client, stream, tmp_path):
                 return
             os.kill(os.getpid(), signal.SIGKILL)
 
-        distributed.feed = feed_and_die
+        cluster.feed = feed_and_die
 
     client.run(die_in_first_sketch, str(tmp_path / "died"))
     sketch = distributed.sketch_files(stream, client)
@@ -160,7 +161,7 @@ def test_a_worker_killed_mid_run(client, stream, tmp_path):
 
 
 def test_ranges_of_each_splittable_format_and_insertion_summaries(client, tmp_path, monkeypatch):
-    monkeypatch.setattr(distributed, "_SPLIT_FROM_BYTES", 0)
+    monkeypatch.setattr(cluster, "_SPLIT_FROM_BYTES", 0)
     family = gs.gallery.barbell(700)
     g = family.graph()
     write_stream(tmp_path / "g.bin", g.n, family.stream, binary=True, signed=False)

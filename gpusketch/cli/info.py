@@ -23,6 +23,7 @@ def info(
     from gpusketch.backends import host_backend
     from gpusketch.cli.job import is_hypergraph
     from gpusketch.dynamic.sizing import MAX_SKETCH_VERTICES
+    from gpusketch.io.graph_reader import GraphReader
     from gpusketch.io.saved import is_saved
 
     if is_saved(path):
@@ -44,8 +45,8 @@ def info(
             "notes": whole.report.notes,
         }
     else:
-        reader = gs.EdgeReader(path, **reading.options())
-        updates = reader._scan.updates if reader._scan else sum(len(batch.u) for batch in reader)
+        reader = GraphReader(path, **reading.options())
+        updates = reader.scan.updates if reader.scan else sum(len(batch.u) for batch in reader)
         cost = (
             gs.GraphSketch.cost(reader.n, weight_range=reader.weight_range)
             if 0 < reader.n <= MAX_SKETCH_VERTICES

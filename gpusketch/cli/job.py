@@ -12,11 +12,14 @@ from gpusketch.checks import check_epsilon, check_max_edges, one_of
 from gpusketch.cli.flags import Reading, Sizing
 from gpusketch.errors import InputError
 from gpusketch.insertion.sparsifier import METHODS as INSERTION_METHODS
-from gpusketch.io.feed import feed, fit_reader
+from gpusketch.io.cluster import ClusterReader
+from gpusketch.io.feed import feed
+from gpusketch.io.graph_reader import BOTH_WAYS_NOTE, GraphReader
 from gpusketch.io.hypergraph_readers import HyperReader, hypergraph_format
 from gpusketch.io.options import HYPERGRAPH_FORMATS
+from gpusketch.io.reader import Reader
 from gpusketch.io.saved import is_saved
-from gpusketch.io.source import BOTH_WAYS_NOTE, EdgeReader
+from gpusketch.spectral.report import REPEATS_NOTE
 
 _SKETCH_FLAGS = {"epsilon", "max_edges", "memory", "buffer", "weight_classes", "sampling_bits"}
 _FLAGS_OF = {
@@ -67,7 +70,8 @@ def load_merged(inputs: list[str], backend: str) -> Any:
 class Job:
     def __init__(self, inputs: list[str], reading: Reading, sizing: Sizing) -> None:
         self.inputs, self.reading, self.sizing = inputs, reading, sizing
-        self.saved, self.reader = is_saved(inputs[0]), None
+        self.saved = is_saved(inputs[0])
+        self.reader: Reader | None = None
         self.hypergraph = is_hypergraph(inputs, reading, sizing.method)
         get_backend(sizing.backend)
         check_epsilon(0.5 if sizing.epsilon is None else sizing.epsilon)
@@ -128,28 +132,26 @@ class Job:
         return gs.InsertionSparsifier(n, method=method, **common)
 
     @contextmanager
-    def _reading(self) -> Iterator[Any]:
+    def _reading(self) -> Iterator[Reader]:
         options = self.reading.options()
         if self.hypergraph and self.distributed:
             raise InputError("workers do not read hypergraphs; sketch each file with --names, and merge the results")
         if self.distributed:
             with gs.distributed.connect(self.sizing.workers, self.sizing.scheduler) as client:
-                yield gs.distributed._ClusterReader(
-                    client, self.inputs, weight_range=self.sizing.weight_range, **options
-                )
+                yield ClusterReader(client, self.inputs, weight_range=self.sizing.weight_range, **options)
         else:
             yield (
                 HyperReader(self.inputs, **options)
                 if self.hypergraph
-                else EdgeReader(self.inputs, weight_range=self.sizing.weight_range, **options)
+                else GraphReader(self.inputs, weight_range=self.sizing.weight_range, **options)
             )
 
     @contextmanager
-    def started(self) -> Iterator[tuple[Any, Any]]:
+    def started(self) -> Iterator[tuple[Reader, Any]]:
         """The reader, and an empty summary that fits it."""
         with self._reading() as reader:
             summary = self._make(reader)
-            fit_reader(reader, summary)
+            reader.fit(summary)
             self.reader = reader
             yield reader, summary
 
@@ -164,8 +166,8 @@ class Job:
                     )
             return summary
         with self.started() as (reader, summary):
-            if self.distributed:
-                return reader._summarise(summary, self.sizing.backend)
+            if isinstance(reader, ClusterReader):
+                return reader.summarise(summary, self.sizing.backend)
             for batch in reader:
                 feed(summary, batch)
         summary._origin = {"notes": reader.notes}
@@ -173,9 +175,9 @@ class Job:
 
     def scale(self, report: Any) -> float:
         """Complete a result's report, and return the factor for its weights: 0.5 if one pass took edges twice."""
-        if scan := getattr(self.reader, "_scan", None):
-            report.updates = scan.updates
-        if not getattr(self.reader, "_doubled", False):
+        if self.reader and self.reader.scan:
+            report.updates = self.reader.scan.updates
+        if not (self.reader and self.reader.doubled):
             return 1.0
-        report.notes = [note for note in report.notes if "repeated" not in note] + [BOTH_WAYS_NOTE]
+        report.notes = [note for note in report.notes if note != REPEATS_NOTE] + [BOTH_WAYS_NOTE]
         return 0.5

@@ -40,6 +40,7 @@ def sketch(
     """
     from gpusketch.cli.job import Job
     from gpusketch.io.checkpoint import Checkpoints
+    from gpusketch.io.cluster import ClusterReader
 
     job = Job(inputs, reading, sizing)
     check_output(output, inputs)
@@ -50,9 +51,9 @@ def sketch(
             reader.notes.append("--max-edges is not saved with a linear sketch; give it to sparsify")
         checkpoints = Checkpoints(output, reader, checkpoint_every)
         summary = checkpoints.resume(summary) if resume else summary
-        if not job.distributed or summary._origin.get("progress"):
-            summary = checkpoints.run(summary)
-        else:
-            summary = reader._summarise(summary, sizing.backend)
+        if isinstance(reader, ClusterReader) and not summary._origin.get("progress"):
+            summary = reader.summarise(summary, sizing.backend)
             checkpoints.finish(summary, {"batches": 0, "digest": 0})
+        else:
+            summary = checkpoints.run(summary)
     conclude_saved(summary, output, as_json)

@@ -18,7 +18,7 @@ from gpusketch.dynamic.weights import WeightCodec, check_weight_range
 from gpusketch.errors import InputError
 from gpusketch.progress import readable_size
 from gpusketch.spectral.finish import finish
-from gpusketch.spectral.report import Report, start_report
+from gpusketch.spectral.report import REPEATS_NOTE, Report, start_report
 from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sampling import make_rng
 from gpusketch.spectral.scores import Scores
@@ -26,7 +26,6 @@ from gpusketch.spectral.sparsifier import Sparsifier
 from gpusketch.storage import State
 
 DECODERS = {"auto": sizing.peeling_layout, "heavy-hitter": sizing.heavy_hitter_layout}
-REPEATS_NOTE = "some pairs were repeated; their weights were added"
 
 
 def _plan(

@@ -13,7 +13,7 @@ from gpusketch.insertion.kind import GraphKind
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.spectral import bss
 from gpusketch.spectral.finish import as_sparsifier, budget_for, finish
-from gpusketch.spectral.report import Report, warn
+from gpusketch.spectral.report import REPEATS_NOTE, Report, warn
 from gpusketch.spectral.sample import Sample
 from gpusketch.spectral.sampling import make_rng
 from gpusketch.spectral.sparsifier import Sparsifier
@@ -127,7 +127,7 @@ class InsertionSparsifier(InsertionSummary):
             held = self._publisher.offer(held) if self._publisher else held
             sample = held.distinct()
             if scheme.merged or len(sample) < len(held):
-                report.notes.append("some pairs were repeated; their weights were added")
+                report.notes.append(REPEATS_NOTE)
             if self._reducer == "bss" and len(scheme.levels) > 1:
                 return self._finish_bss(sample, report)
             most = self.max_edges or (None if self._degree_fit else scheme.budget(sample))

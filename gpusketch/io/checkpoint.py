@@ -19,8 +19,8 @@ from gpusketch.errors import InputError
 from gpusketch.gallery import Batch
 from gpusketch.io.feed import feed
 from gpusketch.io.inputs import is_pipe
+from gpusketch.io.reader import Reader
 from gpusketch.io.saved import load
-from gpusketch.io.source import EdgeReader
 from gpusketch.storage import State
 
 FINGERPRINT_BLOCK = 2**22
@@ -54,11 +54,11 @@ def _digest(batch: Any, digest: int) -> int:
     return digest
 
 
-def _file_identity(path: str, scanned: bool) -> list[int] | None:
+def _file_identity(path: str, one_pass: bool) -> list[int] | None:
     """Size and checksum; or size and time of change for a file that must be read only once."""
     if is_pipe(path):
         return None
-    if not scanned:
+    if one_pass:
         return [os.path.getsize(path), os.stat(path).st_mtime_ns]
     checksum = 0
     with open(path, "rb") as file:
@@ -70,13 +70,11 @@ def _file_identity(path: str, scanned: bool) -> list[int] | None:
 class Checkpoints:
     """The checkpoint is a saved summary, beside the output, that also says how many batches it has taken."""
 
-    def __init__(self, output: str, reader: Any, every: float | None) -> None:
+    def __init__(self, output: str, reader: Reader, every: float | None) -> None:
         self.output, self.path, self.reader, self.every = output, output + ".checkpoint", reader, every
-        scanned = getattr(reader, "_scan", True) is not None
-        files = reader._files
         self._input = {
-            "files": [_file_identity(piece.path, scanned) for piece in files.pieces],
-            "options": asdict(files.options),
+            "files": [_file_identity(piece.path, reader.one_pass) for piece in reader.files.pieces],
+            "options": asdict(reader.files.options),
         }
 
     def _changed(self, path: str, what: str) -> InputError:
@@ -94,15 +92,14 @@ class Checkpoints:
                     raise self._changed(path, "the input, or the way to read it, has changed")
                 if difference := fresh._difference(saved, ()):
                     raise self._changed(path, f"the input or the flags have changed ({difference.split(';')[0]})")
-                if progress["once"] and not self.reader._translate.forward_only:
-                    self.reader._count_once()
+                if progress["once"] and not self.reader.counts_once:
+                    self.reader.count_once()
                 return saved
         return fresh
 
     def _save(self, summary: Any, path: str, progress: State) -> None:
-        once = isinstance(self.reader, EdgeReader) and self.reader._translate.forward_only
         partial = [] if progress["done"] else ["this is a checkpoint: it holds only the start of its input"]
-        progress = {**progress, "input": self._input, "updates": summary.updates, "once": once}
+        progress = {**progress, "input": self._input, "updates": summary.updates, "once": self.reader.counts_once}
         summary._origin = {"notes": self.reader.notes + partial, "progress": progress}
         summary.save(path)
 
@@ -142,8 +139,8 @@ class Checkpoints:
             raise
         if progress["batches"] < before["batches"]:
             raise self._changed(self.output if before["done"] else self.path, "the input has changed")
-        if getattr(self.reader, "_doubled", False) and all(self._input["files"]):
-            self.reader._count_once()  # a sketch cannot be halved, but a file can be read again
+        if self.reader.doubled and all(self._input["files"]):
+            self.reader.count_once()  # a sketch cannot be halved, but a file can be read again
             afresh = type(summary)(**summary._settings(), backend=summary.backend)
             afresh.names = summary.names
             return self.run(afresh)
@@ -152,7 +149,7 @@ class Checkpoints:
         return summary
 
     def finish(self, summary: Any, progress: State) -> None:
-        if getattr(self.reader, "_doubled", False):
+        if self.reader.doubled:
             self.reader.notes.append(
                 "every edge is listed both ways, which one pass over a pipe learns too late: the two were added up. "
                 "--both-ways once counts each once"

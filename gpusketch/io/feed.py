@@ -5,19 +5,6 @@ from typing import Any
 from gpusketch.dynamic.connectivity import ConnectivitySketch
 from gpusketch.dynamic.edge_sketch import EdgeSketch
 from gpusketch.gallery import Batch
-from gpusketch.insertion.base import InsertionSummary
-from gpusketch.io.source import EdgeReader
-
-
-def fit_reader(reader: Any, summary: Any) -> None:
-    """Give the summary the reader's names, and have the reader refuse, by line, what the summary cannot take."""
-    summary.names = reader.names
-    if not isinstance(reader, EdgeReader):
-        return
-    if isinstance(summary, InsertionSummary):
-        reader._translate.refuse_deletions = "this method takes only insertions; --method sketch takes deletions"
-    if isinstance(summary, InsertionSummary | ConnectivitySketch):
-        reader._translate.check_range = False
 
 
 def feed(summary: Any, batch: Any) -> None:

@@ -19,11 +19,12 @@ from gpusketch.hyper.nets import Nets, Parsed, parse_ragged
 from gpusketch.io.declared import Body
 from gpusketch.io.dialect import sniff
 from gpusketch.io.fields import Blame, Names, Numbers, blame_lines, check_found, parse_ids, parse_names
-from gpusketch.io.files import Files, Paths
+from gpusketch.io.files import Paths
 from gpusketch.io.formats import check_file_weights
 from gpusketch.io.inputs import COMPRESSED_SUFFIXES, Input, Piece, opened, suffix_of
 from gpusketch.io.names import NameSet, Vertices
 from gpusketch.io.options import HYPERGRAPH_FORMATS
+from gpusketch.io.reader import Reader
 from gpusketch.io.rows import Splitter, as_mask
 from gpusketch.io.translate import CHANGED, given_vertices
 from gpusketch.spectral.report import Report
@@ -187,11 +188,12 @@ def _read_chunks(source: Input) -> Iterator[HyperChunk]:
     )
 
 
-class HyperReader:
-    """EdgeReader's twin: it scans for the names, unless they are given, and then yields batches."""
+class HyperReader(Reader):
+    """GraphReader's twin: it scans for the names, unless they are given, and then yields batches."""
 
     def __init__(self, paths: Paths, *, vertices: int | None = None, names: Any = None, **options: Any) -> None:
-        self._files = files = Files(paths, options)
+        super().__init__(paths, options)
+        files = self.files
         pairs = {
             _sibling(piece.path, "nverts") if PAIR.search(piece.path) else at: piece
             for at, piece in enumerate(files.pieces)
@@ -209,12 +211,8 @@ class HyperReader:
             known = Vertices(seen.sorted(), CHANGED)
         self._vertices, self.n, self.names = known, known.n, known.names
 
-    @property
-    def notes(self) -> list[str]:
-        return self._files.notes
-
     def __iter__(self) -> Iterator[Parsed]:
-        for chunk in self._files.read("reading", _read_chunks):
+        for chunk in self.files.read("reading", _read_chunks):
             if len(chunk.sizes):
                 yield parse_ragged(
                     self.n, chunk.sizes, self._vertices.positions(chunk.members, chunk.blame), chunk.weight

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from gpusketch.progress import log
 from gpusketch.summary import Summary
 
+REPEATS_NOTE = "some pairs were repeated; their weights were added"
 NOT_CONVERGED = (
     "the solver did not converge, so some edges may have been sampled at the wrong rate; "
     "try another seed, or narrow the range of the weights"
