@@ -41,7 +41,7 @@ class Doubt:
 
         component = embedding.component[nodes[members]]
         self.leverage, self.likely_leverage, self.resistance = xp.zeros((count, count), dtype=np.float32), 0.0, 0.0
-        for rows in pieces(count, 2**16 // count):
+        for rows in pieces(count, backend.tile_items(2048 * count)):
             a, b = (xp.ascontiguousarray(ends) for ends in xp.broadcast_arrays(members[rows, None], members))
             apart, heaviest = coverage.rounds_apart(a, b), xp.zeros(a.shape)
             for level in coverage.peeler.open_levels:
