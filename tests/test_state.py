@@ -1,6 +1,7 @@
 """A linear sketch's state depends on the final graph alone; a refused call changes nothing."""
 
 import pickle
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +12,9 @@ from hypothesis import strategies as st
 import gpusketch as gs
 from bench.families import sketch_of
 from gpusketch import gallery
-from gpusketch.backends import host
+from gpusketch.backends import host, host_backend
 from gpusketch.backends.reference import hashing
+from gpusketch.dynamic.buffer import Buffer, Run
 
 N = 70
 updates = st.lists(
@@ -190,6 +192,20 @@ def test_pouring_loses_nothing(backend, monkeypatch):
         sizes.append(sketch.nbytes)
     assert sizes[0] * 20 < sizes[-1] == max(sizes) == gs.GraphSketch.cost(700)
     assert sketch == sketch_of(g, backend=backend)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_the_buffers_pieces_are_small_and_add_up(ordered):
+    rng, held, expected = np.random.default_rng(0), Buffer.empty(host_backend(), weighted=False), Counter()
+    for k, count in enumerate([30_000, 9000, 50, 6000, 700]):
+        pair, times = rng.integers(0, 20_000, count) + ordered * 20_000 * k, rng.choice([-1, 1], count)
+        held = held.plus(Run(pair, times, None), 2**40)
+        for key, change in zip(pair.tolist(), times.tolist(), strict=True):
+            expected[key] += change
+    pieces = list(held.net_pieces(1000))
+    assert held.pending and max(map(len, pieces)) <= 1000
+    found = [row for piece in pieces for row in zip(piece.pair.tolist(), piece.times.tolist(), strict=True)]
+    assert found == sorted(row for row in expected.items() if row[1])
 
 
 def test_hashes_are_pinned():

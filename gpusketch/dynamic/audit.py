@@ -6,6 +6,7 @@ import numpy as np
 
 from gpusketch.backends import Array
 from gpusketch.dynamic.tables import Tables
+from gpusketch.errors import InputError
 from gpusketch.spectral.report import Report, warn
 from gpusketch.spectral.sample import Sample
 
@@ -13,6 +14,14 @@ REPEATS_CURE = (
     "Give such a pair one weighted update or, if the stream has no deletions, use InsertionSparsifier "
     "(--method resparsify), which takes any repeats"
 )
+
+
+def absent_edge(u: int, v: int, names: np.ndarray | None, weight: float | None = None) -> InputError:
+    pair = f"({u}, {v})" if names is None else f"({names[u]}, {names[v]})"
+    return InputError(
+        f"the pair {pair}{'' if weight is None else f' of weight {weight:g}'} was deleted more often than it was "
+        "inserted; a deletion must name an edge that is there, with the weight that it was given"
+    )
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Edges held exactly, while that takes less room than the sketch."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,9 +56,12 @@ class Buffer:
     def runs(self) -> tuple[Run, ...]:
         return self.settled, *self.pending
 
+    def __len__(self) -> int:
+        return sum(len(run) for run in self.runs)
+
     @property
     def nbytes(self) -> int:
-        return sum(len(run) for run in self.runs) * (16 if self.settled.weight is None else 24)
+        return len(self) * (16 if self.settled.weight is None else 24)
 
     def plus(self, run: Run, room: int) -> "Buffer":
         grown = Buffer(
@@ -78,21 +82,12 @@ class Buffer:
         """What is left once insertions and deletions have cancelled."""
         if not self.pending:
             return self.settled
-        xp = self.backend.xp
-        ordered = [self.settled, *map(self._sorted, self._gathered())]
-        longest = max(ordered, key=len)
-        fences = longest.pair[:: max(SLICE // len(ordered), 1)][1:]
-        bounds = [[0, *xp.searchsorted(run.pair, fences).tolist(), len(run)] for run in ordered]
-        slices = (
-            self.join(tuple(run.take(slice(cuts[k], cuts[k + 1])) for run, cuts in zip(ordered, bounds, strict=True)))
-            for k in range(len(fences) + 1)
-        )
-        if not len(fences):
-            return self._cancelled(next(slices))
-        # Filled in place: joining the slices at the end would hold the result twice.
-        room, size = sum(len(run) for run in ordered), 0
+        xp, room, size = self.backend.xp, len(self), 0
+        if room <= SLICE:
+            return self._cancelled(self.join(self.runs))
+        # Filled in place: joining the pieces at the end would hold the result twice.
         columns = [None if c is None else xp.empty(room, dtype=c.dtype) for c in vars(self.settled).values()]
-        for piece in map(self._cancelled, slices):
+        for piece in self.net_pieces(SLICE):
             for column, values in zip(columns, vars(piece).values(), strict=True):
                 if column is not None:
                     column[size : size + len(piece)] = values
@@ -100,12 +95,22 @@ class Buffer:
         result = Run(*columns).take(slice(size))
         return result if 2 * size > room else self.join((result,))  # a copy frees the unused room
 
+    def net_pieces(self, size: int) -> Iterator[Run]:
+        """`net` in order, from at most about `size` entries at a time. No pair is split between two pieces."""
+        xp, short = self.backend.xp, tuple(run for run in self.pending if len(run) <= MIN_PENDING)
+        long = [run for run in self.pending if len(run) > MIN_PENDING]
+        ordered = [self.settled, *map(self._sorted, [*long, self.join(short)] if short else long)]
+        stride = max(min(size, SLICE) // (2 * len(ordered)), 1)
+        marks = xp.sort(xp.concatenate([run.pair[::stride] for run in ordered]))
+        fences = xp.unique(marks[len(ordered) :: len(ordered)])
+        bounds = [[0, *xp.searchsorted(run.pair, fences).tolist(), len(run)] for run in ordered]
+        for k in range(len(fences) + 1):
+            parts = (run.take(slice(cuts[k], cuts[k + 1])) for run, cuts in zip(ordered, bounds, strict=True))
+            yield self._cancelled(self.join(tuple(parts)))
+
     def _sorted(self, run: Run) -> Run:
         """Long runs are sorted as they arrive, so that merging them needs no second copy."""
         return run if bool((run.pair[1:] >= run.pair[:-1]).all()) else run.take(self.backend.xp.argsort(run.pair))
-
-    def _gathered(self) -> tuple[Run, ...]:
-        return (self.join(self.pending),) if sum(len(run) for run in self.pending) <= SLICE else self.pending
 
     def _cancelled(self, run: Run) -> Run:
         xp = self.backend.xp

@@ -7,8 +7,7 @@ import numpy as np
 from gpusketch.backends import Array
 from gpusketch.backends.reference.hashing import split_key
 from gpusketch.dynamic import heavy_hitters
-from gpusketch.dynamic.audit import Audit
-from gpusketch.dynamic.edge_sketch import absent_edge
+from gpusketch.dynamic.audit import Audit, absent_edge
 from gpusketch.dynamic.sizing import oversampling
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import steps

@@ -8,8 +8,9 @@ from gpusketch.backends import host_backend
 from gpusketch.checks import whole
 from gpusketch.dynamic import sizing
 from gpusketch.dynamic.buffer import Buffer
+from gpusketch.dynamic.buffer_decoder import exact_graph
 from gpusketch.dynamic.certificate import Certifier, forests
-from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
+from gpusketch.dynamic.edge_sketch import EdgeSketch
 from gpusketch.errors import GpusketchError
 from gpusketch.spectral.finish import as_sparsifier
 from gpusketch.spectral.graph import Graph
@@ -41,7 +42,7 @@ class ConnectivitySketch(EdgeSketch):
     def _enough_edges(self, k: int) -> Graph:
         with self._working("recovering connectivity"):
             if isinstance(self._held, Buffer):
-                return exact_graph(self._held, self.n, self._names)[0].on(host_backend())
+                return exact_graph(self._held, self.n, self._names).on(host_backend())
             certifier = Certifier(self._held, self._names)
             certifier.clusters(k)
         if len(certifier.stuck):

@@ -12,8 +12,9 @@ from gpusketch.checks import check_epsilon, check_updates, whole
 from gpusketch.dynamic import sizing
 from gpusketch.dynamic.audit import Audit
 from gpusketch.dynamic.buffer import Buffer
+from gpusketch.dynamic.buffer_decoder import exact_graph
 from gpusketch.dynamic.certificate import Certifier
-from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
+from gpusketch.dynamic.edge_sketch import EdgeSketch
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import steps
 from gpusketch.spectral.finish import as_sparsifier
@@ -49,7 +50,7 @@ class CutSketch(EdgeSketch):
         with self._working("recovering the sparsifier"):
             if (
                 isinstance(self._held, Buffer)
-                and len(graph := exact_graph(self._held, self.n, self._names)[0]) <= self._k * self.n / 4
+                and len(graph := exact_graph(self._held, self.n, self._names)) <= self._k * self.n / 4
             ):
                 sample = Sample.whole(graph)
             else:

@@ -14,32 +14,10 @@ from gpusketch.dynamic.linear import LinearSketch
 from gpusketch.dynamic.tables import Tables
 from gpusketch.dynamic.weights import WeightCodec, check_in_range
 from gpusketch.errors import InputError
-from gpusketch.spectral.graph import Graph
 from gpusketch.storage import State
 
 POUR_AT = 0.9  # of the tables' size; at 1, a graph just that large would be sorted after every batch
 MIN_ROOM = 2**16  # bytes of edges that are always held exactly
-
-
-def absent_edge(u: int, v: int, names: np.ndarray | None, weight: float | None = None) -> InputError:
-    pair = f"({u}, {v})" if names is None else f"({names[u]}, {names[v]})"
-    return InputError(
-        f"the pair {pair}{'' if weight is None else f' of weight {weight:g}'} was deleted more often than it was "
-        "inserted; a deletion must name an edge that is there, with the weight that it was given"
-    )
-
-
-def exact_graph(buffer: Buffer, n: int, names: np.ndarray | None) -> tuple[Graph, bool]:
-    """The buffered graph, and whether any pair in it was repeated."""
-    run = buffer.net()
-    u, v = run.ends()
-    if len(run) and int(run.times.min()) < 0:
-        at = int(run.times.argmin())
-        raise absent_edge(int(u[at]), int(v[at]), names, None if run.weight is None else float(run.weight[at]))
-    graph = Graph.of(buffer.backend, n, u, v, run.times if run.weight is None else run.times * run.weight)
-    if bool((run.pair[1:] == run.pair[:-1]).any()):
-        graph = graph.distinct()[0]
-    return graph, int(run.times.sum()) > len(graph)
 
 
 class EdgeSketch(LinearSketch):

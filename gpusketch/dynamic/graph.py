@@ -10,8 +10,9 @@ from gpusketch.backends.layout import Layout
 from gpusketch.checks import check_epsilon, check_max_edges, one_of, whole
 from gpusketch.dynamic import bit_classes, sizing
 from gpusketch.dynamic.buffer import Buffer
+from gpusketch.dynamic.buffer_decoder import decode_buffer
 from gpusketch.dynamic.chain_decoder import decode_chain
-from gpusketch.dynamic.edge_sketch import EdgeSketch, exact_graph
+from gpusketch.dynamic.edge_sketch import EdgeSketch
 from gpusketch.dynamic.peel_decoder import PeelDecoder
 from gpusketch.dynamic.tables import Tables
 from gpusketch.dynamic.weights import WeightCodec, check_weight_range
@@ -20,7 +21,7 @@ from gpusketch.progress import readable_size
 from gpusketch.spectral.finish import finish
 from gpusketch.spectral.report import REPEATS_NOTE, Report, start_report
 from gpusketch.spectral.sample import Sample
-from gpusketch.spectral.sampling import make_rng
+from gpusketch.spectral.sampling import edge_budget, make_rng
 from gpusketch.spectral.scores import Scores
 from gpusketch.spectral.sparsifier import Sparsifier
 from gpusketch.storage import State
@@ -137,9 +138,11 @@ class GraphSketch(EdgeSketch):
         with self._working("recovering the sparsifier"):
             if isinstance(self._held, Buffer):
                 report = start_report(self, "buffer", self.epsilon)
-                graph, repeats = exact_graph(self._held, self.n, self._names)
-                report.notes += [REPEATS_NOTE] * repeats
-                return finish(Sample.whole(graph), report, rng, max_edges, self._names)
+                budget = max(edge_budget(self.n, self.epsilon), max_edges or 0)
+                return finish(
+                    decode_buffer(self._held, self.n, budget, self._layout.nbytes, rng, report, self._names),
+                    report, rng, max_edges, self._names,
+                )  # fmt: skip
             report = start_report(self, "peeling" if self.decoder == "auto" else self.decoder, self.epsilon)
             decoded: list[Any] = list(self._decode(self._held, rng, report))  # handed over, so that finish can free it
             result = finish(decoded.pop(0), report, rng, max_edges, self._names, decoded.pop())

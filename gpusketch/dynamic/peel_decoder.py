@@ -3,10 +3,9 @@
 import numpy as np
 
 from gpusketch.dynamic import heavy_hitters
-from gpusketch.dynamic.audit import Audit
+from gpusketch.dynamic.audit import Audit, absent_edge
 from gpusketch.dynamic.coverage import NEVER, Coverage
 from gpusketch.dynamic.doubt import Doubt
-from gpusketch.dynamic.edge_sketch import absent_edge
 from gpusketch.dynamic.peeling import Peeler
 from gpusketch.dynamic.tables import Tables
 from gpusketch.progress import tell

@@ -9,7 +9,7 @@ from gpusketch.backends import Array, Backend
 from gpusketch.backends.layout import Layout
 from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.hashing import split_key
-from gpusketch.dynamic.edge_sketch import absent_edge
+from gpusketch.dynamic.audit import absent_edge
 from gpusketch.dynamic.tables import Tables
 from gpusketch.dynamic.weights import decode_weights
 from gpusketch.spectral.graph import Graph

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusketch.backends import host_backend
 from gpusketch.dynamic.buffer import Buffer, Run
-from gpusketch.dynamic.edge_sketch import exact_graph
+from gpusketch.dynamic.buffer_decoder import exact_graph
 from gpusketch.gallery import Batch
 from gpusketch.io.files import Paths
 from gpusketch.io.graph_reader import BOTH_WAYS_NOTE, GraphReader
@@ -66,6 +66,6 @@ def read_graph(paths: Paths, **options: Any) -> Sparsifier:
         run = Run(np.minimum(u, v) << 32 | np.maximum(u, v), delta.astype(np.int64), weight)
         buffer = buffer.plus(run.take((u != v) & (weight > 0)), 2**62)
         report.updates, report.loops = report.updates + len(u), report.loops + int((u == v).sum())
-    graph, _ = exact_graph(buffer, reader.n, reader.names)
+    graph = exact_graph(buffer, reader.n, reader.names)
     report.notes = reader.notes + [BOTH_WAYS_NOTE] * reader.doubled
     return as_sparsifier(graph.reweighted(graph.weight / (1 + reader.doubled)), report, reader.names)
