@@ -1,31 +1,34 @@
-"""How often ε holds: python -m bench.calibrate [--epsilon E] [--seeds N] [--first-seed S] [GROUP ...]"""
+"""How often ε holds: python -m bench.calibrate [--epsilon E] [--seeds N] [--buffer] [GROUP ...]"""
 
 import argparse
+import functools
 import json
 import logging
 
 import numpy as np
 
 import gpusketch as gs
-from bench.families import FAMILIES, HELD_OUT, REAL, data_folder, false_edges, sketch_of
+from bench.families import FAMILIES, HELD_OUT, REAL, STRETCH, data_folder, false_edges, sketch_of
+from bench.judge import two_sided_error
 
 
 def trials(make_graph, epsilon, seeds, **options):
     """Sketch one graph for each seed, with densities spread over an octave."""
-    errors, false, warned, sampled, kept, last = [], 0, 0, 0, 0.0, None
+    errors, false, warned, sampled, buffered, kept, last = [], 0, 0, 0, 0, 0.0, None
     for at, seed in enumerate(seeds):
         g = make_graph(at / len(seeds), seed)
         h = sketch_of(g, epsilon=epsilon, seed=seed, **options).sparsify()
         repeat = last is not None and g is last[0] and all(map(np.array_equal, (h.u, h.v, h.weight), last[1:]))
-        errors.append(errors[-1] if repeat else gs.spectral_error(g, h))  # a sparse graph comes back alike each time
+        errors.append(errors[-1] if repeat else two_sided_error(g, h))  # a sparse graph comes back alike each time
         last = (g, h.u, h.v, h.weight)
         sampled += len(h.u) < len(g.u)
+        buffered += h.report.method == "buffer"
         false += false_edges(g, h)
         warned += bool(h.report.warnings)
         kept = max(kept, len(h.u) * epsilon**2 / g.n)
     failed = sum(error > epsilon for error in errors)
     figures = {"median": np.median(errors), "worst": max(errors), "kept": kept}
-    return {"failed": failed, "false": false, "warned": warned, "sampled": sampled} | {
+    return {"failed": failed, "false": false, "warned": warned, "sampled": sampled, "buffered": buffered} | {
         k: round(float(x), 3) for k, x in figures.items()
     }
 
@@ -34,7 +37,7 @@ def graphs(groups, n):
     for group, families in (("tuning", FAMILIES), ("held-out", HELD_OUT)):
         for name, family in families.items():
             if group in groups or name in groups:
-                yield name, lambda phase, seed, family=family: family(n, phase, seed)
+                yield name, functools.partial(family, int(n * STRETCH.get(name, 1)))
     for name, options in REAL.items():
         if ("real" in groups or name in groups) and data_folder():
             g = gs.read_graph(data_folder() / name, **options)
@@ -47,13 +50,14 @@ def main():
     parser.add_argument("--epsilon", type=float, default=0.5)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1000, help="constants were set on seeds below 1000")
-    parser.add_argument("--vertices", type=int, default=1000)
+    parser.add_argument("--vertices", type=int, help="default: 500/ε")
+    parser.add_argument("--buffer", action="store_true", help="hold edges exactly while that is smaller")
     parser.add_argument("--decoder", default="auto")
     args = parser.parse_args()
     logging.disable()
     seeds = range(args.first_seed, args.first_seed + args.seeds)
-    for name, make_graph in graphs(args.groups, args.vertices):
-        row = trials(make_graph, args.epsilon, seeds, decoder=args.decoder)
+    for name, make_graph in graphs(args.groups, args.vertices or int(500 / args.epsilon)):
+        row = trials(make_graph, args.epsilon, seeds, decoder=args.decoder, buffer=args.buffer)
         print(json.dumps({"family": name, "epsilon": args.epsilon, **row}), flush=True)
 
 

@@ -65,10 +65,13 @@ def hypergraph(method, small, seed):
     return np.abs(ratios - 1).max() if small else gs.hypergraph_error(g, h), len(h.weight) / len(hyperedges), h.report
 
 
+def _bridged(n, phase, seed):
+    return gs.gallery.barbell(n, 1, int(60 * 2**phase), seed).graph()
+
+
 def linear(make, n, seed):
-    g = FAMILIES[("random", "barbell, 60 to 120 bridges", "uneven blocks", "power law")[seed % 4]](
-        n, seed % 25 / 25, seed
-    )
+    family = (FAMILIES["random"], _bridged, FAMILIES["uneven blocks"], FAMILIES["power law"])[seed % 4]
+    g = family(n, seed % 25 / 25, seed)
     h = make(g, seed).sparsify()
     return gs.spectral_error(g, h), len(h.u) / len(g.u), h.report
 

@@ -31,6 +31,26 @@ def paired_cliques(n, phase, seed):
     return _join(8 * size, *parts)
 
 
+def thin_cut(n, phase, seed):
+    """About as many bridges as a table can just give up: 60 to 120 up to n = 1,000, and 240 to 480 at n = 2,000."""
+    return gallery.barbell(n, 1, int(60 * max(n / 1000, 1) ** 2 * 2**phase), seed).graph()
+
+
+def planted_blocks(n, phase, seed):
+    return gallery.blocks([n // 3] * 3, 0.9, 0.0005 * 4**phase, 0, seed).graph()
+
+
+def small_communities(n, phase, seed):
+    """Cliques of 2 to 29 vertices, each tied to a dense core by 5 to 90 edges a vertex."""
+    rng, start = np.random.default_rng(seed), n // 2
+    parts = [(gallery.random(start, 0.5 * 2**phase, seed).graph(), 0, 1)]
+    while start + (size := int(rng.integers(2, 30))) <= n:
+        ties = _random_edges(rng, size * int(rng.integers(5, 91)), range(n // 2), range(start, start + size))
+        parts += [(gallery.random(size, 1).graph(), start, 1), (ties, 0, 1)]
+        start += size
+    return _join(start, *parts)
+
+
 def matching_over_clique(n, phase, seed):
     matching = gs.Sparsifier(n, np.arange(0, n - 1, 2), np.arange(1, n, 2))
     return _join(n, (gallery.random(n, 0.5 * 2**phase, seed).graph(), 0, 1), (matching, 0, 2**20))
@@ -78,7 +98,7 @@ def _uneven(n):
 FAMILIES = {
     "random": lambda n, phase, seed: gallery.random(n, 0.5 * 2**phase, seed).graph(),
     "barbell": lambda n, phase, seed: gallery.barbell(n, 0.5 * 2**phase, 1, seed).graph(),
-    "barbell, 60 to 120 bridges": lambda n, phase, seed: gallery.barbell(n, 1, int(60 * 2**phase), seed).graph(),
+    "thin cut": thin_cut,
     "uneven blocks": lambda n, phase, seed: gallery.blocks(_uneven(n), 0.5 * 2**phase, 0, 3, seed).graph(),
     "disconnected": lambda n, phase, seed: gallery.blocks([*_uneven(n), 1], 0.5 * 2**phase, 0, 0, seed).graph(),
     "paired cliques": paired_cliques,
@@ -86,6 +106,7 @@ FAMILIES = {
     "geometric": lambda n, phase, seed: gallery.geometric(n, 0.15 * 2 ** (phase / 2), seed=seed).graph(),
     "layered": lambda n, phase, seed: gallery.layered(int(12 / 2**phase), int(n / 12 * 2**phase)).graph(),
     "matching over a clique": matching_over_clique,
+    "path": lambda n, phase, seed: gallery.path(int(n / 2 * 2**phase)).graph(),
 }
 # No constant was set or changed on these.
 HELD_OUT = {
@@ -94,7 +115,11 @@ HELD_OUT = {
     "lopsided bipartite": lopsided_bipartite,
     "heavy-tailed weights": heavy_tailed_weights,
     "Gaussian blobs": gaussian_blobs,
+    "planted blocks": planted_blocks,
+    "small communities": small_communities,
 }
+# These are sparser, and need this many times the vertices to have edges to drop at ε = 0.25.
+STRETCH = {"paired cliques": 1.6, "power law": 1.3}
 REAL = {
     "107.edges.gz": {},
     "facebook_combined.txt.gz": {},
@@ -126,4 +151,5 @@ def sketch_of(g, **options):
 
 
 def false_edges(g, h):
-    return int((~np.isin(h.u * g.n + h.v, g.u * g.n + g.v)).sum())
+    present, kept = np.sort(np.append(g.u * g.n + g.v, g.n**2), kind="stable"), h.u.astype(np.int64) * g.n + h.v
+    return int((present[np.searchsorted(present, kept)] != kept).sum())

@@ -6,9 +6,11 @@ import pytest
 import gpusketch as gs
 from bench.calibrate import trials
 from bench.families import FAMILIES, HELD_OUT, false_edges, sketch_of
+from bench.judge import two_sided_error
 from gpusketch import gallery
-from gpusketch.dynamic import peeling
+from gpusketch.dynamic import buffer_decoder, peeling
 from gpusketch.spectral import solver
+from gpusketch.spectral.scores import score
 from tests.graphs import dense_error, layered_case, peeled_alone, tangled_star
 
 EVERY_FAMILY = FAMILIES | HELD_OUT
@@ -41,11 +43,39 @@ def test_heavy_hitter_decoder_on_each_backend(backend):
 
 
 @pytest.mark.parametrize(
-    ("family", "epsilon"), [(name, 0.5) for name in EVERY_FAMILY] + [("random", 0.25), ("barbell", 0.25)]
+    ("family", "epsilon", "n"),
+    [(name, 0.5, 500) for name in EVERY_FAMILY] + [("random", 0.25, 1000), ("thin cut", 0.25, 1200)],
 )
-def test_a_slice_of_the_calibration(family, epsilon):
-    row = trials(lambda phase, seed: EVERY_FAMILY[family](int(250 / epsilon), phase, seed), epsilon, range(2000, 2005))
-    assert (row["failed"], row["false"], row["warned"]) == (0, 0, 0)
+def test_a_slice_of_the_calibration(family, epsilon, n):
+    row = trials(lambda phase, seed: EVERY_FAMILY[family](n, phase, seed), epsilon, range(2000, 2005))
+    assert (row["failed"], row["false"], row["warned"]) == (0, 0, 0) and row["kept"] <= 10
+    assert epsilon == 0.5 or row["sampled"] == 5
+
+
+@pytest.mark.parametrize("family", ["disconnected", "Gaussian blobs"])
+def test_the_calibrations_judge_agrees_with_a_full_eigensolver(family):
+    g = EVERY_FAMILY[family](300, 0.5, 0)
+    for most in (1500, 8000):
+        h = gs.sparsify(g, max_edges=most)
+        assert two_sided_error(g, h) == pytest.approx(dense_error(g, h), rel=0.01)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_full_buffer_is_thinned_as_it_is_read(backend, weighted, monkeypatch):
+    g, scored = gallery.barbell(500, 0.9).graph(), []
+    if weighted:
+        g.weight = np.random.default_rng(0).uniform(1, 2, len(g.u))
+    monkeypatch.setattr(buffer_decoder, "score", lambda graph, rng: scored.append(len(graph)) or score(graph, rng))
+    sketch = sketch_of(g, backend=backend, buffer=True)
+    sketch.insert(np.arange(1, 100), 499, g.weight[0])
+    sketch.delete(np.arange(1, 100), 499, g.weight[0])
+    h = sketch.sparsify()
+    assert h.report.method == "buffer" and scored and max(scored) < 0.8 * len(g.u)
+    assert_good(g, h)
+    assert h.cut(range(250)) == pytest.approx(g.cut(range(250)))
+    assert dense_error(g, h) == pytest.approx(h.report.expected_error, rel=0.25)
+    whole = sketch.sparsify(max_edges=len(g.u))
+    assert whole.report.exact and (whole.weight == g.weight).all()
 
 
 def test_peeling_alone_loses_the_chord_and_the_heavy_hitter_step_finds_it(backend):
