@@ -6,7 +6,8 @@ BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard cuda_kernels/*.cu* cuda_kernels/cpu/*)
 # One thread for each test process: there is already a process for each core.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long)
+BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))
+NEED_DEVICE := echo 0 1 | $(BIN)/gpusketch components - --backend cuda >/dev/null
 
 .PHONY: demo test lint fuzz bench calibrate pictures test-gpu bench-gpu test-install
 .PRECIOUS: $(VENV)/.has-%
@@ -35,7 +36,8 @@ bench: $(VENV)/.has-bench
 
 calibrate: $(VENV)/.has-test
 	$(BIN)/python -m bench.calibrate
-	$(BIN)/python -m bench.calibrate --epsilon 0.25 --vertices 640
+	$(BIN)/python -m bench.calibrate --buffer
+	$(BIN)/python -m bench.calibrate --epsilon 0.25
 	$(BIN)/python -m bench.calibrate_others
 
 pictures: $(VENV)/.has-test
@@ -43,12 +45,12 @@ pictures: $(VENV)/.has-test
 	$(BIN)/python -m bench.appendix_g
 
 test-gpu: $(VENV)/.has-cuda$(CUDA) $(VENV)/.has-test
-	$(BIN)/python -c 'import gpusketch; gpusketch.GraphSketch(2, backend="cuda")'
+	$(NEED_DEVICE)
 	$(BIN)/gpusketch doctor
 	GPUSKETCH_REQUIRE=cuda $(PYTEST)
 
 bench-gpu: $(VENV)/.has-cuda$(CUDA) $(VENV)/.has-bench
-	$(BIN)/python -c 'import gpusketch; gpusketch.GraphSketch(2, backend="cuda")'
+	$(NEED_DEVICE)
 	GPUSKETCH_REQUIRE=cuda $(BENCH)
 
 $(BIN)/python:

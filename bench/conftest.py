@@ -9,6 +9,7 @@ _FIGURES = []
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the benchmarks that take minutes")
+    parser.addoption("--seeds", type=int, default=1, help="for each graph of the calibration; the manual's has 100")
 
 
 @pytest.fixture

@@ -150,6 +150,13 @@ def sketch_of(g, **options):
     return sketch
 
 
+def streamed(family, **options):
+    sketch = gs.GraphSketch(family.n, **{"buffer": False, **options})
+    for batch in family.stream():
+        sketch.insert(batch.u, batch.v)
+    return sketch
+
+
 def false_edges(g, h):
     present, kept = np.sort(np.append(g.u * g.n + g.v, g.n**2), kind="stable"), h.u.astype(np.int64) * g.n + h.v
     return int((present[np.searchsorted(present, kept)] != kept).sum())

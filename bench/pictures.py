@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gpusketch as gs
-from bench.families import sketch_of
+from bench.families import sketch_of, streamed
+from bench.judge import two_sided_error
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -40,7 +41,23 @@ def size_and_error():
     figure.savefig(IMAGES / "size_and_error.png", dpi=90)
 
 
+def error_across_densities():
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    axes, n, degrees = figure.subplots(), 2000, np.geomspace(62.5, 1999, 26)
+    graphs = [gs.gallery.random(n, degree / (n - 1), seed) for seed, degree in enumerate(degrees)]
+    for epsilon in (0.5, 0.25):
+        errors = [two_sided_error(g.graph(), streamed(g, epsilon=epsilon, seed=g.seed).sparsify()) for g in graphs]
+        (line,) = axes.semilogx(degrees, errors, "o-", markersize=3, label=f"ε = {epsilon}, dashed, and the error")
+        axes.axhline(epsilon, linestyle="--", color=line.get_color())
+    axes.minorticks_off()
+    axes.set_xticks(ticks := [62.5, 125, 250, 500, 1000, 2000], [f"{tick:.0f}" for tick in ticks])
+    axes.set(title="random graphs on 2,000 vertices", xlabel="average degree", ylabel="spectral error")
+    axes.legend(frameon=False, loc=(0.02, 0.68))
+    figure.savefig(IMAGES / "error_across_densities.png", dpi=90)
+
+
 if __name__ == "__main__":
     IMAGES.mkdir(exist_ok=True)
     opening_picture()
     size_and_error()
+    error_across_densities()

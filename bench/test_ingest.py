@@ -43,6 +43,7 @@ def test_native_against_add_at(benchmark, record, monkeypatch, n, kib, target):
     record(
         **rates,
         times_add_at=rates["two"] / rates["add_at"],
+        one_thread_times_add_at=rates["one"] / rates["add_at"],
         two_over_one=rates["two"] / rates["one"],
         target=f"≥ {target}; ≥ 1.6",
     )
