@@ -108,3 +108,19 @@ def layered_case(backend, seed=None):
             sketch.insert(g.u, g.v)
             return g, sketch
     raise AssertionError("the chord never fell on level 0")
+
+
+def chain_case(backend, seed, weighted=False, count=10):
+    """Cliques in a row, sketched with counters, and with tables so small that the cuts between them are sampled."""
+    g = gallery.blocks([160] * count, bridges=200, seed=seed).graph()
+    if weighted:
+        g.weight = np.random.default_rng(seed).uniform(6, 11, len(g.u))  # two planes of counters, with 1 as the unit
+    sketch = gs.GraphSketch(g.n, 0.9, seed, backend, weight_range=(1, 11) if weighted else None)
+    layout = sizing.make_layout(g.n, sketch._codec, seed, levels=11, cells=24, rows=2, blocks=14, plane_octaves=3)
+    sketch._start(layout, sketch._codec, buffer=False)
+    sketch.insert(g.u, g.v, g.weight)
+    return g, sketch
+
+
+def chain_errors(g, h):
+    return np.array([h.cut(range(end)) / g.cut(range(end)) - 1 for end in range(160, g.n, 160)])

@@ -30,6 +30,11 @@ def tile_pairs(vertices: Array, size: int) -> Tiles:
     return [(left, right) for at, left in enumerate(tiles) for right in tiles[at:]]
 
 
+def lanes_of(words: Array) -> Array:
+    """The four signed counters in each word. A bias of 2^15 in each lane undoes the borrows between lanes."""
+    return (words + np.uint64(0x8000800080008000)).view(np.uint16).astype(np.float64) - 32768
+
+
 class HeavyHitters:
     """A copy of the counters, less the edges that are known or found. Each pass then has less noise than the last."""
 
@@ -53,9 +58,7 @@ class HeavyHitters:
         )
 
     def _currents(self, plane: int, words: slice = slice(None)) -> Array:
-        # A bias of 2^15 in each lane undoes the borrows between lanes.
-        lanes = (self._counters[plane][:, words] + np.uint64(0x8000800080008000)).view(np.uint16)
-        return lanes.astype(np.float64) - 32768
+        return lanes_of(self._counters[plane][:, words])
 
     def _potentials(self, solver: Solver, planes: list[int]) -> Iterator[Array]:
         """Y for each plane, in float32. The solver's graph may have one more vertex than the sketch: the ground."""

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gpusketch.backends import Array
 from gpusketch.dynamic import heavy_hitters
 from gpusketch.dynamic.audit import Audit, absent_edge
 from gpusketch.dynamic.coverage import NEVER, Coverage
+from gpusketch.dynamic.cut_fit import fit_cuts
 from gpusketch.dynamic.doubt import Doubt
 from gpusketch.dynamic.peeling import Peeler
 from gpusketch.dynamic.tables import Tables
@@ -30,18 +32,23 @@ class PeelDecoder:
         self.epsilon, self.rng, self.report, self.names = epsilon, rng, report, names
         self.coverage = Coverage(Peeler(tables))
         self.audit, self.repeats = Audit(tables, epsilon, report, names), False
+        self._cuts = [tables.degrees()]  # of each round's clusters
+        self._much_repeated = Graph.empty(self.backend, self.layout.n)
 
     def decode(self) -> tuple[Sample, Scores | None]:
         sample = self.peel()
         if sample.exact or not len(sample):
             return sample, None
         scores = score(sample.graph, self.rng)
+        self.audit.seen_repeats(self._much_repeated, sample, scores.remote, self.coverage.rounds, self._cuts)
         hidden = self._test_doubtful(sample.graph, scores)
         settled = self._settle_lone_edges(sample, scores, vouched=hidden is not None)
+        still_scored = settled is sample
+        sample = fit_cuts(self.tables, self.coverage.peeler.found, settled, scores)
         if hidden is not None and len(hidden):
             extra = Sample(hidden, hidden.weight, -hidden.degrees())
-            return Sample.join([settled, extra]).distinct(), None
-        return settled, scores if settled is sample else None
+            sample, still_scored = Sample.join([sample, extra]).distinct(), False
+        return sample, scores if still_scored else None
 
     def peel(self) -> Sample:
         """All that peeling alone gives, with distinct pairs."""
@@ -52,12 +59,12 @@ class PeelDecoder:
         coarse = self._estimate() if coverage.peeler.open_levels else Graph.empty(self.backend, layout.n)
         while len(coarse) and len(coverage.rounds) < NEVER - 1:
             parent, clusters = coarsen(coarse, coarse.degrees(), self.rng)
-            labels, coarse = parent[labels], shrink(coarse, parent, clusters)
-            if coverage.peel(labels, clusters) and clusters > 1:
-                coarse = shrink(self._estimate(), labels, clusters)
+            labels = parent[labels]
+            coarse = self._peel_clusters(labels, shrink(coarse, parent, clusters))
             tell("peeling", layout.n.bit_length() - clusters.bit_length(), layout.n.bit_length())
         tell("peeling", 1, 1)
 
+        self._much_repeated = coverage.peeler.found.much_repeated().graph(self.backend, layout)
         found, chance = coverage.certain()
         found.refuse_absent(layout, self.names)
         missing = self.tables.degrees(without=(*found.ends(layout), found.times))
@@ -69,6 +76,17 @@ class PeelDecoder:
         self.audit.degrees(sample)
         self.audit.leftovers(coverage.unfinished())
         return sample
+
+    def _peel_clusters(self, labels: Array, coarse: Graph) -> Graph:
+        """One more round. Returns the graph between its clusters, with what the round has added."""
+        hidden: list[Array] = []
+        gained = self.coverage.peel(labels, coarse.n, lambda *left: hidden.append(self.audit.hidden_weight(*left)))
+        if gained and coarse.n > 1:
+            coarse = shrink(self._estimate(), labels, coarse.n)
+        self._cuts.append(coarse.degrees())
+        for weight in hidden:
+            self.audit.hidden_repeats(weight, self._cuts[-1], labels)
+        return coarse
 
     def _estimate(self) -> Graph:
         found, chance = self.coverage.certain()

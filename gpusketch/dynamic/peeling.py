@@ -39,6 +39,10 @@ class Found:
         u, v, code = self.ends(layout)
         return Graph(backend, layout.n, u, v, decode_weights(code, layout.mantissa_bits) * self.times)
 
+    def much_repeated(self) -> "Found":
+        """The edges that are present far more often than is usual."""
+        return self.take(self.times > 4 + 4 * float(self.times.sum()) / max(len(self.times), 1))
+
     def refuse_absent(self, layout: Layout, names: np.ndarray | None) -> None:
         if len(self.key) and int(self.times.min()) < 0:
             u, v, _ = split_key(layout, int(self.key[int(self.times.argmin())]))

@@ -70,6 +70,11 @@ class Graph:
         values = self.weight if values is None else values
         return sum_by(self.backend, self.u, values, self.n) + sum_by(self.backend, self.v, values, self.n)
 
+    def place_of(self, u: Array, v: Array) -> Array:
+        """Where each pair u < v stands in a graph that `distinct` has ordered; some other place if it is absent."""
+        xp, pairs = self.backend.xp, self.u.astype(np.int64) * self.n + self.v
+        return xp.minimum(xp.searchsorted(pairs, u.astype(np.int64) * self.n + v), len(self) - 1)
+
     def adjacency(self) -> Product:
         return self.backend.sparse((self.n, self.n), self.u, self.v, self.weight, symmetric=True)
 

@@ -12,7 +12,7 @@ from gpusketch import gallery
 from gpusketch.backends import cuda, get_backend
 from tests.cuda import fake_cupy
 from tests.cuda.fake_arrays import ledger
-from tests.graphs import dense_error, layered_case, random_hyperedges, row_error
+from tests.graphs import chain_case, chain_errors, dense_error, layered_case, random_hyperedges, row_error
 
 
 @pytest.mark.parametrize(("decoder", "n"), [("auto", 400), ("heavy-hitter", 160)])
@@ -35,6 +35,16 @@ def test_the_heavy_hitter_step_finds_the_chord_on_the_device(stand_in):
     g, sketch = layered_case("cuda")
     assert sketch.sparsify().to_scipy()[0, g.n - 1] == 1
     assert max(ledger.downloads) < sketch.nbytes / 4
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_thin_cuts_are_fitted_on_the_device(stand_in, weighted):
+    results = []
+    for backend in ("cuda", "numpy"):
+        g, sketch = chain_case(backend, 0, weighted, count=3)
+        sketch.insert(np.full(60, 0), 1, g.weight[0])  # a much repeated pair, for the audit
+        results.append(chain_errors(g, sketch.sparsify(10**6)))
+    assert results[0] == pytest.approx(results[1], abs=0.02)
 
 
 def test_waits_do_not_grow_with_the_edges(stand_in):

@@ -101,8 +101,9 @@ def mantissa(layout: Layout, code: Array) -> Array:
 
 
 def counter_value(layout: Layout, code: Array) -> Array:
+    """It takes CuPy arrays too."""
     if not layout.mantissa_bits:
-        return np.ones_like(code)
+        return mantissa(layout, code)
     scaled = mantissa(layout, code) << (code >> layout.mantissa_bits) % layout.plane_octaves + VALUE_BITS + 1
     return ((scaled >> layout.mantissa_bits) + 1) // 2
 
