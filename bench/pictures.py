@@ -47,7 +47,7 @@ def error_across_densities():
     graphs = [gs.gallery.random(n, degree / (n - 1), seed) for seed, degree in enumerate(degrees)]
     for epsilon in (0.5, 0.25):
         errors = [two_sided_error(g.graph(), streamed(g, epsilon=epsilon, seed=g.seed).sparsify()) for g in graphs]
-        (line,) = axes.semilogx(degrees, errors, "o-", markersize=3, label=f"ε = {epsilon}, dashed, and the error")
+        (line,) = axes.semilogx(degrees, errors, "o-", markersize=3, label=f"error at ε = {epsilon} (dashed: ε)")
         axes.axhline(epsilon, linestyle="--", color=line.get_color())
     axes.minorticks_off()
     axes.set_xticks(ticks := [62.5, 125, 250, 500, 1000, 2000], [f"{tick:.0f}" for tick in ticks])

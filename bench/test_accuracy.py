@@ -6,6 +6,7 @@ from bench.calibrate import graphs, trials
 from bench.families import false_edges, streamed
 from bench.measure import once
 from gpusketch import gallery
+from gpusketch.dynamic import cut_fit
 
 
 @pytest.mark.parametrize("group", ["tuning", "held-out", "real"])
@@ -34,20 +35,28 @@ def test_error_on_larger_graphs(benchmark, record, long, n, degree):
     assert error <= 0.5 and not false_edges(g, h) and not h.report.warnings
 
 
-def test_many_thin_cuts(benchmark, record, long):
-    """A hundred cliques hang on one more, each by about as many edges as a table can just give up."""
-    size, count = 220, 100
+@pytest.mark.parametrize(
+    ("epsilon", "count", "size", "seeds"), [(0.5, 4, 1000, 60), (0.5, 16, 2000, 12), (0.25, 8, 4000, 8)]
+)
+def test_a_chain_of_thin_cuts(benchmark, record, long, monkeypatch, epsilon, count, size, seeds):
+    """Cliques in a row, joined by an octave of bridges that are too many to read whole and too few to average out."""
 
-    def errors(seed):
-        rng, sketch = np.random.default_rng(seed), streamed(gallery.blocks([size] * (count + 1), bridges=0), seed=seed)
-        bridges = rng.integers(60, 121, count)
-        for clique, many in enumerate(bridges, 1):
-            u, v = np.divmod(rng.choice(size**2, many, replace=False), size)
-            sketch.insert(u, v + clique * size)
-        h = sketch.sparsify()
+    def cut_errors(h, bridges):
         across = h.u // size != h.v // size
-        return np.abs(np.bincount(h.v[across] // size, h.weight[across], count + 1)[1:] / bridges - 1)
+        return np.bincount(h.u[across] // size, h.weight[across], count - 1) / bridges - 1
 
-    found = np.concatenate(once(benchmark, lambda: [errors(seed) for seed in range(1000, 1010)]))
-    record(cuts=len(found), worst=float(found.max()), root_mean_square=float(np.sqrt((found**2).mean())))
-    assert found.max() <= 0.5
+    def run(at):
+        bridges, seed = int(75 / epsilon**2 * 2 ** (at / seeds)), 1000 + at
+        sketch = streamed(gallery.blocks([size] * count, bridges=bridges, seed=seed), epsilon=epsilon, seed=seed)
+        h = plain = sketch.sparsify()
+        assert not h.report.warnings
+        if sketch._layout.rows:
+            with monkeypatch.context() as patch:
+                patch.setattr(cut_fit, "THIN", np.inf)
+                plain = sketch.sparsify()
+        return cut_errors(h, bridges), cut_errors(plain, bridges)
+
+    fitted, plain = np.abs(np.concatenate(once(benchmark, lambda: [run(at) for at in range(seeds)]), axis=1))
+    for name, errors in (("default", fitted), ("without the cut fit", plain)):
+        record(case=name, cuts=len(errors), root_mean_square=float(np.sqrt((errors**2).mean())), worst=errors.max())
+    assert (fitted.reshape(seeds, -1).max(axis=1) > epsilon).sum() <= seeds // 100
