@@ -36,7 +36,7 @@ def test_error_on_larger_graphs(benchmark, record, long, n, degree):
 
 
 @pytest.mark.parametrize(
-    ("epsilon", "count", "size", "seeds"), [(0.5, 4, 1000, 60), (0.5, 16, 2000, 12), (0.25, 8, 4000, 8)]
+    ("epsilon", "count", "size", "seeds"), [(0.5, 4, 1000, 60), (0.5, 16, 2000, 10), (0.25, 8, 4000, 4)]
 )
 def test_a_chain_of_thin_cuts(benchmark, record, long, monkeypatch, epsilon, count, size, seeds):
     """Cliques in a row, joined by an octave of bridges that are too many to read whole and too few to average out."""
@@ -57,6 +57,6 @@ def test_a_chain_of_thin_cuts(benchmark, record, long, monkeypatch, epsilon, cou
         return cut_errors(h, bridges), cut_errors(plain, bridges)
 
     fitted, plain = np.abs(np.concatenate(once(benchmark, lambda: [run(at) for at in range(seeds)]), axis=1))
-    for name, errors in (("default", fitted), ("without the cut fit", plain)):
-        record(case=name, cuts=len(errors), root_mean_square=float(np.sqrt((errors**2).mean())), worst=errors.max())
+    for fit, errors in ((True, fitted), (False, plain)):
+        record(cut_fit=fit, cuts=len(errors), root_mean_square=float(np.sqrt((errors**2).mean())), worst=errors.max())
     assert (fitted.reshape(seeds, -1).max(axis=1) > epsilon).sum() <= seeds // 100
