@@ -53,7 +53,8 @@ class Audit:
             largest = counts.max(axis=1)
             heaviest = 2.0 ** min(level + 1, layout.octaves) if layout.mantissa_bits else 1.0
             one = (largest > 8 * counts.mean(axis=1) + 4) * largest.astype(np.float64) * heaviest
-            several = (largest >= 16) * 0.8 * xp.sqrt((counts * counts).sum(axis=1) / 3)  # an edge has three cells
+            # Signs are random and an edge has three cells, so this is the root of the repeats' sum of squares.
+            several = (largest >= 16) * 0.8 * xp.sqrt((counts * counts).sum(axis=1) / 3)
             hidden = xp.maximum(hidden, xp.maximum(one, several))
         return hidden
 

@@ -18,6 +18,7 @@ import numpy as np
 from gpusketch.errors import InputError
 from gpusketch.gallery import Batch
 from gpusketch.io.feed import feed
+from gpusketch.io.graph_reader import GraphReader
 from gpusketch.io.inputs import is_pipe
 from gpusketch.io.reader import Reader
 from gpusketch.io.saved import load
@@ -92,7 +93,7 @@ class Checkpoints:
                     raise self._changed(path, "the input, or the way to read it, has changed")
                 if difference := fresh._difference(saved, ()):
                     raise self._changed(path, f"the input or the flags have changed ({difference.split(';')[0]})")
-                if progress["once"] and not self.reader.counts_once:
+                if isinstance(self.reader, GraphReader) and progress["once"] and not self.reader.counts_once:
                     self.reader.count_once()
                 return saved
         return fresh
@@ -139,7 +140,7 @@ class Checkpoints:
             raise
         if progress["batches"] < before["batches"]:
             raise self._changed(self.output if before["done"] else self.path, "the input has changed")
-        if self.reader.doubled and all(self._input["files"]):
+        if isinstance(self.reader, GraphReader) and self.reader.doubled and all(self._input["files"]):
             self.reader.count_once()  # a sketch cannot be halved, but a file can be read again
             afresh = type(summary)(**summary._settings(), backend=summary.backend)
             afresh.names = summary.names

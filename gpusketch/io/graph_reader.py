@@ -72,6 +72,7 @@ class GraphReader(Reader):
         return Vertices(found, CHANGED)
 
     def count_once(self) -> None:
+        """From now on, take each edge of an input that lists them both ways only once."""
         self.translate.forward_only = True
         self.notes.append(BOTH_WAYS_NOTE)
 

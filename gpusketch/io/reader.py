@@ -40,10 +40,6 @@ class Reader(ABC):
         """Whether an input that was read only once turned out to list every edge both ways, so both were taken."""
         return False
 
-    def count_once(self) -> None:
-        """From now on, take each edge of an input that lists them both ways only once."""
-        raise NotImplementedError
-
     def fit(self, summary: Any) -> None:
         """Give the summary the input's names, and prepare to refuse, by line, what the summary cannot take."""
         summary.names = self.names
