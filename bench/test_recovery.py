@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 import gpusketch as gs
@@ -26,7 +28,7 @@ def test_ten_times_the_vertices(benchmark, record):
 @pytest.mark.parametrize("n", [4096, 16_384])
 @pytest.mark.parametrize("buffer", [False, True], ids=["tables", "full buffer"])
 def test_peak_memory(benchmark, record, tmp_path, n, buffer):
-    """Through the command; the same command on a small sketch stands for the interpreter and its libraries."""
+    """By the arrays that are allocated, and by the command's resident memory, less its own on a small sketch."""
 
     def peak(sketch):
         sketch.save(tmp_path / "s")
@@ -36,4 +38,9 @@ def test_peak_memory(benchmark, record, tmp_path, n, buffer):
     degree = 0.88 * tables / (8 * n) if buffer else 1100  # the densities that take the most
     sketch, interpreter = streamed(gallery.random(n, degree / n), buffer=buffer), peak(streamed(gallery.random(200, 1)))
     assert (sketch.nbytes < tables) == buffer
-    record(times_the_tables=(once(benchmark, lambda: peak(sketch)) - interpreter) / tables, target="≤ 3")
+    tracemalloc.start()
+    sketch.sparsify()
+    allocated = sketch.nbytes + tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    resident = once(benchmark, lambda: peak(sketch)) - interpreter
+    record(allocated=allocated / tables, resident=resident / tables, target="≤ 3 times the tables")
