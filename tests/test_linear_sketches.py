@@ -91,7 +91,7 @@ def test_connectivity_sampling_on_a_dense_graph(backend, kind):
     sketch = filled(kind(g.n, backend=backend), g)
     h = sketch.sparsify()
     assert dense_error(g, h) <= 0.5 and len(h.u) < 0.7 * len(g.u) and false_edges(g, h) == 0 and not h.report.warnings
-    assert h.min_cut().value == nx.minimum_cut_value(h.to_networkx(), 0, 549, "weight") == pytest.approx(20)
+    assert h.min_cut().value == 20 == pytest.approx(nx.minimum_cut_value(h.to_networkx(), 0, 549, "weight"))
     assert sketch.connectivity([0, 0, 500], [1, 549, 501]) == pytest.approx([419, 20, 129], rel=0.1)
 
 
