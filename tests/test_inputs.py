@@ -143,6 +143,8 @@ REFUSED = {
     "declared too large": ("a.mtx", MTX + "99999999999 99999999999 1 / 2 1 1", "", "limit"),
     "METIS cut short": ("a.graph", "4 2 / 3 /  / 1 4", "", "4 vertices declared, 3 found"),
     "square or edges": ("a.csv", "0,1,1 / 1,0,2 / 1,2,0", "", "--format"),
+    "word in a table": ("a.csv", "name,a,b,c / a,0,1,2 / b,1,0,n/a / c,2,0,0", "", "line 3: the weight 'n/a'"),
+    "totals under a table": ("a.csv", "name,a,b,c / a,0,1,2 / b,1,0,0 / c,2,0,0 / all,3,1,2", "", "line 5: the table"),
     "long name": ("a.txt", "0 1 / 1 " + "x" * 5000, "", "line 2: a name is longer"),
     "bipartite KONECT": ("a.txt", "% bip unweighted / 1 1", "", "bipartite"),
     "deletion for an insertion method": (

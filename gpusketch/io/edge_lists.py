@@ -109,10 +109,10 @@ def is_table(source: Input, dialect: Dialect) -> bool:
         size < 2
         or any(len(row) != size for row in cells)
         or not all(is_number(cell) for row in cells[:5] for cell in row)
+        or (len(cells) != size if whole else size < len(cells))
     ):
-        return size >= 5 and names is not None and named_rows and [row[0] for row in body[:3]] == names[:3]
-    if len(cells) != size if whole else size < len(cells):
-        return False
+        # A damaged table is still known by its names, so that its error points at the damage.
+        return size >= 3 and names is not None and named_rows and [row[0] for row in body[:3]] == names[:3]
     if names is not None and named_rows:
         return sorted(row[0] for row in body) == sorted(names) or not whole
     if size >= 5:
