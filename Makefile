@@ -38,6 +38,7 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python -m bench.calibrate
 	$(BIN)/python -m bench.calibrate --buffer
 	$(BIN)/python -m bench.calibrate --epsilon 0.25
+	$(BIN)/python -m bench.calibrate --epsilon 0.25 --buffer
 	$(BIN)/python -m bench.calibrate_others
 
 pictures: $(VENV)/.has-test

@@ -10,7 +10,8 @@ from gpusketch.dynamic import cut_fit
 
 
 @pytest.mark.parametrize("group", ["tuning", "held-out", "real"])
-@pytest.mark.parametrize(("epsilon", "buffer"), [(0.5, False), (0.5, True), (0.25, False)])
+@pytest.mark.parametrize("buffer", [False, True])
+@pytest.mark.parametrize("epsilon", [0.5, 0.25])
 def test_epsilon_holds(benchmark, record, request, epsilon, buffer, group):
     if group == "real":
         request.getfixturevalue("data")
