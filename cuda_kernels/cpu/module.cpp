@@ -58,6 +58,7 @@ NB_MODULE(_native, module) {
   BIND(widest_pairs);
   BIND(balance_cliques);
   BIND(screen_ids);
+  BIND(sum_arcs);
   BIND(parse_integers);
   BIND(build_rows);
   BIND(multiply_rows);

@@ -1,5 +1,6 @@
 // Passes over raw input that only the CPU makes. Each has a slower twin in Python, which also words any error.
 #pragma once
+#include "../hashing.cuh"
 #include "../platform.cuh"
 
 // totals[0] counts the updates with an id outside 0 .. n-1, and totals[1] the loops.
@@ -12,6 +13,21 @@ GS_INLINE void screen(Slice slice, i64 count, const Id* u, const Id* v, i64 n, u
 
 GS_KERNEL(screen_ids, i64 count, const i32* u, const i32* v, i64 stride, i64 n, u64* totals) {
   stride == 1 ? screen(slice, count, u, v, n, totals) : screen(slice, count, (const i64*)u, (const i64*)v, n, totals);
+}
+
+// totals[0] sums a hash of each arc, in which an arc and its reverse cancel, and totals[1] counts the arcs.
+// `weight` holds the bits of doubles; it and `delta` may be null.
+GS_KERNEL(sum_arcs, i64 count, const u64* a, const u64* b, const u64* weight, const signed char* delta, u64* totals) {
+  const u64 one = 1023ull << 52, infinity = 2047ull << 52;
+  u64 balance = 0, arcs = 0;
+  GS_EACH(i, count) {
+    u64 low = a[i] < b[i] ? a[i] : b[i], high = a[i] ^ b[i] ^ low, bits = weight ? weight[i] : one;
+    u64 code = low * 0x9e3779b97f4a7c15ull;
+    code = ((code ^ code >> 32) + high) ^ (((bits + (1 << 27)) >> 28 << 28) - one);
+    i64 times = (i64)(delta ? delta[i] : 1) & -(i64)((low != high) & (bits - 1 < infinity));
+    arcs += times, balance += mix(code) * (a[i] == low ? times : -times);
+  }
+  GS_ADD(totals, balance), GS_ADD(totals + 1, arcs);
 }
 
 // Reads digits up to the next other byte. Short numbers take no branch on their length, which cannot be predicted.

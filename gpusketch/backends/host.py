@@ -93,6 +93,13 @@ class NativeBackend(NumpyBackend):
         self.launch("parse_integers", lines // 4 + 1, len(text), *arguments)
         return None if failed[0] else (columns, signs)
 
+    def sum_arcs(self, a: Array, b: Array, weight: Array | None, delta: Array | None) -> tuple[int, int] | None:
+        bits = None if weight is None else np.ascontiguousarray(weight, np.float64).view(np.uint64)
+        signs, totals = None if delta is None else np.ascontiguousarray(delta, np.int8), np.zeros(2, np.uint64)
+        arguments = (np.ascontiguousarray(a), np.ascontiguousarray(b), bits, signs, totals)
+        self.launch("sum_arcs", len(a) // 8 + 1, len(a), *arguments)
+        return int(totals[0]), int(totals.view(np.int64)[1])
+
     def sparse(self, shape: tuple[int, int], row: Array, column: Array, value: Array, symmetric: bool) -> Product:
         rows, entries = shape[0], len(row) * (1 + symmetric)
         matrix = np.zeros(rows + 2, np.int64), np.empty(entries, np.int32), np.empty(entries)

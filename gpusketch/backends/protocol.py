@@ -66,6 +66,10 @@ class Backend(ABC):
         """Another: the columns of lines of plain integers, and each line's leading sign or 0."""
         return None
 
+    def sum_arcs(self, a: Array, b: Array, weight: Array | None, delta: Array | None) -> tuple[int, int] | None:
+        """Another: the two sums that tell whether a file lists its edges both ways."""
+        return None
+
     def zeros(self, shape: tuple[int, ...]) -> Array:
         """A uint64 tensor for a sketch."""
         return self.xp.zeros(shape, dtype=np.uint64)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusketch.arrays import pieces
+from gpusketch.backends import host_backend
 from gpusketch.backends.reference.hashing import GOLDEN, mix
 from gpusketch.io.fields import Chunk
 from gpusketch.io.names import NameSet, name_hashes
@@ -21,6 +22,9 @@ class Mirror:
 
     def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
         """`a` and `b` are the ends' hashes or positions, as uint64."""
+        if sums := host_backend().sum_arcs(a, b, weight, delta):
+            self.merge(Mirror(*sums))
+            return
         for piece in pieces(len(a), 2**14):
             first, second = a[piece], b[piece]
             direction = (first < second).view(np.int8) - (first > second).view(np.int8)
