@@ -5,6 +5,7 @@
 #include "platform.cuh"
 
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
+constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
 // The fields of backends/layout.py's Layout, in its order.
 struct Layout {
@@ -100,7 +101,7 @@ GS_INLINE u64 degree_units(const Layout& layout, i64 code) {
 
 // The heavy-hitter sketch. In each row a pair picks one block of 32 counters of 16 bits, and a sign for each.
 GS_INLINE u64 pair_hash(const Layout& layout, u64 pair) { return mix(pair ^ layout.pair_seed); }
-GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * 0x9e3779b97f4a7c15ull); }
+GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * GOLDEN); }
 GS_INLINE i64 block_of(const Layout& layout, u64 hash, i64 row) {
   return row * layout.blocks + (i64)(((hash >> 56) << 8 | low_bits(hash >> 40, 8)) * layout.blocks >> 16);
 }

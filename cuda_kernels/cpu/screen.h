@@ -22,7 +22,7 @@ GS_KERNEL(sum_arcs, i64 count, const u64* a, const u64* b, const u64* weight, co
   u64 balance = 0, arcs = 0;
   GS_EACH(i, count) {
     u64 low = a[i] < b[i] ? a[i] : b[i], high = a[i] ^ b[i] ^ low, bits = weight ? weight[i] : one;
-    u64 code = low * 0x9e3779b97f4a7c15ull;
+    u64 code = low * GOLDEN;
     code = ((code ^ code >> 32) + high) ^ (((bits + (1 << 27)) >> 28 << 28) - one);
     i64 times = (i64)(delta ? delta[i] : 1) & -(i64)((low != high) & (bits - 1 < infinity));
     arcs += times, balance += mix(code) * (a[i] == low ? times : -times);
