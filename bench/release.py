@@ -1,0 +1,44 @@
+"""The released commit, installed from this repository's history, as the yardstick for speed.
+
+`python -m bench.release SCRIPT [ARGUMENT ...]` runs a script, or `-m MODULE`, under it.
+"""
+
+import functools
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import venv
+from pathlib import Path
+
+COMMIT = "11f9575"
+ROOT = Path(__file__).parents[1]
+HOME = ROOT / "build" / f"release-{COMMIT}-{sys.implementation.cache_tag}"
+
+
+def _install(python):
+    venv.create(HOME, clear=True, symlinks=True)
+    with tempfile.TemporaryDirectory() as source:
+        archive = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True)
+        if archive.returncode:
+            raise RuntimeError(f"this clone lacks commit {COMMIT}; run `git fetch --unshallow`")
+        subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+        subprocess.run(
+            [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-deps", source], check=True
+        )
+
+
+@functools.cache
+def release_python():
+    """The command line of an interpreter whose `gpusketch` is the release, and whose other packages are ours."""
+    python = HOME / "bin" / "python"
+    borrowed = Path(sysconfig.get_path("purelib", vars={"base": str(HOME)})) / "borrowed.pth"
+    if not borrowed.exists():
+        _install(python)
+    # With the same NumPy, SciPy and Arrow on both sides, a ratio measures gpusketch alone.
+    borrowed.write_text(sysconfig.get_path("purelib") + "\n")
+    return [str(python), "-P"]  # -P keeps a checkout in the working folder from shadowing the release
+
+
+if __name__ == "__main__":
+    sys.exit(subprocess.run([*release_python(), *sys.argv[1:]]).returncode)
