@@ -1,0 +1,122 @@
+"""Stored files that exercise the format: counters, sampled levels, filters, a part-filled buffer and checkpoints.
+
+Each holds the first part of a stream. They are packed with xz, since a sketch with counters is mostly zeros.
+`python -m bench.release tests/compatibility/sampled_files.py` wrote those of version 1, with the released commit.
+"""
+
+import json
+import lzma
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from safetensors import safe_open
+
+import gpusketch as gs
+
+FOLDER = Path(__file__).parent / "stored"
+STORED_SHARE = 0.7  # of each stream
+
+
+def scrambled(count):
+    """An order of 0 .. count-1 that depends on no library's generator."""
+    return np.argsort(np.arange(count) * 2654435761 % 2**32)
+
+
+def clique(size, heaviest=None, spacing=1):
+    u, v = np.triu_indices(size, 1)
+    order = scrambled(len(u))
+    weight = np.ones(len(u)) if heaviest is None else 1.0 + (7 * u + 3 * v) % heaviest
+    return spacing * u[order], spacing * v[order], weight[order]
+
+
+def triples(size):
+    members = np.array([(a, b, c) for a in range(size) for b in range(a) for c in range(b)])
+    return (members[scrambled(len(members))],)
+
+
+def dictionary():
+    return ((np.arange(1200) ** 2 * 37 % 101 - 50) / 16).reshape(600, 2)
+
+
+@dataclass
+class Case:
+    make: Callable
+    columns: tuple  # the arguments of `insert`, for the whole stream
+
+    def fed(self, summary, start=0.0, stop=1.0):
+        """The summary, after a part of the stream has come in several batches."""
+        length = len(self.columns[0])
+        for part in np.array_split(np.arange(int(start * length), int(stop * length)), 5):
+            summary.insert(*(column[part] for column in self.columns))
+        return summary
+
+
+def _case(kind, columns, *arguments, **options):
+    return Case(lambda backend="auto": kind(*arguments, **options, seed=7, backend=backend), columns)
+
+
+LINEAR = {
+    "counters": _case(gs.GraphSketch, clique(90, spacing=25), 2300, 0.95, buffer=False),
+    "weighted-counters": _case(gs.GraphSketch, clique(50, 11, 45), 2300, 0.95, weight_range=(1, 11), buffer=False),
+    "levels": _case(gs.GraphSketch, clique(90, 3), 90, 0.9, weight_range=(1, 3), buffer=False),
+    "heavy-hitter-levels": _case(gs.GraphSketch, clique(50), 50, 0.9, decoder="heavy-hitter", buffer=False),
+    "weighted-buffer": _case(gs.GraphSketch, clique(130, 5), 400, 0.9, weight_range=(1, 5)),
+    "cut-levels": _case(gs.CutSketch, clique(90), 90, 0.9, buffer=False),
+    "connectivity-levels": _case(gs.ConnectivitySketch, clique(70), 70, 3, buffer=False),
+    "row-levels": _case(gs.RowSketch, (scrambled(600),), dictionary(), 0.9),
+}
+INSERTION = {
+    "online": _case(gs.InsertionSparsifier, clique(70, 3), 70, 0.9, method="online"),
+    "tree": _case(gs.InsertionSparsifier, clique(90, 3), 90, 0.9, method="online-merge-reduce"),
+    "window-sample": _case(gs.WindowSparsifier, clique(70, 3), 70, 10_000, 0.9),
+    "min-cut-sample": _case(gs.MinCutSketch, clique(120), 120, 0.5),
+    "hypergraph-sample": _case(gs.HypergraphSparsifier, triples(22), 22, 0.9),
+}
+CASES = LINEAR | INSERTION
+
+# The flags of each stored checkpoint, and whether its input lists every edge both ways.
+CHECKPOINTS = {"scanned": ("--no-buffer --epsilon 0.9", False), "both-ways": ("--epsilon 0.9", True)}
+_STOP_AT_THE_FIRST_CHECKPOINT = """
+import os, gpusketch.cli
+replace = os.replace
+os.replace = lambda *paths: (replace(*paths), os._exit(0))
+gpusketch.cli.main()
+"""
+
+
+def write_checkpoint_input(path, both_ways):
+    """A clique of named vertices that comes and goes often enough to fill two of the reader's blocks, and stays."""
+    u, v, _ = clique(60)
+    arcs = list(zip(u, v, strict=True)) + (list(zip(v, u, strict=True)) if both_ways else [])
+    inserted, deleted = ("".join(f"{sign} vertex-{a} vertex-{b}\n" for a, b in arcs) for sign in "+-")
+    path.write_text((inserted + deleted) * (2_500_000 // len(inserted)) + inserted)
+
+
+def _store(name, path):
+    with safe_open(path, "numpy") as file:
+        version = json.loads(file.metadata()["gpusketch"])["version"]
+    target = FOLDER / f"v{version}-{name}.xz"
+    if not target.exists():
+        target.write_bytes(lzma.compress(path.read_bytes()))
+
+
+def write_missing():
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for name, case in CASES.items():
+            case.fed(case.make(), stop=STORED_SHARE).save(folder / "saved")
+            _store(f"{name}.sketch", folder / "saved")
+        for name, (flags, both_ways) in CHECKPOINTS.items():
+            write_checkpoint_input(folder / "in.txt", both_ways)
+            arguments = f"sketch in.txt -o {name} --checkpoint-every 0 {flags}".split()
+            subprocess.run([sys.executable, "-c", _STOP_AT_THE_FIRST_CHECKPOINT, *arguments], cwd=folder, check=True)
+            _store(f"{name}.checkpoint", folder / f"{name}.checkpoint")
+
+
+if __name__ == "__main__":
+    write_missing()

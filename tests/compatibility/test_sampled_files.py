@@ -1,0 +1,109 @@
+"""A release's file opens whole, goes on, and merges with a new summary of the same settings."""
+
+import lzma
+from pathlib import Path
+
+import numpy as np
+import pytest
+from safetensors.numpy import load_file
+
+import gpusketch as gs
+from tests.compatibility.sampled_files import (
+    CASES,
+    CHECKPOINTS,
+    FOLDER,
+    LINEAR,
+    STORED_SHARE,
+    clique,
+    dictionary,
+    write_checkpoint_input,
+)
+from tests.graphs import dense_error, row_error
+
+
+def each(pattern):
+    return pytest.mark.parametrize("path", sorted(FOLDER.glob(pattern)), ids=lambda path: path.name.split(".")[0])
+
+
+def name_of(path):
+    return path.name.split(".")[0].split("-", 1)[1]
+
+
+def unpacked(path, target):
+    target.write_bytes(lzma.decompress(path.read_bytes()))
+    return target
+
+
+def assert_summarises_the_whole_stream(summary, case):
+    assert summary.updates == len(case.columns[0])
+    if isinstance(summary, gs.RowSketch):
+        sample = summary.sparsify()
+        assert row_error(dictionary(), slice(None), sample) <= summary.epsilon and len(sample.rows) < 600
+        return
+    if isinstance(summary, gs.HypergraphSparsifier):
+        g, h = gs.Hypergraph(summary.n, *case.columns), summary.sparsify()
+        assert gs.hypergraph_error(g, h) <= summary.epsilon and len(h.weight) < len(g.weight)
+        return
+    vertices, ends = np.unique(case.columns[:2], return_inverse=True)
+    g = gs.Sparsifier(len(vertices), *ends.reshape(2, -1), case.columns[2])
+    if isinstance(summary, gs.MinCutSketch):
+        assert summary.min_cut().value == pytest.approx(g.n - 1, rel=summary.epsilon)
+    elif isinstance(summary, gs.ConnectivitySketch):
+        assert summary.certificate().min_cut().value >= summary.k
+    else:
+        h = summary.sparsify()
+        compact = gs.Sparsifier(g.n, np.searchsorted(vertices, h.u), np.searchsorted(vertices, h.v), h.weight)
+        assert dense_error(g, compact) <= summary.epsilon and len(h.u) < len(g.u) and not h.report.warnings
+
+
+@each("*.sketch.xz")
+def test_it_opens_and_goes_on(backend, path, tmp_path):
+    case = CASES[name_of(path)]
+    summary = gs.load(unpacked(path, tmp_path / "s"), backend)
+    assert_summarises_the_whole_stream(case.fed(summary, start=STORED_SHARE), case)
+    assert name_of(path) not in LINEAR or summary == case.fed(case.make(backend))
+
+
+@each("*.sketch.xz")
+@pytest.mark.parametrize("old_first", [True, False])
+def test_it_merges_with_a_new_summary(path, old_first, tmp_path):
+    case = CASES[name_of(path)]
+    old = gs.load(unpacked(path, tmp_path / "s"))
+    new = case.fed(case.make(), start=STORED_SHARE)
+    if isinstance(old, gs.WindowSparsifier):
+        assert not hasattr(old, "merge")
+        return
+    merged = old.merge(new) if old_first else new.merge(old)
+    assert_summarises_the_whole_stream(merged, case)
+    assert name_of(path) not in LINEAR or merged == case.fed(case.make())
+
+
+@each("*.checkpoint.xz")
+def test_a_checkpoint_goes_on_and_merges(cli, path):
+    flags, both_ways = CHECKPOINTS[name_of(path)]
+    write_checkpoint_input(Path("in.txt"), both_ways)
+    assert cli(f"sketch in.txt -o straight {flags}").status == 0
+    straight = gs.load("straight")
+    partial = gs.load(unpacked(path, Path("resumed.checkpoint")))
+    assert 0 < partial.updates < straight.updates and (partial + straight) - partial == straight
+
+    assert "has changed" in cli(f"sketch in.txt in.txt -o resumed --resume {flags}").err  # so it is really read
+    assert cli(f"sketch in.txt -o resumed --resume {flags}").status == 0
+    assert Path("resumed").read_bytes() == Path("straight").read_bytes()
+    assert dense_error(gs.Sparsifier(60, *clique(60)), gs.load("resumed").sparsify()) <= 0.9
+
+
+def test_the_files_of_version_1_hold_what_they_are_for(tmp_path):
+    def tensors(name):
+        return load_file(unpacked(FOLDER / f"v1-{name}.sketch.xz", tmp_path / name))
+
+    assert {name_of(path) for path in FOLDER.glob("v1-*.xz")} == set(CASES) | set(CHECKPOINTS)
+    assert tensors("counters")["contents.counters"].any()
+    assert tensors("weighted-counters")["contents.counters"].any(axis=(1, 2)).tolist() == [True, True]
+    assert tensors("heavy-hitter-levels")["contents.counters"].any(axis=(1, 2)).sum() > 2
+    for name in ("counters", "levels", "cut-levels", "connectivity-levels"):
+        assert tensors(name)["contents.cells"].any(axis=(1, 2)).sum() > 2
+    buffer = tensors("weighted-buffer")
+    assert len(buffer["contents.runs.0.weight"]) > 1000 and len(buffer["contents.runs.1.weight"]) > 1000
+    for name in ("online", "tree", "min-cut-sample", "hypergraph-sample"):
+        assert any("gauge" in key for key in tensors(name))
