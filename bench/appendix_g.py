@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import gpusketch as gs
 from bench.families import data_folder
-from gpusketch.insertion.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import METHODS
 
 BUDGETS = {"synthetic": (500, 1000, 1500, 2000, 2500, 3000), "107.edges": (10_000, 15_000, 20_000, 25_000)}
 TARGETS = {"synthetic": {1500: 0.36, 3000: 0.19}, "107.edges": {10_000: 0.45, 15_000: 0.30, 20_000: 0.20, 25_000: 0.08}}

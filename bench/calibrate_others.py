@@ -13,8 +13,8 @@ import numpy as np
 import gpusketch as gs
 from bench.families import FAMILIES, sketch_of
 from bench.streams import ORDERS, hard_stream, prefix
-from gpusketch.hyper.sparsifier import RATES
-from gpusketch.insertion.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import METHODS
+from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.graphs import all_hypergraph_cuts, row_error, uneven_groups
 from tests.test_linear_sketches import dictionary
 

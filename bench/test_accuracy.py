@@ -6,7 +6,7 @@ from bench.calibrate import graphs, trials
 from bench.families import false_edges, streamed
 from bench.measure import once
 from gpusketch import gallery
-from gpusketch.dynamic import cut_fit
+from gpusketch.linear.decode import cut_fit
 
 
 @pytest.mark.parametrize("group", ["tuning", "held-out", "real"])

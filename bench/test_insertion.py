@@ -5,7 +5,7 @@ import pytest
 
 import gpusketch as gs
 from bench.measure import once, seconds, side_by_side
-from gpusketch.hyper.sparsifier import RATES
+from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.graphs import random_hyperedges
 
 

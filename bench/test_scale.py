@@ -8,7 +8,7 @@ import gpusketch as gs
 from bench.families import false_edges, streamed
 from bench.measure import finish_command, once, start_command
 from gpusketch import gallery
-from gpusketch.io.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
+from gpusketch.io.formats.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
 from tests.graphs import peeled_alone
 
 

@@ -1,5 +1,5 @@
 // Where an edge goes in the sketch, and what it adds there. Everything here is part of the saved format.
-// gpusketch/backends/reference/hashing.py says the same in NumPy.
+// gpusketch/core/hashing.py says the same in NumPy.
 #ifndef GS_HASHING_CUH
 #define GS_HASHING_CUH
 #include "platform.cuh"
@@ -7,7 +7,7 @@
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
 constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
-// The fields of backends/layout.py's Layout, in its order.
+// The fields of core/layout.py's Layout, in its order.
 struct Layout {
   i64 n, vertex_bits, key_bits, mantissa_bits, octaves, levels, cells, rows, blocks, depth, plane_octaves, nisan;
   u64 key_seed, cell_seed, level_seed, pair_seed;

@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpusketch.backends.host import thread_count
-from gpusketch.checks import whole
-from gpusketch.dynamic.graph import GraphSketch
-from gpusketch.errors import InputError, missing_extra
-from gpusketch.io.cluster import ClusterReader
+from gpusketch.core.checks import whole
+from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.io.files import Paths
-from gpusketch.io.source import EdgeReader
+from gpusketch.linear.graph import GraphSketch
+from gpusketch.pipeline.cluster import ClusterReader
+from gpusketch.pipeline.reader import EdgeReader
 
 __all__ = ["connect", "sketch_files"]
 

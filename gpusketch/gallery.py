@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.checks import MAX_VERTICES, check_seed, whole
-from gpusketch.errors import InputError
-from gpusketch.spectral.sampling import make_rng
-from gpusketch.spectral.sparsifier import Sparsifier
+from gpusketch.core.checks import MAX_VERTICES, check_seed, whole
+from gpusketch.core.errors import InputError
+from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.sampling.draw import make_rng
 
 __all__ = ["Batch", "Family", "barbell", "blocks", "geometric", "layered", "path", "power_law", "random"]
 

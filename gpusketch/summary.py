@@ -10,9 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from gpusketch.backends import Backend, get_backend
-from gpusketch.checks import check_seed
-from gpusketch.errors import InputError
-from gpusketch.storage import PathLike, State, write_state
+from gpusketch.core.checks import check_seed
+from gpusketch.core.errors import InputError
+from gpusketch.core.storage import PathLike, State, write_state
 
 
 def name_array(names: Any) -> np.ndarray:

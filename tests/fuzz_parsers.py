@@ -15,8 +15,11 @@ def main():
     import atheris
 
     import gpusketch as gs
-    from gpusketch.io import fields, hypergraph_readers, source, translate
+    from gpusketch.io import translate
+    from gpusketch.io.formats import hypergraph_readers
     from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
+    from gpusketch.io.text import fields
+    from gpusketch.pipeline import reader as source
     from tests.test_inputs import READ, REFUSED
 
     # One by one, because an editable install's import hook bypasses the fuzzer's own.

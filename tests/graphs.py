@@ -6,10 +6,10 @@ import numpy as np
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends.reference import hashing
-from gpusketch.dynamic import sizing
-from gpusketch.dynamic.peel_decoder import PeelDecoder
-from gpusketch.spectral.report import Report
+from gpusketch.core import hashing
+from gpusketch.linear.decode.default import PeelDecoder
+from gpusketch.linear.state import sizing
+from gpusketch.results.report import Report
 
 
 def laplacian(g):

@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 import gpusketch as gs
 from bench.families import FAMILIES
 from gpusketch import gallery
-from gpusketch.spectral.error import energy_ratios
+from gpusketch.results.spectral_error import energy_ratios
 from tests.graphs import dense_error, laplacian
 
 

@@ -7,7 +7,7 @@ import xgi
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.backends import get_backend
-from gpusketch.hyper.sparsifier import RATES
+from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.graphs import all_hypergraph_cuts, dense_error, random_hyperedges, uneven_groups
 
 

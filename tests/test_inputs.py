@@ -227,7 +227,7 @@ def test_as_people_save_them(kind, block, tmp_path, monkeypatch):
 def test_the_compiled_integer_parser_agrees_with_the_general_one(odd, tmp_path, monkeypatch):
     (tmp_path / "a").write_text("1 2\n0 -3\n" * 1000 + odd + "\n")
     quick = edges_of(gs.read_graph(tmp_path / "a"))
-    monkeypatch.setattr("gpusketch.io.rows.Splitter._split_integers", lambda *arguments: None)
+    monkeypatch.setattr("gpusketch.io.text.rows.Splitter._split_integers", lambda *arguments: None)
     assert quick == edges_of(gs.read_graph(tmp_path / "a")) and sum(quick.values()) == (
         1999 if odd == "- 1 2" else 2001
     )

@@ -6,7 +6,7 @@ import gpusketch as gs
 from bench.families import false_edges
 from bench.streams import ORDERS, hard_stream, prefix
 from gpusketch import gallery
-from gpusketch.insertion.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import METHODS
 from tests.graphs import dense_error, laplacian
 
 

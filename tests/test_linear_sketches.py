@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 import gpusketch as gs
 from bench.families import REAL, false_edges
 from gpusketch import gallery
-from gpusketch.dynamic import peeling
+from gpusketch.linear.decode import peeling
 from tests.graphs import all_cuts, dense_error, row_error
 
 

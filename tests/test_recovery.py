@@ -8,9 +8,10 @@ from bench.calibrate import trials
 from bench.families import FAMILIES, HELD_OUT, false_edges, sketch_of
 from bench.judge import two_sided_error
 from gpusketch import gallery
-from gpusketch.dynamic import buffer_decoder, peeling
-from gpusketch.spectral import solver
-from gpusketch.spectral.scores import score
+from gpusketch.linalg import solver
+from gpusketch.linear.decode import buffer as buffer_decoder
+from gpusketch.linear.decode import peeling
+from gpusketch.sampling.scores import score
 from tests.graphs import dense_error, layered_case, peeled_alone, tangled_star
 
 EVERY_FAMILY = FAMILIES | HELD_OUT
@@ -94,7 +95,9 @@ def test_a_sampled_chord_is_not_doubled():
 
 def test_a_sketch_without_counters_warns_of_a_chord_that_it_cannot_see():
     g, sketch = layered_case("auto")
-    sketch._start(gs.dynamic.sizing.make_layout(g.n, sketch._codec, 0, levels=5, cells=8), sketch._codec, buffer=False)
+    sketch._start(
+        gs.linear.state.sizing.make_layout(g.n, sketch._codec, 0, levels=5, cells=8), sketch._codec, buffer=False
+    )
     sketch.epsilon = 0.4
     sketch.insert(g.u, g.v)
     assert any("long and thin" in warning for warning in sketch.sparsify().report.warnings)

@@ -12,8 +12,8 @@ import pytest
 
 import gpusketch as gs
 from gpusketch import distributed
-from gpusketch.io import cluster
 from gpusketch.io.writers import write_stream
+from gpusketch.pipeline import cluster
 from tests.graphs import dense_error
 
 # Small blocks make many batches, and so many moments to die at, from a small file.
@@ -139,7 +139,7 @@ def test_a_local_cluster_listens_on_loopback_only(client):
 
 def test_a_worker_killed_mid_run(client, stream, tmp_path):
     def die_in_first_sketch(marker):
-        from gpusketch.io import cluster
+        from gpusketch.pipeline import cluster
 
         feed = cluster.feed
 

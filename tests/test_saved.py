@@ -10,9 +10,9 @@ import pytest
 from safetensors import safe_open
 
 import gpusketch as gs
-from gpusketch import storage
-from gpusketch.dynamic.linear import LinearSketch
-from gpusketch.io.saved import KINDS
+from gpusketch.core import storage
+from gpusketch.linear.base import LinearSketch
+from gpusketch.pipeline.saved import KINDS
 from tests import stored
 from tests.graphs import dense_error
 

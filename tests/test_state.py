@@ -13,8 +13,8 @@ import gpusketch as gs
 from bench.families import sketch_of
 from gpusketch import gallery
 from gpusketch.backends import host, host_backend
-from gpusketch.backends.reference import hashing
-from gpusketch.dynamic.buffer import Buffer, Run
+from gpusketch.core import hashing
+from gpusketch.linear.state.buffer import Buffer, Run
 
 N = 70
 updates = st.lists(
@@ -184,7 +184,7 @@ def test_a_long_path_is_held_exactly_even_under_churn():
 
 
 def test_pouring_loses_nothing(backend, monkeypatch):
-    monkeypatch.setattr("gpusketch.dynamic.buffer.SLICE", 5000)
+    monkeypatch.setattr("gpusketch.linear.state.buffer.SLICE", 5000)
     g, sketch = gallery.random(700, 0.9).graph(), gs.GraphSketch(700, backend=backend)
     sizes = []
     for part in np.array_split(np.random.default_rng(0).permutation(len(g.u)), 40):

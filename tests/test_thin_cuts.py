@@ -5,7 +5,7 @@ import pytest
 
 from bench.families import false_edges, sketch_of
 from gpusketch import gallery
-from gpusketch.dynamic import cut_fit
+from gpusketch.linear.decode import cut_fit
 from tests.graphs import chain_case, chain_errors
 
 

@@ -4,8 +4,8 @@ import functools
 from typing import TYPE_CHECKING
 
 from gpusketch.backends.protocol import Array, Backend
-from gpusketch.errors import BackendError
-from gpusketch.progress import log
+from gpusketch.core.errors import BackendError
+from gpusketch.core.progress import log
 
 if TYPE_CHECKING:
     from collections.abc import Callable

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
 from gpusketch.backends.protocol import Array, Backend, Product, Tensors, on_device
-from gpusketch.errors import BackendError
-from gpusketch.progress import log
+from gpusketch.core.errors import BackendError
+from gpusketch.core.progress import log
 
 BLOCK_THREADS = 256
 MAX_BLOCKS = 8192  # enough to fill a device; the kernels stride over the rest

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from gpusketch.backends import reference
 from gpusketch.backends.protocol import Array, Backend, Product, Tensors, id_arguments
-from gpusketch.errors import BackendError, InputError
+from gpusketch.core.errors import BackendError, InputError
 
 ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
 SORTED_UPDATES = 2**22  # sorted by vertex at once: the more, the more of them share a cache line

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpusketch.errors import OutOfMemoryError
-from gpusketch.progress import readable_size
+from gpusketch.core.errors import OutOfMemoryError
+from gpusketch.core.progress import readable_size
 
 Array: TypeAlias = Any  # a NumPy or a CuPy array
 Product: TypeAlias = Callable[[Array], Array]

@@ -23,7 +23,7 @@ from gpusketch.cli import (
     sparsify,
 )
 from gpusketch.cli.flags import command
-from gpusketch.errors import GpusketchError
+from gpusketch.core.errors import GpusketchError
 
 app = typer.Typer(
     help="Spectral sparsifiers from streams of edge insertions and deletions.",

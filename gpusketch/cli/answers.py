@@ -9,7 +9,7 @@ from gpusketch.cli.display import check_output, conclude
 from gpusketch.cli.flags import BackendName, Json, OptionalOutput, Reading, Seed
 from gpusketch.cli.sparsify import result_of
 from gpusketch.cli.tables import write_table
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 Graph = Annotated[str, Argument(metavar="GRAPH", help="A sparsifier or any graph, taken as it is; or a saved summary.")]
 Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many.")]
@@ -19,7 +19,7 @@ class _Question:
     def __init__(self, path: str, reading: Reading, backend: str, output: str, as_json: bool) -> None:
         from gpusketch.backends import get_backend
         from gpusketch.io.names import Vertices
-        from gpusketch.io.saved import is_saved
+        from gpusketch.pipeline.saved import is_saved
 
         self.output, self.as_json, engine = output or ("" if as_json else "-"), as_json, get_backend(backend)
         if self.output:

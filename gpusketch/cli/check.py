@@ -7,7 +7,7 @@ from typer import Argument
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude
 from gpusketch.cli.flags import Json, Plot, Reading
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 
 def check(

@@ -7,7 +7,7 @@ from typing import Any
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude
 from gpusketch.cli.flags import BackendName, Json, Plot, Seed
-from gpusketch.progress import readable_size
+from gpusketch.core.progress import readable_size
 
 VERTICES, CHURN = 600, 11
 
@@ -28,7 +28,7 @@ def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_js
 
     Example: gpusketch demo
     """
-    from gpusketch.spectral.sampling import make_rng
+    from gpusketch.sampling.draw import make_rng
 
     if plot:
         check_output(plot, [])

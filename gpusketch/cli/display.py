@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from gpusketch import progress
-from gpusketch.errors import GpusketchError, InputError
+from gpusketch.core import progress
+from gpusketch.core.errors import GpusketchError, InputError
 
 _BYTE_STAGES = ("scanning", "reading")
 

@@ -12,7 +12,7 @@ def doctor(as_json: Json = False) -> None:
     Example: gpusketch doctor
     """
     from gpusketch.backends import get_backend
-    from gpusketch.doctor import diagnose
+    from gpusketch.pipeline.doctor import diagnose
 
     results, chosen = diagnose(), get_backend("auto").name
     lines = [

@@ -8,8 +8,8 @@ from typer import Argument, Option
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude
 from gpusketch.cli.flags import Json, Output, Seed
-from gpusketch.errors import InputError
-from gpusketch.progress import tell
+from gpusketch.core.errors import InputError
+from gpusketch.core.progress import tell
 
 FAMILIES = ("random", "blocks", "barbell", "power-law", "geometric", "layered", "path")
 
@@ -36,7 +36,7 @@ def generate(
 
     Example: gpusketch generate barbell --vertices 2000 --churn 0.5 -o stream.txt.gz
     """
-    from gpusketch.checks import one_of
+    from gpusketch.core.checks import one_of
     from gpusketch.io.inputs import suffix_of
     from gpusketch.io.writers import write_stream
 

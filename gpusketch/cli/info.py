@@ -8,7 +8,7 @@ import gpusketch as gs
 from gpusketch.cli.display import conclude
 from gpusketch.cli.flags import Json, Reading
 from gpusketch.cli.sketch import summary_facts
-from gpusketch.progress import readable_size
+from gpusketch.core.progress import readable_size
 
 
 def info(
@@ -22,9 +22,9 @@ def info(
     """
     from gpusketch.backends import host_backend
     from gpusketch.cli.job import is_hypergraph
-    from gpusketch.dynamic.sizing import MAX_SKETCH_VERTICES
-    from gpusketch.io.graph_reader import GraphReader
-    from gpusketch.io.saved import is_saved
+    from gpusketch.io.graph_files import GraphReader
+    from gpusketch.linear.state.sizing import MAX_SKETCH_VERTICES
+    from gpusketch.pipeline.saved import is_saved
 
     if is_saved(path):
         summary = gs.load(path, host_backend().name)

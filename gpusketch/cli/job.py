@@ -8,18 +8,18 @@ from typing import Any
 
 import gpusketch as gs
 from gpusketch.backends import get_backend
-from gpusketch.checks import check_epsilon, check_max_edges, one_of
 from gpusketch.cli.flags import Reading, Sizing
-from gpusketch.errors import InputError
-from gpusketch.insertion.sparsifier import METHODS as INSERTION_METHODS
-from gpusketch.io.cluster import ClusterReader
-from gpusketch.io.feed import feed
-from gpusketch.io.graph_reader import BOTH_WAYS_NOTE, GraphReader
-from gpusketch.io.hypergraph_readers import HyperReader, hypergraph_format
+from gpusketch.core.checks import check_epsilon, check_max_edges, one_of
+from gpusketch.core.errors import InputError
+from gpusketch.insertion.graph.sparsifier import METHODS as INSERTION_METHODS
+from gpusketch.io.formats.hypergraph_readers import HyperReader, hypergraph_format
+from gpusketch.io.graph_files import BOTH_WAYS_NOTE, GraphReader
 from gpusketch.io.options import HYPERGRAPH_FORMATS
-from gpusketch.io.reader import Reader
-from gpusketch.io.saved import is_saved
-from gpusketch.spectral.report import REPEATS_NOTE
+from gpusketch.io.source import Reader
+from gpusketch.pipeline.cluster import ClusterReader
+from gpusketch.pipeline.feed import feed
+from gpusketch.pipeline.saved import is_saved
+from gpusketch.results.report import REPEATS_NOTE
 
 _SKETCH_FLAGS = {"epsilon", "max_edges", "memory", "buffer", "weight_classes", "sampling_bits"}
 _FLAGS_OF = {

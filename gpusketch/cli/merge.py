@@ -7,7 +7,7 @@ from typer import Argument, Option
 from gpusketch.cli.display import check_output
 from gpusketch.cli.flags import BackendName, Json, Output
 from gpusketch.cli.sketch import conclude_saved
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 
 def merge(

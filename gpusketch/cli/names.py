@@ -13,9 +13,9 @@ def names(inputs: Inputs, output: Output, reading: Reading, as_json: Json = Fals
     import numpy as np
 
     from gpusketch.cli.job import is_hypergraph
-    from gpusketch.io.hypergraph_readers import HyperReader
+    from gpusketch.io.formats.hypergraph_readers import HyperReader
     from gpusketch.io.names import write_names
-    from gpusketch.io.saved import is_saved
+    from gpusketch.pipeline.saved import is_saved
 
     check_output(output, inputs)
     read = HyperReader if is_hypergraph(inputs, reading) else gs.EdgeReader

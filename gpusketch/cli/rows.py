@@ -8,7 +8,7 @@ import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude, report_facts
 from gpusketch.cli.flags import BackendName, Json, Output, Seed
 from gpusketch.cli.sketch import conclude_saved
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 
 def rows(
@@ -29,9 +29,9 @@ def rows(
     Example: gpusketch rows updates.txt --dictionary rows.npy -o sample.tsv
     """
     from gpusketch.cli.job import load_merged
-    from gpusketch.io.saved import is_saved
     from gpusketch.io.side_tables import read_dictionary, read_row_updates
     from gpusketch.io.writers import write_lines, writing
+    from gpusketch.pipeline.saved import is_saved
 
     check_output(output, [*inputs, dictionary or ""], as_json)
     if is_saved(inputs[0]):

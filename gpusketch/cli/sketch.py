@@ -6,11 +6,11 @@ from typer import Option
 
 from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
 from gpusketch.cli.flags import Inputs, Json, Output, Reading, Sizing
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 
 def summary_facts(summary: Any) -> dict[str, Any]:
-    from gpusketch.spectral.report import start_report
+    from gpusketch.results.report import start_report
 
     report = start_report(summary, type(summary).__name__, getattr(summary, "epsilon", None))
     return report_facts(report, summary.n, getattr(summary, "edges_held", None))
@@ -39,8 +39,8 @@ def sketch(
     Example: gpusketch sketch day1.txt -o day1.sketch --vertices 50000 --resume
     """
     from gpusketch.cli.job import Job
-    from gpusketch.io.checkpoint import Checkpoints
-    from gpusketch.io.cluster import ClusterReader
+    from gpusketch.pipeline.checkpoint import Checkpoints
+    from gpusketch.pipeline.cluster import ClusterReader
 
     job = Job(inputs, reading, sizing)
     check_output(output, inputs)

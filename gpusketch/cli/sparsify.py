@@ -5,7 +5,7 @@ from typing import Any
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
 from gpusketch.cli.flags import Inputs, Json, Output, Plot, Reading, Sizing
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 
 PLOTTED_EDGES = 5_000_000  # a graph up to this size is read again, to draw the spectrum
 
@@ -40,10 +40,10 @@ def sparsify(
     Example: gpusketch sparsify stream.txt.gz -o sparse.tsv --epsilon 0.25
     """
     from gpusketch.cli.job import Job
-    from gpusketch.io.hypergraph_writers import hypergraph_output_format
+    from gpusketch.io.formats.hypergraph_writers import hypergraph_output_format
     from gpusketch.io.inputs import is_pipe
-    from gpusketch.io.plot import check_picture_path
     from gpusketch.io.writers import graph_writer
+    from gpusketch.results.plot import check_picture_path
 
     job = Job(inputs, reading, sizing)
     check_output(output, inputs, as_json)

@@ -7,14 +7,14 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from gpusketch.checks import check_epsilon, check_max_edges, check_updates
-from gpusketch.errors import InputError
+from gpusketch.core.checks import check_epsilon, check_max_edges, check_updates
+from gpusketch.core.errors import InputError
+from gpusketch.core.storage import State
 from gpusketch.insertion.robust import Publisher
 from gpusketch.insertion.schemes import array_bytes
-from gpusketch.spectral.graph import Graph
-from gpusketch.spectral.report import NOT_CONVERGED, Report, start_report, warn
-from gpusketch.spectral.sample import Sample
-from gpusketch.storage import State
+from gpusketch.linalg.graph import Graph
+from gpusketch.results.report import NOT_CONVERGED, Report, start_report, warn
+from gpusketch.sampling.edges import Sample
 from gpusketch.summary import Summary
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusketch.insertion.kind import Items, Kind
-from gpusketch.spectral.error import energy_ratios
-from gpusketch.spectral.finish import as_sparsifier
-from gpusketch.spectral.report import Report
-from gpusketch.storage import State
+from gpusketch.core.storage import State
+from gpusketch.insertion.estimator import Items, Kind
+from gpusketch.results.finish import as_sparsifier
+from gpusketch.results.report import Report
+from gpusketch.results.spectral_error import energy_ratios
 
 INNER_ACCURACY = 0.7  # times ε, for the summary behind the published result
 SLACK = 0.25  # times ε: how far the spectrum may move before a new result is published

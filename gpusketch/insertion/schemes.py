@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusketch.backends.reference.hashing import GOLDEN, mix, seed_words
-from gpusketch.insertion.kind import Gauge, Items, Kind
-from gpusketch.spectral.sampling import edge_budget, make_rng
-from gpusketch.storage import State
+from gpusketch.core.hashing import GOLDEN, mix, seed_words
+from gpusketch.core.storage import State
+from gpusketch.insertion.estimator import Gauge, Items, Kind
+from gpusketch.sampling.draw import edge_budget, make_rng
 
 MIN_ROOM = 256
 MAX_FRESH_PARTS = 64

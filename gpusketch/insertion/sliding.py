@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from gpusketch.insertion.kind import Items, Kind
+from gpusketch.core.storage import State
+from gpusketch.insertion.estimator import Items, Kind
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
-from gpusketch.spectral.sampling import make_rng
-from gpusketch.storage import State
+from gpusketch.sampling.draw import make_rng
 
 
 class Sliding(Scheme):

@@ -8,13 +8,13 @@ from contextlib import suppress
 from dataclasses import fields, replace
 from typing import Any
 
-from gpusketch.errors import InputError
-from gpusketch.io.binary import ZEPPELIN_HEADER
-from gpusketch.io.formats import read_chunks
+from gpusketch.core.errors import InputError
+from gpusketch.core.progress import tell
+from gpusketch.core.storage import PathLike
+from gpusketch.io.detect import read_chunks
+from gpusketch.io.formats.binary import ZEPPELIN_HEADER
 from gpusketch.io.inputs import HEAD_BYTES, Input, Piece, is_pipe, open_bytes, opened, peek
 from gpusketch.io.options import ReadOptions
-from gpusketch.progress import tell
-from gpusketch.storage import PathLike
 
 Paths = PathLike | Sequence[PathLike]
 

@@ -21,7 +21,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from gpusketch.errors import InputError
+from gpusketch.core.errors import InputError
 from gpusketch.io.options import MAX_LINE_BYTES, ReadOptions
 
 HEAD_BYTES = 2**18

@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.errors import InputError
-from gpusketch.io.fields import Blame, Names, plain_integers, shown
+from gpusketch.core.errors import InputError
+from gpusketch.core.storage import PathLike, atomic_path
 from gpusketch.io.inputs import Piece, opened
 from gpusketch.io.options import ReadOptions
-from gpusketch.storage import PathLike, atomic_path
+from gpusketch.io.text.fields import Blame, Names, plain_integers, shown
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 

@@ -3,8 +3,8 @@
 import codecs
 from dataclasses import dataclass
 
-from gpusketch.checks import one_of
-from gpusketch.errors import InputError
+from gpusketch.core.checks import one_of
+from gpusketch.core.errors import InputError
 
 MAX_LINE_BYTES = 2**24
 MAX_NAME_BYTES = 4096

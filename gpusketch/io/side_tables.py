@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gpusketch.errors import InputError
-from gpusketch.io.dialect import drop_titles, is_number, sniff
-from gpusketch.io.edge_lists import check_widths
-from gpusketch.io.fields import Numbers, blame_lines, parse_ids, parse_names
+from gpusketch.core.errors import InputError
 from gpusketch.io.files import Files
+from gpusketch.io.formats.edge_list import check_widths
 from gpusketch.io.inputs import Input
 from gpusketch.io.names import Vertices
-from gpusketch.io.rows import Splitter
+from gpusketch.io.text.dialect import drop_titles, is_number, sniff
+from gpusketch.io.text.fields import Numbers, blame_lines, parse_ids, parse_names
+from gpusketch.io.text.rows import Splitter
 
 
 def read_dictionary(path: str) -> Any:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusketch.arrays import pieces
 from gpusketch.backends import host_backend
-from gpusketch.backends.reference.hashing import GOLDEN, mix
-from gpusketch.io.fields import Chunk
+from gpusketch.core.arrays import pieces
+from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.io.names import NameSet, name_hashes
+from gpusketch.io.text.fields import Chunk
 
 
 @dataclass

@@ -17,17 +17,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.arrays import pieces
-from gpusketch.errors import InputError
+from gpusketch.core.arrays import pieces
+from gpusketch.core.errors import InputError
+from gpusketch.core.storage import PathLike, atomic_path
 from gpusketch.gallery import Batch
-from gpusketch.io.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
-from gpusketch.io.declared import FIRST_VERTEX, VERTEX
-from gpusketch.io.dialect import OWN_MARK
-from gpusketch.io.edge_lists import FORMULA
+from gpusketch.io.formats.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
+from gpusketch.io.formats.declared import FIRST_VERTEX, VERTEX
+from gpusketch.io.formats.edge_list import FORMULA
 from gpusketch.io.inputs import suffix_of
-from gpusketch.spectral.error import as_graph
-from gpusketch.spectral.sparsifier import Sparsifier
-from gpusketch.storage import PathLike, atomic_path
+from gpusketch.io.text.dialect import OWN_MARK
+from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.results.spectral_error import as_graph
 
 ROWS = 2**18
 _PACKERS: dict[str, Callable[[Any], Any]] = {

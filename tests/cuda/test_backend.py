@@ -178,7 +178,7 @@ def test_insertion_summaries_and_answers_solve_on_the_device(stand_in):
 
 
 def test_doctor_checks_the_device(stand_in, monkeypatch):
-    from gpusketch import doctor
+    from gpusketch.pipeline import doctor
 
     assert doctor._faults(get_backend("cuda")) == []
     monkeypatch.setattr(cuda.CudaBackend, "ingest", lambda *arguments: None)

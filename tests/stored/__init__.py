@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import gpusketch as gs
-from gpusketch.storage import FORMAT_VERSION
+from gpusketch.core.storage import FORMAT_VERSION
 
 U, V, WEIGHT = [0, 1, 2, 0], [1, 2, 3, 2], [1.0, 2.0, 3.0, 1.5]
 ROWS = np.array([[1.0], [-2.0], [0.5]])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpusketch.arrays import pieces
 from gpusketch.backends.protocol import Array
+from gpusketch.core.arrays import pieces
 
 MAX_EXACT_SIZE, MAX_BALANCED_SIZE, BALANCING_SHIFTS = 64, 8, 12
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpusketch.arrays import pieces
-from gpusketch.backends.layout import BLOCK_LANES, Layout
 from gpusketch.backends.protocol import Array
-from gpusketch.backends.reference import hashing
 from gpusketch.backends.reference.peel import append
+from gpusketch.core import hashing
+from gpusketch.core.arrays import pieces
+from gpusketch.core.layout import BLOCK_LANES, Layout
 
 _SIGN_BIT = np.array([16 * (lane % 4) + lane // 4 for lane in range(BLOCK_LANES)], np.uint64)
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusketch.arrays import pieces
-from gpusketch.backends.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 from gpusketch.backends.protocol import Array
-from gpusketch.backends.reference import hashing
-from gpusketch.backends.reference.hashing import ONES, signed, unsigned
+from gpusketch.core import hashing
+from gpusketch.core.arrays import pieces
+from gpusketch.core.hashing import ONES, signed, unsigned
+from gpusketch.core.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 
 
 def _updates(

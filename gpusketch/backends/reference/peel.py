@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.arrays import pieces
-from gpusketch.backends.layout import MAX_GUESSED_BITS, Layout
 from gpusketch.backends.protocol import Array
-from gpusketch.backends.reference import hashing
-from gpusketch.backends.reference.hashing import Spot, signed, unsigned
 from gpusketch.backends.reference.ingest import add_words
+from gpusketch.core import hashing
+from gpusketch.core.arrays import pieces
+from gpusketch.core.hashing import Spot, signed, unsigned
+from gpusketch.core.layout import MAX_GUESSED_BITS, Layout
 
 
 class _Tables(NamedTuple):

@@ -1,0 +1,1 @@
+"""What every layer shares: batches, errors, checks, hashes, the saved container and progress."""

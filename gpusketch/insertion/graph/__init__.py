@@ -1,0 +1,1 @@
+"""The insertion-only summaries of graphs."""

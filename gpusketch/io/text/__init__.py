@@ -1,0 +1,1 @@
+"""From blocks of text to columns: delimiters, headers, quotes and numbers."""

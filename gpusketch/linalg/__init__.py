@@ -1,0 +1,1 @@
+"""Linear algebra on graphs: the solver, its hierarchy of clusters, resistances and spectra."""

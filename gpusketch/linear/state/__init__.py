@@ -1,0 +1,1 @@
+"""What a linear sketch stores: a buffer of edges, or tables and counters."""

@@ -1,1 +1,0 @@
-"""The Sparsifier and its answers, and what every method shares: solver, resistances, sampler and degree fit."""
