@@ -5,32 +5,9 @@ import functools
 import json
 import logging
 
-import numpy as np
-
 import gpusketch as gs
-from bench.families import FAMILIES, HELD_OUT, REAL, STRETCH, data_folder, false_edges, sketch_of
-from bench.judge import two_sided_error
-
-
-def trials(make_graph, epsilon, seeds, **options):
-    """Sketch one graph for each seed, with densities spread over an octave."""
-    errors, false, warned, sampled, buffered, kept, last = [], 0, 0, 0, 0, 0.0, None
-    for at, seed in enumerate(seeds):
-        g = make_graph(at / len(seeds), seed)
-        h = sketch_of(g, epsilon=epsilon, seed=seed, **options).sparsify()
-        repeat = last is not None and g is last[0] and all(map(np.array_equal, (h.u, h.v, h.weight), last[1:]))
-        errors.append(errors[-1] if repeat else two_sided_error(g, h))  # a sparse graph comes back alike each time
-        last = (g, h.u, h.v, h.weight)
-        sampled += len(h.u) < len(g.u)
-        buffered += h.report.method == "buffer"
-        false += false_edges(g, h)
-        warned += bool(h.report.warnings)
-        kept = max(kept, len(h.u) * epsilon**2 / g.n)
-    failed = sum(error > epsilon for error in errors)
-    figures = {"median": np.median(errors), "worst": max(errors), "kept": kept}
-    return {"failed": failed, "false": false, "warned": warned, "sampled": sampled, "buffered": buffered} | {
-        k: round(float(x), 3) for k, x in figures.items()
-    }
+from tests.support.calibration import trials
+from tests.support.families import FAMILIES, HELD_OUT, REAL, STRETCH, data_folder
 
 
 def graphs(groups, n):

@@ -11,12 +11,12 @@ import logging
 import numpy as np
 
 import gpusketch as gs
-from bench.families import FAMILIES, sketch_of
-from bench.streams import ORDERS, hard_stream, prefix
 from gpusketch.insertion.graph.sparsifier import METHODS
 from gpusketch.insertion.hypergraph.sparsifier import RATES
-from tests.graphs import all_hypergraph_cuts, row_error, uneven_groups
-from tests.test_linear_sketches import dictionary
+from tests.support.cases import dictionary, uneven_groups
+from tests.support.families import FAMILIES, sketch_of
+from tests.support.oracles import all_hypergraph_cuts, row_error
+from tests.support.streams import ORDERS, hard_stream, prefix
 
 
 def insertion(method, order, seed):

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gpusketch as gs
-from bench.families import sketch_of, streamed
-from bench.judge import two_sided_error
+from tests.support.families import sketch_of, streamed
+from tests.support.judge import two_sided_error
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 

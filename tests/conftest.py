@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from bench.families import data_folder
 from gpusketch.backends import NAMES, probe
 from gpusketch.cli import main
-from tests.cuda import fake_cupy
+from tests.backends.cuda import fake_cupy
+from tests.support.families import data_folder
 
 settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -20,7 +20,7 @@ def main():
     from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
     from gpusketch.io.text import fields
     from gpusketch.pipeline import reader as source
-    from tests.test_inputs import READ, REFUSED
+    from tests.io.test_inputs import READ, REFUSED
 
     # One by one, because an editable install's import hook bypasses the fuzzer's own.
     parsers = [f for f in gc.get_objects() if type(f) is FunctionType and "/gpusketch/io/" in f.__code__.co_filename]

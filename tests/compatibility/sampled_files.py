@@ -18,7 +18,7 @@ from safetensors import safe_open
 
 import gpusketch as gs
 
-FOLDER = Path(__file__).parent / "stored"
+FOLDER = Path(__file__).parents[1] / "stored" / "sampled"
 STORED_SHARE = 0.7  # of each stream
 
 

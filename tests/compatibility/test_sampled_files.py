@@ -18,7 +18,7 @@ from tests.compatibility.sampled_files import (
     dictionary,
     write_checkpoint_input,
 )
-from tests.graphs import dense_error, row_error
+from tests.support.oracles import dense_error, row_error
 
 
 def each(pattern):

@@ -1,0 +1,80 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+
+import gpusketch as gs
+from bench.measure import finish_command, once, start_command
+from gpusketch import gallery
+from gpusketch.io.formats.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
+from tests.support.cases import peeled_alone
+from tests.support.families import false_edges, streamed
+
+
+def test_the_hard_case(benchmark, record, long):
+    family = gallery.layered(1200, 84)
+    for seed in range(20):
+        alone = peeled_alone(sketch := streamed(family, seed=seed))
+        if not ((alone.u == 0) & (alone.v == family.n - 1)).any():
+            break
+    else:
+        raise AssertionError("peeling never lost the chord")
+    h = once(benchmark, sketch.sparsify)
+    assert h.to_scipy()[0, family.n - 1] == 1 and false_edges(family.graph(), h) == 0 and not h.report.warnings
+    record(
+        vertices=family.n,
+        seed=seed,
+        seconds=benchmark.stats["min"],
+        chord_leverage=h.resistance(0, family.n - 1),
+        target="minutes",
+    )
+
+
+def test_a_billion_updates(benchmark, record, long, tmp_path):
+    """The stream is piped from `generate` to `sparsify`; cuts and quadratic forms are summed as it passes."""
+    n, rng = 65_536, np.random.default_rng(0)
+    block = np.arange(n) // (n // 4)
+    sides = [
+        block < 1,
+        block < 2,
+        block < 3,
+        block == 1,
+        block == 2,
+        np.arange(n) == 5,
+        np.arange(n) < 100,
+        rng.random(n) < 0.5,
+    ]
+    masks = np.packbits(sides, axis=0, bitorder="little")[0]
+    forms = (rng.normal(size=n) + 1j * (block + 1e-4 * rng.normal(size=n))).astype(np.complex64)
+    crossings, energies = np.zeros(512), np.zeros(2)
+
+    def run():
+        flags = f"generate blocks -n {n} --density 0.94 --churn 0.5 --binary -o -"
+        source = subprocess.Popen([sys.executable, "-m", "gpusketch", *flags.split()], stdout=subprocess.PIPE)
+        command = start_command("sparsify", "-", "-o", tmp_path / "h.tsv", "--json", stdin=subprocess.PIPE)
+        command.stdin.write(source.stdout.read(ZEPPELIN_HEADER.size))
+        while data := source.stdout.read(ZEPPELIN_RECORD.itemsize << 16):
+            command.stdin.write(data)
+            records = np.frombuffer(data, ZEPPELIN_RECORD)
+            u, v, deleted = records["u"].astype(np.intp), records["v"].astype(np.intp), records["kind"].astype(np.intp)
+            crossings[:] += np.bincount(deleted << 8 | masks.take(u) ^ masks.take(v), minlength=512)
+            gaps = (forms.take(u) - forms.take(v)).view(np.float32).reshape(-1, 2)
+            energies[:] += (1.0 - 2 * deleted) @ (gaps * gaps).astype(np.float64)
+        assert source.wait() == 0
+        return finish_command(command)
+
+    out, peak = once(benchmark, run)
+    facts, h = json.loads(out), gs.read_graph(tmp_path / "h.tsv", vertices=n)
+    cuts = [(crossings[:256] - crossings[256:]) @ (np.arange(256) >> bit & 1) for bit in range(8)]
+    found = [h.cut(side) for side in sides] + [h.weight @ (x[h.u] - x[h.v]) ** 2 for x in (forms.real, forms.imag)]
+    worst = float(np.abs(np.array(found) / [*cuts, *energies] - 1).max())
+    assert facts["updates"] >= 10**9 and not facts["warnings"] and cuts[1] == 1 and worst <= 0.5
+    record(
+        updates=facts["updates"],
+        edges=facts["edges"],
+        peak_gb=peak / 1e9,
+        seconds=benchmark.stats["min"],
+        worst_form=worst,
+        target="< 2 GB",
+    )

@@ -1,0 +1,186 @@
+"""backend="cuda" end to end, on the stand-in."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.sparse.csgraph
+
+import gpusketch as gs
+from gpusketch import gallery
+from gpusketch.backends import cuda, get_backend
+from tests.backends.cuda import fake_cupy
+from tests.backends.cuda.fake_arrays import ledger
+from tests.support.cases import chain_case, chain_errors, layered_case, random_hyperedges
+from tests.support.families import FAMILIES, false_edges, sketch_of
+from tests.support.oracles import dense_error, row_error
+
+
+@pytest.mark.parametrize(("decoder", "n"), [("auto", 400), ("heavy-hitter", 160)])
+@pytest.mark.parametrize("family", ["uneven blocks", "geometric"])
+def test_both_decoders_run_on_the_device(stand_in, decoder, n, family):
+    g = FAMILIES[family](n, 0.9, 0)
+    get_backend("cuda")
+    ledger.downloads.clear()
+    sketch = sketch_of(g, backend="cuda", decoder=decoder, epsilon=0.7)
+    assert not ledger.downloads
+    h = sketch.sparsify()
+    assert sorted(ledger.downloads)[-3:] == [4 * len(h.u), 4 * len(h.u), 8 * len(h.u)]  # the result, and scalars
+    assert sorted(ledger.downloads)[-4] < 100
+    assert sketch == sketch_of(g, backend="numpy", decoder=decoder, epsilon=0.7)
+    assert (h.report.backend, false_edges(g, h), h.report.warnings) == ("cuda", 0, [])
+    assert dense_error(g, h) < 0.7
+
+
+def test_the_heavy_hitter_step_finds_the_chord_on_the_device(stand_in):
+    g, sketch = layered_case("cuda")
+    assert sketch.sparsify().to_scipy()[0, g.n - 1] == 1
+    assert max(ledger.downloads) < sketch.nbytes / 4
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_thin_cuts_are_fitted_on_the_device(stand_in, weighted):
+    results = []
+    for backend in ("cuda", "numpy"):
+        g, sketch = chain_case(backend, 0, weighted, count=3)
+        sketch.insert(np.full(60, 0), 1, g.weight[0])  # a much repeated pair, for the audit
+        results.append(chain_errors(g, sketch.sparsify(10**6)))
+    assert results[0] == pytest.approx(results[1], abs=0.02)
+
+
+def test_waits_do_not_grow_with_the_edges(stand_in):
+    def waits(n):
+        g = gallery.random(n, 0.5).graph()
+        sketch = gs.GraphSketch(n, backend="cuda", buffer=False)
+        start = ledger.waits
+        sketch.insert(g.u, g.v)
+        middle = ledger.waits
+        sketch.sparsify()
+        return middle - start, ledger.waits - middle
+
+    small, large = waits(400), waits(1600)
+    assert max(small[0], large[0]) <= 1
+    assert large[1] < 2 * small[1]  # at 16 times the edges
+
+
+def test_staged_batches_and_device_arrays_give_the_same_sketch(stand_in, monkeypatch):
+    monkeypatch.setattr(cuda, "STAGED_UPDATES", 100)
+    u, v = np.random.default_rng(0).integers(0, 50, (2, 1234))
+    delta, weight = np.where(u % 3, 1, -1), 1.0 + v % 4
+    staged, direct, expected = (
+        gs.GraphSketch(50, backend=b, weight_range=(1, 4), buffer=False) for b in ("cuda", "cuda", "numpy")
+    )
+    staged.update(u, v, delta, weight)
+    expected.update(u, v, delta, weight)
+    columns = [stand_in.asarray(column) for column in (u, v, delta, weight)]
+    uploads, ledger.launches = ledger.uploads, []
+    direct.update(*columns)
+    assert ledger.uploads == uploads
+    assert ledger.launches[0][3][3] == 2  # 64-bit ids were read in place, with a stride
+    direct.insert(stand_in.asarray(np.c_[u, v])[:, 0], v)
+    direct.delete(u, stand_in.asarray(v.astype(np.float32)))
+    assert staged == expected == direct
+    with pytest.raises(gs.GpusketchError, match=r"v\[1\] is 50"):
+        direct.insert(0, stand_in.asarray([1, 50]))
+
+
+@pytest.mark.parametrize("buffer", [True, False])
+def test_running_out_of_device_memory_at_any_point_spares_the_sketch(stand_in, buffer):
+    g = gallery.random(150, 0.9).graph()
+    sketch = gs.GraphSketch(g.n, 0.9, backend="cuda", buffer=buffer)
+    sketch.insert(g.u[:50], g.v[:50])
+    u, v, failures = stand_in.asarray(g.u), stand_in.asarray(g.v), 0
+    for action in (lambda: sketch.insert(u, v), sketch.sparsify):
+        before = sketch.copy()
+        for allocations in itertools.accumulate(itertools.count()):
+            ledger.fail_after = allocations
+            try:
+                action()
+                break
+            except gs.GpusketchError as error:
+                assert "ran out of memory" in str(error)
+                failures += 1
+            finally:
+                ledger.fail_after = None
+            assert sketch == before
+    assert failures > 20
+
+
+def test_sizes_follow_the_free_device_memory(stand_in):
+    backend = get_backend("cuda")
+    roomy, ledger.capacity = backend.tile_items(32), ledger.used + 2**24
+    assert backend.tile_items(32) < roomy / 100
+    with pytest.raises(gs.GpusketchError, match="MiB.*free; raise epsilon"):
+        gs.GraphSketch(10_000, backend="cuda", buffer=False)
+
+
+def test_auto_takes_a_working_device_and_says_why_it_passes_over_a_broken_one(caplog):
+    with fake_cupy.installed():
+        assert gs.GraphSketch(3).sparsify().report.backend == "cuda"
+
+    def broken(**arguments):
+        raise RuntimeError("no kernel image")
+
+    with fake_cupy.installed(RawModule=broken):
+        assert gs.GraphSketch(3).backend != "cuda"
+        assert "no kernel image" in caplog.text
+        with pytest.raises(gs.GpusketchError, match="no kernel image"):
+            gs.GraphSketch(3, backend="cuda")
+
+
+def test_state_moves_between_the_device_and_the_host(stand_in, tmp_path):
+    g = FAMILIES["geometric"](80, 0, 0)
+    for buffer in (True, False):
+        sketch = sketch_of(g, backend="cuda", buffer=buffer)
+        sketch.save(tmp_path / "s")
+        on_host = gs.load(tmp_path / "s", "numpy")
+        assert on_host == sketch == gs.load(tmp_path / "s", "cuda")
+        assert dense_error(g, (sketch + on_host - on_host).sparsify()) < 0.1
+
+
+@pytest.mark.parametrize("kind", ["ConnectivitySketch", "CutSketch", "OversampledSketch"])
+def test_the_other_graph_sketches(stand_in, kind):
+    g = gallery.blocks([150, 120, 3], bridges=0).graph()
+    device, host = (getattr(gs, kind)(g.n, backend=backend, buffer=False) for backend in ("cuda", "numpy"))
+    for sketch in (device, host):
+        sketch.insert(g.u, g.v)
+    if kind == "ConnectivitySketch":
+        assert (device.components() == scipy.sparse.csgraph.connected_components(g.to_scipy())[1]).all()
+    else:
+        assert dense_error(g, device.sparsify()) < 0.5
+    assert max(ledger.downloads) < device.nbytes / 4
+    assert device == host
+
+
+def test_rows_and_bit_classes(stand_in):
+    rows = np.random.default_rng(0).normal(size=(3000, 4))
+    device, host = (gs.RowSketch(rows, backend=backend) for backend in ("cuda", "numpy"))
+    for sketch in (device, host):
+        sketch.insert(np.arange(2000))
+    assert row_error(rows, np.arange(2000), device.sparsify()) < 0.5
+    assert max(ledger.downloads) < device.nbytes / 4
+    assert device == host
+    g = gs.Sparsifier(200, *np.triu_indices(200, 1), 1 + np.arange(19900) % 7)
+    assert dense_error(g, sketch_of(g, backend="cuda", weight_classes="bits").sparsify()) < 0.5
+
+
+def test_insertion_summaries_and_answers_solve_on_the_device(stand_in):
+    g = gallery.barbell(520).graph()
+    for method in ("resparsify", "online-merge-reduce"):
+        summary = gs.InsertionSparsifier(g.n, 0.8, method=method, backend="cuda")
+        summary.insert(stand_in.asarray(g.u), stand_in.asarray(g.v))
+        assert dense_error(g, summary.sparsify()) < 0.8
+    h = gs.sparsify(stand_in.asarray(g.to_scipy().toarray()))
+    assert h.report.backend == "cuda" and h.resistance(0, 519) == pytest.approx(1, abs=0.05)
+    hyperedges = random_hyperedges(30, 4000, 0)
+    summary = gs.HypergraphSparsifier(30, backend="cuda")
+    summary.insert(hyperedges)
+    assert gs.hypergraph_error(gs.Hypergraph(30, hyperedges), summary.sparsify()) < 0.5
+
+
+def test_doctor_checks_the_device(stand_in, monkeypatch):
+    from gpusketch.pipeline import doctor
+
+    assert doctor._faults(get_backend("cuda")) == []
+    monkeypatch.setattr(cuda.CudaBackend, "ingest", lambda *arguments: None)
+    assert "differs from the reference" in doctor._faults(get_backend("cuda"))[0]

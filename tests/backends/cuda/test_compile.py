@@ -1,0 +1,49 @@
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from gpusketch.backends import reference
+from gpusketch.backends.kernel_source import kernel_folder, module_source, signatures
+from tests.backends.cuda.nvrtc import ARCHITECTURES, compile_like_cupy, find_nvcc, resources
+
+
+@pytest.mark.parametrize("sm", ARCHITECTURES)
+def test_nvrtc_compiles_the_module_with_no_warning_and_no_spill(sm):
+    assert compile_like_cupy(module_source(), sm) == (True, "")
+    used = resources(module_source(), sm)
+    assert used.keys() == signatures(module_source()).keys()
+    assert {name: spilled for name, (_, _, spilled) in used.items() if spilled} == {}
+
+
+@pytest.mark.parametrize("file", sorted(kernel_folder().glob("*.cu")), ids=lambda file: file.name)
+def test_nvcc_compiles(file, tmp_path):
+    command = [find_nvcc(), "-std=c++17", "-arch=sm_80", "-Werror=all-warnings", "-cubin", file, "-o", tmp_path / "out"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_a_planted_include_that_nvrtc_lacks_is_caught():
+    compiled, log = compile_like_cupy("#include <cstdint>\n" + module_source(), 80)
+    assert not compiled and "cstdint" in log
+
+
+@pytest.mark.parametrize("header", sorted(kernel_folder().glob("*.cuh")), ids=lambda file: file.name)
+def test_editing_a_header_changes_what_cupy_caches_by(header, tmp_path):
+    folder = shutil.copytree(kernel_folder(), tmp_path / "kernels")
+    (folder / header.name).write_text(header.read_text() + "// edited\n")
+    assert module_source(folder) != module_source()
+    assert "#include" not in module_source()
+
+
+def test_every_kernel_has_a_reference_with_the_same_parameters():
+    for kernel, parameters in signatures(module_source()).items():
+        code = getattr(reference, kernel).__code__
+        assert code.co_varnames[: code.co_argcount] == tuple(parameter.name for parameter in parameters)
+
+
+def test_the_manual_lists_every_kernel():
+    page = (Path(__file__).parents[3] / "docs" / "cuda.md").read_text()
+    assert set(re.findall(r"(?m)^\| `(\w+)` \| \d+", page)) == set(signatures(module_source()))

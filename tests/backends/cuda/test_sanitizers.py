@@ -1,0 +1,135 @@
+"""The launches that the library really makes are recorded on the stand-in, and replayed under the sanitizers."""
+
+import functools
+import platform
+import shutil
+import struct
+import subprocess
+
+import numpy as np
+import pytest
+
+import gpusketch as gs
+from gpusketch import gallery
+from gpusketch.backends import get_backend, reference
+from gpusketch.backends.cuda import BLOCK_THREADS
+from gpusketch.backends.kernel_source import module_source, signatures
+from tests.backends.cuda import emulator, fake_cupy
+from tests.backends.cuda.fake_arrays import ledger
+from tests.support.cases import tangled_star
+
+SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
+UNORDERED = {"find_pure": ("keys", "times"), "search_partners": ("keys",), "test_pairs": ("keys", "values")}
+
+
+def _exercise_every_kernel():
+    rng, backend = np.random.default_rng(0), get_backend("cuda")
+    for options in ({}, {"decoder": "heavy-hitter", "sampling_bits": "nisan"}):
+        sketch = gs.GraphSketch(24, 0.9, backend="cuda", weight_range=(1, 2), buffer=False, **options)
+        for size in (1, BLOCK_THREADS - 1, BLOCK_THREADS, BLOCK_THREADS + 1):
+            sketch.insert(*rng.integers(0, 24, (2, size)), 1.5)
+        sketch.insert(backend.put(np.zeros(600, np.int64)), backend.put(rng.integers(0, 24, 600)))  # all on one vertex
+        sketch.sparsify()
+    for graph in (gallery.barbell(130).graph(), tangled_star(backend="cuda")):
+        sketch = gs.GraphSketch(graph.n, 0.9, backend="cuda", buffer=False)
+        sketch.insert(graph.u, graph.v)
+        sketch.sparsify()
+    points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
+    backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
+    scratch, shares = backend.xp.zeros(20 * 20), backend.xp.zeros((20, 6))
+    backend.launch(
+        "balance_cliques", 20, 20, 4, members.reshape(20, 4), backend.xp.ones(20), points, 4, scratch, shares
+    )
+
+
+@functools.cache
+def recorded():
+    with fake_cupy.installed():
+        ledger.launches = launches = []
+        _exercise_every_kernel()
+    by_kernel = {
+        kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())
+    }
+    assert all(by_kernel.values()), "some kernel was never launched"
+    chosen = [launch for own in by_kernel.values() for launch in own[:11] + own[11:][-2:]]
+    empty = [
+        (name, 1, block, [0, *arguments[1:]]) for name, _, block, arguments in (own[0] for own in by_kernel.values())
+    ]
+    strided = [(name, 1, 32, arguments) for name, _, _, arguments in (own[-1] for own in by_kernel.values())]
+    return chosen + empty + strided
+
+
+def run(source, sanitizer, *arguments):
+    program = emulator.build(source, "-O1", "-g", SANITIZERS[sanitizer], "-fno-sanitize-recover=all", main="replay.cpp")
+    # ThreadSanitizer cannot start under some kernels' address randomisation.
+    steady = ["setarch", platform.machine(), "-R"]
+    usable = shutil.which("setarch") and subprocess.run([*steady, "true"], capture_output=True).returncode == 0
+    return subprocess.run([*steady * bool(usable), program, *arguments], capture_output=True, text=True)
+
+
+def replay(source, sanitizer, folder):
+    with open(folder / "launches", "wb") as file:
+        for name, grid, block, arguments in recorded():
+            file.write(struct.pack("32s3q", name.encode(), grid, block, len(arguments)))
+            for a in arguments:
+                file.write(
+                    struct.pack("q", a.nbytes) + a.tobytes() if isinstance(a, np.ndarray) else struct.pack("qQ", -1, a)
+                )
+    return run(source, sanitizer, folder / "launches", folder / "results")
+
+
+@pytest.mark.parametrize("sanitizer", SANITIZERS)
+def test_kernels_are_clean_and_agree_with_numpy(sanitizer, tmp_path):
+    done = replay(module_source(), sanitizer, tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    with open(tmp_path / "results", "rb") as results:
+        for name, _, _, arguments in recorded():
+            parameters = signatures(module_source())[name]
+            expected = [
+                a.copy() if isinstance(a, np.ndarray) else None if p.is_array else np.uint64(a).view(p.dtype).item()
+                for a, p in zip(arguments, parameters, strict=True)
+            ]
+            if expected[0]:
+                getattr(reference, name)(*expected)
+            for want, parameter in zip(expected, parameters, strict=True):
+                if not isinstance(want, np.ndarray):
+                    continue
+                got = np.frombuffer(results.read(want.nbytes), want.dtype).reshape(want.shape)
+                if parameter.name in UNORDERED.get(name, ()):
+                    got, want = np.sort(got), np.sort(want)
+                if want.dtype.kind != "f":
+                    np.testing.assert_array_equal(got, want, f"{name}: {parameter.name}")
+                elif parameter.name != "scratch":
+                    np.testing.assert_allclose(got, want, 1e-4, 1e-9, err_msg=f"{name}: {parameter.name}")
+
+
+def test_offsets_past_two_to_the_31():
+    done = run(module_source(), "address")
+    if done.returncode == 77:
+        pytest.skip("this system does not lend 40 GB of address space")
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+def planted(old, new):
+    assert old in module_source()
+    return module_source().replace(old, new)
+
+
+def test_a_planted_plain_add_is_caught(tmp_path):
+    source = planted("GS_ADD(table + spot.second, word);", "table[spot.second] += word;")
+    assert "data race" in replay(source, "thread", tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (
+            "(first_table + (end ? high : low)) * layout.cells",
+            "(i32)((first_table + (end ? high : low)) * layout.cells)",
+        ),
+        ("(i64)blockIdx.x * blockDim.x", "blockIdx.x * blockDim.x"),
+    ],
+    ids=["cell", "thread"],
+)
+def test_a_planted_32_bit_offset_is_caught(old, new):
+    assert run(planted(old, new), "address").returncode not in (0, 77)

@@ -1,3 +1,0 @@
-from tests.stored import write_missing
-
-write_missing()
