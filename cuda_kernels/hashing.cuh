@@ -66,12 +66,12 @@ GS_INLINE i64 halvings(const Layout& layout, u64 index, u64 hash) {
 }
 
 // An edge's three distinct cells, the word that its lower end adds to them, and its sampling bits.
-struct Spot {
+struct Placement {
   u64 word, level_hash;
   i64 first, second, third;
 };
 
-GS_INLINE Spot locate(const Layout& layout, u64 key) {
+GS_INLINE Placement locate(const Layout& layout, u64 key) {
   u64 hash = mix(key ^ layout.cell_seed), level_hash = mix(hash ^ layout.level_seed);
   i64 a = low_bits(hash >> 1, 21) * layout.cells >> 21;
   i64 b = low_bits(hash >> 22, 21) * (layout.cells - 1) >> 21;
@@ -81,7 +81,7 @@ GS_INLINE Spot locate(const Layout& layout, u64 key) {
   c += c >= larger(a, b);
   // Check bits sit above the key: an even count shifts them out first, and leaves the key readable.
   u64 word = ((level_hash >> 40) << layout.key_bits | scramble(layout, key)) << 16 | 1;
-  return Spot{hash & 1 ? word : 0 - word, level_hash, a, b, c};
+  return Placement{hash & 1 ? word : 0 - word, level_hash, a, b, c};
 }
 
 GS_INLINE i64 level_of(const Layout& layout, u64 key, u64 level_hash) {

@@ -14,14 +14,14 @@ GS_KERNEL(scatter_cells, i64 count, const i32* u, const i32* v, i64 stride, cons
     GS_ADD(degrees + degree_offset(layout, high, weight_code), units);
     if (!layout.levels) continue;
     u64 key = make_key(layout, low, high, weight_code);
-    Spot spot = locate(layout, key);
-    i64 first_table = level_of(layout, key, spot.level_hash) * layout.n;
+    Placement placement = locate(layout, key);
+    i64 first_table = level_of(layout, key, placement.level_hash) * layout.n;
     for (int end = 0; end < 2; ++end) {
       u64* table = cells + (first_table + (end ? high : low)) * layout.cells;
-      u64 word = (end ? 0 - times : times) * spot.word;
-      GS_ADD(table + spot.first, word);
-      GS_ADD(table + spot.second, word);
-      GS_ADD(table + spot.third, word);
+      u64 word = (end ? 0 - times : times) * placement.word;
+      GS_ADD(table + placement.first, word);
+      GS_ADD(table + placement.second, word);
+      GS_ADD(table + placement.third, word);
     }
   }
 }

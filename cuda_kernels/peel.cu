@@ -12,14 +12,14 @@ struct Tables {
 struct Peeled {
   u64 key;
   i64 times, low_table, high_table;
-  Spot spot;
+  Placement placement;
 };
 
 GS_INLINE Peeled place(const Tables& tables, u64 key, i64 times) {
   const Layout& layout = tables.layout;
-  Spot spot = locate(layout, key);
-  i64 base = (level_of(layout, key, spot.level_hash) - tables.first_level) * tables.clusters;
-  return Peeled{key, times, base + tables.labels[key_low(layout, key)], base + tables.labels[key_high(layout, key)], spot};
+  Placement placement = locate(layout, key);
+  i64 base = (level_of(layout, key, placement.level_hash) - tables.first_level) * tables.clusters;
+  return Peeled{key, times, base + tables.labels[key_low(layout, key)], base + tables.labels[key_high(layout, key)], placement};
 }
 
 // Whether `value`, in this cell of this table, is a multiple of one edge that belongs there.
@@ -39,8 +39,8 @@ GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peel
     if (low >= high || high >= layout.n || key_octave(layout, key) >= layout.octaves) continue;
     *edge = place(tables, key, 0);
     if ((edge->low_table == table) == (edge->high_table == table)) continue;
-    if (cell != edge->spot.first && cell != edge->spot.second && cell != edge->spot.third) continue;
-    u64 word = edge->low_table == table ? edge->spot.word : 0 - edge->spot.word;
+    if (cell != edge->placement.first && cell != edge->placement.second && cell != edge->placement.third) continue;
+    u64 word = edge->low_table == table ? edge->placement.word : 0 - edge->placement.word;
     edge->times = count * (short)word;
     if (word * edge->times == value) return true;
   }
@@ -60,8 +60,8 @@ GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* 
     bool first = true;
     for (int end = 0; end < 2; ++end) {
       i64 base = (end ? edge.high_table : edge.low_table) * width;
-      u64 alone = (end ? -edge.times : edge.times) * edge.spot.word;
-      i64 a = base + edge.spot.first, b = base + edge.spot.second, c = base + edge.spot.third;
+      u64 alone = (end ? -edge.times : edge.times) * edge.placement.word;
+      i64 a = base + edge.placement.first, b = base + edge.placement.second, c = base + edge.placement.third;
       if ((a < here && cells[a] == alone) || (b < here && cells[b] == alone) || (c < here && cells[c] == alone))
         first = false;
     }
@@ -81,10 +81,10 @@ GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* times, const i32*
     if (edge.low_table == edge.high_table) continue;
     for (int end = 0; end < 2; ++end) {
       i64 table = end ? edge.high_table : edge.low_table;
-      u64 word = (end ? edge.times : -edge.times) * edge.spot.word;
-      GS_ADD(cells + table * tables.layout.cells + edge.spot.first, word);
-      GS_ADD(cells + table * tables.layout.cells + edge.spot.second, word);
-      GS_ADD(cells + table * tables.layout.cells + edge.spot.third, word);
+      u64 word = (end ? edge.times : -edge.times) * edge.placement.word;
+      GS_ADD(cells + table * tables.layout.cells + edge.placement.first, word);
+      GS_ADD(cells + table * tables.layout.cells + edge.placement.second, word);
+      GS_ADD(cells + table * tables.layout.cells + edge.placement.third, word);
       GS_ADD(touched + table, 1);
     }
   }
@@ -102,9 +102,9 @@ GS_KERNEL(search_partners, i64 count, const i64* stuck, i64 partner_count, const
     Peeled edge = place(tables, make_key(tables.layout, vertex, partners[j], i % codes), 1), other;
     if (edge.low_table != table && edge.high_table != table) continue;
     const u64* own = cells + table * tables.layout.cells;
-    if (!own[edge.spot.first] || !own[edge.spot.second] || !own[edge.spot.third]) continue;
-    u64 word = edge.low_table == table ? edge.spot.word : 0 - edge.spot.word;
-    if (!decode(tables, own[edge.spot.first] - word, table, edge.spot.first, &other)) continue;
+    if (!own[edge.placement.first] || !own[edge.placement.second] || !own[edge.placement.third]) continue;
+    u64 word = edge.low_table == table ? edge.placement.word : 0 - edge.placement.word;
+    if (!decode(tables, own[edge.placement.first] - word, table, edge.placement.first, &other)) continue;
     u64 slot = GS_ADD(found, 1);
     if (slot < (u64)capacity) keys[slot] = edge.key;
   }

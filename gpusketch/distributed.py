@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpusketch.backends.host import thread_count
-from gpusketch.core.checks import whole
+from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.io.files import Paths
 from gpusketch.linear.graph import GraphSketch
@@ -34,7 +34,7 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         with client:
             yield client
         return
-    count = whole("workers", workers, 1, 1024)
+    count = check_integer("workers", workers, 1, 1024)
     # A sketch cannot be spilled, so Dask's memory manager could only kill the worker that holds it.
     options = {"host": "127.0.0.1", "memory_limit": 0, "silence_logs": logging.CRITICAL}
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, check_seed, whole
+from gpusketch.core.checks import MAX_VERTICES, check_integer, check_seed
 from gpusketch.core.errors import InputError
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import make_rng
@@ -73,7 +73,7 @@ class Family:
 
 
 def _size(n: int) -> int:
-    return whole("n", n, 2, MAX_VERTICES // 2)
+    return check_integer("n", n, 2, MAX_VERTICES // 2)
 
 
 def _random_pairs(rows: range, columns: range, density: float, rng: np.random.Generator) -> Iterator[_Edges]:
@@ -99,9 +99,9 @@ def _random_pairs(rows: range, columns: range, density: float, rng: np.random.Ge
 
 def blocks(sizes: Sequence[int], inside: float = 1.0, across: float = 0.0, bridges: int = 1, seed: int = 0) -> Family:
     """Planted blocks with these densities, and `bridges` more edges from each block to the next."""
-    bounds = np.cumsum([0, *(whole("a block's size", size, 1) for size in sizes)]).tolist()
+    bounds = np.cumsum([0, *(check_integer("a block's size", size, 1) for size in sizes)]).tolist()
     spans = [range(start, stop) for start, stop in zip(bounds, bounds[1:], strict=False)]
-    whole("bridges", bridges, 0)
+    check_integer("bridges", bridges, 0)
 
     def pieces(rng: np.random.Generator) -> Iterator[_Edges]:
         for span, following in zip(spans, [*spans[1:], range(0)], strict=True):
@@ -160,7 +160,7 @@ def geometric(n: int, scale: float = 0.15, lightest: float = 1e-6, seed: int = 0
 def layered(layers: int, width: int, seed: int = 0) -> Family:
     """The tight example of Ahn, Guha and McGregor: a path of layers, each joined completely to the next, and one
     chord from vertex 0 to vertex n-1. The end layers are cliques, so that no degree gives the chord away."""
-    n = _size(whole("layers", layers, 3) * whole("width", width, 1))
+    n = _size(check_integer("layers", layers, 3) * check_integer("width", width, 1))
 
     def pieces(rng: np.random.Generator) -> Iterator[_Edges]:
         step = max(_PAIRS_AT_ONCE // width, 1)

@@ -26,10 +26,10 @@ GS_INLINE void add_to_cells(const Layout& layout, const Ends& ends, u64* cells) 
   i64 first[RUN], second[RUN], third[RUN];
   const i64 count = ends.count;
   for (i64 i = 0; i < count; ++i) {
-    Spot spot = locate(layout, ends.key[i]);
+    Placement placement = locate(layout, ends.key[i]);
     i64 row = ends.vertex[i] * layout.cells;
-    word[i] = spot.word * ends.signed_times[i], level_hash[i] = spot.level_hash;
-    first[i] = row + spot.first, second[i] = row + spot.second, third[i] = row + spot.third;
+    word[i] = placement.word * ends.signed_times[i], level_hash[i] = placement.level_hash;
+    first[i] = row + placement.first, second[i] = row + placement.second, third[i] = row + placement.third;
   }
   const i64 level_size = layout.n * layout.cells;
   u64* level[RUN];

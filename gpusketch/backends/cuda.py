@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
-from gpusketch.backends.protocol import Array, Backend, Product, Tensors, on_device
+from gpusketch.backends.protocol import Array, Backend, Product, SketchTensors, on_device
 from gpusketch.core.errors import BackendError
 from gpusketch.core.progress import log
 
@@ -96,7 +96,9 @@ class CudaBackend(Backend):
         if work:
             self._kernels[kernel]((min(MAX_BLOCKS, -(-work // BLOCK_THREADS)),), (BLOCK_THREADS,), typed)
 
-    def ingest(self, tensors: Tensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int) -> None:
+    def ingest(
+        self, tensors: SketchTensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int
+    ) -> None:
         if on_device(u):
             super().ingest(tensors, u, v, code, delta, sign)
             return

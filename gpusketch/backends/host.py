@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from gpusketch.backends import reference
-from gpusketch.backends.protocol import Array, Backend, Product, Tensors, id_arguments
+from gpusketch.backends.protocol import Array, Backend, Product, SketchTensors, id_arguments
 from gpusketch.core.errors import BackendError, InputError
 
 ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
@@ -71,7 +71,9 @@ class NativeBackend(NumpyBackend):
             threads = 1 if contended else min(thread_count(), 1 + work // ITEMS_PER_THREAD)
             getattr(self._kernels, kernel)(threads, *arguments)
 
-    def ingest(self, tensors: Tensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int) -> None:
+    def ingest(
+        self, tensors: SketchTensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int
+    ) -> None:
         threads, chunk = min(thread_count(), 1 + len(u) // ITEMS_PER_THREAD), min(len(u), SORTED_UPDATES)
         scratch = np.empty(2 * chunk + 8, np.uint64), None if delta is None else np.empty(2 * chunk, np.int64)
         batch = (len(u), *id_arguments(u, v), code, delta, sign)

@@ -14,7 +14,7 @@ Array: TypeAlias = Any  # a NumPy or a CuPy array
 Product: TypeAlias = Callable[[Array], Array]
 
 
-class Tensors(NamedTuple):
+class SketchTensors(NamedTuple):
     """A linear sketch's state, and the words that tell kernels its layout. All are uint64."""
 
     words: Array
@@ -51,7 +51,9 @@ class Backend(ABC):
     @abstractmethod
     def free_bytes(self) -> int: ...
 
-    def ingest(self, tensors: Tensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int) -> None:
+    def ingest(
+        self, tensors: SketchTensors, u: Array, v: Array, code: Array | None, delta: Array | None, sign: int
+    ) -> None:
         """Add checked updates to the tensors: all of them or, on an error, none."""
         batch = (len(u), *id_arguments(u, v), code, delta, sign)
         self.launch("scatter_cells", len(u), *batch, tensors.words, tensors.cells, tensors.degrees)

@@ -36,11 +36,11 @@ def generate(
 
     Example: gpusketch generate barbell --vertices 2000 --churn 0.5 -o stream.txt.gz
     """
-    from gpusketch.core.checks import one_of
+    from gpusketch.core.checks import check_choice
     from gpusketch.io.inputs import suffix_of
     from gpusketch.io.writers import write_stream
 
-    make = getattr(gs.gallery, one_of("FAMILY", family.replace("_", "-"), FAMILIES).replace("-", "_"))
+    make = getattr(gs.gallery, check_choice("FAMILY", family.replace("_", "-"), FAMILIES).replace("-", "_"))
     check_output(output, [], as_json)
     if suffix_of(output) in (".csv", ".mtx", ".parquet", ".npz", ".npy", ".graphml"):
         raise InputError(f"generate writes text streams and GraphZeppelin's; end {output} in .txt or .bin")

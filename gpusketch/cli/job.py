@@ -9,7 +9,7 @@ from typing import Any
 import gpusketch as gs
 from gpusketch.backends import get_backend
 from gpusketch.cli.flags import Reading, Sizing
-from gpusketch.core.checks import check_epsilon, check_max_edges, one_of
+from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges
 from gpusketch.core.errors import InputError
 from gpusketch.insertion.graph.sparsifier import METHODS as INSERTION_METHODS
 from gpusketch.io.formats.hypergraph_readers import HyperReader, hypergraph_format
@@ -79,7 +79,7 @@ class Job:
         self.given = {f.name for f in fields(sizing) if getattr(sizing, f.name) != f.default}
         default = "window" if sizing.window is not None else "resparsify" if sizing.robust else "sketch"
         self.method = "hypergraph" if self.hypergraph else default if sizing.method in (None, "auto") else sizing.method
-        one_of("--method", self.method, _FLAGS_OF)
+        check_choice("--method", self.method, _FLAGS_OF)
         for name in sorted(self.given - _ALWAYS - _FLAGS_OF[self.method]) if not self.saved else ():
             if name != "buffer":  # every other method holds no buffer, so --no-buffer is already true of it
                 raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 
-def pieces(count: int, size: int = 2**16) -> Iterator[slice]:
+def slices(count: int, size: int = 2**16) -> Iterator[slice]:
     """Slices short enough for their temporaries to stay in cache."""
     size = max(size, 1)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))

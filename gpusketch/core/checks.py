@@ -14,7 +14,7 @@ MAX_VERTICES = 2**31 - 2
 LIGHTEST, HEAVIEST = 1e-150, 1e150  # so that squares stay finite
 
 
-def whole(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
+def check_integer(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
         span = f"at least {least:,}" if most == 2**63 - 1 else f"from {least:,} to {most:,}"
         raise InputError(f"{name} must be a whole number, {span}, not {value!r}")
@@ -22,7 +22,7 @@ def whole(name: str, value: Any, least: int, most: int = 2**63 - 1) -> int:
 
 
 def check_seed(seed: Any) -> int:
-    return whole("seed", seed, -(2**63), 2**64 - 1)
+    return check_integer("seed", seed, -(2**63), 2**64 - 1)
 
 
 def check_epsilon(epsilon: Any) -> float:
@@ -32,10 +32,10 @@ def check_epsilon(epsilon: Any) -> float:
 
 
 def check_max_edges(max_edges: Any) -> int | None:
-    return None if max_edges is None else whole("max_edges", max_edges, 1)
+    return None if max_edges is None else check_integer("max_edges", max_edges, 1)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}; not {value!r}")
     return value

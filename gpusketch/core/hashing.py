@@ -77,13 +77,13 @@ def halvings(layout: Layout, index: Array, hashed: Array) -> Array:
     return trailing_zeros((nisan_block(layout, index) if layout.nisan else hashed) | 1 << 39)
 
 
-class Spot(NamedTuple):
+class Placement(NamedTuple):
     word: Array
     level: Array
     cells: Array  # 3 rows
 
 
-def locate(layout: Layout, key: Array) -> Spot:
+def locate(layout: Layout, key: Array) -> Placement:
     hashed = mix(key ^ layout.cell_seed)
     level_hash = mix(hashed ^ layout.level_seed)
     a, b, c = (signed(low_bits(hashed >> 1 + 21 * k, 21) * (layout.cells - k) >> 21) for k in range(3))
@@ -93,7 +93,7 @@ def locate(layout: Layout, key: Array) -> Spot:
     word = (level_hash >> 40 << layout.key_bits | scramble(layout, key)) << 16 | 1
     octave = signed(key >> 2 * layout.vertex_bits + layout.mantissa_bits)
     level = np.minimum(halvings(layout, key, level_hash) + octave, layout.levels - 1)
-    return Spot(np.where(hashed & 1, word, -word), level, np.stack([a, b, c]))
+    return Placement(np.where(hashed & 1, word, -word), level, np.stack([a, b, c]))
 
 
 def mantissa(layout: Layout, code: Array) -> Array:
@@ -112,7 +112,7 @@ def pair_depth(layout: Layout, pair: Array) -> Array:
     return np.minimum(halvings(layout, pair, mix(pair ^ layout.pair_seed)), layout.depth - 1)
 
 
-def row_spot(layout: Layout, pair: Array, row: int) -> tuple[Array, Array]:
+def counter_block(layout: Layout, pair: Array, row: int) -> tuple[Array, Array]:
     """The pair's block in this row of the heavy-hitter sketch, and the word that holds its signs."""
     signs = mix(mix(pair ^ layout.pair_seed) + row * GOLDEN % 2**64)
     return row * layout.blocks + signed((signs >> 56 << 8 | low_bits(signs >> 40, 8)) * layout.blocks >> 16), signs

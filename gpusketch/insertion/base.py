@@ -14,7 +14,7 @@ from gpusketch.insertion.robust import Publisher
 from gpusketch.insertion.schemes import array_bytes
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, start_report, warn
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.summary import Summary
 
 
@@ -53,14 +53,14 @@ class InsertionSummary(Summary):
             yield schemes
             self._schemes = schemes
 
-    def _edges(self, limit: int, u: Any, v: Any, weight: Any) -> tuple[Sample, np.ndarray, int]:
+    def _edges(self, limit: int, u: Any, v: Any, weight: Any) -> tuple[EdgeSample, np.ndarray, int]:
         """A checked batch's real edges, a mask of them, and the number of loops."""
         host = self._schemes[0].kind.host
         batch = check_updates(host, limit, u, v, 1.0 if weight is None else weight)
         n = max(self.n, 1 + int(max(batch.u.max(), batch.v.max()))) if limit > self.n and len(batch.u) else self.n
         graph = Graph.of(host, n, batch.u, batch.v, batch.weight)
         real = (graph.u != graph.v) & (graph.weight > 0)
-        return Sample(graph, graph.weight, np.zeros(0)).part(real), real, batch.loops
+        return EdgeSample(graph, graph.weight, np.zeros(0)).part(real), real, batch.loops
 
     def _merge(self, other: Self, ignored: tuple[str, ...] = ()) -> Self:
         self._check_mergeable(other, ("seed", *ignored))

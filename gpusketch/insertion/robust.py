@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Items, Kind
+from gpusketch.insertion.estimator import Estimator, Items
 from gpusketch.results.finish import as_sparsifier
 from gpusketch.results.report import Report
 from gpusketch.results.spectral_error import energy_ratios
@@ -20,7 +20,7 @@ class Publisher:
     An adversary then learns of the summary's coin flips only about n·log(m)/ε times, however often it asks.
     """
 
-    def __init__(self, kind: Kind, epsilon: float) -> None:
+    def __init__(self, kind: Estimator, epsilon: float) -> None:
         self.kind, self.epsilon = kind, epsilon
         self.published: Items | None = None
         self.edition = 0

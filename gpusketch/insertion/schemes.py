@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusketch.core.hashing import GOLDEN, mix, seed_words
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Gauge, Items, Kind
+from gpusketch.insertion.estimator import Estimator, Gauge, Items
 from gpusketch.sampling.draw import edge_budget, make_rng
 
 MIN_ROOM = 256
@@ -33,7 +33,7 @@ def array_bytes(state: object) -> int:
 class Scheme:
     """By itself it keeps all that it is given. Fields are replaced, never changed, so a shallow copy is a backup."""
 
-    def __init__(self, kind: Kind, seed: int, epsilon: float | None, max_edges: int | None) -> None:
+    def __init__(self, kind: Estimator, seed: int, epsilon: float | None, max_edges: int | None) -> None:
         self.kind, self.seed, self.epsilon, self.max_edges = kind, seed, epsilon, max_edges
         self.levels: tuple[Items | None, ...] = ()
         self.fresh: tuple[Items, ...] = ()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Items, Kind
+from gpusketch.insertion.estimator import Estimator, Items
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
 from gpusketch.sampling.draw import make_rng
 
@@ -17,7 +17,7 @@ class Sliding(Scheme):
     of the algorithm's stack of coresets. Each doubling of age costs a fixed number of items.
     """
 
-    def __init__(self, kind: Kind, seed: int, epsilon: float, window: int, n: int) -> None:
+    def __init__(self, kind: Estimator, seed: int, epsilon: float, window: int, n: int) -> None:
         super().__init__(kind, seed, epsilon, None)
         self.window = window
         self.rate = (3 + 0.8 * math.log(n + 1)) / epsilon**2  # with no degrees to fit, the worst vertex sets the rate

@@ -13,7 +13,7 @@ from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike
 from gpusketch.io.detect import read_chunks
 from gpusketch.io.formats.binary import ZEPPELIN_HEADER
-from gpusketch.io.inputs import HEAD_BYTES, Input, Piece, is_pipe, open_bytes, opened, peek
+from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, is_pipe, open_bytes, opened, peek
 from gpusketch.io.options import ReadOptions
 
 Paths = PathLike | Sequence[PathLike]
@@ -27,7 +27,7 @@ class Files:
             raise InputError(f"{unknown.pop()} is not an option for reading; docs/formats.md lists them")
         listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
         self.options = ReadOptions(**options)
-        self.pieces = [Piece(path, "standard input" if path == "-" else path) for path in listed]
+        self.pieces = [FilePart(path, "standard input" if path == "-" else path) for path in listed]
         self.notes: list[str] = []
         self._copies: list[Any] = []
 
@@ -50,7 +50,7 @@ class Files:
         with tempfile.NamedTemporaryFile(prefix="gpusketch-") as copy, suppress(InputError):
             copy.write(head[: head.rfind(b"\n") + 1])
             copy.flush()
-            with opened(Piece(copy.name, self.pieces[0].label), self.options) as source:
+            with opened(FilePart(copy.name, self.pieces[0].label), self.options) as source:
                 return next((chunk.weight is None for chunk in read_chunks(source) if len(chunk.source)), False)
         return False
 
@@ -61,7 +61,7 @@ class Files:
                 with open_bytes(piece) as pipe:
                     shutil.copyfileobj(pipe, copy)
                 copy.flush()
-                self.pieces[at] = Piece(copy.name, piece.label)
+                self.pieces[at] = FilePart(copy.name, piece.label)
 
     def read(self, stage: str, reader: Callable[[Input], Iterator[Any]]) -> Iterator[Any]:
         sizes = [os.path.getsize(piece.path) if os.path.isfile(piece.path) else 0 for piece in self.pieces]

@@ -15,7 +15,7 @@ from gpusketch.io.formats.binary import ZEPPELIN_HEADER, looks_like_zeppelin
 from gpusketch.io.inputs import is_pipe
 from gpusketch.io.names import Vertices
 from gpusketch.io.source import Reader
-from gpusketch.io.survey import Mirror, Survey, survey_chunks
+from gpusketch.io.survey import ArcBalance, Survey, survey_chunks
 from gpusketch.io.text.fields import Chunk
 from gpusketch.io.translate import CHANGED, Translator, given_vertices
 from gpusketch.linear.connectivity import ConnectivitySketch
@@ -112,7 +112,7 @@ class GraphReader(Reader):
 
     def __iter__(self) -> Iterator[Batch]:
         chunks, self._started = self._started or self.files.read("reading", read_chunks), None
-        self.translate.mirror = Mirror()
+        self.translate.mirror = ArcBalance()
         yield from (self.translate(chunk) for chunk in chunks if len(chunk.source))
         self._check_end()
 

@@ -43,7 +43,7 @@ _MARKS = {
 
 
 @dataclass(frozen=True)
-class Piece:
+class FilePart:
     """Part `index` of `count` of a file. `label` is the name to show for it."""
 
     path: str
@@ -88,7 +88,7 @@ class _Rejoined(io.RawIOBase):
         return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
 
 
-def open_bytes(piece: Piece) -> IO[bytes]:
+def open_bytes(piece: FilePart) -> IO[bytes]:
     return piece.pipe or open(sys.stdin.fileno() if piece.path == "-" else piece.path, "rb", closefd=piece.path != "-")
 
 
@@ -98,7 +98,7 @@ def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
 
 
 class Input:
-    def __init__(self, piece: Piece, options: ReadOptions, stack: ExitStack) -> None:
+    def __init__(self, piece: FilePart, options: ReadOptions, stack: ExitStack) -> None:
         self.piece, self.options, self.name, self._stack = piece, options, piece.label, stack
         self.notes: list[str] = []
         self.garbled = False  # whether bytes that the encoding cannot read were replaced
@@ -210,7 +210,7 @@ class Input:
 
 
 @contextmanager
-def opened(piece: Piece, options: ReadOptions) -> Iterator[Input]:
+def opened(piece: FilePart, options: ReadOptions) -> Iterator[Input]:
     try:
         with ExitStack() as stack:
             yield Input(piece, options, stack)

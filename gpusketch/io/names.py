@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, atomic_path
-from gpusketch.io.inputs import Piece, opened
+from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.text.fields import Blame, Names, plain_integers, shown
 
@@ -134,7 +134,7 @@ def write_names(path: PathLike, names: np.ndarray) -> None:
 
 def read_names(path: PathLike, options: ReadOptions) -> np.ndarray:
     names: dict[str, None] = {}
-    with opened(Piece(str(path), str(path)), ReadOptions(encoding=options.encoding)) as source:
+    with opened(FilePart(str(path), str(path)), ReadOptions(encoding=options.encoding)) as source:
         for block in source.blocks():
             for number, line in enumerate(block.data.decode().split("\n"), block.first_line):
                 try:

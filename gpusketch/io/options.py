@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from gpusketch.core.checks import one_of
+from gpusketch.core.checks import check_choice
 from gpusketch.core.errors import InputError
 
 MAX_LINE_BYTES = 2**24
@@ -45,16 +45,16 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.format is not None:
-            one_of("--format", self.format, GRAPH_FORMATS + HYPERGRAPH_FORMATS)
+            check_choice("--format", self.format, GRAPH_FORMATS + HYPERGRAPH_FORMATS)
         if self.decimal is not None:
-            one_of("--decimal", self.decimal, ("point", "comma"))
-        one_of("--negative", self.negative, ("refuse", "drop", "abs"))
-        one_of("--both-ways", self.both_ways, ("auto", "once", "add"))
+            check_choice("--decimal", self.decimal, ("point", "comma"))
+        check_choice("--negative", self.negative, ("refuse", "drop", "abs"))
+        check_choice("--both-ways", self.both_ways, ("auto", "once", "add"))
         if self.separator is not None and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
             raise InputError(f"--delimiter must be one ASCII character, 'tab' or 'space', not {self.delimiter!r}")
         if roles := self.roles:
             for role in roles:
-                one_of("each of --columns", role, ROLES)
+                check_choice("each of --columns", role, ROLES)
             if (
                 roles.count("source") != 1
                 or roles.count("target") != 1

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusketch.backends import host_backend
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.io.names import NameSet, name_hashes
 from gpusketch.io.text.fields import Chunk
 
 
 @dataclass
-class Mirror:
+class ArcBalance:
     """Tells whether every edge is listed both ways with one weight, by a sum of hashes in which the two cancel."""
 
     balance: int = 0
@@ -23,9 +23,9 @@ class Mirror:
     def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
         """`a` and `b` are the ends' hashes or positions, as uint64."""
         if sums := host_backend().sum_arcs(a, b, weight, delta):
-            self.merge(Mirror(*sums))
+            self.merge(ArcBalance(*sums))
             return
-        for piece in pieces(len(a), 2**14):
+        for piece in slices(len(a), 2**14):
             first, second = a[piece], b[piece]
             direction = (first < second).view(np.int8) - (first > second).view(np.int8)
             code = np.minimum(first, second) * GOLDEN
@@ -39,7 +39,7 @@ class Mirror:
             direction *= 1 if delta is None else delta[piece]
             self.balance = (self.balance + int((mix(code).view(np.int64) * direction).sum())) % 2**64
 
-    def merge(self, other: "Mirror") -> None:
+    def merge(self, other: "ArcBalance") -> None:
         self.balance, self.arcs = (self.balance + other.balance) % 2**64, self.arcs + other.arcs
 
     @property
@@ -50,7 +50,7 @@ class Mirror:
 @dataclass
 class Survey:
     names: NameSet = field(default_factory=NameSet)
-    mirror: Mirror = field(default_factory=Mirror)
+    mirror: ArcBalance = field(default_factory=ArcBalance)
     updates: int = 0
     lightest: float = math.inf
     heaviest: float = 0.0

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.core.checks import whole
+from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.gallery import Batch
 from gpusketch.io.names import Vertices, read_names
 from gpusketch.io.options import MAX_DECLARED_VERTICES, ReadOptions
-from gpusketch.io.survey import Mirror
+from gpusketch.io.survey import ArcBalance
 from gpusketch.io.text.fields import Chunk
 from gpusketch.linear.state.weights import outside_range
 from gpusketch.summary import name_array
@@ -25,7 +25,7 @@ def given_vertices(vertices: int | None, names: Any, options: ReadOptions, first
         if vertices not in (None, len(listed)):
             raise InputError(f"--vertices is {vertices}, but --names lists {len(listed)}; give one of the two")
         return Vertices(listed, "is not in the --names list; make the list from all the inputs")
-    n = whole("--vertices", vertices, 1, MAX_DECLARED_VERTICES)
+    n = check_integer("--vertices", vertices, 1, MAX_DECLARED_VERTICES)
     return Vertices(
         np.arange(first, first + n),
         f"is not one of the --vertices {n}, numbered {first} to {first + n - 1}; raise --vertices, or leave it out",
@@ -42,7 +42,7 @@ class Translator:
     watch_mirror: bool
     check_range: bool = True
     refuse_deletions: str | None = None
-    mirror: Mirror = field(default_factory=Mirror)
+    mirror: ArcBalance = field(default_factory=ArcBalance)
 
     def __call__(self, chunk: Chunk) -> Batch:
         u, v = (self.vertices.positions(names, chunk.blame) for names in (chunk.source, chunk.target))

@@ -17,7 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, atomic_path
 from gpusketch.gallery import Batch
@@ -79,7 +79,7 @@ def label_array(graph: Any, escape: Callable[[str], str] = str) -> pa.Array:
 
 def _edge_lines(file: IO[bytes], graph: Sparsifier, labels: pa.Array, *glue: str) -> None:
     before, second, third, after = glue
-    for piece in pieces(len(graph.u), ROWS):
+    for piece in slices(len(graph.u), ROWS):
         write_lines(
             file,
             before,
@@ -119,7 +119,7 @@ def _write_matrix_market(file: IO[bytes], graph: Sparsifier) -> None:
     file.write(b"%%MatrixMarket matrix coordinate real symmetric\n")
     write_name_comments(file, graph)
     file.write(f"{graph.n} {graph.n} {len(graph.u)}\n".encode())
-    for piece in pieces(len(graph.u), ROWS):
+    for piece in slices(len(graph.u), ROWS):
         write_lines(file, graph.v[piece] + 1, " ", graph.u[piece] + 1, " ", graph.weight[piece])
 
 

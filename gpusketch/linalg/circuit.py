@@ -9,7 +9,7 @@ import scipy.sparse
 
 from gpusketch.backends import Backend
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.errors import GpusketchError, InputError
 from gpusketch.core.progress import steps
 from gpusketch.linalg.dense import TreeBasis
@@ -60,7 +60,7 @@ class Circuit:
         if self.dense:
             paths, factor = self._factored
             return self._centred(paths @ scipy.linalg.cho_solve((factor, True), paths.T @ block)).reshape(rhs.shape)
-        for piece in pieces(block.shape[1], COLUMNS_AT_ONCE):
+        for piece in slices(block.shape[1], COLUMNS_AT_ONCE):
             self._solver.converged = True
             columns = self.backend.put(np.ascontiguousarray(block[:, piece]))
             block[:, piece] = to_host(self._solver.solve(columns, tolerance))
@@ -109,7 +109,7 @@ class Circuit:
             return squared_distances(self.graph.backend, points, u.astype(np.int32), v.astype(np.int32))
         drops = (
             scipy.linalg.solve_triangular(factor, (paths[u[p]] - paths[v[p]]).T, lower=True)
-            for p in pieces(len(u), 1024)
+            for p in slices(len(u), 1024)
         )
         return np.concatenate([(drop**2).sum(axis=0) for drop in drops])
 
@@ -119,7 +119,7 @@ class Circuit:
         by_end = 2 * len(ends) < len(u)
         source, sink = (ends, ends[:0]) if by_end else (u, v)
         ohms = np.zeros(len(u))
-        for piece in steps("resistances", list(pieces(len(source), COLUMNS_AT_ONCE))):
+        for piece in steps("resistances", list(slices(len(source), COLUMNS_AT_ONCE))):
             columns = np.arange(piece.stop - piece.start)
             currents = np.zeros((self.graph.n, len(columns)))
             currents[source[piece], columns] = 1

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch.backends import Array, Backend
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.linalg.graph import Graph, reciprocal, squared_distances, sum_by
 from gpusketch.linalg.hierarchy import Hierarchy, components
 from gpusketch.linalg.solver import Solver
@@ -26,7 +26,7 @@ SOLVABLE_RANGE = 2.0**32  # of weights, in one solve in double precision
 def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Array:
     backend, width = graph.backend, 2 * columns // BLOCKS  # a slot for each column and sign
     xp, flows = backend.xp, backend.xp.zeros((BLOCKS, graph.n * width))
-    for piece in pieces(len(graph), max(backend.tile_items(64), graph.n * width)):
+    for piece in slices(len(graph), max(backend.tile_items(64), graph.n * width)):
         part = graph.take(piece)
         amplitude = xp.sqrt(part.weight / BLOCKS)
         tail, head = part.u.astype(np.int64) * width, part.v.astype(np.int64) * width

@@ -5,7 +5,7 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from gpusketch.backends import host_backend
-from gpusketch.core.checks import whole
+from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import GpusketchError
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
@@ -33,7 +33,7 @@ class ConnectivitySketch(EdgeSketch):
 
     def __init__(self, n: int, k: int = 1, seed: int = 0, backend: str = "auto", buffer: bool = True) -> None:
         super().__init__(seed, backend)
-        self.n, self.k = whole("n", n, 1, sizing.MAX_SKETCH_VERTICES), whole("k", k, 1, 2**18)
+        self.n, self.k = check_integer("n", n, 1, sizing.MAX_SKETCH_VERTICES), check_integer("k", k, 1, 2**18)
         self._start(*sizing.certificate_plan(self.n, self.k, self.seed), buffer)
 
     def _settings(self) -> State:

@@ -8,7 +8,7 @@ import scipy.sparse.csgraph
 
 from gpusketch.backends import host_backend
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import check_epsilon, check_updates, whole
+from gpusketch.core.checks import check_epsilon, check_integer, check_updates
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
 from gpusketch.linear.decode.audit import Audit
@@ -21,7 +21,7 @@ from gpusketch.linear.state.tables import Tables
 from gpusketch.results.finish import as_sparsifier
 from gpusketch.results.report import Report, start_report
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 
 class CutSketch(EdgeSketch):
@@ -35,7 +35,7 @@ class CutSketch(EdgeSketch):
 
     def __init__(self, n: int, epsilon: float = 0.5, seed: int = 0, backend: str = "auto", buffer: bool = True) -> None:
         super().__init__(seed, backend)
-        self.n, self.epsilon = whole("n", n, 1, sizing.MAX_SKETCH_VERTICES), check_epsilon(epsilon)
+        self.n, self.epsilon = check_integer("n", n, 1, sizing.MAX_SKETCH_VERTICES), check_epsilon(epsilon)
         self._k = math.ceil(self._oversampling() / self.epsilon**2)
         self._start(*sizing.certificate_plan(self.n, min(self._k, 2 * self.n), self.seed), buffer)
 
@@ -52,13 +52,13 @@ class CutSketch(EdgeSketch):
                 isinstance(self._held, Buffer)
                 and len(graph := exact_graph(self._held, self.n, self._names)) <= self._k * self.n / 4
             ):
-                sample = Sample.whole(graph)
+                sample = EdgeSample.whole(graph)
             else:
                 sample = self._sample(self._poured(self._held), report)
         report.exact = sample.exact
         return as_sparsifier(sample.fitted().graph, report, self._names)
 
-    def _sample(self, tables: Tables, report: Report) -> Sample:
+    def _sample(self, tables: Tables, report: Report) -> EdgeSample:
         audit = Audit(tables, self.epsilon, report, self._names)
         certifier, parts, kept = Certifier(tables, self._names, audit.counts), [], np.zeros(0, np.int64)
         for rate in steps("certificates", range(self._layout.levels)):
@@ -69,12 +69,12 @@ class CutSketch(EdgeSketch):
             # A much repeated pair would be halved all at once, so it is kept as soon as it is known.
             due = (labels[graph.u] != labels[graph.v]) | (found.times > self._k / 8)
             kept = np.concatenate([kept, found.key[due]])
-            parts.append(Sample.whole(graph).part(due, 0.5**rate))
+            parts.append(EdgeSample.whole(graph).part(due, 0.5**rate))
             if rate and (heavy := found.times * due > self.epsilon * self._k / 4).any():
                 audit.repeats(graph.u[heavy.argmax()], "is repeated so often that sampling it is unsafe")
             if due.all():
                 break
-        sample = Sample.join(parts)
+        sample = EdgeSample.join(parts)
         sample = sample.lacking(to_host(tables.degrees()) - sample.degrees(sample.known)).distinct()
         audit.degrees(sample)
         audit.leftovers(certifier.stuck)

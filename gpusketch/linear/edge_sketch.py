@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpusketch.backends import Array
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.checks import check_updates
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout
@@ -76,7 +76,7 @@ class EdgeSketch(LinearSketch):
         )
 
     def _as_runs(self, xp: Any, u: Array, v: Array, weight: Array, times: Array, sign: int) -> Iterator[Run]:
-        for piece in pieces(len(u), SLICE):
+        for piece in slices(len(u), SLICE):
             a, b = u[piece], v[piece]
             pair = xp.minimum(a, b).astype(np.int64) << 32 | xp.maximum(a, b)
             counts = xp.full(len(a), sign, dtype=np.int64) if times is None else sign * times[piece]
@@ -97,7 +97,7 @@ class EdgeSketch(LinearSketch):
         self._held = held
 
     def _pour(self, run: Run, tables: Tables, sign: int) -> None:
-        for piece in pieces(len(run), SLICE):
+        for piece in slices(len(run), SLICE):
             part = run.take(piece)
             self._scatter(tables, self._backend.xp, *part.ends(), part.weight, part.times, sign)
 

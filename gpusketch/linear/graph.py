@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpusketch.backends import Array
-from gpusketch.core.checks import check_epsilon, check_max_edges, one_of, whole
+from gpusketch.core.checks import check_choice, check_epsilon, check_integer, check_max_edges
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout
 from gpusketch.core.progress import readable_size
@@ -23,7 +23,7 @@ from gpusketch.results.finish import finish
 from gpusketch.results.report import REPEATS_NOTE, Report, start_report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import edge_budget, make_rng
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 
 DECODERS = {"auto": sizing.peeling_layout, "heavy-hitter": sizing.heavy_hitter_layout}
@@ -33,8 +33,11 @@ def _plan(
     n: int, epsilon: float, decoder: str, weight_range: tuple[float, float] | None, weight_classes: str,
     seed: int = 0, nisan: bool = False,
 ) -> tuple[Layout, WeightCodec]:  # fmt: skip
-    n, make_layout = whole("n", n, 1, sizing.MAX_SKETCH_VERTICES), DECODERS[one_of("decoder", decoder, DECODERS)]
-    bits = one_of("weight_classes", weight_classes, ("rounded", "bits")) == "bits"
+    n, make_layout = (
+        check_integer("n", n, 1, sizing.MAX_SKETCH_VERTICES),
+        DECODERS[check_choice("decoder", decoder, DECODERS)],
+    )
+    bits = check_choice("weight_classes", weight_classes, ("rounded", "bits")) == "bits"
     codec = sizing.make_codec(None if bits else weight_range, check_epsilon(epsilon))
     layout = make_layout(n, epsilon, codec, seed, nisan)
     return bit_classes.widen(layout, weight_range) if bits else layout, codec
@@ -87,11 +90,13 @@ class GraphSketch(EdgeSketch):
         self.weight_range = check_weight_range(weight_range)
         shape = (decoder, self.weight_range, weight_classes)
         if memory is not None:
-            fitting = (e for e in np.arange(2, 96) / 100 if _plan(n, e, *shape)[0].nbytes <= whole("memory", memory, 1))
+            fitting = (
+                e for e in np.arange(2, 96) / 100 if _plan(n, e, *shape)[0].nbytes <= check_integer("memory", memory, 1)
+            )
             if not (epsilon := next(fitting, 0.0)):
                 least = readable_size(_plan(n, 0.95, *shape)[0].nbytes)
                 raise InputError(f"memory={memory:,} is too little: a sketch of {n:,} vertices takes at least {least}")
-        nisan = one_of("sampling_bits", sampling_bits, ("hash", "nisan")) == "nisan"
+        nisan = check_choice("sampling_bits", sampling_bits, ("hash", "nisan")) == "nisan"
         layout, codec = _plan(n, epsilon, *shape, self.seed, nisan)
         self.n, self.epsilon, self.decoder = int(n), float(epsilon), decoder
         self._weight_classes, self._sampling_bits = weight_classes, sampling_bits
@@ -152,7 +157,7 @@ class GraphSketch(EdgeSketch):
             result.report = replace(report, exact=False, expected_error=max(report.expected_error or 0, rounding))
         return result
 
-    def _decode(self, tables: Tables, rng: np.random.Generator, report: Report) -> tuple[Sample, Scores | None]:
+    def _decode(self, tables: Tables, rng: np.random.Generator, report: Report) -> tuple[EdgeSample, Scores | None]:
         names, bits = self._names, self._weight_classes == "bits"
         if bits:
             names = np.tile(np.arange(self.n) if names is None else names, tables.layout.n // self.n)

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.checks import aligned, check_deltas, check_epsilon, check_ids
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
@@ -76,7 +76,7 @@ class RowSketch(LinearSketch):
         """Insert where `delta` is +1 and delete where it is -1."""
         dictionary, (xp, (ids, delta)) = self._rows(), aligned(self._backend, row_ids=row_ids, delta=delta)
         ids, times = to_host(check_ids(xp, "row_ids", ids, self.shape[0], "rows")), to_host(check_deltas(xp, delta))
-        parts = list(pieces(len(ids), min(2**15, 2**21 // self.n)))
+        parts = list(slices(len(ids), min(2**15, 2**21 // self.n)))
         with self._working("taking a batch"):
             tables = self._tables.copy() if len(parts) > 1 else self._tables  # so that a failure changes nothing
             for part in parts:

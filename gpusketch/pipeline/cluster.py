@@ -11,18 +11,18 @@ from gpusketch.core.storage import State, on_host
 from gpusketch.io.detect import read_chunks
 from gpusketch.io.files import Paths
 from gpusketch.io.graph_files import GraphReader
-from gpusketch.io.inputs import Piece, opened
+from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.options import ReadOptions
-from gpusketch.io.survey import Mirror, Survey, survey_chunks
+from gpusketch.io.survey import ArcBalance, Survey, survey_chunks
 from gpusketch.io.translate import Translator
 from gpusketch.pipeline.feed import feed
 from gpusketch.pipeline.saved import KINDS
 
 _SPLIT_FROM_BYTES = 2**20
-_Shard = tuple[State, Mirror, list[str]]
+_Shard = tuple[State, ArcBalance, list[str]]
 
 
-def _survey(pieces: list[Piece], options: ReadOptions) -> Survey:
+def _survey(pieces: list[FilePart], options: ReadOptions) -> Survey:
     survey = Survey()
     for piece in pieces:
         with opened(piece, options) as source:
@@ -31,10 +31,10 @@ def _survey(pieces: list[Piece], options: ReadOptions) -> Survey:
 
 
 def _sketch(
-    pieces: list[Piece], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str
+    pieces: list[FilePart], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str
 ) -> _Shard:
     summary, notes = KINDS[kind](**settings, backend=backend), []
-    translate = replace(translate, mirror=Mirror())
+    translate = replace(translate, mirror=ArcBalance())
     for piece in pieces:
         with opened(piece, options) as source:
             for chunk in read_chunks(source):
@@ -57,16 +57,16 @@ class ClusterReader(GraphReader):
         self._client = client
         super().__init__(paths, **options)
 
-    def _shards(self) -> list[list[Piece]]:
+    def _shards(self) -> list[list[FilePart]]:
         """Work for each worker: a range of every large file, and a share of the small ones."""
         count = max(len(self._client.nthreads()), 1)
-        shards: list[list[Piece]] = [[] for _ in range(count)]
+        shards: list[list[FilePart]] = [[] for _ in range(count)]
         for at, piece in enumerate(self.files.pieces):
             if not os.path.isfile(piece.path) and (piece.path == "-" or os.path.exists(piece.path)):
                 raise InputError(f"workers cannot share {piece.label}; give them files")
             parts = count if os.path.isfile(piece.path) and os.path.getsize(piece.path) >= _SPLIT_FROM_BYTES else 1
             for index in range(parts):
-                shards[(at + index) % count].append(Piece(os.path.abspath(piece.path), piece.label, index, parts))
+                shards[(at + index) % count].append(FilePart(os.path.abspath(piece.path), piece.label, index, parts))
         return [shard for shard in shards if shard]
 
     def _run(self, stage: str, work: Callable[..., Any], add: Callable[..., Any], *arguments: Any) -> Any:

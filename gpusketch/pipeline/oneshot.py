@@ -9,10 +9,10 @@ import scipy.sparse
 
 from gpusketch.backends import get_backend, host_backend
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import check_epsilon, check_max_edges, check_seed, check_updates, one_of
+from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_seed, check_updates
 from gpusketch.core.errors import InputError
 from gpusketch.io.graph_files import BOTH_WAYS_NOTE
-from gpusketch.io.survey import Mirror
+from gpusketch.io.survey import ArcBalance
 from gpusketch.io.text.dialect import header_roles
 from gpusketch.results.finish import as_sparsifier, finish
 from gpusketch.results.report import Report, warn
@@ -20,12 +20,12 @@ from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.spectral_error import as_graph
 from gpusketch.sampling.bss import barrier_sparsify
 from gpusketch.sampling.draw import make_rng
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.summary import name_array
 
 
 def _array(values: Any) -> np.ndarray:
-    """On the host. Tensors of other libraries come through DLPack."""
+    """On the host. SketchTensors of other libraries come through DLPack."""
     if isinstance(values, np.ndarray | pa.Array) or hasattr(values, "get") or not hasattr(values, "__dlpack__"):
         return np.asarray(to_host(values))
     values = values.detach() if hasattr(values, "detach") else values
@@ -37,7 +37,7 @@ def _from_arcs(n: int | None, u: Any, v: Any, weight: Any, names: Any = None, mi
     """The readers' rule: if every edge is listed both ways it counts once, and else all listings add up."""
     batch = check_updates(host_backend(), 2**31 - 2 if n is None else n, u, v, 1.0 if weight is None else weight)
     n = 1 + int(max(batch.u.max(initial=-1), batch.v.max(initial=-1))) if n is None else n
-    graph, mirror = Sparsifier(n, batch.u, batch.v, batch.weight, names=names), Mirror()
+    graph, mirror = Sparsifier(n, batch.u, batch.v, batch.weight, names=names), ArcBalance()
     mirror.add(batch.u.astype(np.uint64), batch.v.astype(np.uint64), np.ascontiguousarray(batch.weight), None)
     if mirrored and mirror.both_ways:
         graph.weight /= 2
@@ -151,14 +151,14 @@ def sparsify(
     True
     """
     epsilon, max_edges, engine = check_epsilon(epsilon), check_max_edges(max_edges), get_backend(backend)
-    one_of("method", method, ("sample", "bss"))
+    check_choice("method", method, ("sample", "bss"))
     whole = convert(graph, weight, n)
     report = Report(method, engine.name, epsilon, updates=whole.report.updates, loops=whole.report.loops)
     report.notes = [] if whole is graph else list(whole.report.notes)
     if method == "sample":
         with engine.memory_guard("sparsifying"):
             return finish(
-                Sample.whole(whole._graph().on(engine)), report, make_rng(check_seed(seed)), max_edges, whole.names
+                EdgeSample.whole(whole._graph().on(engine)), report, make_rng(check_seed(seed)), max_edges, whole.names
             )
     result, report.expected_error = barrier_sparsify(whole._graph(), epsilon, max_edges)
     if report.expected_error > epsilon:

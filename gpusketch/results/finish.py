@@ -8,7 +8,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import edge_budget
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores, score
 
 UNFITTED = 2.0  # how many times larger the error is without the degree fit
@@ -19,13 +19,13 @@ def as_sparsifier(graph: Graph, report: Report, names: np.ndarray | None) -> Spa
     return Sparsifier._trusted(graph.n, to_host(graph.u), to_host(graph.v), to_host(graph.weight), report, names)
 
 
-def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> int:
+def budget_for(sample: EdgeSample, epsilon: float | None, max_edges: int | None) -> int:
     """`max_edges` if given, else what ε allows for the vertices that have edges."""
     return max_edges or edge_budget(int((sample.graph.degrees() > 0).sum()), epsilon or 0.5)
 
 
 def finish(
-    sample: Sample,
+    sample: EdgeSample,
     report: Report,
     rng: np.random.Generator,
     max_edges: int | None,

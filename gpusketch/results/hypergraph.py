@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, whole
+from gpusketch.core.checks import MAX_VERTICES, check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.results.report import Report
-from gpusketch.sampling.hyperedges import Nets, parse
+from gpusketch.sampling.hyperedges import HyperedgeSample, parse
 from gpusketch.summary import name_array
 
 
@@ -22,18 +22,18 @@ class Hypergraph:
     """
 
     def __init__(self, n: int, hyperedges: Any, weight: Any = None, *, names: Any = None) -> None:
-        parsed = parse(whole("n", n, 0, MAX_VERTICES), hyperedges, weight)
+        parsed = parse(check_integer("n", n, 0, MAX_VERTICES), hyperedges, weight)
         report = Report(exact=True, updates=len(parsed.real), loops=parsed.single)
         self._fill(parsed.nets.distinct(), report, None if names is None else name_array(names))
         if self.names is not None and len(self.names) != n:
             raise InputError(f"there are {len(self.names)} names for {n} vertices")
 
-    def _fill(self, nets: Nets, report: Report, names: np.ndarray | None) -> Self:
+    def _fill(self, nets: HyperedgeSample, report: Report, names: np.ndarray | None) -> Self:
         self._nets, self.n, self.weight, self.report, self.names = nets, nets.n, nets.weight, report, names
         return self
 
     @classmethod
-    def _trusted(cls, nets: Nets, report: Report, names: np.ndarray | None) -> Self:
+    def _trusted(cls, nets: HyperedgeSample, report: Report, names: np.ndarray | None) -> Self:
         return cls.__new__(cls)._fill(nets, report, names)
 
     def __repr__(self) -> str:

@@ -14,9 +14,9 @@ from gpusketch.linalg.embedding import lowest_modes
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Hierarchy
 from gpusketch.results.hypergraph import Hypergraph
-from gpusketch.sampling.cliques import HyperKind
+from gpusketch.sampling.cliques import HyperedgeEstimator
 from gpusketch.sampling.draw import make_rng
-from gpusketch.sampling.hyperedges import Nets
+from gpusketch.sampling.hyperedges import HyperedgeSample
 
 MODES, ASCENTS, ASCENT_STEPS, FLIPS = 6, 2, 15, 12
 
@@ -26,19 +26,19 @@ def _ratio(g: np.ndarray, h: np.ndarray) -> np.ndarray:
     return np.divide(h - g, g, out=np.zeros(np.shape(g)), where=g > 1e-13 * np.max(g))
 
 
-def _sweep_cuts(nets: Nets, rank: np.ndarray) -> np.ndarray:
+def _sweep_cuts(nets: HyperedgeSample, rank: np.ndarray) -> np.ndarray:
     """The cut between the k lowest-ranked vertices and the rest, for every k."""
     ends = (np.bincount(nets.over_members(side, rank), nets.weight, nets.n) for side in (np.minimum, np.maximum))
     return np.cumsum(next(ends) - next(ends))
 
 
-def _cluster_cuts(nets: Nets, labels: np.ndarray, count: int) -> np.ndarray:
+def _cluster_cuts(nets: HyperedgeSample, labels: np.ndarray, count: int) -> np.ndarray:
     owner = np.repeat(np.arange(len(nets)), nets.sizes)
     owner, cluster = np.divmod(np.unique(owner * count + labels[nets.members]), count)
     return np.bincount(cluster, (nets.weight * (np.bincount(owner, minlength=len(nets)) > 1))[owner], count)
 
 
-def _flip_energies(nets: Nets, side: np.ndarray) -> np.ndarray:
+def _flip_energies(nets: HyperedgeSample, side: np.ndarray) -> np.ndarray:
     """The cut after moving each vertex across, alone."""
     inside, sizes = nets.over_members(np.add, side), nets.sizes
     cut = (inside > 0) & (inside < sizes)
@@ -47,7 +47,7 @@ def _flip_energies(nets: Nets, side: np.ndarray) -> np.ndarray:
     return nets.weight @ cut + np.bincount(nets.members, change * np.repeat(nets.weight, sizes), nets.n)
 
 
-def _gradient(nets: Nets, x: np.ndarray) -> np.ndarray:
+def _gradient(nets: HyperedgeSample, x: np.ndarray) -> np.ndarray:
     order = np.argsort(x)
     rank = np.argsort(order)
     top, bottom = order[nets.over_members(np.maximum, rank)], order[nets.over_members(np.minimum, rank)]
@@ -56,7 +56,9 @@ def _gradient(nets: Nets, x: np.ndarray) -> np.ndarray:
 
 
 class _Search:
-    def __init__(self, g: Nets, h: Nets, graph: Graph, circuit: Circuit, rng: np.random.Generator) -> None:
+    def __init__(
+        self, g: HyperedgeSample, h: HyperedgeSample, graph: Graph, circuit: Circuit, rng: np.random.Generator
+    ) -> None:
         self.g, self.h, self.graph, self.circuit, self.rng = g, h, graph, circuit, rng
 
     def error(self, x: np.ndarray) -> float:
@@ -119,7 +121,7 @@ def hypergraph_error(g: Hypergraph, h: Hypergraph, seed: int = 0) -> float:
         sparse = replace(sparse, n=g.n, members=place[sparse.members])
     elif g.n != h.n:
         raise InputError(f"the hypergraphs have {g.n} and {h.n} vertices; they must have the same")
-    graph = HyperKind(host_backend()).outline(whole)[0]
+    graph = HyperedgeEstimator(host_backend()).outline(whole)[0]
     circuit, rng = Circuit(graph, host_backend()), make_rng(seed)
     if (sparse.over_members(np.maximum, circuit.component) != sparse.over_members(np.minimum, circuit.component)).any():
         return math.inf

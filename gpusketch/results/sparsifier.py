@@ -9,7 +9,7 @@ import scipy.sparse.linalg
 
 from gpusketch.backends import get_backend, host_backend
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import MAX_VERTICES, aligned, check_ids, check_updates, whole
+from gpusketch.core.checks import MAX_VERTICES, aligned, check_ids, check_integer, check_updates
 from gpusketch.core.errors import InputError
 from gpusketch.linalg import embedding
 from gpusketch.linalg.circuit import Circuit
@@ -41,7 +41,7 @@ class Sparsifier:
     names: np.ndarray | None
 
     def __init__(self, n: int, u: Any, v: Any, weight: Any = None, *, names: Any = None) -> None:
-        self.n, backend = whole("n", n, 0, MAX_VERTICES), host_backend()
+        self.n, backend = check_integer("n", n, 0, MAX_VERTICES), host_backend()
         batch = check_updates(backend, self.n, u, v, 1.0 if weight is None else weight)
         graph = Graph.of(backend, self.n, batch.u, batch.v, batch.weight)
         real = (graph.u != graph.v) & (graph.weight > 0)
@@ -181,7 +181,7 @@ class Sparsifier:
 
         Each λ is within about 1 ± ε of G's. The vectors are close to G's only if a gap follows the k-th λ.
         """
-        return embedding.lowest_modes(self._graph(), whole("k", k, 1, self.n), self._circuit)
+        return embedding.lowest_modes(self._graph(), check_integer("k", k, 1, self.n), self._circuit)
 
     def clusters(self, k: int, seed: int = 0) -> np.ndarray:
         """A label 0 .. k-1 for each vertex, by k-means on `embedding`. Each cluster's cut is within 1 ± ε of G's."""

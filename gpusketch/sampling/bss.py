@@ -10,7 +10,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.progress import tell
 from gpusketch.linalg.dense import TreeBasis
 from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 MAX_VERTICES = 500  # each of the O(n/ε²) steps is a dense eigenproblem
 
@@ -70,7 +70,7 @@ class Reducer:
 
     epsilon: float | None
 
-    def __call__(self, sample: Sample, budget: int, rng: np.random.Generator) -> Sample:
+    def __call__(self, sample: EdgeSample, budget: int, rng: np.random.Generator) -> EdgeSample:
         graph, _ = barrier_sparsify(sample.graph, self.epsilon, None if self.epsilon else budget)
         # The new weights are no sample, so the fit must leave them be: what stood in for dropped edges is spent.
-        return Sample(graph, graph.weight, sample.missing - sample.degrees(sample.weight - sample.known))
+        return EdgeSample(graph, graph.weight, sample.missing - sample.degrees(sample.weight - sample.known))

@@ -7,11 +7,11 @@ from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.distances import MAX_BALANCED_SIZE
 from gpusketch.core.arrays import offsets_of, ranges
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Gauge, Kind
+from gpusketch.insertion.estimator import Estimator, Gauge
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import project, scales
 from gpusketch.linalg.solver import Solver
-from gpusketch.sampling.hyperedges import Nets
+from gpusketch.sampling.hyperedges import HyperedgeSample
 from gpusketch.sampling.scores import score
 
 COLUMNS = 32
@@ -21,7 +21,7 @@ OFFLINE_ROUNDS = 2
 class Cliques:
     """The pairs of each hyperedge, side by side. One of over 8 vertices gets a star, so that its cost is linear."""
 
-    def __init__(self, backend: Backend, nets: Nets) -> None:
+    def __init__(self, backend: Backend, nets: HyperedgeSample) -> None:
         self.backend, self.nets, sizes = backend, nets, nets.sizes
         self.counts = np.where(sizes <= MAX_BALANCED_SIZE, sizes * (sizes - 1) // 2, sizes - 1)
         self.starts = offsets_of(self.counts)[:-1]
@@ -75,17 +75,17 @@ def graph_gauge(backend: Backend, graph: Graph, rng: np.random.Generator) -> Gau
     return {"converged": solver.converged, **{name: to_host(array) for name, array in arrays.items()}}
 
 
-class HyperKind(Kind):
-    def empty(self, n: int) -> Nets:
-        return Nets.empty(n)
+class HyperedgeEstimator(Estimator):
+    def empty(self, n: int) -> HyperedgeSample:
+        return HyperedgeSample.empty(n)
 
-    def load(self, arrays: State) -> Nets:
-        return Nets(**arrays)
+    def load(self, arrays: State) -> HyperedgeSample:
+        return HyperedgeSample(**arrays)
 
-    def gauge(self, items: Nets, rng: np.random.Generator) -> Gauge:
+    def gauge(self, items: HyperedgeSample, rng: np.random.Generator) -> Gauge:
         return graph_gauge(self.backend, self.outline(items)[0], rng)
 
-    def leverage(self, gauge: Gauge, items: Nets) -> np.ndarray:
+    def leverage(self, gauge: Gauge, items: HyperedgeSample) -> np.ndarray:
         """The weight times the greatest resistance between two members."""
         widest, points, component = np.empty(len(items)), gauge["points"], gauge["component"]
         self.host.launch(
@@ -95,7 +95,7 @@ class HyperKind(Kind):
         widest[items.over_members(np.maximum, component) != items.over_members(np.minimum, component)] = np.inf
         return items.weight * widest
 
-    def scores(self, items: Nets, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, Gauge]:
+    def scores(self, items: HyperedgeSample, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, Gauge]:
         """The offline reducer's scores: shares drift to the pairs of high resistance, as in Jambulapati, Liu and
         Sidford's overestimates. A star's widest pair is at most twice its longest ray."""
         cliques = Cliques(self.host, items)
@@ -110,6 +110,6 @@ class HyperKind(Kind):
         stratum = np.maximum.reduceat(to_host(scores.stratum)[place], cliques.starts)
         return np.minimum(items.weight * widest, 1.0), stratum, {"converged": scores.resistances.converged}
 
-    def outline(self, items: Nets) -> tuple[Graph, float]:
+    def outline(self, items: HyperedgeSample) -> tuple[Graph, float]:
         cliques, rank = Cliques(self.host, items), int(items.sizes.max(initial=2))
         return cliques.graph(cliques.even()).distinct()[0], rank - 1.0 if rank <= MAX_BALANCED_SIZE else 2.0 * rank

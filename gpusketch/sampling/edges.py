@@ -18,7 +18,7 @@ FIT_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
-class Sample:
+class EdgeSample:
     """`known` is the weight that each edge is known to have in the graph; the rest of its weight stands in for
     edges left out. `missing` is each vertex's exact degree in those."""
 
@@ -27,11 +27,11 @@ class Sample:
     missing: Array
 
     @classmethod
-    def whole(cls, graph: Graph) -> "Sample":
+    def whole(cls, graph: Graph) -> "EdgeSample":
         return cls(graph, graph.weight, graph.backend.xp.zeros(graph.n))
 
     @classmethod
-    def join(cls, parts: Sequence["Sample"]) -> "Sample":
+    def join(cls, parts: Sequence["EdgeSample"]) -> "EdgeSample":
         graph = Graph.join([part.graph for part in parts])
         xp = graph.backend.xp
         missing = xp.zeros(graph.n)
@@ -46,8 +46,8 @@ class Sample:
     def exact(self) -> bool:
         return not bool(self.missing.any()) and bool((self.known == self.graph.weight).all())
 
-    def on(self, backend: Backend) -> "Sample":
-        return Sample(self.graph.on(backend), backend.put(self.known), backend.put(self.missing))
+    def on(self, backend: Backend) -> "EdgeSample":
+        return EdgeSample(self.graph.on(backend), backend.put(self.known), backend.put(self.missing))
 
     @property
     def weight(self) -> Array:
@@ -56,24 +56,24 @@ class Sample:
     def degrees(self, values: Array) -> Array:
         return self.graph.degrees(values)
 
-    def part(self, which: Array, chance: Array | float = 1.0) -> "Sample":
+    def part(self, which: Array, chance: Array | float = 1.0) -> "EdgeSample":
         """Some edges, weighted by one over their chance, with no account of the others."""
         graph = self.graph.take(which)
-        return Sample(graph.reweighted(graph.weight / chance), self.known[which], self.missing[:0])
+        return EdgeSample(graph.reweighted(graph.weight / chance), self.known[which], self.missing[:0])
 
-    def lacking(self, missing: Array) -> "Sample":
-        return Sample(replace(self.graph, n=max(self.graph.n, len(missing))), self.known, missing)
+    def lacking(self, missing: Array) -> "EdgeSample":
+        return EdgeSample(replace(self.graph, n=max(self.graph.n, len(missing))), self.known, missing)
 
-    def distinct(self) -> "Sample":
+    def distinct(self) -> "EdgeSample":
         graph, place = self.graph.distinct()
-        return Sample(graph, sum_by(graph.backend, place, self.known, len(graph)), self.missing)
+        return EdgeSample(graph, sum_by(graph.backend, place, self.known, len(graph)), self.missing)
 
-    def keep(self, kept: Array, chance: Array) -> "Sample":
+    def keep(self, kept: Array, chance: Array) -> "EdgeSample":
         """The edges in the mask, each weighted by one over its chance of being there."""
         which = self.graph.backend.xp.flatnonzero(kept)
         return self.part(which, chance[which]).lacking(self.missing + self.degrees(self.known * ~kept))
 
-    def thinned(self, scores: Scores, budget: int, rng: np.random.Generator) -> tuple["Sample", Array]:
+    def thinned(self, scores: Scores, budget: int, rng: np.random.Generator) -> tuple["EdgeSample", Array]:
         """At most `budget` edges, drawn by leverage; and their resistances."""
         if len(self) <= budget:
             return self, scores.ohms
@@ -81,7 +81,7 @@ class Sample:
         kept = draw(self.graph.backend, chance, scores.stratum, rng)
         return self.keep(kept, chance), scores.ohms[kept]
 
-    def fitted(self) -> "Sample":
+    def fitted(self) -> "EdgeSample":
         """Rescale the stand-in weight until each vertex has its exact degree."""
         backend = self.graph.backend
         which = backend.xp.flatnonzero(self.graph.weight > self.known)
@@ -134,6 +134,6 @@ class Sample:
         return {"n": self.graph.n, "missing": self.missing, **columns}
 
     @classmethod
-    def from_arrays(cls, backend: Backend, arrays: State) -> "Sample":
+    def from_arrays(cls, backend: Backend, arrays: State) -> "EdgeSample":
         graph = Graph.of(backend, arrays["n"], arrays["u"], arrays["v"], arrays["weight"])
         return cls(graph, backend.put(arrays["known"]), backend.put(arrays["missing"]))

@@ -1,4 +1,4 @@
-"""Hyperedges as ragged arrays on the host: the twin of a graph's Sample."""
+"""Hyperedges as ragged arrays on the host: the twin of a graph's EdgeSample."""
 
 import itertools
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from gpusketch.sampling.degree_fit import fit_degrees
 
 
 @dataclass(frozen=True)
-class Nets:
+class HyperedgeSample:
     """Hyperedge i is ``members[offsets[i]:offsets[i + 1]]``: at least two vertices, ascending."""
 
     n: int
@@ -30,11 +30,11 @@ class Nets:
     missing: np.ndarray
 
     @classmethod
-    def empty(cls, n: int) -> "Nets":
+    def empty(cls, n: int) -> "HyperedgeSample":
         return cls(n, np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0), np.zeros(0), np.zeros(0))
 
     @classmethod
-    def join(cls, parts: Sequence["Nets"]) -> "Nets":
+    def join(cls, parts: Sequence["HyperedgeSample"]) -> "HyperedgeSample":
         n = max(part.n for part in parts)
         missing = np.zeros(n)
         for part in parts:
@@ -76,18 +76,18 @@ class Nets:
     def degrees(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.members, np.repeat(values, self.sizes), self.n).astype(np.float64, copy=False)
 
-    def part(self, which: Any, chance: Any = 1.0) -> "Nets":
+    def part(self, which: Any, chance: Any = 1.0) -> "HyperedgeSample":
         starts = self.offsets[:-1][which]
         sizes = self.offsets[1:][which] - starts
         members = self.members[ranges(starts, sizes)]
-        return Nets(
+        return HyperedgeSample(
             self.n, offsets_of(sizes), members, self.weight[which] / chance, self.known[which], self.missing[:0]
         )
 
-    def lacking(self, missing: np.ndarray) -> "Nets":
+    def lacking(self, missing: np.ndarray) -> "HyperedgeSample":
         return replace(self, n=max(self.n, len(missing)), missing=missing)
 
-    def keep(self, kept: np.ndarray, chance: np.ndarray) -> "Nets":
+    def keep(self, kept: np.ndarray, chance: np.ndarray) -> "HyperedgeSample":
         return self.part(kept, chance[kept]).lacking(self.missing + self.degrees(self.known * ~kept))
 
     def fingerprints(self) -> np.ndarray:
@@ -98,14 +98,14 @@ class Nets:
             else self.offsets[:0]
         )
 
-    def distinct(self) -> "Nets":
+    def distinct(self) -> "HyperedgeSample":
         """Each set once, where it first stood, with its weights added."""
         _, first, place = np.unique(self.fingerprints(), return_index=True, return_inverse=True)
         order = np.argsort(first)
         weight, known = (np.bincount(place, values)[order].astype(np.float64) for values in (self.weight, self.known))
         return replace(self.part(first[order]), weight=weight, known=known, missing=self.missing)
 
-    def fitted(self) -> "Nets":
+    def fitted(self) -> "HyperedgeSample":
         """Rescale the weight that stands in for dropped hyperedges until each vertex has its exact degree."""
         if (self.weight == self.known).all():
             return self
@@ -120,8 +120,8 @@ class Nets:
 
 
 @dataclass(frozen=True)
-class Parsed:
-    nets: Nets
+class HyperedgeBatch:
+    nets: HyperedgeSample
     real: np.ndarray  # a mask of the hyperedges that have energy
     single: int  # hyperedges of one vertex
     repeated_members: int
@@ -138,11 +138,11 @@ def _flatten(hyperedges: Any) -> tuple[np.ndarray, Any]:
         raise InputError("hyperedges must be a sequence of vertex sequences, such as [[0, 1, 2], [2, 3]]") from error
 
 
-def parse(n: int, hyperedges: Any, weight: Any) -> Parsed:
+def parse(n: int, hyperedges: Any, weight: Any) -> HyperedgeBatch:
     return parse_ragged(n, *_flatten(hyperedges), weight)
 
 
-def parse_ragged(n: int, sizes: np.ndarray, members: Any, weight: Any) -> Parsed:
+def parse_ragged(n: int, sizes: np.ndarray, members: Any, weight: Any) -> HyperedgeBatch:
     members, weight = (
         numeric("a hyperedge", members, host_backend()),
         numeric("weight", 1.0 if weight is None else weight, host_backend()),
@@ -160,6 +160,6 @@ def parse_ragged(n: int, sizes: np.ndarray, members: Any, weight: Any) -> Parsed
     keys = np.sort(owner << 32 | members.astype(np.int64))
     keys = keys[np.diff(keys, prepend=-1) != 0]
     sizes = np.bincount(keys >> 32, minlength=len(sizes))
-    nets = Nets(n, offsets_of(sizes), (keys & 0xFFFFFFFF).astype(np.int32), weight, weight, np.zeros(0))
+    nets = HyperedgeSample(n, offsets_of(sizes), (keys & 0xFFFFFFFF).astype(np.int32), weight, weight, np.zeros(0))
     real = (sizes > 1) & (weight > 0)
-    return Parsed(nets.part(real), real, int((sizes == 1).sum()), len(members) - len(keys))
+    return HyperedgeBatch(nets.part(real), real, int((sizes == 1).sum()), len(members) - len(keys))

@@ -9,8 +9,12 @@ def test_hashes_are_pinned():
     """They are part of the saved format. The first is SplitMix64's published first output for the seed 0."""
     assert hashing.mix(np.array([hashing.GOLDEN], np.uint64)).tolist() == [0xE220A8397B1DCDAF]
     layout = gs.GraphSketch(1000, seed=3)._layout
-    spot = hashing.locate(layout, hashing.make_key(layout, np.array([5]), np.array([17])))
-    assert (int(spot.word[0]), int(spot.level[0]), spot.cells.ravel().tolist()) == (4850621103939911681, 0, [11, 10, 1])
+    placement = hashing.locate(layout, hashing.make_key(layout, np.array([5]), np.array([17])))
+    assert (int(placement.word[0]), int(placement.level[0]), placement.cells.ravel().tolist()) == (
+        4850621103939911681,
+        0,
+        [11, 10, 1],
+    )
 
 
 @pytest.mark.parametrize("source", ["hash", "nisan"])

@@ -241,7 +241,7 @@ def test_the_compiled_sum_of_arcs_agrees_with_numpys(weighted, signed, monkeypat
     a, b = rng.integers(-20, 20, (count, 2)).view(np.uint64).T
     weight = rng.choice([1, 0.3, 7e200, 5e-324, 0, -0.0, -2, np.inf, np.nan], count) if weighted else None
     delta = rng.choice(np.array([-1, 1, 1], np.int8), count) if signed else None
-    quick, plain = survey.Mirror(), survey.Mirror()
+    quick, plain = survey.ArcBalance(), survey.ArcBalance()
     quick.add(a, b, weight, delta)
     monkeypatch.setattr(survey, "host_backend", lambda: get_backend("numpy"))
     plain.add(a, b, weight, delta)

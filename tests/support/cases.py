@@ -34,10 +34,13 @@ def tangled_star(backend):
     n, layout = 400, gs.GraphSketch(400, 0.9, backend=backend)._layout
     for leaf in range(n):
         others = np.delete(np.arange(n), leaf)
-        spot = hashing.locate(layout, hashing.make_key(layout, np.full(n - 1, leaf), others))
-        cells = np.sort(spot.cells, axis=0)
+        placement = hashing.locate(layout, hashing.make_key(layout, np.full(n - 1, leaf), others))
+        cells = np.sort(placement.cells, axis=0)
         twins = np.triu(
-            (cells[:, :, None] == cells[:, None]).all(axis=0) & (spot.level == 0) & (spot.level == 0)[:, None], 1
+            (cells[:, :, None] == cells[:, None]).all(axis=0)
+            & (placement.level == 0)
+            & (placement.level == 0)[:, None],
+            1,
         )
         if twins.any():
             u, v = others[np.array(np.triu_indices(n - 1, 1))]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusketch.backends.protocol import Array
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 
 MAX_EXACT_SIZE, MAX_BALANCED_SIZE, BALANCING_SHIFTS = 64, 8, 12
 
@@ -13,7 +13,7 @@ def _squared_lengths(gaps: Array) -> Array:
 
 
 def pair_distances(count: int, u: Array, v: Array, points: Array, width: int, out: Array) -> None:
-    for piece in pieces(count, 2**17 // width):
+    for piece in slices(count, 2**17 // width):
         out[piece] = _squared_lengths(points[u[piece]] - points[v[piece]])
 
 
@@ -21,7 +21,7 @@ def widest_pairs(count: int, offsets: Array, members: Array, points: Array, widt
     sizes = np.diff(offsets)
     for size in np.unique(sizes).tolist():
         group = np.flatnonzero(sizes == size)
-        for piece in pieces(len(group), 2**18 // (size * width)):
+        for piece in slices(len(group), 2**18 // (size * width)):
             own = points[members[offsets[group[piece], None] + np.arange(size)]]
             if size <= MAX_EXACT_SIZE:
                 widest = np.max([_squared_lengths(own - own[:, a, None]).max(axis=1) for a in range(size)], axis=0)

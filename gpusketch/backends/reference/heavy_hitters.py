@@ -5,7 +5,7 @@ import numpy as np
 from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference.peel import append
 from gpusketch.core import hashing
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.layout import BLOCK_LANES, Layout
 
 _SIGN_BIT = np.array([16 * (lane % 4) + lane // 4 for lane in range(BLOCK_LANES)], np.uint64)
@@ -24,12 +24,12 @@ def test_pairs(
     possible = np.flatnonzero((pair_class >= 0) & (pair_class < classes))
     blocks = potentials.reshape(layout.n, -1, BLOCK_LANES)
     lanes = layout.rows * BLOCK_LANES
-    for piece in pieces(len(possible), 2**13):
+    for piece in slices(len(possible), 2**13):
         which = possible[piece]
         along, energy = np.zeros((2, len(which)))
         for row in range(layout.rows):
             low, high, _ = hashing.split_key(layout, pairs[which])
-            block, signs = hashing.row_spot(layout, pairs[which], row)
+            block, signs = hashing.counter_block(layout, pairs[which], row)
             drop = (blocks[low, block] - blocks[high, block]) / resistance[i[which], j[which], None]
             along += np.where(signs[:, None] >> _SIGN_BIT & 1, drop, -drop).sum(axis=1)
             energy += (drop * drop).sum(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusketch.backends.protocol import Array
 from gpusketch.core import hashing
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.hashing import ONES, signed, unsigned
 from gpusketch.core.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 
@@ -14,7 +14,7 @@ from gpusketch.core.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 def _updates(
     count: int, u: Array, v: Array, stride: int, code: Array, delta: Array, sign: int
 ) -> Iterator[tuple[Array, Array, Array, Array]]:
-    for piece in pieces(count):
+    for piece in slices(count):
         a, b = signed(u[::stride][piece]), signed(v[::stride][piece])
         codes = np.zeros_like(a) if code is None else signed(code[piece])
         times = sign * (a != b) * (1 if delta is None else delta[piece])
@@ -37,9 +37,9 @@ def scatter_cells(
         for end in (low, high):
             np.add.at(degrees.reshape(-1), end * degrees.shape[1] + band, units)
         if layout.levels:
-            spot = hashing.locate(layout, hashing.make_key(layout, low, high, codes))
-            add_words(cells, layout.cells, spot.level * layout.n + low, spot.cells, times * spot.word)
-            add_words(cells, layout.cells, spot.level * layout.n + high, spot.cells, -times * spot.word)
+            placement = hashing.locate(layout, hashing.make_key(layout, low, high, codes))
+            add_words(cells, layout.cells, placement.level * layout.n + low, placement.cells, times * placement.word)
+            add_words(cells, layout.cells, placement.level * layout.n + high, placement.cells, -times * placement.word)
 
 
 def scatter_counters(
@@ -53,7 +53,7 @@ def scatter_counters(
         plane = hashing.pair_depth(layout, pair) + weight_class
         value = times if raw else times * unsigned(hashing.counter_value(layout, codes))
         for row in range(layout.rows):
-            block, signs = hashing.row_spot(layout, pair, row)
+            block, signs = hashing.counter_block(layout, pair, row)
             starts = [
                 ((plane * layout.n + end) * layout.rows * layout.blocks + block) * BLOCK_WORDS for end in (low, high)
             ]
@@ -64,7 +64,7 @@ def scatter_counters(
 
 
 def add_rows(count: int, width: int, rows: Array, source: Array, target: Array, factor: Array, out: Array) -> None:
-    for piece in pieces(count, 2**18 // width):
+    for piece in slices(count, 2**18 // width):
         values = rows[piece if source is None else source[piece]]
         if factor is not None:
             values = values * unsigned(factor[piece])[:, None]

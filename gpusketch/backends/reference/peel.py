@@ -7,8 +7,8 @@ import numpy as np
 from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference.ingest import add_words
 from gpusketch.core import hashing
-from gpusketch.core.arrays import pieces
-from gpusketch.core.hashing import Spot, signed, unsigned
+from gpusketch.core.arrays import slices
+from gpusketch.core.hashing import Placement, signed, unsigned
 from gpusketch.core.layout import MAX_GUESSED_BITS, Layout
 
 
@@ -18,11 +18,11 @@ class _Tables(NamedTuple):
     clusters: int
     first_level: int
 
-    def place(self, key: Array) -> tuple[Spot, Array, Array]:
-        spot = hashing.locate(self.layout, key)
+    def place(self, key: Array) -> tuple[Placement, Array, Array]:
+        placement = hashing.locate(self.layout, key)
         low, high, _ = hashing.split_key(self.layout, signed(key))
-        base = (spot.level - self.first_level) * self.clusters
-        return spot, base + self.labels[low], base + self.labels[high]
+        base = (placement.level - self.first_level) * self.clusters
+        return placement, base + self.labels[low], base + self.labels[high]
 
     def decode(self, value: Array, table: Array, cell: Array) -> tuple[Array, Array, Array]:
         """Which values are a multiple of one edge that belongs in that cell; its key; and the multiple."""
@@ -42,11 +42,11 @@ class _Tables(NamedTuple):
         low, high, code = hashing.split_key(layout, key)
         valid = (low < high) & (high < layout.n) & (code >> layout.mantissa_bits < layout.octaves)
         which, key, count = which[valid], key[valid], count[valid]
-        spot, low_table, high_table = self.place(key)
+        placement, low_table, high_table = self.place(key)
         at_low = low_table == table[which]
-        word = np.where(at_low, spot.word, -spot.word)
+        word = np.where(at_low, placement.word, -placement.word)
         times = count * word.astype(np.int16)
-        pure = (at_low != (high_table == table[which])) & (spot.cells == cell[which]).any(axis=0)
+        pure = (at_low != (high_table == table[which])) & (placement.cells == cell[which]).any(axis=0)
         pure &= word * unsigned(times) == value[which]
         return which[pure], key[pure], times[pure]
 
@@ -66,15 +66,17 @@ def find_pure(
 ) -> None:  # fmt: skip
     tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
     width, flat = tables.layout.cells, cells.reshape(-1)
-    for piece in pieces(count, 2**16 // width):
+    for piece in slices(count, 2**16 // width):
         place = (active[piece, None] * width + np.arange(width)).ravel()
         place = place[flat[place] != 0]
         which, key, multiple = tables.decode(flat[place], *np.divmod(place, width))
-        spot, low_table, high_table = tables.place(key)
+        placement, low_table, high_table = tables.place(key)
         first = np.ones(len(key), bool)
         for table, sign in ((low_table, 1), (high_table, -1)):
-            others = table * width + spot.cells
-            first &= ~((others < place[which]) & (flat[others] == unsigned(sign * multiple) * spot.word)).any(axis=0)
+            others = table * width + placement.cells
+            first &= ~((others < place[which]) & (flat[others] == unsigned(sign * multiple) * placement.word)).any(
+                axis=0
+            )
         append(found, (keys, key[first]), (times, multiple[first]))
 
 
@@ -83,10 +85,12 @@ def remove_edges(
     cells: Array, touched: Array,
 ) -> None:  # fmt: skip
     tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
-    for piece in pieces(count):
-        spot, low_table, high_table = tables.place(unsigned(keys[piece]))
+    for piece in slices(count):
+        placement, low_table, high_table = tables.place(unsigned(keys[piece]))
         for table, sign in ((low_table, -1), (high_table, 1)):
-            add_words(cells, tables.layout.cells, table, spot.cells, unsigned(sign * times[piece]) * spot.word)
+            add_words(
+                cells, tables.layout.cells, table, placement.cells, unsigned(sign * times[piece]) * placement.word
+            )
             np.add.at(touched, table, unsigned(low_table != high_table))
 
 
@@ -96,18 +100,18 @@ def search_partners(
 ) -> None:  # fmt: skip
     tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
     width, flat = tables.layout.cells, cells.reshape(-1)
-    for piece in pieces(count * codes * partner_count):
+    for piece in slices(count * codes * partner_count):
         i, code, j = np.unravel_index(np.arange(piece.start, piece.stop), (count, codes, partner_count))
         key = hashing.make_key(tables.layout, stuck[i], partners[j], code)
         table = (level - first_level) * clusters + signed(labels[stuck[i]])
-        spot, low_table, high_table = tables.place(key)
-        own = flat[table * width + spot.cells]
+        placement, low_table, high_table = tables.place(key)
+        own = flat[table * width + placement.cells]
         fits = np.flatnonzero(((low_table == table) != (high_table == table)) & own.all(axis=0))
-        rest = own[0] - np.where(low_table == table, spot.word, -spot.word)
-        which, _, _ = tables.decode(rest[fits], table[fits], spot.cells[0, fits])
+        rest = own[0] - np.where(low_table == table, placement.word, -placement.word)
+        which, _, _ = tables.decode(rest[fits], table[fits], placement.cells[0, fits])
         append(found, (keys, key[fits[which]]))
 
 
 def key_levels(count: int, keys: Array, words: Array, levels: Array) -> None:
-    for piece in pieces(count):
+    for piece in slices(count):
         levels[piece] = hashing.locate(Layout.from_words(words), unsigned(keys[piece])).level

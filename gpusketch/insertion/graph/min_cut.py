@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, check_epsilon, whole
+from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary
-from gpusketch.insertion.estimator import GraphKind
+from gpusketch.insertion.estimator import EdgeEstimator
 from gpusketch.insertion.schemes import Resparsify
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
@@ -45,10 +45,10 @@ class MinCutSketch(InsertionSummary):
 
     def __init__(self, n: int, epsilon: float = 0.1, seed: int = 0, backend: str = "auto") -> None:
         super().__init__(seed, backend)
-        self.n, self.epsilon = whole("n", n, 2, MAX_VERTICES), check_epsilon(epsilon)
-        for_each = GraphKind(self._backend, CUT_EMPHASIS / self.epsilon)
+        self.n, self.epsilon = check_integer("n", n, 2, MAX_VERTICES), check_epsilon(epsilon)
+        for_each = EdgeEstimator(self._backend, CUT_EMPHASIS / self.epsilon)
         self._schemes = [
-            Resparsify(GraphKind(self._backend), self.seed, 0.7, None),
+            Resparsify(EdgeEstimator(self._backend), self.seed, 0.7, None),
             Resparsify(for_each, self.seed + 1, None, int(self.n * max(EDGES_PER_VERTEX / self.epsilon, 20))),
         ]
 

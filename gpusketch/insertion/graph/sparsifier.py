@@ -5,19 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, one_of, whole
+from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
 from gpusketch.insertion import schemes
 from gpusketch.insertion.base import InsertionSummary, check_accuracy
-from gpusketch.insertion.estimator import GraphKind
+from gpusketch.insertion.estimator import EdgeEstimator
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.results.finish import as_sparsifier, budget_for, finish
 from gpusketch.results.report import REPEATS_NOTE, Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling import bss
 from gpusketch.sampling.draw import make_rng
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 METHODS = {
     "resparsify": schemes.Resparsify,
@@ -67,10 +67,13 @@ class InsertionSparsifier(InsertionSummary):
         degree_fit: bool = True,
     ) -> None:
         super().__init__(seed, backend)
-        self._grows, self.n = n is None, 0 if n is None else whole("n", n, 1, MAX_VERTICES)
+        self._grows, self.n = n is None, 0 if n is None else check_integer("n", n, 1, MAX_VERTICES)
         self.epsilon, self.max_edges = check_accuracy(epsilon, max_edges)
-        self.method, self._reducer = one_of("method", method, METHODS), one_of("reducer", reducer, ("sample", "bss"))
-        self._degree_fit, kind = bool(degree_fit), GraphKind(self._backend)
+        self.method, self._reducer = (
+            check_choice("method", method, METHODS),
+            check_choice("reducer", reducer, ("sample", "bss")),
+        )
+        self._degree_fit, kind = bool(degree_fit), EdgeEstimator(self._backend)
         # Without the fit, the same ε takes about three times the edges.
         inner = self.epsilon and self.epsilon * (INNER_ACCURACY if robust else 1) * (1 if degree_fit else 0.6)
         scheme = METHODS[method](kind, self.seed, inner, self.max_edges)
@@ -137,7 +140,7 @@ class InsertionSparsifier(InsertionSummary):
             grain = 1.2 / max(scheme.rate if self.method == "online" else rate, 1e-9)
             return finish(sample.on(self._backend), report, rng, most, self._names, None, self._degree_fit, grain)
 
-    def _finish_bss(self, sample: Sample, report: Report) -> Sparsifier:
+    def _finish_bss(self, sample: EdgeSample, report: Report) -> Sparsifier:
         scheme, budget = self._schemes[0], budget_for(sample, self.epsilon, self.max_edges)
         sample = sample.fitted()
         if len(sample) > budget:

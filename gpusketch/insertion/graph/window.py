@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, check_epsilon, whole
+from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary
-from gpusketch.insertion.estimator import GraphKind
+from gpusketch.insertion.estimator import EdgeEstimator
 from gpusketch.insertion.sliding import Sliding
 from gpusketch.results.finish import as_sparsifier
 from gpusketch.results.sparsifier import Sparsifier
@@ -27,9 +27,9 @@ class WindowSparsifier(InsertionSummary):
 
     def __init__(self, n: int, window: int, epsilon: float = 0.5, seed: int = 0, backend: str = "auto") -> None:
         super().__init__(seed, backend)
-        self.n, self.window = whole("n", n, 1, MAX_VERTICES), whole("window", window, 1)
+        self.n, self.window = check_integer("n", n, 1, MAX_VERTICES), check_integer("window", window, 1)
         self.epsilon = check_epsilon(epsilon)
-        self._schemes = [Sliding(GraphKind(self._backend), self.seed, self.epsilon, self.window, self.n)]
+        self._schemes = [Sliding(EdgeEstimator(self._backend), self.seed, self.epsilon, self.window, self.n)]
 
     def _settings(self) -> State:
         return {"n": self.n, "window": self.window, "epsilon": self.epsilon, "seed": self.seed}
@@ -43,7 +43,7 @@ class WindowSparsifier(InsertionSummary):
 
     def sparsify(self, last: int | None = None) -> Sparsifier:
         """A sparsifier of the `last` edges, by default of the whole window. It holds no edge older than those."""
-        last = self.window if last is None else whole("last", last, 0, self.window)
+        last = self.window if last is None else check_integer("last", last, 0, self.window)
         sample = self._schemes[0].since(self._updates - last, self.n)[0].distinct()
         return as_sparsifier(
             sample.graph, replace(self._report("window", self.epsilon), exact=sample.exact), self._names

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.core.checks import MAX_VERTICES, one_of, whole
+from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary, check_accuracy
@@ -16,9 +16,9 @@ from gpusketch.insertion.sliding import Sliding
 from gpusketch.results.finish import MARGIN
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
-from gpusketch.sampling.cliques import HyperKind
+from gpusketch.sampling.cliques import HyperedgeEstimator
 from gpusketch.sampling.draw import edge_budget, make_rng
-from gpusketch.sampling.hyperedges import Nets, Parsed, parse
+from gpusketch.sampling.hyperedges import HyperedgeBatch, HyperedgeSample, parse
 
 RATES = {"streaming": 10.0, "online": 6.0, "online-fast": 14.0}  # over ε², times a hyperedge's leverage
 
@@ -57,9 +57,9 @@ class HypergraphSparsifier(InsertionSummary):
         backend: str = "auto",
     ) -> None:
         super().__init__(seed, backend)
-        self.n, self.method = whole("n", n, 1, MAX_VERTICES), one_of("method", method, RATES)
+        self.n, self.method = check_integer("n", n, 1, MAX_VERTICES), check_choice("method", method, RATES)
         self.epsilon, self.max_edges = check_accuracy(epsilon, max_edges)
-        self.window = None if window is None else whole("window", window, 1)
+        self.window = None if window is None else check_integer("window", window, 1)
         if method != "streaming" and (max_edges is not None or window is not None):
             raise InputError(
                 f"the method {method!r} never drops what it has kept; for max_edges or window use 'streaming'"
@@ -70,7 +70,7 @@ class HypergraphSparsifier(InsertionSummary):
             INNER_ACCURACY if robust else 1
         )
         self._rate, self._repeated_members = RATES[method] / min(inner, 1) ** 2, 0
-        self._kind = kind = HyperKind(self._backend)
+        self._kind = kind = HyperedgeEstimator(self._backend)
         self._publisher = Publisher(kind, self.epsilon or 0.5) if robust else None
         if self.window:
             self._schemes = [Sliding(kind, self.seed, min(inner, 1), self.window, self.n)]
@@ -93,7 +93,7 @@ class HypergraphSparsifier(InsertionSummary):
         """Insert a sequence of vertex sequences. The two online methods return a mask of those that were kept."""
         return self._insert(parse(self.n, hyperedges, weight))
 
-    def _insert(self, parsed: Parsed) -> np.ndarray | None:
+    def _insert(self, parsed: HyperedgeBatch) -> np.ndarray | None:
         kept = parsed.real.copy()
         with self._changing("taking a batch") as schemes:
             if self.window:
@@ -118,7 +118,7 @@ class HypergraphSparsifier(InsertionSummary):
         store, report = self._schemes[0], self._report("window" if self.window else self.method, self.epsilon)
         if self.window:
             held = store.since(
-                self._updates - (self.window if last is None else whole("last", last, 0, self.window)), self.n
+                self._updates - (self.window if last is None else check_integer("last", last, 0, self.window)), self.n
             )[0]
         elif last is not None:
             raise InputError("last needs a summary made with window=")
@@ -144,7 +144,7 @@ class HypergraphSparsifier(InsertionSummary):
             report.notes.append("every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying")
         return Hypergraph._trusted(nets if self.window else nets.fitted(), report, self._names)
 
-    def _within_budget(self, nets: Nets, report: Report) -> Nets:
+    def _within_budget(self, nets: HyperedgeSample, report: Report) -> HyperedgeSample:
         vertices = np.count_nonzero(nets.degrees(nets.weight))
         budget = self.max_edges or edge_budget(int(vertices), self.epsilon or 0.5)
         if len(nets) > budget:

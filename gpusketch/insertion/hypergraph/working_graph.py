@@ -6,12 +6,12 @@ import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Gauge, GraphKind
+from gpusketch.insertion.estimator import EdgeEstimator, Gauge
 from gpusketch.insertion.schemes import MIN_ROOM, Resparsify
-from gpusketch.sampling.cliques import Cliques, HyperKind, graph_gauge
+from gpusketch.sampling.cliques import Cliques, HyperedgeEstimator, graph_gauge
 from gpusketch.sampling.draw import make_rng
-from gpusketch.sampling.edges import Sample
-from gpusketch.sampling.hyperedges import Nets
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.hyperedges import HyperedgeSample
 
 COARSE_EPSILON = 0.8  # resistances within a constant factor are enough
 
@@ -21,13 +21,13 @@ class WorkingGraph(Resparsify):
     on which hyperedges were sampled (Lemma 2.3)."""
 
     def __init__(self, backend: Backend, seed: int, balanced: bool) -> None:
-        super().__init__(GraphKind(backend), seed ^ 0x5DEECE66D, COARSE_EPSILON, None)
-        self.hyper_kind, self.balanced = HyperKind(backend), balanced
+        super().__init__(EdgeEstimator(backend), seed ^ 0x5DEECE66D, COARSE_EPSILON, None)
+        self.hyper_kind, self.balanced = HyperedgeEstimator(backend), balanced
         self.hyper_gauge: Gauge | None = None
         self.allowance = float(MIN_ROOM)  # the expected number of hyperedges to keep before the gauge is renewed
         self.renewals = 0
 
-    def chances(self, nets: Nets, rate: float) -> np.ndarray:
+    def chances(self, nets: HyperedgeSample, rate: float) -> np.ndarray:
         """Each hyperedge's chance of being kept. Its clique then joins the graph."""
         result, start = np.ones(len(nets)), 0
         while start < len(nets):
@@ -38,7 +38,7 @@ class WorkingGraph(Resparsify):
             count = min(int(np.searchsorted(spent, self.allowance)) + 1, len(part))
             cliques = Cliques(self.kind.host, part.part(slice(0, count)))
             shares = cliques.plain() if not self.balanced else cliques.balanced(gauge) if gauge else cliques.even()
-            self.feed(Sample.whole(cliques.graph(shares)))
+            self.feed(EdgeSample.whole(cliques.graph(shares)))
             result[start : start + count], start = chance[:count], start + count
             self.allowance -= float(spent[count - 1])
             if self.allowance <= 0:

@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 import pyarrow as pa
 
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.io.formats.declared import zeppelin_chunk
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES
@@ -156,7 +156,7 @@ def read_npy(source: Input) -> Iterator[Chunk]:
     elif _is_matrix(source, array):
         n = declared_count(source, len(array), "vertices")
         yield Chunk.declaring(source, np.arange(n))
-        for piece in pieces(n, RECORDS // max(n, 1)):
+        for piece in slices(n, RECORDS // max(n, 1)):
             block = np.asarray(array[piece], np.float64)
             row, column = np.nonzero(block)
             blame = _blame_rows(source, row + piece.start)
@@ -166,7 +166,7 @@ def read_npy(source: Input) -> Iterator[Chunk]:
         columns = list(array if len(array) in (2, 3) and array.shape[1] > 4 else array.T[:64])
         titles = [f"column {k + 1}" for k in range(len(columns))]
     place = typed_roles(source, titles, columns[2][:100].tolist() if len(columns) > 2 else [])
-    for piece in pieces(len(columns[0]), RECORDS):
+    for piece in slices(len(columns[0]), RECORDS):
         parts = {role: columns[index][piece] for role, index in place.items()}
         yield _typed_chunk(
             source,
@@ -219,7 +219,7 @@ def _npz_chunks(source: Input, archive: zipfile.ZipFile) -> Iterator[Chunk]:
         labels = _typed_names(source, pa.array(members["names"].read(n)), _blame(source, "name", 0))
     yield Chunk.declaring(source, labels)
     starts = None if layout == "coo" else members["indptr"].read(n + 1)
-    for piece in pieces(members["data"].size, RECORDS):
+    for piece in slices(members["data"].size, RECORDS):
         count, blame = piece.stop - piece.start, _blame(source, "entry", piece.start)
         row = (
             members["row"].read(count)

@@ -17,7 +17,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.io.detect import check_file_weights
 from gpusketch.io.files import Paths
 from gpusketch.io.formats.declared import Body
-from gpusketch.io.inputs import COMPRESSED_SUFFIXES, Input, Piece, opened, suffix_of
+from gpusketch.io.inputs import COMPRESSED_SUFFIXES, FilePart, Input, opened, suffix_of
 from gpusketch.io.names import NameSet, Vertices
 from gpusketch.io.options import HYPERGRAPH_FORMATS
 from gpusketch.io.source import Reader
@@ -27,7 +27,7 @@ from gpusketch.io.text.rows import Splitter, as_mask
 from gpusketch.io.translate import CHANGED, given_vertices
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.report import Report
-from gpusketch.sampling.hyperedges import Nets, Parsed, parse_ragged
+from gpusketch.sampling.hyperedges import HyperedgeBatch, HyperedgeSample, parse_ragged
 
 WEIGHT_MARK = "weight="
 _SUFFIXES = {".hgr": "hmetis", ".hmetis": "hmetis", ".json": "hif", ".hif": "hif", ".hyperedges": "hyperedges"}
@@ -155,7 +155,7 @@ def _read_simplices(source: Input) -> Iterator[HyperChunk]:
         )
     with ExitStack() as stack:
         columns = {
-            part: _Column(stack.enter_context(opened(Piece(path, path), source.options)))
+            part: _Column(stack.enter_context(opened(FilePart(path, path), source.options)))
             for part, path in paths.items()
             if path
         }
@@ -211,7 +211,7 @@ class HyperReader(Reader):
             known = Vertices(seen.sorted(), CHANGED)
         self._vertices, self.n, self.names = known, known.n, known.names
 
-    def __iter__(self) -> Iterator[Parsed]:
+    def __iter__(self) -> Iterator[HyperedgeBatch]:
         for chunk in self.files.read("reading", _read_chunks):
             if len(chunk.sizes):
                 yield parse_ragged(
@@ -227,5 +227,7 @@ def read_hypergraph(paths: Paths, **options: Any) -> Hypergraph:
         exact=True, updates=sum(len(b.real) for b in batches), loops=sum(b.single for b in batches), notes=reader.notes
     )
     return Hypergraph._trusted(
-        Nets.join([Nets.empty(reader.n), *(b.nets for b in batches)]).distinct(), report, reader.names
+        HyperedgeSample.join([HyperedgeSample.empty(reader.n), *(b.nets for b in batches)]).distinct(),
+        report,
+        reader.names,
     )

@@ -24,13 +24,13 @@ _SYNONYMS = {
     "notes comment",
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
-Sample = list[tuple[int, list[str]]]  # line numbers and fields
+FirstRows = list[tuple[int, list[str]]]  # line numbers and fields
 
 
 @dataclass
 class Dialect:
     splitter: Splitter
-    rows: Sample
+    rows: FirstRows
     skip: int = 0  # lines up to this one are titles or the header
     roles: tuple[str, ...] = ()
     header: tuple[str, ...] = ()
@@ -89,7 +89,7 @@ def sniff(source: Input) -> Dialect:
     return dialect
 
 
-def _recurs(fields: list[str], later: Sample) -> bool:
+def _recurs(fields: list[str], later: FirstRows) -> bool:
     return any(name in row for _, row in later for name in fields[:2] if name)
 
 

@@ -9,7 +9,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.linalg.graph import Graph
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 SAMPLED_AS_LIGHT = "is repeated many times, but was sampled as if light"
 REPEATS_CURE = (
@@ -68,7 +68,7 @@ class Audit:
             self.repeats((labels == suspect.argmax()).argmax(), SAMPLED_AS_LIGHT, "that leaves the cluster of")
 
     def seen_repeats(
-        self, repeated: Graph, sample: Sample, remote: Array, rounds: list[Array], cuts: list[Array]
+        self, repeated: Graph, sample: EdgeSample, remote: Array, rounds: list[Array], cuts: list[Array]
     ) -> None:
         """Much repeated pairs that peeling named must not decide a thin cut, whether they were kept or dropped."""
         if not len(repeated):
@@ -82,7 +82,7 @@ class Audit:
         for labels, cut in zip(rounds, cuts, strict=True):
             self.hidden_repeats(dropped.contracted(labels, len(cut)).degrees() ** 0.5, cut, labels)
 
-    def degrees(self, sample: Sample) -> None:
+    def degrees(self, sample: EdgeSample) -> None:
         if float(sample.missing.min()) < 0:
             warn(
                 self.report,

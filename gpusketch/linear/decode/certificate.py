@@ -8,7 +8,7 @@ from gpusketch.backends import Array, host_backend
 from gpusketch.backends.protocol import to_host
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
-from gpusketch.linear.decode.peeling import Found, Peeler
+from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.cuts import attachments
 
@@ -30,8 +30,8 @@ class Certifier:
         self.pool = self._found()  # the edges that are certain
         self.stuck = np.zeros(0, np.int64)  # vertices whose cluster kept some of its edges back
 
-    def _found(self) -> Found:
-        return Found(*(to_host(column) for column in vars(self.peeler.found).values()))
+    def _found(self) -> PeeledEdges:
+        return PeeledEdges(*(to_host(column) for column in vars(self.peeler.found).values()))
 
     def _peel(self, labels: np.ndarray, clusters: int) -> np.ndarray:
         cleared: Array = to_host(self.peeler.peel(self.backend.put(labels), clusters, self._inspect))
@@ -43,7 +43,7 @@ class Certifier:
         self.pool.refuse_absent(self.layout, self.names)
         return np.flatnonzero(~cleared.all(axis=0)[labels])
 
-    def edges(self, rate: int = 0, without: np.ndarray | None = None) -> Found:
+    def edges(self, rate: int = 0, without: np.ndarray | None = None) -> PeeledEdges:
         """The pool's edges in the graph sampled at 2^-rate."""
         found = self.pool.take(self.pool.level >= rate)
         return found if without is None else found.take(~np.isin(found.key, without))

@@ -15,7 +15,7 @@ from gpusketch.linear.decode.audit import Audit, absent_edge
 from gpusketch.linear.state.sizing import oversampling
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 SHIFT_STEP = 4
 LAST_LINKS = 3
@@ -58,7 +58,7 @@ def _select(
 
 def decode_chain(
     tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None
-) -> Sample:
+) -> EdgeSample:
     """Weights are in the codec's units."""
     backend, layout, xp = tables.backend, tables.layout, tables.backend.xp
     hitters, degrees, rate = heavy_hitters.HeavyHitters(tables), tables.degrees(), oversampling(epsilon)
@@ -90,6 +90,6 @@ def decode_chain(
     # Weights read from counters are estimates, so a vertex's may add up to a little more than its degree.
     missing = degrees - known.degrees()
     missing *= (missing > 0) | (missing < -epsilon / 4 * degrees)
-    sample = Sample(coarse, known.weight, missing).distinct()
+    sample = EdgeSample(coarse, known.weight, missing).distinct()
     Audit(tables, epsilon, report, names).degrees(sample)
     return sample

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusketch.backends import Array
 from gpusketch.backends.protocol import to_host
-from gpusketch.linear.decode.peeling import Found, Peeler
+from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 
 NEVER = 127
 
@@ -33,7 +33,7 @@ class Coverage:
             apart += labels[u] != labels[v]
         return apart
 
-    def certain(self) -> tuple[Found, Array]:
+    def certain(self) -> tuple[PeeledEdges, Array]:
         """The edges found at a level where their pair is covered, and the chance that each had of being so."""
         xp, layout, found = self.xp, self.layout, self.peeler.found
         u, v, code = found.ends(layout)

@@ -8,15 +8,15 @@ set, their squares add up to the squared weights that leave it, within 5%. Least
 import numpy as np
 
 from gpusketch.backends import Array
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.hashing import counter_value
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linear.decode.heavy_hitters import lanes_of
-from gpusketch.linear.decode.peeling import Found
+from gpusketch.linear.decode.peeling import PeeledEdges
 from gpusketch.linear.state.tables import Tables
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 
 THIN = 0.05  # an edge is on a thin cut if degrees leave this share of its resistance unexplained
@@ -27,7 +27,7 @@ OUTLIER, OUTLIER_EDGES = 2.5, 10
 LEAST, MOST = 0.7, 1.15  # factors for a weight; repeats that pass unnoticed could only push it up
 
 
-def fit_cuts(tables: Tables, found: Found, sample: Sample, scores: Scores) -> Sample:
+def fit_cuts(tables: Tables, found: PeeledEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
     """`sample` holds the edges `found`, in order of pair."""
     layout, graph, backend, xp = tables.layout, sample.graph, tables.backend, tables.backend.xp
     thin = scores.remote > THIN * scores.ohms
@@ -49,7 +49,7 @@ def fit_cuts(tables: Tables, found: Found, sample: Sample, scores: Scores) -> Sa
             factor[which] = _factors(tables, plane, labels, between.take(which), stands_for[which])
     change = (xp.clip(factor, LEAST, MOST) - 1) * stands_for * found.graph(backend, layout).weight
     weight = xp.maximum(graph.weight + sum_by(backend, place, change, len(graph)), sample.known)
-    return Sample(graph.reweighted(weight), sample.known, sample.missing)
+    return EdgeSample(graph.reweighted(weight), sample.known, sample.missing)
 
 
 def _factors(tables: Tables, plane: int, labels: Array, squares: Graph, stands_for: Array) -> Array:
@@ -78,7 +78,7 @@ def _measured(tables: Tables, plane: int, labels: Array, wanted: Array, typical:
     backend, xp, counters = tables.backend, tables.backend.xp, tables.tensors.counters[plane]
     communities, width, result = xp.flatnonzero(wanted), counters.shape[1], xp.zeros(len(wanted))
     slot = xp.where(wanted, xp.cumsum(wanted) - 1, -1)[labels]
-    for piece in pieces(len(communities), backend.tile_items(128 * width)):
+    for piece in slices(len(communities), backend.tile_items(128 * width)):
         members = xp.flatnonzero((slot >= piece.start) & (slot < piece.stop))
         source, target = members.astype(np.int32), (slot[members] - piece.start).astype(np.int32)
         sums = xp.zeros((piece.stop - piece.start, width), dtype=np.uint64)

@@ -13,10 +13,10 @@ from gpusketch.linear.decode.audit import Audit, absent_edge
 from gpusketch.linear.decode.coverage import NEVER, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.peeling import Peeler
-from gpusketch.linear.decode.unseen import Doubt
+from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores, score
 
 DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested
@@ -35,7 +35,7 @@ class PeelDecoder:
         self._cuts = [tables.degrees()]  # of each round's clusters
         self._much_repeated = Graph.empty(self.backend, self.layout.n)
 
-    def decode(self) -> tuple[Sample, Scores | None]:
+    def decode(self) -> tuple[EdgeSample, Scores | None]:
         sample = self.peel()
         if sample.exact or not len(sample):
             return sample, None
@@ -46,11 +46,11 @@ class PeelDecoder:
         still_scored = settled is sample
         sample = fit_cuts(self.tables, self.coverage.peeler.found, settled, scores)
         if hidden is not None and len(hidden):
-            extra = Sample(hidden, hidden.weight, -hidden.degrees())
-            sample, still_scored = Sample.join([sample, extra]).distinct(), False
+            extra = EdgeSample(hidden, hidden.weight, -hidden.degrees())
+            sample, still_scored = EdgeSample.join([sample, extra]).distinct(), False
         return sample, scores if still_scored else None
 
-    def peel(self) -> Sample:
+    def peel(self) -> EdgeSample:
         """All that peeling alone gives, with distinct pairs."""
         xp, layout, coverage = self.backend.xp, self.layout, self.coverage
         labels, clusters = xp.arange(layout.n, dtype=np.int32), layout.n
@@ -69,7 +69,7 @@ class PeelDecoder:
         found.refuse_absent(layout, self.names)
         missing = self.tables.degrees(without=(*found.ends(layout), found.times))
         graph = found.graph(self.backend, layout)
-        sample = Sample(graph.reweighted(graph.weight / chance), graph.weight, missing)
+        sample = EdgeSample(graph.reweighted(graph.weight / chance), graph.weight, missing)
         sample = sample.distinct() if layout.mantissa_bits else sample
         self.repeats = int(found.times.sum()) > len(sample)
         coverage.peeler.found = found if layout.rows else found.take(xp.arange(0))  # only the counters still need them
@@ -98,7 +98,7 @@ class PeelDecoder:
         """The edges that the heavy-hitter test adds; None if this sketch cannot run it."""
         if not len(self.coverage.open_vertices()):
             return None
-        doubts = [Doubt(self.coverage, *layer) for layer in scores.resistances.layers]
+        doubts = [UnseenEdgeBound(self.coverage, *layer) for layer in scores.resistances.layers]
         if not self.layout.rows or len(doubts) > 1:
             if max(doubt.likely_leverage for doubt in doubts) > self.epsilon:
                 warn(
@@ -126,7 +126,7 @@ class PeelDecoder:
         self.report.notes.append(f"the heavy-hitter test found {len(hidden):,} edges that peeling had missed")
         return hidden
 
-    def _settle_lone_edges(self, sample: Sample, scores: Scores, vouched: bool) -> Sample:
+    def _settle_lone_edges(self, sample: EdgeSample, scores: Scores, vouched: bool) -> EdgeSample:
         """A sampled edge that carries a direction nearly alone stands in for no others: give it its true weight.
 
         The heavy-hitter test, or the lack of any doubt, vouches that there are no others.
@@ -144,4 +144,4 @@ class PeelDecoder:
         )
         needed = sample.missing > 0.8 * extra
         lone &= ~(needed[graph.u] & needed[graph.v] & (scores.remote < scores.ohms / 2))
-        return Sample(graph.reweighted(xp.where(lone, sample.known, graph.weight)), sample.known, sample.missing)
+        return EdgeSample(graph.reweighted(xp.where(lone, sample.known, graph.weight)), sample.known, sample.missing)

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpusketch.backends import Array
 from gpusketch.backends.protocol import id_arguments
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS
 from gpusketch.core.progress import steps
@@ -26,7 +26,7 @@ Tiles = list[tuple[Array, Array]]
 
 
 def tile_pairs(vertices: Array, size: int) -> Tiles:
-    tiles = [vertices[piece] for piece in pieces(len(vertices), size)]
+    tiles = [vertices[piece] for piece in slices(len(vertices), size)]
     return [(left, right) for at, left in enumerate(tiles) for right in tiles[at:]]
 
 
@@ -75,15 +75,15 @@ class HeavyHitters:
         if n >= width * len(planes):
             for plane in planes:
                 result = xp.empty((n, width), dtype=np.float32)
-                for piece in steps("heavy-hitter solves", list(pieces(width, columns))):
+                for piece in steps("heavy-hitter solves", list(slices(width, columns))):
                     result[:, piece] = solve(self._currents(plane, slice(piece.start // 4, piece.stop // 4)))
                 yield result
             return
         # There are fewer vertices than counters, so solve for a tile of vertices and multiply the counters by it.
         results = xp.empty((len(planes), n, width), dtype=np.float32)
-        for piece in pieces(n, min(self.backend.tile_items(8 * n), n // 2 + 1)):
+        for piece in slices(n, min(self.backend.tile_items(8 * n), n // 2 + 1)):
             units = xp.eye(n, piece.stop - piece.start, -piece.start)
-            inverse = xp.concatenate([solve(units[:, part]) for part in pieces(units.shape[1], columns)], axis=1)
+            inverse = xp.concatenate([solve(units[:, part]) for part in slices(units.shape[1], columns)], axis=1)
             for result, plane in zip(results, planes, strict=True):
                 result[piece] = inverse.T @ self._currents(plane)
         yield from results

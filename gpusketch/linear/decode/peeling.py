@@ -20,15 +20,15 @@ SEARCH_LIMIT = 2**24  # candidate edges tried for the stuck tables of one level
 
 
 @dataclass(frozen=True)
-class Found:
+class PeeledEdges:
     """Edges read from the tables: their keys, how many times each is present, and their levels."""
 
     key: Array
     times: Array
     level: Array
 
-    def take(self, which: Array) -> "Found":
-        return Found(self.key[which], self.times[which], self.level[which])
+    def take(self, which: Array) -> "PeeledEdges":
+        return PeeledEdges(self.key[which], self.times[which], self.level[which])
 
     def ends(self, layout: Layout) -> tuple[Array, Array, Array]:
         bits = layout.vertex_bits  # as split_key, with one wide temporary at a time
@@ -39,7 +39,7 @@ class Found:
         u, v, code = self.ends(layout)
         return Graph(backend, layout.n, u, v, decode_weights(code, layout.mantissa_bits) * self.times)
 
-    def much_repeated(self) -> "Found":
+    def much_repeated(self) -> "PeeledEdges":
         """The edges that are present far more often than is usual."""
         return self.take(self.times > 4 + 4 * float(self.times.sum()) / max(len(self.times), 1))
 
@@ -59,7 +59,7 @@ class Peeler:
     def __init__(self, tables: Tables) -> None:
         self.backend, self.layout, self._tensors = tables.backend, tables.layout, tables.tensors
         nothing = self.backend.xp.zeros(0, dtype=np.int32)
-        self.found = Found(nothing.astype(np.int64), nothing, nothing)
+        self.found = PeeledEdges(nothing.astype(np.int64), nothing, nothing)
         self.open_levels = list(range(self.layout.levels))  # those with edges still unknown
 
     def peel(self, labels: Array, clusters: int, inspect: Callable[[int, Array], None] | None = None) -> Array:
@@ -104,7 +104,7 @@ class Peeler:
             key, times = key[times != 0], times[times != 0]
         level = xp.empty(len(key), dtype=np.int32)
         self.backend.launch("key_levels", len(key), len(key), key, self._tensors.words, level)
-        self.found = Found(key, times, level)
+        self.found = PeeledEdges(key, times, level)
 
 
 class _Work:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpusketch.backends import Array
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import pieces
+from gpusketch.core.arrays import slices
 from gpusketch.linalg.graph import sum_by
 from gpusketch.linalg.resistance import Embedding
 from gpusketch.linear.decode.coverage import Coverage
@@ -13,7 +13,7 @@ from gpusketch.linear.decode.heavy_hitters import Tiles, tile_pairs
 CELLS = 512
 
 
-class Doubt:
+class UnseenEdgeBound:
     """For each two cells, `leverage` bounds that of an edge between them that peeling could have missed.
 
     The cells are the clusters of one round of peeling. The local part of a resistance, 1/d_u + 1/d_v, is left out:
@@ -41,7 +41,7 @@ class Doubt:
 
         component = embedding.component[nodes[members]]
         self.leverage, self.likely_leverage, self.resistance = xp.zeros((count, count), dtype=np.float32), 0.0, 0.0
-        for rows in pieces(count, backend.tile_items(2048 * count)):
+        for rows in slices(count, backend.tile_items(2048 * count)):
             a, b = (xp.ascontiguousarray(ends) for ends in xp.broadcast_arrays(members[rows, None], members))
             apart, heaviest = coverage.rounds_apart(a, b), xp.zeros(a.shape)
             for level in coverage.peeler.open_levels:
@@ -57,6 +57,6 @@ class Doubt:
     def tiles(self, leverage: float, size: int) -> Tiles:
         """The tiles that hold a pair which could reach this leverage."""
         cell, bound = to_host(self._cell), to_host(self.leverage)
-        spans = [slice(cell[p.start], cell[p.stop - 1] + 1) for p in pieces(len(cell), size)]
+        spans = [slice(cell[p.start], cell[p.stop - 1] + 1) for p in slices(len(cell), size)]
         doubtful = (bound[a, b].max() >= leverage for at, a in enumerate(spans) for b in spans[at:])
         return [tile for tile, needed in zip(tile_pairs(self._vertices, size), doubtful, strict=True) if needed]

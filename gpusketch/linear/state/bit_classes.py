@@ -13,7 +13,7 @@ from gpusketch.core.checks import refuse_first
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout
 from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.edges import Sample
+from gpusketch.sampling.edges import EdgeSample
 
 
 def widen(layout: Layout, weight_range: tuple[float, float] | None) -> Layout:
@@ -33,11 +33,11 @@ def spread(xp: Any, n: int, digits: int, u: Array, v: Array, weight: Array, time
     return u[update] + digit * n, v[update] + digit * n, None if times is None else times[update]
 
 
-def gather(sample: Sample, n: int) -> Sample:
+def gather(sample: EdgeSample, n: int) -> EdgeSample:
     graph, backend = sample.graph, sample.graph.backend
     worth = backend.put(2.0 ** np.arange(graph.n // n))
     scale = worth[graph.u // n]
     missing = (sample.missing.reshape(-1, n) * worth[:, None]).sum(axis=0)
-    return Sample(
+    return EdgeSample(
         Graph(backend, n, graph.u % n, graph.v % n, graph.weight * scale), sample.known * scale, missing
     ).distinct()

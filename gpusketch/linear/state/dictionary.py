@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse
 
 from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import pieces
-from gpusketch.core.checks import whole
+from gpusketch.core.arrays import slices
+from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
 
@@ -31,7 +31,10 @@ class Dictionary:
                 raise InputError(f"the dictionary must be a matrix, not of shape {source.shape}")
             shape = source.shape
         self.source = source
-        self.count, self.width = whole("the number of rows", shape[0], 1), whole("the number of columns", shape[1], 1)
+        self.count, self.width = (
+            check_integer("the number of rows", shape[0], 1),
+            check_integer("the number of columns", shape[1], 1),
+        )
         largest = np.zeros(self.width)
         for ids in self.chunks():
             largest = np.maximum(largest, np.abs(self.rows(ids)).max(axis=0))
@@ -41,7 +44,7 @@ class Dictionary:
             self.fingerprint = zlib.crc32(self.fixed(ids).data, self.fingerprint)
 
     def chunks(self) -> Iterator[np.ndarray]:
-        return (np.arange(piece.start, piece.stop) for piece in pieces(self.count, 2**19 // self.width))
+        return (np.arange(piece.start, piece.stop) for piece in slices(self.count, 2**19 // self.width))
 
     def rows(self, ids: np.ndarray) -> np.ndarray:
         rows = self.source(ids) if callable(self.source) else self.source[ids]

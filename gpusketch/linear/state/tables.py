@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpusketch.backends import Array, Backend
-from gpusketch.backends.protocol import Tensors
+from gpusketch.backends.protocol import SketchTensors
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import BAND_OCTAVES, MAX_KEY_BITS, Layout
 
@@ -25,7 +25,7 @@ class Tables:
             name: backend.zeros(shape) if saved is None else backend.put(saved[name]).reshape(shape)
             for name, shape in layout.shapes.items()
         }
-        self.tensors = Tensors(backend.put(layout.words()), **arrays)
+        self.tensors = SketchTensors(backend.put(layout.words()), **arrays)
 
     def arrays(self) -> dict[str, Array]:
         return {name: getattr(self.tensors, name) for name in self.layout.shapes}

@@ -116,7 +116,7 @@ def planted(old, new):
 
 
 def test_a_planted_plain_add_is_caught(tmp_path):
-    source = planted("GS_ADD(table + spot.second, word);", "table[spot.second] += word;")
+    source = planted("GS_ADD(table + placement.second, word);", "table[placement.second] += word;")
     assert "data race" in replay(source, "thread", tmp_path).stderr
 
 
