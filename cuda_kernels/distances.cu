@@ -15,7 +15,9 @@ GS_KERNEL(pair_distances, i64 count, const i32* u, const i32* v, const double* p
   GS_EACH(i, count) out[i] = squared_distance(points, width, u[i], v[i]);
 }
 
-enum { MAX_EXACT_SIZE = 64, MAX_BALANCED_SIZE = 8, BALANCING_SHIFTS = 12 };
+// gpusketch/backends/reference/distances.py has the algebra, and the reason for each of these.
+enum { MAX_EXACT_SIZE = 64, MAX_BALANCED_SIZE = 8, BALANCING_SHIFTS = 12, BALANCED_RATIO = 2 };
+constexpr double SHIFT_LEVERAGE = 0.25;
 
 // The widest pair of each hyperedge. Past MAX_EXACT_SIZE, two sweeps for the farthest member stand in for all
 // pairs: their result is at least a quarter of the truth, so it is doubled.
@@ -67,18 +69,21 @@ GS_KERNEL(balance_cliques, i64 count, i64 size, const i32* members, const double
         gram[(a * size + b) * count] = product;
       }
     for (i64 a = 0, pair = 0; a < size; ++a)
-      for (i64 b = a + 1; b < size; ++b, ++pair) add_conductance(gram, count, size, a, b, share[pair] = weight[i] / pairs);
+      for (i64 b = a + 1; b < size; ++b, ++pair) {
+        share[pair] = weight[i] / pairs;
+        add_conductance(gram, count, size, a, b, share[pair]);
+      }
     for (int shift = 0; shift < BALANCING_SHIFTS; ++shift) {
       double most = -1, least = 1e300;
       i64 to = 0, to_a = 0, to_b = 1, from = 0, from_a = 0, from_b = 1;
       for (i64 a = 0, pair = 0; a < size; ++a)
         for (i64 b = a + 1; b < size; ++b, ++pair) {
-          double ohms = gram_resistance(gram, count, size, a, b);
-          if (ohms > most) most = ohms, to = pair, to_a = a, to_b = b;
-          if (ohms < least && share[pair] > 0) least = ohms, from = pair, from_a = a, from_b = b;
+          double resistance = gram_resistance(gram, count, size, a, b);
+          if (resistance > most) most = resistance, to = pair, to_a = a, to_b = b;
+          if (resistance < least && share[pair] > 0) least = resistance, from = pair, from_a = a, from_b = b;
         }
-      if (most <= 2 * least || most <= 0) break;
-      double moved = share[from] < 0.25 / most ? share[from] : 0.25 / most;
+      if (most <= BALANCED_RATIO * least || most <= 0) break;
+      double moved = share[from] < SHIFT_LEVERAGE / most ? share[from] : SHIFT_LEVERAGE / most;
       share[to] += moved;
       share[from] -= moved;
       add_conductance(gram, count, size, to_a, to_b, moved);

@@ -4,6 +4,8 @@
 #define GS_HASHING_CUH
 #include "platform.cuh"
 
+// gpusketch/core/layout.py says what each is.
+enum { COUNT_BITS = 16, MAX_KEY_BITS = 64 - COUNT_BITS };
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
 constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
@@ -80,7 +82,7 @@ GS_INLINE Placement locate(const Layout& layout, u64 key) {
   c += c >= smaller(a, b);
   c += c >= larger(a, b);
   // Check bits sit above the key: an even count shifts them out first, and leaves the key readable.
-  u64 word = ((level_hash >> 40) << layout.key_bits | scramble(layout, key)) << 16 | 1;
+  u64 word = ((level_hash >> 40) << layout.key_bits | scramble(layout, key)) << COUNT_BITS | 1;
   return Placement{hash & 1 ? word : 0 - word, level_hash, a, b, c};
 }
 

@@ -1,5 +1,9 @@
 // The heavy-hitter test of one tile of candidate pairs, in one plane of the sketch.
+// gpusketch/backends/reference/heavy_hitters.py has the algebra.
 #include "hashing.cuh"
+
+constexpr float FIRST_ROW_CORRELATION = 0.1f;  // squared; pairs below it skip the other rows
+constexpr float MIN_VALUE = 0.5f;              // a smaller one would round to no edge
 
 // `potentials` is K^+ times the plane's counters, a row for each vertex. For an edge, the difference of its two
 // rows follows the pair's own signs; for any other pair those signs are independent of it. A pair is a hit when
@@ -11,13 +15,13 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
   const Layout layout = read_layout(words);
   const i64 width = layout.rows * layout.blocks * BLOCK_LANES;
   GS_EACH_2D(i, left_count, j, right_count) {
-    double ohms = resistance[i * right_count + j];
-    if ((diagonal && j <= i) || !(ohms >= least_resistance)) continue;
+    double pair_resistance = resistance[i * right_count + j];
+    if ((diagonal && j <= i) || !(pair_resistance >= least_resistance)) continue;
     i64 low = smaller(left[i], right[j]), high = larger(left[i], right[j]);
     u64 pair = make_key(layout, low, high, 0), hash = pair_hash(layout, pair);
     i64 pair_class = plane - pair_depth(layout, pair, hash);
     if (pair_class < 0 || pair_class >= classes) continue;
-    float along = 0, energy = 0, scale = (float)(1 / ohms);
+    float along = 0, energy = 0, scale = (float)(1 / pair_resistance);
     i64 row = 0;
     for (; row < layout.rows; ++row) {
       u64 signs = row_hash(hash, row);
@@ -31,11 +35,12 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
         along += bits >> (8 * (lane & 3) + (lane >> 2)) & 1 ? drop : -drop;
         energy += drop * drop;
       }
-      if (row == 0 && along * along < 0.1f * BLOCK_LANES * energy) break;  // spares most pairs the other rows
+      if (row == 0 && along * along < FIRST_ROW_CORRELATION * BLOCK_LANES * energy) break;
     }
     float lanes = (float)(layout.rows * BLOCK_LANES);
-    if (row < layout.rows || along * along < (float)threshold * lanes * energy || along * along < 0.25f * lanes * lanes)
-      continue;
+    if (row < layout.rows) continue;
+    if (along * along < (float)threshold * lanes * energy) continue;
+    if (along * along < MIN_VALUE * MIN_VALUE * lanes * lanes) continue;
     u64 slot = GS_ADD(found, 1);
     if (slot >= (u64)capacity) continue;
     keys[slot] = make_key(layout, low, high, pair_class);

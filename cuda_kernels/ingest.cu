@@ -9,7 +9,7 @@ GS_KERNEL(scatter_cells, i64 count, const i32* u, const i32* v, i64 stride, cons
     i64 low = smaller(u[i * stride], v[i * stride]), high = larger(u[i * stride], v[i * stride]);
     if (low == high) continue;
     i64 weight_code = code ? code[i] : 0;
-    u64 times = delta ? delta[i] * sign : sign, units = times * degree_units(layout, weight_code);
+    u64 change = delta ? delta[i] * sign : sign, units = change * degree_units(layout, weight_code);
     GS_ADD(degrees + degree_offset(layout, low, weight_code), units);
     GS_ADD(degrees + degree_offset(layout, high, weight_code), units);
     if (!layout.levels) continue;
@@ -18,7 +18,7 @@ GS_KERNEL(scatter_cells, i64 count, const i32* u, const i32* v, i64 stride, cons
     i64 first_table = level_of(layout, key, placement.level_hash) * layout.n;
     for (int end = 0; end < 2; ++end) {
       u64* table = cells + (first_table + (end ? high : low)) * layout.cells;
-      u64 word = (end ? 0 - times : times) * placement.word;
+      u64 word = (end ? 0 - change : change) * placement.word;
       GS_ADD(table + placement.first, word);
       GS_ADD(table + placement.second, word);
       GS_ADD(table + placement.third, word);

@@ -1,5 +1,6 @@
 // Peeling: a cell that holds one edge names it. Table t belongs to cluster t % clusters, at level
 // first_level + t / clusters, and `labels` gives each vertex's cluster.
+// gpusketch/backends/reference/peel.py has the algebra.
 #include "hashing.cuh"
 
 struct Tables {
@@ -8,18 +9,20 @@ struct Tables {
   i64 clusters, first_level;
 };
 
-// An edge, its two tables, and how many times the graph holds it.
+// An edge, its two tables, and how often the graph holds it.
 struct Peeled {
   u64 key;
-  i64 times, low_table, high_table;
+  i64 multiplicity, low_table, high_table;
   Placement placement;
 };
 
-GS_INLINE Peeled place(const Tables& tables, u64 key, i64 times) {
+GS_INLINE Peeled place(const Tables& tables, u64 key, i64 multiplicity) {
   const Layout& layout = tables.layout;
   Placement placement = locate(layout, key);
   i64 base = (level_of(layout, key, placement.level_hash) - tables.first_level) * tables.clusters;
-  return Peeled{key, times, base + tables.labels[key_low(layout, key)], base + tables.labels[key_high(layout, key)], placement};
+  i64 low_table = base + tables.labels[key_low(layout, key)];
+  i64 high_table = base + tables.labels[key_high(layout, key)];
+  return Peeled{key, multiplicity, low_table, high_table, placement};
 }
 
 // Whether `value`, in this cell of this table, is a multiple of one edge that belongs there.
@@ -28,8 +31,10 @@ GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peel
   i64 count = (short)value;
   if (!count) return false;
   int twos = trailing_zeros(count);
-  i64 guessed = larger(layout.key_bits + twos - 48, 0);
-  u64 rest = (value - count) >> 16, odd = count >> twos, inverse = odd;
+  i64 guessed = larger(layout.key_bits + twos - MAX_KEY_BITS, 0);
+  u64 rest = (value - count) >> COUNT_BITS;
+  u64 odd = count >> twos;
+  u64 inverse = odd;
   if (guessed > MAX_GUESSED_BITS || low_bits(rest, twos)) return false;
   for (int step = 0; step < 4; ++step) inverse *= 2 - odd * inverse;  // Newton: 3 correct bits become 48
   u64 known = low_bits((rest >> twos) * inverse, layout.key_bits - guessed);
@@ -41,15 +46,15 @@ GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peel
     if ((edge->low_table == table) == (edge->high_table == table)) continue;
     if (cell != edge->placement.first && cell != edge->placement.second && cell != edge->placement.third) continue;
     u64 word = edge->low_table == table ? edge->placement.word : 0 - edge->placement.word;
-    edge->times = count * (short)word;
-    if (word * edge->times == value) return true;
+    edge->multiplicity = count * (short)word;
+    if (word * edge->multiplicity == value) return true;
   }
   return false;
 }
 
 // Lists the edges that stand alone in a cell of an active table, each once. `found` counts them.
 GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* labels, i64 clusters, i64 first_level,
-          const u64* words, u64* found, i64* keys, i32* times) {
+          const u64* words, u64* found, i64* keys, i32* multiplicity) {
   const Tables tables{read_layout(words), labels, clusters, first_level};
   const i64 width = tables.layout.cells;
   GS_EACH_2D(i, count, cell, width) {
@@ -60,7 +65,7 @@ GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* 
     bool first = true;
     for (int end = 0; end < 2; ++end) {
       i64 base = (end ? edge.high_table : edge.low_table) * width;
-      u64 alone = (end ? -edge.times : edge.times) * edge.placement.word;
+      u64 alone = (end ? -edge.multiplicity : edge.multiplicity) * edge.placement.word;
       i64 a = base + edge.placement.first, b = base + edge.placement.second, c = base + edge.placement.third;
       if ((a < here && cells[a] == alone) || (b < here && cells[b] == alone) || (c < here && cells[c] == alone))
         first = false;
@@ -68,20 +73,20 @@ GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* 
     if (!first) continue;
     u64 slot = GS_ADD(found, 1);
     keys[slot] = edge.key;
-    times[slot] = (i32)edge.times;
+    multiplicity[slot] = (i32)edge.multiplicity;
   }
 }
 
 // Takes edges out of the tables that hold them, and makes `touched` nonzero for those tables.
-GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* times, const i32* labels, i64 clusters,
+GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* multiplicity, const i32* labels, i64 clusters,
           i64 first_level, const u64* words, u64* cells, u64* touched) {
   const Tables tables{read_layout(words), labels, clusters, first_level};
   GS_EACH(i, count) {
-    Peeled edge = place(tables, keys[i], times[i]);
+    Peeled edge = place(tables, keys[i], multiplicity[i]);
     if (edge.low_table == edge.high_table) continue;
     for (int end = 0; end < 2; ++end) {
       i64 table = end ? edge.high_table : edge.low_table;
-      u64 word = (end ? edge.times : -edge.times) * edge.placement.word;
+      u64 word = (end ? edge.multiplicity : -edge.multiplicity) * edge.placement.word;
       GS_ADD(cells + table * tables.layout.cells + edge.placement.first, word);
       GS_ADD(cells + table * tables.layout.cells + edge.placement.second, word);
       GS_ADD(cells + table * tables.layout.cells + edge.placement.third, word);

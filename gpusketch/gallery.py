@@ -10,28 +10,19 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from gpusketch.core.batch import Batch
 from gpusketch.core.checks import MAX_VERTICES, check_integer, check_seed
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.sampling.draw import make_rng
 
 __all__ = ["Batch", "Family", "barbell", "blocks", "geometric", "layered", "path", "power_law", "random"]
 
 _PAIRS_AT_ONCE = 2**20
 _Edges = tuple[np.ndarray, np.ndarray, np.ndarray | None]
-
-
-class Batch(NamedTuple):
-    """Updates, in the order of ``update``'s arguments: ``sketch.update(*batch)``."""
-
-    u: np.ndarray
-    v: np.ndarray
-    delta: np.ndarray
-    weight: np.ndarray | None
 
 
 @dataclass(frozen=True)

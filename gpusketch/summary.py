@@ -12,17 +12,8 @@ import numpy as np
 from gpusketch.backends import Backend, get_backend
 from gpusketch.core.checks import check_seed
 from gpusketch.core.errors import InputError
+from gpusketch.core.names import name_array
 from gpusketch.core.storage import PathLike, State, write_state
-
-
-def name_array(names: Any) -> np.ndarray:
-    """Vertex names as int64 where they all fit, else as Python objects."""
-    if isinstance(names, np.ndarray) and names.dtype == np.int64:
-        return names
-    items = [item.item() if isinstance(item, np.generic) else item for item in names]
-    if all(type(item) is int and abs(item) < 2**63 for item in items):
-        return np.array(items, np.int64)
-    return np.fromiter(items, object, len(items))
 
 
 class _Lock:

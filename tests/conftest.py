@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gpusketch.backends import NAMES, probe
+from gpusketch.backends import NAMES, Unavailable, probe
 from gpusketch.cli import main
 from tests.backends.cuda import fake_cupy
 from tests.support.families import data_folder
@@ -20,9 +20,9 @@ settings.load_profile("quick")
 @pytest.fixture(params=NAMES)
 def backend(request):
     """Each backend in turn. `make test-gpu` and CI name those that must not be missing."""
-    if isinstance(problem := probe(request.param), str):
+    if isinstance(problem := probe(request.param), Unavailable):
         (pytest.fail if request.param in os.environ.get("GPUSKETCH_REQUIRE", "") else pytest.skip)(
-            f"{request.param}: {problem}"
+            f"{request.param}: {problem.reason}"
         )
     return request.param
 

@@ -7,7 +7,7 @@ import pandas as pd
 import gpusketch as gs
 from bench.measure import finish_command, once, side_by_side, start_command
 from gpusketch import distributed
-from gpusketch.gallery import Batch
+from gpusketch.core.batch import Batch
 from gpusketch.io.writers import write_stream
 
 N = 4096

@@ -12,12 +12,14 @@
 
 namespace bucketed {
 
-constexpr i64 RUN = 256, AHEAD = 16, MAX_BUCKETS = 1024;
+constexpr i64 RUN = 256;           // ends that are hashed together; their arrays stay in the first cache
+constexpr i64 AHEAD = 16;          // ends between a prefetch and its use, to cover the memory's latency
+constexpr i64 MAX_BUCKETS = 1024;  // the sort writes to one cache line for each
 typedef u64 Block __attribute__((vector_size(8 * BLOCK_WORDS), aligned(8)));
 
 // An end is its edge's key, then one bit that is set for the higher vertex.
 struct Ends {
-  u64 key[RUN], signed_times[RUN];
+  u64 key[RUN], signed_change[RUN];
   i64 vertex[RUN], count;
 };
 
@@ -28,19 +30,26 @@ GS_INLINE void add_to_cells(const Layout& layout, const Ends& ends, u64* cells) 
   for (i64 i = 0; i < count; ++i) {
     Placement placement = locate(layout, ends.key[i]);
     i64 row = ends.vertex[i] * layout.cells;
-    word[i] = placement.word * ends.signed_times[i], level_hash[i] = placement.level_hash;
-    first[i] = row + placement.first, second[i] = row + placement.second, third[i] = row + placement.third;
+    word[i] = placement.word * ends.signed_change[i];
+    level_hash[i] = placement.level_hash;
+    first[i] = row + placement.first;
+    second[i] = row + placement.second;
+    third[i] = row + placement.third;
   }
   const i64 level_size = layout.n * layout.cells;
   u64* level[RUN];
   for (i64 i = 0; i < count + AHEAD; ++i) {
     if (i < count) {
       u64* table = level[i] = cells + level_of(layout, ends.key[i], level_hash[i]) * level_size;
-      __builtin_prefetch(table + first[i]), __builtin_prefetch(table + second[i]), __builtin_prefetch(table + third[i]);
+      __builtin_prefetch(table + first[i]);
+      __builtin_prefetch(table + second[i]);
+      __builtin_prefetch(table + third[i]);
     }
     if (i64 due = i - AHEAD; due >= 0) {
       u64 *table = level[due], value = word[due];
-      table[first[due]] += value, table[second[due]] += value, table[third[due]] += value;
+      table[first[due]] += value;
+      table[second[due]] += value;
+      table[third[due]] += value;
     }
   }
 }
@@ -49,8 +58,11 @@ GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* coun
   u64 hash[RUN], value[RUN], signs[RUN];
   i64 plane[RUN], offset[RUN];
   const i64 count = ends.count, pair_bits = 2 * layout.vertex_bits;
-  for (i64 i = 0; i < count; ++i)
-    hash[i] = pair_hash(layout, low_bits(ends.key[i], pair_bits)), value[i] = ends.signed_times[i], plane[i] = 0;
+  for (i64 i = 0; i < count; ++i) {
+    hash[i] = pair_hash(layout, low_bits(ends.key[i], pair_bits));
+    value[i] = ends.signed_change[i];
+    plane[i] = 0;
+  }
   if (layout.depth > 1 || layout.mantissa_bits)
     for (i64 i = 0; i < count; ++i) {
       i64 code = ends.key[i] >> pair_bits;
@@ -73,26 +85,26 @@ GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* coun
   }
 }
 
-GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* times, i64 sign, i64 begin, i64 end,
+GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* change, i64 sign, i64 begin, i64 end,
                           u64* cells, u64* degrees, u64* counters) {
   const Layout layout = read_layout(words);
   Ends ends;
   for (; begin < end; begin += RUN) {
     const i64 count = ends.count = smaller(RUN, end - begin);
-    u64 plain_times[RUN];
-    for (i64 i = 0; i < count; ++i) plain_times[i] = times ? times[begin + i] * sign : sign;
+    u64 plain_change[RUN];
+    for (i64 i = 0; i < count; ++i) plain_change[i] = change ? change[begin + i] * sign : sign;
     for (i64 i = 0; i < count; ++i) {
       u64 key = ends.key[i] = sorted[begin + i] >> 1, higher = sorted[begin + i] & 1;
       ends.vertex[i] = higher ? key_high(layout, key) : key_low(layout, key);
-      ends.signed_times[i] = higher ? 0 - plain_times[i] : plain_times[i];
+      ends.signed_change[i] = higher ? 0 - plain_change[i] : plain_change[i];
     }
     if (layout.mantissa_bits)
       for (i64 i = 0; i < count; ++i) {
         i64 code = ends.key[i] >> 2 * layout.vertex_bits;
-        degrees[degree_offset(layout, ends.vertex[i], code)] += plain_times[i] * degree_units(layout, code);
+        degrees[degree_offset(layout, ends.vertex[i], code)] += plain_change[i] * degree_units(layout, code);
       }
     else
-      for (i64 i = 0; i < count; ++i) degrees[ends.vertex[i]] += plain_times[i];
+      for (i64 i = 0; i < count; ++i) degrees[ends.vertex[i]] += plain_change[i];
     if (layout.levels) add_to_cells(layout, ends, cells);
     if (layout.rows) add_to_counters(layout, ends, counters);
   }
@@ -100,9 +112,9 @@ GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* times,
 
 }  // namespace bucketed
 
-// `sorted` has room for the ends of `chunk` updates, and so has `sorted_times` unless `delta` is null.
+// `sorted` has room for the ends of `chunk` updates, and so has `sorted_deltas` unless `delta` is null.
 inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i64 stride, const i32* code,
-                   const i64* delta, i64 sign, i64 chunk, u64* sorted, i64* sorted_times, const u64* words, u64* cells,
+                   const i64* delta, i64 sign, i64 chunk, u64* sorted, i64* sorted_deltas, const u64* words, u64* cells,
                    u64* degrees, u64* counters) {
   const Layout layout = read_layout(words);
   i64 shift = 5;
@@ -136,13 +148,14 @@ inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i6
         i64 at_a = mine[a >> bits]++, at_b = mine[b >> bits]++;
         out[at_a] = end | (a > b), out[at_b] = end | (b > a);
         __builtin_prefetch(out + at_a + 8), __builtin_prefetch(out + at_b + 8);
-        if (deltas) sorted_times[at_a] = sorted_times[at_b] = deltas[i];
+        if (deltas) sorted_deltas[at_a] = sorted_deltas[at_b] = deltas[i];
       }
     });
     std::atomic<i64> claimed{0};
     in_parallel(threads, [&](Slice) {
       for (i64 bucket; (bucket = claimed++) < buckets;)
-        bucketed::add_bucket(words, sorted, sorted_times, sign, starts[bucket], starts[bucket + 1], cells, degrees, counters);
+        bucketed::add_bucket(words, sorted, sorted_deltas, sign, starts[bucket], starts[bucket + 1], cells, degrees,
+                             counters);
     });
   }
 }

@@ -24,8 +24,8 @@ GS_KERNEL(sum_arcs, i64 count, const u64* a, const u64* b, const u64* weight, co
     u64 low = a[i] < b[i] ? a[i] : b[i], high = a[i] ^ b[i] ^ low, bits = weight ? weight[i] : one;
     u64 code = low * GOLDEN;
     code = ((code ^ code >> 32) + high) ^ (((bits + (1 << 27)) >> 28 << 28) - one);
-    i64 times = (i64)(delta ? delta[i] : 1) & -(i64)((low != high) & (bits - 1 < infinity));
-    arcs += times, balance += mix(code) * (a[i] == low ? times : -times);
+    i64 change = (i64)(delta ? delta[i] : 1) & -(i64)((low != high) & (bits - 1 < infinity));
+    arcs += change, balance += mix(code) * (a[i] == low ? change : -change);
   }
   GS_ADD(totals, balance), GS_ADD(totals + 1, arcs);
 }

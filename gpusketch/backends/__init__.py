@@ -1,34 +1,34 @@
 """Where arrays live and kernels run: NumPy, the native extension, or CUDA."""
 
 import functools
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from gpusketch.backends.protocol import Array, Backend
+from gpusketch.backends.cuda import CudaBackend, FaultyDeviceError
+from gpusketch.backends.host import NativeBackend, NumpyBackend
+from gpusketch.backends.protocol import Backend
 from gpusketch.core.errors import BackendError
+from gpusketch.core.messages import option
 from gpusketch.core.progress import log
 
-if TYPE_CHECKING:
-    from collections.abc import Callable
+__all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "probe"]
 
-__all__ = ["NAMES", "Array", "Backend", "get_backend", "host_backend", "probe"]
+_BACKENDS: dict[str, Callable[[], Backend]] = {"cuda": CudaBackend, "native": NativeBackend, "numpy": NumpyBackend}
+NAMES = tuple(_BACKENDS)
 
-NAMES = ("cuda", "native", "numpy")
+
+@dataclass(frozen=True)
+class Unavailable:
+    reason: str  # with its cure
+    faulty: bool  # it is installed, and failed
 
 
 @functools.cache
-def probe(name: str) -> Backend | str:
-    """The backend, or why it is missing and what to do about it."""
-    from gpusketch.backends import cuda, host
-
-    makers: dict[str, Callable[[], Backend]] = {
-        "cuda": cuda.CudaBackend,
-        "native": host.NativeBackend,
-        "numpy": host.NumpyBackend,
-    }
+def probe(name: str) -> Backend | Unavailable:
     try:
-        return makers[name]()
+        return _BACKENDS[name]()
     except BackendError as error:
-        return str(error)
+        return Unavailable(str(error), faulty=isinstance(error, FaultyDeviceError))
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def host_backend() -> Backend:
     native = probe("native")
     if isinstance(native, Backend):
         return native
-    log.warning("using the slower NumPy backend: %s", native)
+    log.warning("using the slower NumPy backend: %s", native.reason)
     return get_backend("numpy")
 
 
@@ -46,8 +46,8 @@ def get_backend(name: str) -> Backend:
         cuda = probe("cuda")
         return cuda if isinstance(cuda, Backend) else host_backend()
     if name not in NAMES:
-        raise BackendError(f"backend must be 'auto', 'cuda', 'native' or 'numpy', not {name!r}")
+        raise BackendError(f"{option('backend')} must be one of auto, {', '.join(NAMES)}; not {name!r}")
     backend = probe(name)
-    if isinstance(backend, str):
-        raise BackendError(f"the {name} backend is not available: {backend}")
+    if isinstance(backend, Unavailable):
+        raise BackendError(f"the {name} backend is not available: {backend.reason}")
     return backend

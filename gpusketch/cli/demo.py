@@ -28,7 +28,7 @@ def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_js
 
     Example: gpusketch demo
     """
-    from gpusketch.sampling.draw import make_rng
+    from gpusketch.core.hashing import make_rng
 
     if plot:
         check_output(plot, [])

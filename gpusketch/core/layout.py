@@ -1,11 +1,26 @@
-"""The shape and seeds of a linear graph sketch, as its kernels read them (``Layout`` in hashing.cuh)."""
+"""The shape and seeds of a linear graph sketch, as its kernels read them (``Layout`` in hashing.cuh).
 
-from dataclasses import astuple, dataclass
+Everything here is part of the saved format.
+"""
+
+import math
+from dataclasses import astuple, dataclass, fields
+from typing import Self
 
 import numpy as np
 
-BLOCK_WORDS, BLOCK_LANES, VALUE_BITS, BAND_OCTAVES, MAX_GUESSED_BITS = 8, 32, 4, 8, 6
-MAX_KEY_BITS = 48
+from gpusketch.core.arrays import Words, ceil_divide
+
+COUNT_BITS = 16  # a cell's lowest bits, which count its edges
+MAX_KEY_BITS = 64 - COUNT_BITS
+MAX_GUESSED_BITS = 6  # an even count shifts bits out of a cell; peeling tries every value of this many
+
+BLOCK_WORDS = 8  # a block of heavy-hitter counters fills one cache line
+LANES_PER_WORD = 4  # a lane is one counter of 16 bits
+BLOCK_LANES = LANES_PER_WORD * BLOCK_WORDS
+VALUE_BITS = 4  # the binary places to which a counter holds a weight
+
+BAND_OCTAVES = 8  # the octaves of weight that share one exact degree counter
 NISAN_PRIME = 2**31 - 1
 
 
@@ -18,10 +33,10 @@ class Layout:
     octaves: int
     levels: int  # of peeling tables, for each vertex
     cells: int  # in each of them
-    rows: int  # of the heavy-hitter sketch
+    rows: int  # of the heavy-hitter counters; 0 means that there are none
     blocks: int  # in each row
-    depth: int  # its sampling rates
-    plane_octaves: int  # the octaves of weight that share a plane of it
+    depth: int  # the counters' sampling rates
+    plane_octaves: int  # the octaves of weight that share a plane of counters
     nisan: int  # 1 if sampling bits come from Nisan's generator
     key_seed: int
     cell_seed: int
@@ -30,27 +45,46 @@ class Layout:
     nisan_words: tuple[int, ...]
 
     @property
+    def weighted(self) -> bool:
+        return self.mantissa_bits > 0
+
+    @property
+    def has_counters(self) -> bool:
+        return self.rows > 0
+
+    @property
     def classes(self) -> int:
-        return -(-self.octaves // self.plane_octaves)
+        """How many classes of weight the counters tell apart."""
+        return ceil_divide(self.octaves, self.plane_octaves)
+
+    @property
+    def planes(self) -> int:
+        """An edge's plane of counters is its depth plus its class of weight."""
+        return self.depth - 1 + self.classes if self.has_counters else 0
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        planes = self.depth - 1 + self.classes if self.rows else 0
         return {
             "cells": (self.levels, self.n, self.cells),
-            "degrees": (self.n, -(-self.octaves // BAND_OCTAVES)),
-            "counters": (planes, self.n, self.rows * self.blocks * BLOCK_WORDS),
+            "degrees": (self.n, ceil_divide(self.octaves, BAND_OCTAVES)),
+            "counters": (self.planes, self.n, self.rows * self.blocks * BLOCK_WORDS),
         }
 
     @property
     def nbytes(self) -> int:
-        return 8 * sum(int(np.prod(shape, dtype=object)) for shape in self.shapes.values())
+        return 8 * sum(math.prod(shape) for shape in self.shapes.values())
 
-    def words(self) -> np.ndarray:
-        *fields, nisan_words = astuple(self)
-        return np.array([*fields, *nisan_words], dtype=np.uint64)
+    def max_weight(self, level: int) -> float:
+        """An upper bound on the weight of an edge that is stored on `level`, in the codec's units."""
+        return 2.0 ** min(level + 1, self.octaves) if self.weighted else 1.0
+
+    def words(self) -> Words:
+        *scalars, nisan_words = astuple(self)
+        return np.array([*scalars, *nisan_words], dtype=np.uint64)
 
     @classmethod
-    def from_words(cls, words: np.ndarray) -> "Layout":
+    def from_words(cls, words: Words) -> Self:
+        names = [field.name for field in fields(cls)][:-1]
         values = words.tolist()
-        return cls(*values[:16], tuple(values[16:]))  # type: ignore[call-arg]
+        scalars = dict(zip(names, values, strict=False))
+        return cls(**scalars, nisan_words=tuple(values[len(names) :]))

@@ -1,5 +1,6 @@
 """The container for saved state, and atomic writes. docs/formats.md has the layout."""
 
+import glob
 import json
 import os
 import secrets
@@ -14,12 +15,20 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save_file
 
-from gpusketch.backends.protocol import on_device, to_host
+from gpusketch.core.arrays import on_device, to_host
 from gpusketch.core.errors import InputError, WriteError
 
 FORMAT_VERSION = 1
+SIGNATURE_BYTES = 10  # enough for `looks_saved`
+TOKEN_BYTES = 4  # of randomness in a temporary name
+KEPT_NAME_LENGTH = 100  # so that a temporary name stays within a file system's limit
+
 PathLike: TypeAlias = str | os.PathLike[str]
-State: TypeAlias = dict[str, Any]  # JSON values and arrays, nested in dicts and lists
+State: TypeAlias = dict[str, Any]  # a saved document: JSON values and arrays, nested in dicts and lists
+
+
+def _temporary_name(target: Path, token: str) -> str:
+    return f".{target.name[:KEPT_NAME_LENGTH]}.{token}.part"
 
 
 @contextmanager
@@ -29,7 +38,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     if target.exists() and not target.is_file():
         raise WriteError(f"cannot write {path}: it is a folder or a device; name a file")
     # A folder, because safetensors makes a temporary file of its own, which a kill would otherwise leave behind.
-    folder = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    folder = target.with_name(_temporary_name(target, secrets.token_hex(TOKEN_BYTES)))
     temporary = folder / "data"
     try:
         folder.mkdir()
@@ -49,7 +58,16 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _flatten(value: Any, name: str, tensors: dict[str, np.ndarray]) -> Any:
+def remove_unfinished_writes(path: PathLike) -> None:
+    """Remove what killed processes left half written under `atomic_path`."""
+    target = Path(os.path.realpath(path))
+    pattern = f".{glob.escape(target.name[:KEPT_NAME_LENGTH])}.{'?' * 2 * TOKEN_BYTES}.part"
+    for leftover in target.parent.glob(pattern):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def _flatten(value: object, name: str, tensors: dict[str, np.ndarray]) -> object:
+    """The value with each array moved into `tensors`, and {"tensor": its name} left in its place."""
     if isinstance(value, np.ndarray) or on_device(value):
         tensors[name] = np.ascontiguousarray(to_host(value))
         return {"tensor": name}
@@ -70,44 +88,68 @@ def _checksum(header: str, tensors: dict[str, np.ndarray]) -> int:
 
 def write_state(path: PathLike, state: State) -> None:
     tensors: dict[str, np.ndarray] = {}
-    header = json.dumps({"version": FORMAT_VERSION, **_flatten(state, "", tensors)}, sort_keys=True)
+    header = json.dumps(_flatten({"version": FORMAT_VERSION, **state}, "", tensors), sort_keys=True)
     tensors["checksum"] = np.array([_checksum(header, tensors)], np.uint32)
     with atomic_path(path) as temporary:
         save_file(tensors, temporary, {"gpusketch": header})
 
 
 def looks_saved(head: bytes) -> bool:
-    return head[8:10] == b'{"' and head[5:8] == b"\0\0\0"
+    """A safetensors file starts with its header's length, in 8 bytes, and then that header's JSON."""
+    return head[5:8] == b"\0\0\0" and head[8:10] == b'{"'
+
+
+def _damaged(path: PathLike, cause: object) -> InputError:
+    return InputError(f"{path} is damaged or cut short ({cause}); restore it from a copy, or sketch the input again")
+
+
+def _read_checked(path: PathLike) -> tuple[str, dict[str, np.ndarray]]:
+    with open(path, "rb") as file:
+        if not looks_saved(file.read(SIGNATURE_BYTES)):
+            raise InputError(f"{path} is not a saved gpusketch summary, or its first bytes are damaged")
+    with safe_open(path, "numpy") as saved:
+        header = saved.metadata()["gpusketch"]
+        version = json.loads(header)["version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this gpusketch reads up to {FORMAT_VERSION}; upgrade it"
+            )
+        tensors = {name: saved.get_tensor(name) for name in saved.keys()}  # noqa: SIM118 (not a dict)
+    if tensors.pop("checksum").tolist() != [_checksum(header, tensors)]:
+        raise _damaged(path, "its checksum does not match")
+    return header, tensors
 
 
 def read_state(path: PathLike) -> State:
-    damaged = f"{path} is damaged or cut short (%s); restore it from a copy, or sketch the input again"
     try:
-        with open(path, "rb") as file:
-            if not looks_saved(file.read(10)):
-                raise InputError(f"{path} is not a saved gpusketch summary, or its first bytes are damaged")
-        with safe_open(path, "numpy") as saved:
-            header = saved.metadata()["gpusketch"]
-            version = json.loads(header)["version"]
-            if version > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, and this gpusketch reads up to {FORMAT_VERSION}; upgrade it"
-                )
-            tensors = {name: saved.get_tensor(name) for name in saved.keys()}  # noqa: SIM118 (not a dict)
-        if tensors.pop("checksum").tolist() != [_checksum(header, tensors)]:
-            raise InputError(damaged.replace("%s", "its checksum does not match"))
+        header, tensors = _read_checked(path)
     except InputError:
         raise
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     except (SafetensorError, KeyError, TypeError, ValueError) as error:
-        raise InputError(damaged.replace("%s", str(error))) from error
+        raise _damaged(path, error) from error
     state: State = json.loads(header, object_hook=lambda item: tensors[item["tensor"]] if "tensor" in item else item)
     return state
 
 
-def on_host(state: Any) -> Any:
+def _hosted(value: object) -> object:
+    if isinstance(value, dict):
+        return on_host(value)
+    if isinstance(value, list):
+        return [_hosted(item) for item in value]
+    return to_host(value)
+
+
+def on_host(state: State) -> State:
     """The same state with no array on a device, ready to be sent to another process."""
-    if isinstance(state, dict):
-        return {key: on_host(item) for key, item in state.items()}
-    return [on_host(item) for item in state] if isinstance(state, list) else to_host(state)
+    return {key: _hosted(item) for key, item in state.items()}
+
+
+def array_bytes(value: object) -> int:
+    """The size of the host arrays in a state."""
+    if isinstance(value, dict):
+        return sum(array_bytes(item) for item in value.values())
+    if isinstance(value, list | tuple):
+        return sum(array_bytes(item) for item in value)
+    return value.nbytes if isinstance(value, np.ndarray) else 0

@@ -7,11 +7,11 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from gpusketch.core.checks import check_epsilon, check_max_edges, check_updates
+from gpusketch.backends.updates import check_updates
+from gpusketch.core.checks import check_epsilon, check_max_edges
 from gpusketch.core.errors import InputError
-from gpusketch.core.storage import State
+from gpusketch.core.storage import State, array_bytes
 from gpusketch.insertion.robust import Publisher
-from gpusketch.insertion.schemes import array_bytes
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, start_report, warn
 from gpusketch.sampling.edges import EdgeSample

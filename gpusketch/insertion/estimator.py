@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
-from gpusketch.backends.protocol import to_host
+from gpusketch.core.arrays import to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Embedding, Resistances

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusketch.core.hashing import GOLDEN, mix, seed_words
+from gpusketch.core.hashing import GOLDEN, make_rng, mix, seed_words
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Gauge, Items
-from gpusketch.sampling.draw import edge_budget, make_rng
+from gpusketch.sampling.draw import edge_budget
 
 MIN_ROOM = 256
 MAX_FRESH_PARTS = 64
@@ -22,12 +22,6 @@ def uniforms(seed: int, start: int, count: int) -> np.ndarray:
     """A number in [0, 1) for each place in the stream."""
     places = np.arange(start, start + count, dtype=np.uint64)
     return (mix(places * GOLDEN + seed_words(seed, 1)) >> 11).view(np.int64) * 2.0**-53
-
-
-def array_bytes(state: object) -> int:
-    if isinstance(state, dict | list | tuple):
-        return sum(array_bytes(item) for item in (state.values() if isinstance(state, dict) else state))
-    return state.nbytes if isinstance(state, np.ndarray) else 0
 
 
 class Scheme:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Items
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
-from gpusketch.sampling.draw import make_rng
 
 
 class Sliding(Scheme):

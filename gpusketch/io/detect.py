@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpusketch.core.checks import HEAVIEST, LIGHTEST
+from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.storage import looks_saved
 from gpusketch.io.formats import binary, declared
 from gpusketch.io.formats import edge_list as edge_lists
@@ -85,7 +85,7 @@ def _raw_chunks(source: Input) -> Iterator[Chunk]:
 
 
 def check_file_weights(source: Input, weight: np.ndarray, blame: Blame) -> np.ndarray:
-    if not len(weight) or (weight.min() >= LIGHTEST and weight.max() <= HEAVIEST):
+    if not len(weight) or (weight.min() >= MIN_WEIGHT and weight.max() <= MAX_WEIGHT):
         return weight
     rule = source.options.negative
     if (bad := ~np.isfinite(weight)).any():
@@ -98,8 +98,8 @@ def check_file_weights(source: Input, weight: np.ndarray, blame: Blame) -> np.nd
             raise blame(int(negative.argmax()), f"the weight {weight[negative.argmax()]:g} is negative; {cure}")
         source.notes.append("negative weights were " + ("dropped" if rule == "drop" else "taken by their size"))
         weight = np.abs(weight) if rule == "abs" else np.maximum(weight, 0)
-    if (bad := (weight > HEAVIEST) | ((weight < LIGHTEST) & (weight > 0))).any():
-        problem = f"is outside {LIGHTEST:g} to {HEAVIEST:g}; rescale it, or write 0"
+    if (bad := (weight > MAX_WEIGHT) | ((weight < MIN_WEIGHT) & (weight > 0))).any():
+        problem = f"is outside {MIN_WEIGHT:g} to {MAX_WEIGHT:g}; rescale it, or write 0"
         raise blame(int(bad.argmax()), f"the weight {weight[bad.argmax()]:g} {problem}")
     return weight
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gpusketch.core.batch import Batch
+from gpusketch.core.checks import check_weight_range
 from gpusketch.core.errors import InputError
-from gpusketch.gallery import Batch
 from gpusketch.insertion.base import InsertionSummary
 from gpusketch.io.detect import read_chunks
 from gpusketch.io.files import Paths
@@ -19,7 +20,6 @@ from gpusketch.io.survey import ArcBalance, Survey, survey_chunks
 from gpusketch.io.text.fields import Chunk
 from gpusketch.io.translate import CHANGED, Translator, given_vertices
 from gpusketch.linear.connectivity import ConnectivitySketch
-from gpusketch.linear.state.weights import check_weight_range
 
 BOTH_WAYS_NOTE = "every edge is listed both ways, and was counted once; --both-ways add adds the two up"
 

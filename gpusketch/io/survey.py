@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusketch.backends import host_backend
+from gpusketch.backends import cpu_kernels, host_backend
 from gpusketch.core.arrays import slices
 from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.io.names import NameSet, name_hashes
@@ -22,8 +22,8 @@ class ArcBalance:
 
     def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
         """`a` and `b` are the ends' hashes or positions, as uint64."""
-        if sums := host_backend().sum_arcs(a, b, weight, delta):
-            self.merge(ArcBalance(*sums))
+        if host_backend().name == "native":
+            self.merge(ArcBalance(*cpu_kernels.sum_arcs(host_backend(), a=a, b=b, weight=weight, delta=delta)))
             return
         for piece in slices(len(a), 2**14):
             first, second = a[piece], b[piece]

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.core.checks import check_integer
+from gpusketch.core.batch import Batch
+from gpusketch.core.checks import check_integer, outside_range
 from gpusketch.core.errors import InputError
-from gpusketch.gallery import Batch
+from gpusketch.core.names import name_array
 from gpusketch.io.names import Vertices, read_names
 from gpusketch.io.options import MAX_DECLARED_VERTICES, ReadOptions
 from gpusketch.io.survey import ArcBalance
 from gpusketch.io.text.fields import Chunk
-from gpusketch.linear.state.weights import outside_range
-from gpusketch.summary import name_array
 
 CHANGED = "was not there a moment ago; the file changed while it was read"
 

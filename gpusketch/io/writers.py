@@ -18,9 +18,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpusketch.core.arrays import slices
+from gpusketch.core.batch import Batch
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, atomic_path
-from gpusketch.gallery import Batch
 from gpusketch.io.formats.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
 from gpusketch.io.formats.declared import FIRST_VERTEX, VERTEX
 from gpusketch.io.formats.edge_list import FORMULA

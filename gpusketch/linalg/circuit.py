@@ -8,16 +8,15 @@ import scipy.linalg
 import scipy.sparse
 
 from gpusketch.backends import Backend
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import slices, to_host
 from gpusketch.core.errors import GpusketchError, InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
 from gpusketch.linalg.dense import TreeBasis
 from gpusketch.linalg.graph import Graph, squared_distances
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.resistance import SOLVABLE_RANGE, scales
 from gpusketch.linalg.solver import Solver
-from gpusketch.sampling.draw import make_rng
 
 DENSE_VERTICES = 500
 DENSE_VERTICES_FOR_WIDE_WEIGHTS = 4000

@@ -6,9 +6,9 @@ import scipy.linalg
 import scipy.sparse.linalg
 
 from gpusketch.core.checks import check_seed
+from gpusketch.core.hashing import make_rng
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.sampling.draw import make_rng
 
 RESTARTS = 10
 

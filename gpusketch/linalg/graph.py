@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
 from gpusketch.backends.protocol import Product
+from gpusketch.core.arrays import Array
 
 
 def sum_by(backend: Backend, index: Array, values: Array, size: int) -> Array:

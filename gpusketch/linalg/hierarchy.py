@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusketch.backends import Array
+from gpusketch.core.arrays import Array
 from gpusketch.linalg.graph import Graph, reciprocal, squared_distances, sum_by
 
 PROBES, SWEEPS = 8, 8

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
-from gpusketch.core.arrays import slices
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array, slices
 from gpusketch.linalg.graph import Graph, reciprocal, squared_distances, sum_by
 from gpusketch.linalg.hierarchy import Hierarchy, components
 from gpusketch.linalg.solver import Solver

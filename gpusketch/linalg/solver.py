@@ -7,7 +7,8 @@ cannot hide a wrong potential across a bridge.
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import Hierarchy
 
@@ -27,7 +28,9 @@ class _Grouping:
     def __init__(self, backend: Backend, labels: Array, count: int) -> None:
         xp, self.labels = backend.xp, labels
         size = len(labels)
-        self.sum = backend.sparse((count, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), False)
+        self.sum = backend.sparse(
+            (count, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False
+        )
 
 
 class _DenseLevel:

@@ -7,8 +7,9 @@ import numpy as np
 import scipy.sparse.csgraph
 
 from gpusketch.backends import host_backend
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import check_epsilon, check_integer, check_updates
+from gpusketch.backends.updates import check_updates
+from gpusketch.core.arrays import to_host
+from gpusketch.core.checks import check_epsilon, check_integer
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
 from gpusketch.linear.decode.audit import Audit

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.core.arrays import slices
-from gpusketch.core.checks import check_updates
+from gpusketch.backends.protocol import EncodedUpdates
+from gpusketch.backends.updates import check_updates
+from gpusketch.core.arrays import Array, slices
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout
 from gpusketch.core.storage import State
@@ -72,7 +72,8 @@ class EdgeSketch(LinearSketch):
 
     def _scatter(self, tables: Tables, xp: Any, u: Array, v: Array, weight: Array, times: Array, sign: int) -> None:
         self._backend.ingest(
-            tables.tensors, u, v, None if weight is None else self._codec.encode(xp, weight), times, sign
+            tables.tensors,
+            EncodedUpdates(u, v, None if weight is None else self._codec.encode(xp, weight), times, sign),
         )
 
     def _as_runs(self, xp: Any, u: Array, v: Array, weight: Array, times: Array, sign: int) -> Iterator[Run]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.core.checks import check_choice, check_epsilon, check_integer, check_max_edges
+from gpusketch.core.arrays import Array
+from gpusketch.core.checks import check_choice, check_epsilon, check_integer, check_max_edges, check_weight_range
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.layout import Layout
 from gpusketch.core.progress import readable_size
 from gpusketch.core.storage import State
@@ -18,11 +19,11 @@ from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import bit_classes, sizing
 from gpusketch.linear.state.buffer import Buffer
 from gpusketch.linear.state.tables import Tables
-from gpusketch.linear.state.weights import WeightCodec, check_weight_range
+from gpusketch.linear.state.weights import WeightCodec
 from gpusketch.results.finish import finish
 from gpusketch.results.report import REPEATS_NOTE, Report, start_report
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.sampling.draw import edge_budget, make_rng
+from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 

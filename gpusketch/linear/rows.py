@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import slices
-from gpusketch.core.checks import aligned, check_deltas, check_epsilon, check_ids
+from gpusketch.backends.updates import aligned, check_deltas, check_ids
+from gpusketch.core.arrays import slices, to_host
+from gpusketch.core.checks import check_epsilon
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
 from gpusketch.linear.base import LinearSketch
@@ -74,7 +74,8 @@ class RowSketch(LinearSketch):
 
     def update(self, row_ids: Any, delta: Any) -> None:
         """Insert where `delta` is +1 and delete where it is -1."""
-        dictionary, (xp, (ids, delta)) = self._rows(), aligned(self._backend, row_ids=row_ids, delta=delta)
+        dictionary, (xp, columns) = self._rows(), aligned(self._backend, row_ids=row_ids, delta=delta)
+        ids, delta = columns.values()
         ids, times = to_host(check_ids(xp, "row_ids", ids, self.shape[0], "rows")), to_host(check_deltas(xp, delta))
         parts = list(slices(len(ids), min(2**15, 2**21 // self.n)))
         with self._working("taking a batch"):

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from gpusketch.core.batch import Batch
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
-from gpusketch.gallery import Batch
 from gpusketch.io.graph_files import GraphReader
 from gpusketch.io.inputs import is_pipe
 from gpusketch.io.source import Reader

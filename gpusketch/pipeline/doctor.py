@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch import gallery
-from gpusketch.backends import NAMES, Backend, probe
+from gpusketch.backends import NAMES, Backend, Unavailable, probe
 from gpusketch.linear.connectivity import ConnectivitySketch
 from gpusketch.linear.graph import GraphSketch
 from gpusketch.results.spectral_error import spectral_error
@@ -58,8 +58,8 @@ def diagnose() -> list[Diagnosis]:
     results = []
     for name in NAMES:
         backend = probe(name)
-        if isinstance(backend, str):
-            results.append(Diagnosis(name, "faulty" if "failed a trial run" in backend else "missing", backend))
+        if isinstance(backend, Unavailable):
+            results.append(Diagnosis(name, "faulty" if backend.faulty else "missing", backend.reason))
             continue
         try:
             faults, speed = _faults(backend), _speed(backend)

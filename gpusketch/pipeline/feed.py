@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpusketch.gallery import Batch
+from gpusketch.core.batch import Batch
 from gpusketch.linear.connectivity import ConnectivitySketch
 from gpusketch.linear.edge_sketch import EdgeSketch
 

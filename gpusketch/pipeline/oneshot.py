@@ -8,9 +8,12 @@ import pyarrow as pa
 import scipy.sparse
 
 from gpusketch.backends import get_backend, host_backend
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_seed, check_updates
+from gpusketch.backends.updates import check_updates
+from gpusketch.core.arrays import to_host
+from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_seed
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
+from gpusketch.core.names import name_array
 from gpusketch.io.graph_files import BOTH_WAYS_NOTE
 from gpusketch.io.survey import ArcBalance
 from gpusketch.io.text.dialect import header_roles
@@ -19,9 +22,7 @@ from gpusketch.results.report import Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.spectral_error import as_graph
 from gpusketch.sampling.bss import barrier_sparsify
-from gpusketch.sampling.draw import make_rng
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.summary import name_array
 
 
 def _array(values: Any) -> np.ndarray:

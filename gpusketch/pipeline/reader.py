@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpusketch.backends import host_backend
-from gpusketch.gallery import Batch
+from gpusketch.core.batch import Batch
 from gpusketch.io.files import Paths
 from gpusketch.io.graph_files import BOTH_WAYS_NOTE, GraphReader
 from gpusketch.linear.decode.buffer import exact_graph

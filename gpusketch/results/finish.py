@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusketch.backends.protocol import to_host
+from gpusketch.core.arrays import to_host
 from gpusketch.core.progress import tell
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn

@@ -7,9 +7,9 @@ import numpy as np
 
 from gpusketch.core.checks import MAX_VERTICES, check_integer
 from gpusketch.core.errors import InputError
+from gpusketch.core.names import name_array
 from gpusketch.results.report import Report
 from gpusketch.sampling.hyperedges import HyperedgeSample, parse
-from gpusketch.summary import name_array
 
 
 class Hypergraph:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusketch.backends import host_backend
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.embedding import lowest_modes
@@ -15,7 +16,6 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Hierarchy
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.sampling.cliques import HyperedgeEstimator
-from gpusketch.sampling.draw import make_rng
 from gpusketch.sampling.hyperedges import HyperedgeSample
 
 MODES, ASCENTS, ASCENT_STEPS, FLIPS = 6, 2, 15, 12

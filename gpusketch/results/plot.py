@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from gpusketch.core.errors import InputError, missing_extra
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import PathLike, atomic_path
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.spectral_error import as_graph, energy_ratios
-from gpusketch.sampling.draw import make_rng
 from gpusketch.sampling.scores import score
 
 FORMATS = ("png", "svg", "pdf")

@@ -8,15 +8,16 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from gpusketch.backends import get_backend, host_backend
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.checks import MAX_VERTICES, aligned, check_ids, check_integer, check_updates
+from gpusketch.backends.updates import aligned, check_ids, check_updates
+from gpusketch.core.arrays import to_host
+from gpusketch.core.checks import MAX_VERTICES, check_integer
 from gpusketch.core.errors import InputError
+from gpusketch.core.names import name_array
 from gpusketch.linalg import embedding
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph
 from gpusketch.results import cuts
 from gpusketch.results.report import Report
-from gpusketch.summary import name_array
 
 
 class Sparsifier:
@@ -141,7 +142,7 @@ class Sparsifier:
         Each lies between 1/(1 + ε) and 1/(1 - ε) times G's.
         """
         u, v = self._positions(u, by_name), self._positions(v, by_name)
-        _, (first, second) = aligned(host_backend(), u=u, v=v)
+        first, second = aligned(host_backend(), u=u, v=v)[1].values()
         ohms = self._circuit.resistance(check_ids(np, "u", first, self.n), check_ids(np, "v", second, self.n))
         return ohms if np.ndim(to_host(u)) or np.ndim(to_host(v)) else float(ohms[0])
 
@@ -166,7 +167,7 @@ class Sparsifier:
             if len(mask) != self.n:
                 raise InputError(f"the mask has {len(mask)} entries for {self.n} vertices")
         else:
-            _, (members,) = aligned(host_backend(), side=self._positions(side, by_name))
+            (members,) = aligned(host_backend(), side=self._positions(side, by_name))[1].values()
             mask = np.zeros(self.n, bool)
             mask[check_ids(np, "side", members, self.n)] = True
         return float(self.weight[mask[self.u] != mask[self.v]].sum())

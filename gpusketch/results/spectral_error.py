@@ -8,12 +8,12 @@ import scipy.linalg
 import scipy.sparse
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import tell
 from gpusketch.linalg.circuit import DENSE_VERTICES_FOR_WIDE_WEIGHTS, has_wide_weights
 from gpusketch.linalg.dense import TreeBasis
 from gpusketch.linalg.hierarchy import components
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.sampling.draw import make_rng
 
 DENSE_VERTICES = 2500
 LANCZOS_STEPS = 150

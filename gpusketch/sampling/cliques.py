@@ -3,9 +3,8 @@
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.backends.protocol import to_host
 from gpusketch.backends.reference.distances import MAX_BALANCED_SIZE
-from gpusketch.core.arrays import offsets_of, ranges
+from gpusketch.core.arrays import offsets_of, ranges, to_host
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Gauge
 from gpusketch.linalg.graph import Graph, reciprocal

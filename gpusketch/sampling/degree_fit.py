@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 from gpusketch.linalg.graph import reciprocal
 
 ROUNDS = 20

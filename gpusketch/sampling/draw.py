@@ -2,18 +2,14 @@
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 
 EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a graph sparsifier keeps
 
 
 def edge_budget(vertices: int, epsilon: float) -> int:
     return int(EDGES_PER_VERTEX * vertices / epsilon**2)
-
-
-def make_rng(seed: int, *purpose: int) -> np.random.Generator:
-    """A generator that depends on the seed and its purpose alone, so that a saved summary need not store one."""
-    return np.random.default_rng([seed % 2**64, len(purpose), *purpose])
 
 
 def fill_budget(backend: Backend, scores: Array, budget: int) -> tuple[Array, float]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.sampling.degree_fit import fit_degrees

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from gpusketch.backends import host_backend
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import offsets_of, ranges
-from gpusketch.core.checks import check_weights, numeric
+from gpusketch.backends.updates import numeric
+from gpusketch.core.arrays import offsets_of, ranges, to_host
+from gpusketch.core.checks import check_weights
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import mix
 from gpusketch.core.storage import State

@@ -236,7 +236,7 @@ def test_help_has_examples_and_loads_no_numerics(cli):
 def test_doctor(cli):
     report = {row["backend"]: row for row in cli("doctor --json").json["backends"]}
     for name, row in report.items():
-        missing = isinstance(backends.probe(name), str)
+        missing = isinstance(backends.probe(name), backends.Unavailable)
         assert row["status"] == ("missing" if missing else "ok") and (
             ";" in row["detail"] if missing else row["updates_per_second"]
         )

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import host, host_backend
+from gpusketch.backends import cpu_kernels, host_backend
 from gpusketch.linear.state.buffer import Buffer, Run
 from tests.support.families import sketch_of
 
@@ -66,7 +66,7 @@ def test_threads_chunks_and_backends_save_the_same_bytes(backend, weight_range, 
     u, v = rng.integers(0, 4200, (2, 150_000))
     u[:50_000] = 7
     batch = (u, v, rng.choice([1, -1], len(u)), weight_range and rng.uniform(*weight_range, len(u)))
-    monkeypatch.setattr(host, "SORTED_UPDATES", 60_001)
+    monkeypatch.setattr(cpu_kernels, "SORTED_UPDATES", 60_001)
     files = set()
     for name, threads in (("numpy", 1), (backend, 1), (backend, 2), (backend, 7)):
         monkeypatch.setenv("GPUSKETCH_THREADS", str(threads))

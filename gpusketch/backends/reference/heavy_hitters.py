@@ -1,45 +1,86 @@
-"""heavy_hitters.cu in NumPy."""
+"""heavy_hitters.cu in NumPy.
+
+An edge (u, v) of value c adds c·s to one block of u's counters and subtracts it from v's, where s is a vector of signs
+that belongs to the pair. `potentials` is K⁺ times the counters. So in that block,
+
+    drop = (potentials[u] - potentials[v]) / R(u, v) = c·s + noise from other edges.
+
+For a pair that is no edge, s is independent of the drop. The test is the squared correlation of the two.
+"""
 
 import numpy as np
 
-from gpusketch.backends.protocol import Array
 from gpusketch.backends.reference.peel import append
 from gpusketch.core import hashing
-from gpusketch.core.arrays import slices
-from gpusketch.core.layout import BLOCK_LANES, Layout
+from gpusketch.core.arrays import Floats, Ints, Words, slices
+from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, Layout
 
-_SIGN_BIT = np.array([16 * (lane % 4) + lane // 4 for lane in range(BLOCK_LANES)], np.uint64)
+# The same two are in heavy_hitters.cu.
+FIRST_ROW_CORRELATION = 0.1  # squared. Pairs below it skip the other rows: some 93% of those that are no edge
+MIN_VALUE = 0.5  # a smaller one would round to no edge
+
+CACHED_PAIRS = 2**13
+
+# Lane 4w + q of a block is counter q of word w, and its sign is bit 16q + w of the pair's hash.
+_SIGN_BIT = np.array([16 * (lane % LANES_PER_WORD) + lane // LANES_PER_WORD for lane in range(BLOCK_LANES)], np.uint64)
+
+
+def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, resistance: Floats, row: int) -> tuple[Floats, Floats]:
+    """s · drop and drop · drop, in one row of the counters."""
+    low, high, _ = hashing.split_key(layout, pairs)
+    block, signs = hashing.counter_block(layout, pairs, row)
+    drop = (blocks[low, block] - blocks[high, block]) / resistance[:, None]
+    is_positive = (signs[:, None] >> _SIGN_BIT) & 1
+    return np.where(is_positive, drop, -drop).sum(axis=1), (drop * drop).sum(axis=1)
 
 
 def test_pairs(
-    left_count: int, left: Array, right_count: int, right: Array, diagonal: int, resistance: Array,
-    least_resistance: float, potentials: Array, plane: int, classes: int, threshold: float, words: Array,
-    capacity: int, found: Array, keys: Array, values: Array,
-) -> None:  # fmt: skip
+    left_count: int,
+    left: Ints,
+    right_count: int,
+    right: Ints,
+    diagonal: int,
+    resistance: Floats,
+    least_resistance: float,
+    potentials: np.ndarray,
+    plane: int,
+    classes: int,
+    threshold: float,
+    words: Words,
+    capacity: int,
+    found: Words,
+    keys: Ints,
+    values: Floats,
+) -> None:
     layout = Layout.from_words(words)
     due = resistance >= least_resistance
     i, j = np.nonzero(np.triu(due, 1) if diagonal else due)
     pairs = hashing.make_key(layout, left[i], right[j])
+    pair_resistance = resistance[i, j]
+
+    # A plane is a depth plus a class of weight, so the plane and the pair's depth fix the class that it would have.
     pair_class = plane - hashing.pair_depth(layout, pairs)
     possible = np.flatnonzero((pair_class >= 0) & (pair_class < classes))
+
     blocks = potentials.reshape(layout.n, -1, BLOCK_LANES)
     lanes = layout.rows * BLOCK_LANES
-    for piece in slices(len(possible), 2**13):
-        which = possible[piece]
-        along, energy = np.zeros((2, len(which)))
-        for row in range(layout.rows):
-            low, high, _ = hashing.split_key(layout, pairs[which])
-            block, signs = hashing.counter_block(layout, pairs[which], row)
-            drop = (blocks[low, block] - blocks[high, block]) / resistance[i[which], j[which], None]
-            along += np.where(signs[:, None] >> _SIGN_BIT & 1, drop, -drop).sum(axis=1)
-            energy += (drop * drop).sum(axis=1)
-            if row == 0:
-                hopeful = along * along >= 0.1 * BLOCK_LANES * energy
-                which, along, energy = which[hopeful], along[hopeful], energy[hopeful]
-        hit = (along * along >= threshold * lanes * energy) & (np.abs(along) >= lanes / 2)
+    for part in slices(len(possible), CACHED_PAIRS):
+        which = possible[part]
+        along, energy = _correlate(layout, blocks, pairs[which], pair_resistance[which], row=0)
+        hopeful = along * along >= FIRST_ROW_CORRELATION * BLOCK_LANES * energy
+        which = which[hopeful]
+        along = along[hopeful]
+        energy = energy[hopeful]
+        for row in range(1, layout.rows):
+            row_along, row_energy = _correlate(layout, blocks, pairs[which], pair_resistance[which], row)
+            along += row_along
+            energy += row_energy
+
+        value = along / lanes
+        is_hit = (along * along >= threshold * lanes * energy) & (np.abs(value) >= MIN_VALUE)
         key = hashing.make_key(layout, left[i[which]], right[j[which]], pair_class[which])
-        append(found, (keys, key[hit]), (values, along[hit] / lanes))
+        append(found, (keys, key[is_hit]), (values, value[is_hit]))
 
 
-def pair_depths(count: int, pairs: Array, words: Array, depths: Array) -> None:
+def pair_depths(count: int, pairs: Ints, words: Words, depths: Ints) -> None:
     depths[:] = hashing.pair_depth(Layout.from_words(words), hashing.unsigned(pairs))

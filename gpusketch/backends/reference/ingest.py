@@ -1,71 +1,113 @@
-"""ingest.cu in NumPy."""
+"""ingest.cu in NumPy.
+
+An edge adds its word at its lower end and subtracts it at its higher end, as a row of the incidence matrix does. So
+the sum of a vertex set's tables, or of its counters, holds just the edges that leave the set.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.protocol import Array
 from gpusketch.core import hashing
-from gpusketch.core.arrays import slices
-from gpusketch.core.hashing import ONES, signed, unsigned
+from gpusketch.core.arrays import Ints, Words, slices
+from gpusketch.core.hashing import signed, unsigned
 from gpusketch.core.layout import BAND_OCTAVES, BLOCK_WORDS, Layout
 
-
-def _updates(
-    count: int, u: Array, v: Array, stride: int, code: Array, delta: Array, sign: int
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    for piece in slices(count):
-        a, b = signed(u[::stride][piece]), signed(v[::stride][piece])
-        codes = np.zeros_like(a) if code is None else signed(code[piece])
-        times = sign * (a != b) * (1 if delta is None else delta[piece])
-        yield np.minimum(a, b), np.maximum(a, b), codes, unsigned(times)
+ONE_IN_EACH_LANE = 0x0001_0001_0001_0001
+CACHED_WORDS = 2**18
 
 
-def add_words(cells: Array, width: int, table: Array, columns: Array, word: Array) -> None:
-    for column in columns:
-        np.add.at(cells.reshape(-1), table * width + column, word)
+class _Edges(NamedTuple):
+    low: Ints
+    high: Ints
+    code: Ints
+    change: Words  # of the edge's multiplicity, modulo 2^64; 0 for a loop
+
+
+def _edges(
+    count: int, u: Ints, v: Ints, stride: int, code: Ints | None, delta: Ints | None, sign: int
+) -> Iterator[_Edges]:
+    for part in slices(count):
+        a = signed(u[::stride][part])
+        b = signed(v[::stride][part])
+        codes = np.zeros_like(a) if code is None else signed(code[part])
+        change = sign * (a != b) * (1 if delta is None else delta[part])
+        yield _Edges(np.minimum(a, b), np.maximum(a, b), codes, unsigned(change))
+
+
+def add_to_tables(cells: Words, table: Ints, places: Ints, word: Words) -> None:
+    """Add each word to its three cells. Tables are numbered through all the levels."""
+    width = cells.shape[-1]
+    for cell in places:
+        np.add.at(cells.reshape(-1), table * width + cell, word)
 
 
 def scatter_cells(
-    count: int, u: Array, v: Array, stride: int, code: Array, delta: Array, sign: int, words: Array, cells: Array,
-    degrees: Array,
-) -> None:  # fmt: skip
+    count: int,
+    u: Ints,
+    v: Ints,
+    stride: int,
+    code: Ints | None,
+    delta: Ints | None,
+    sign: int,
+    words: Words,
+    cells: Words,
+    degrees: Words,
+) -> None:
     layout = Layout.from_words(words)
-    for low, high, codes, times in _updates(count, u, v, stride, code, delta, sign):
-        band, shift = np.divmod(codes >> layout.mantissa_bits, BAND_OCTAVES)
-        units = times * unsigned(hashing.mantissa(layout, codes) << shift)
-        for end in (low, high):
+    for edges in _edges(count, u, v, stride, code, delta, sign):
+        # Within its band of octaves a weight is a whole number, so degrees are exact.
+        band, octave_in_band = np.divmod(edges.code >> layout.mantissa_bits, BAND_OCTAVES)
+        units = edges.change * unsigned(hashing.mantissa(layout, edges.code) << octave_in_band)
+        for end in (edges.low, edges.high):
             np.add.at(degrees.reshape(-1), end * degrees.shape[1] + band, units)
-        if layout.levels:
-            placement = hashing.locate(layout, hashing.make_key(layout, low, high, codes))
-            add_words(cells, layout.cells, placement.level * layout.n + low, placement.cells, times * placement.word)
-            add_words(cells, layout.cells, placement.level * layout.n + high, placement.cells, -times * placement.word)
+        if not layout.levels:
+            continue
+        placement = hashing.locate(layout, hashing.make_key(layout, edges.low, edges.high, edges.code))
+        first_table = placement.level * layout.n
+        word = edges.change * placement.word
+        add_to_tables(cells, first_table + edges.low, placement.cells, word)
+        add_to_tables(cells, first_table + edges.high, placement.cells, -word)
 
 
 def scatter_counters(
-    count: int, u: Array, v: Array, stride: int, code: Array, delta: Array, sign: int, raw: int, words: Array,
-    counters: Array,
-) -> None:  # fmt: skip
+    count: int,
+    u: Ints,
+    v: Ints,
+    stride: int,
+    code: Ints | None,
+    delta: Ints | None,
+    sign: int,
+    raw: int,
+    words: Words,
+    counters: Words,
+) -> None:
+    """Four counters share a word. A negative one borrows from its neighbour, which reading undoes."""
     layout = Layout.from_words(words)
-    for low, high, codes, times in _updates(count, u, v, stride, code, delta, sign):
-        pair = hashing.make_key(layout, low, high)
-        weight_class = codes if raw else (codes >> layout.mantissa_bits) // layout.plane_octaves
-        plane = hashing.pair_depth(layout, pair) + weight_class
-        value = times if raw else times * unsigned(hashing.counter_value(layout, codes))
+    blocks_per_vertex = layout.rows * layout.blocks
+    for edges in _edges(count, u, v, stride, code, delta, sign):
+        pair = hashing.make_key(layout, edges.low, edges.high)
+        weight_class = edges.code if raw else hashing.weight_class(layout, edges.code)
+        value = edges.change if raw else edges.change * unsigned(hashing.counter_value(layout, edges.code))
+        first_vertex = (hashing.pair_depth(layout, pair) + weight_class) * layout.n
         for row in range(layout.rows):
             block, signs = hashing.counter_block(layout, pair, row)
-            starts = [
-                ((plane * layout.n + end) * layout.rows * layout.blocks + block) * BLOCK_WORDS for end in (low, high)
-            ]
+            at_low = ((first_vertex + edges.low) * blocks_per_vertex + block) * BLOCK_WORDS
+            at_high = ((first_vertex + edges.high) * blocks_per_vertex + block) * BLOCK_WORDS
             for word in range(BLOCK_WORDS):
-                packed = value * (2 * (signs >> word & ONES) - ONES)
-                np.add.at(counters.reshape(-1), starts[0] + word, packed)
-                np.add.at(counters.reshape(-1), starts[1] + word, -packed)
+                bits = (signs >> word) & ONE_IN_EACH_LANE
+                packed = value * (2 * bits - ONE_IN_EACH_LANE)  # ± value in each lane
+                np.add.at(counters.reshape(-1), at_low + word, packed)
+                np.add.at(counters.reshape(-1), at_high + word, -packed)
 
 
-def add_rows(count: int, width: int, rows: Array, source: Array, target: Array, factor: Array, out: Array) -> None:
-    for piece in slices(count, 2**18 // width):
-        values = rows[piece if source is None else source[piece]]
+def add_rows(
+    count: int, width: int, rows: Words, source: Ints | None, target: Ints, factor: Ints | None, out: Words
+) -> None:
+    for part in slices(count, CACHED_WORDS // width):
+        values = rows[part] if source is None else rows[source[part]]
         if factor is not None:
-            values = values * unsigned(factor[piece])[:, None]
-        np.add.at(out.reshape(-1), (signed(target[piece])[:, None] * width + np.arange(width)).ravel(), values.ravel())
+            values = values * unsigned(factor[part])[:, None]
+        places = signed(target[part])[:, None] * width + np.arange(width)
+        np.add.at(out.reshape(-1), places.ravel(), values.ravel())

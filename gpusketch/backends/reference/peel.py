@@ -1,58 +1,109 @@
-"""peel.cu in NumPy."""
+"""peel.cu in NumPy.
+
+Each table is an invertible Bloom lookup table (Goodrich and Mitzenmacher, 2011) whose cell is one 64-bit word. An edge
+adds ± (payload · 2^16 + 1) to three cells, where the payload is check bits above its scrambled key. A cell is *pure* if
+it holds one edge, any number of times. Then, modulo 2^64,
+
+    value = count · payload · 2^16 + count,
+
+so the low 16 bits give the count, and dividing the rest by the count gives the payload.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.protocol import Array
-from gpusketch.backends.reference.ingest import add_words
+from gpusketch.backends.reference.ingest import add_to_tables
 from gpusketch.core import hashing
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import CACHED_ITEMS, Ints, Mask, Words, ranges, slices
 from gpusketch.core.hashing import Placement, signed, unsigned
-from gpusketch.core.layout import MAX_GUESSED_BITS, Layout
+from gpusketch.core.layout import COUNT_BITS, MAX_GUESSED_BITS, MAX_KEY_BITS, Layout
+
+NEWTON_STEPS = 4  # 3 correct bits become 48
 
 
-class _Tables(NamedTuple):
+class _Edges(NamedTuple):
+    """Where some edges are stored: their cells and word, and the tables of their two ends."""
+
+    placement: Placement
+    low_table: Ints
+    high_table: Ints
+
+    def leave(self, table: Ints) -> Mask:
+        """Whether the table holds the edge. With both ends inside, it has cancelled."""
+        return (self.low_table == table) != (self.high_table == table)
+
+    def word_in(self, table: Ints) -> Words:
+        return np.where(self.low_table == table, self.placement.word, -self.placement.word)
+
+
+class _Addressing(NamedTuple):
+    """Table t belongs to cluster t % clusters, on level first_level + t // clusters."""
+
     layout: Layout
-    labels: Array
+    labels: Ints
     clusters: int
     first_level: int
 
-    def place(self, key: Array) -> tuple[Placement, Array, Array]:
+    def place(self, key: Words) -> _Edges:
         placement = hashing.locate(self.layout, key)
         low, high, _ = hashing.split_key(self.layout, signed(key))
-        base = (placement.level - self.first_level) * self.clusters
-        return placement, base + self.labels[low], base + self.labels[high]
-
-    def decode(self, value: Array, table: Array, cell: Array) -> tuple[Array, Array, Array]:
-        """Which values are a multiple of one edge that belongs in that cell; its key; and the multiple."""
-        layout = self.layout
-        count = signed(value.astype(np.int16))
-        twos = hashing.trailing_zeros(unsigned(count) | 1 << 16)
-        guessed = np.maximum(layout.key_bits + twos - 48, 0)
-        tries = np.where((count != 0) & (guessed <= MAX_GUESSED_BITS), 1 << guessed, 0)
-        which = np.repeat(np.arange(len(value)), tries)
-        guess = np.arange(len(which)) - np.repeat(np.cumsum(tries) - tries, tries)
-        count, twos, known_bits = count[which], twos[which], layout.key_bits - guessed[which]
-        inverse = odd = unsigned(count >> twos)
-        for _ in range(4):
-            inverse = inverse * (2 - odd * inverse)
-        known = ((value[which] - unsigned(count)) >> unsigned(16 + twos)) * inverse & unsigned((1 << known_bits) - 1)
-        key = hashing.unscramble(layout, unsigned(guess << known_bits) | known)
-        low, high, code = hashing.split_key(layout, key)
-        valid = (low < high) & (high < layout.n) & (code >> layout.mantissa_bits < layout.octaves)
-        which, key, count = which[valid], key[valid], count[valid]
-        placement, low_table, high_table = self.place(key)
-        at_low = low_table == table[which]
-        word = np.where(at_low, placement.word, -placement.word)
-        times = count * word.astype(np.int16)
-        pure = (at_low != (high_table == table[which])) & (placement.cells == cell[which]).any(axis=0)
-        pure &= word * unsigned(times) == value[which]
-        return which[pure], key[pure], times[pure]
+        first_table = (placement.level - self.first_level) * self.clusters
+        return _Edges(placement, first_table + self.labels[low], first_table + self.labels[high])
 
 
-def append(found: Array, *lists: tuple[Array, Array]) -> None:
-    """Add items to output lists, as far as there is room, and count them all."""
+def _inverse(odd: Words) -> Words:
+    """1 / odd, modulo 2^48. An odd number is its own inverse modulo 8, and each Newton step doubles the bits."""
+    inverse = odd
+    for _ in range(NEWTON_STEPS):
+        inverse = inverse * (2 - odd * inverse)
+    return inverse
+
+
+def _candidate_keys(layout: Layout, value: Words) -> tuple[Ints, Words]:
+    """The keys that each value could hold if its cell were pure, after the value that each belongs to.
+
+    Write count = odd · 2^t. The odd part has an inverse. The factor 2^t has pushed the payload's top t bits out of the
+    word: check bits go first, and any bits of the key that follow them are guessed.
+    """
+    count = signed(value.astype(np.int16))
+    twos = hashing.trailing_zeros(unsigned(count) | (1 << COUNT_BITS))
+    lost_bits = np.maximum(layout.key_bits + twos - MAX_KEY_BITS, 0)
+    guesses = np.where((count != 0) & (lost_bits <= MAX_GUESSED_BITS), 1 << lost_bits, 0)
+
+    owner = np.repeat(np.arange(len(value)), guesses)
+    guess = ranges(np.zeros_like(guesses), guesses)
+    count = count[owner]
+    twos = twos[owner]
+    known_bits = layout.key_bits - lost_bits[owner]
+
+    odd_times_payload = (value[owner] - unsigned(count)) >> unsigned(COUNT_BITS + twos)
+    payload = odd_times_payload * _inverse(unsigned(count >> twos))
+    scrambled = unsigned(guess << known_bits) | (payload & unsigned((1 << known_bits) - 1))
+    return owner, hashing.unscramble(layout, scrambled)
+
+
+def _decode(addressing: _Addressing, value: Words, table: Ints, cell: Ints) -> tuple[Ints, Words, Ints]:
+    """Which of these cells are pure, and their edges' keys and multiplicities."""
+    layout = addressing.layout
+    owner, key = _candidate_keys(layout, value)
+
+    low, high, code = hashing.split_key(layout, key)
+    is_edge = (low < high) & (high < layout.n) & ((code >> layout.mantissa_bits) < layout.octaves)
+    owner = owner[is_edge]
+    key = key[is_edge]
+
+    # Hash the candidate again: it must belong in this cell, and account for the whole value.
+    edges = addressing.place(key)
+    word = edges.word_in(table[owner])
+    multiplicity = signed(value[owner].astype(np.int16)) * word.astype(np.int16)  # the word's own count is ±1
+    belongs = edges.leave(table[owner]) & (edges.placement.cells == cell[owner]).any(axis=0)
+    is_pure = belongs & (word * unsigned(multiplicity) == value[owner])
+    return owner[is_pure], key[is_pure], multiplicity[is_pure]
+
+
+def append(found: Words, *lists: tuple[np.ndarray, np.ndarray]) -> None:
+    """Add items to output lists, as far as there is room, and count them all in `found`."""
     start = int(found[0])
     for out, items in lists:
         room = out[start : start + len(items)]
@@ -61,57 +112,91 @@ def append(found: Array, *lists: tuple[Array, Array]) -> None:
 
 
 def find_pure(
-    count: int, active: Array, cells: Array, labels: Array, clusters: int, first_level: int, words: Array,
-    found: Array, keys: Array, times: Array,
-) -> None:  # fmt: skip
-    tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
-    width, flat = tables.layout.cells, cells.reshape(-1)
-    for piece in slices(count, 2**16 // width):
-        place = (active[piece, None] * width + np.arange(width)).ravel()
-        place = place[flat[place] != 0]
-        which, key, multiple = tables.decode(flat[place], *np.divmod(place, width))
-        placement, low_table, high_table = tables.place(key)
-        first = np.ones(len(key), bool)
-        for table, sign in ((low_table, 1), (high_table, -1)):
-            others = table * width + placement.cells
-            first &= ~((others < place[which]) & (flat[others] == unsigned(sign * multiple) * placement.word)).any(
-                axis=0
-            )
-        append(found, (keys, key[first]), (times, multiple[first]))
+    count: int,
+    active: Ints,
+    cells: Words,
+    labels: Ints,
+    clusters: int,
+    first_level: int,
+    words: Words,
+    found: Words,
+    keys: Ints,
+    multiplicity: Ints,
+) -> None:
+    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
+    width = addressing.layout.cells
+    values = cells.reshape(-1)
+    for part in slices(count, CACHED_ITEMS // width):
+        place = (active[part, None] * width + np.arange(width)).ravel()
+        place = place[values[place] != 0]
+        table, cell = np.divmod(place, width)
+        pure, key, copies = _decode(addressing, values[place], table, cell)
+
+        # An edge has six cells. Of those in which it stands alone, the first in memory reports it.
+        edges = addressing.place(key)
+        is_first = np.ones(len(key), bool)
+        for end_table, sign in ((edges.low_table, 1), (edges.high_table, -1)):
+            others = end_table * width + edges.placement.cells
+            alone_there = values[others] == unsigned(sign * copies) * edges.placement.word
+            is_first &= ~(alone_there & (others < place[pure])).any(axis=0)
+        append(found, (keys, key[is_first]), (multiplicity, copies[is_first]))
 
 
 def remove_edges(
-    count: int, keys: Array, times: Array, labels: Array, clusters: int, first_level: int, words: Array,
-    cells: Array, touched: Array,
-) -> None:  # fmt: skip
-    tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
-    for piece in slices(count):
-        placement, low_table, high_table = tables.place(unsigned(keys[piece]))
-        for table, sign in ((low_table, -1), (high_table, 1)):
-            add_words(
-                cells, tables.layout.cells, table, placement.cells, unsigned(sign * times[piece]) * placement.word
-            )
-            np.add.at(touched, table, unsigned(low_table != high_table))
+    count: int,
+    keys: Ints,
+    multiplicity: Ints,
+    labels: Ints,
+    clusters: int,
+    first_level: int,
+    words: Words,
+    cells: Words,
+    touched: Words,
+) -> None:
+    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
+    for part in slices(count):
+        edges = addressing.place(unsigned(keys[part]))
+        word = unsigned(multiplicity[part]) * edges.placement.word
+        add_to_tables(cells, edges.low_table, edges.placement.cells, -word)
+        add_to_tables(cells, edges.high_table, edges.placement.cells, word)
+        between_clusters = unsigned(edges.low_table != edges.high_table)
+        np.add.at(touched, edges.low_table, between_clusters)
+        np.add.at(touched, edges.high_table, between_clusters)
 
 
 def search_partners(
-    count: int, stuck: Array, partner_count: int, partners: Array, codes: int, level: int, cells: Array,
-    labels: Array, clusters: int, first_level: int, words: Array, capacity: int, found: Array, keys: Array,
-) -> None:  # fmt: skip
-    tables = _Tables(Layout.from_words(words), labels, clusters, first_level)
-    width, flat = tables.layout.cells, cells.reshape(-1)
-    for piece in slices(count * codes * partner_count):
-        i, code, j = np.unravel_index(np.arange(piece.start, piece.stop), (count, codes, partner_count))
-        key = hashing.make_key(tables.layout, stuck[i], partners[j], code)
+    count: int,
+    stuck: Ints,
+    partner_count: int,
+    partners: Ints,
+    codes: int,
+    level: int,
+    cells: Words,
+    labels: Ints,
+    clusters: int,
+    first_level: int,
+    words: Words,
+    capacity: int,
+    found: Words,
+    keys: Ints,
+) -> None:
+    """Two edges that meet in all three cells leave none pure. Guess one: if it is right, the rest of a cell is pure."""
+    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
+    width = addressing.layout.cells
+    for part in slices(count * codes * partner_count):
+        i, code, j = np.unravel_index(np.arange(part.start, part.stop), (count, codes, partner_count))
+        key = hashing.make_key(addressing.layout, stuck[i], partners[j], code)
         table = (level - first_level) * clusters + signed(labels[stuck[i]])
-        placement, low_table, high_table = tables.place(key)
-        own = flat[table * width + placement.cells]
-        fits = np.flatnonzero(((low_table == table) != (high_table == table)) & own.all(axis=0))
-        rest = own[0] - np.where(low_table == table, placement.word, -placement.word)
-        which, _, _ = tables.decode(rest[fits], table[fits], placement.cells[0, fits])
-        append(found, (keys, key[fits[which]]))
+        edges = addressing.place(key)
+        values = cells.reshape(-1)[table * width + edges.placement.cells]
+
+        possible = np.flatnonzero(edges.leave(table) & values.all(axis=0))
+        rest = values[0] - edges.word_in(table)
+        pure, _, _ = _decode(addressing, rest[possible], table[possible], edges.placement.cells[0, possible])
+        append(found, (keys, key[possible[pure]]))
 
 
-def key_levels(count: int, keys: Array, words: Array, levels: Array) -> None:
-    for piece in slices(count):
-        levels[piece] = hashing.locate(Layout.from_words(words), unsigned(keys[piece])).level
+def key_levels(count: int, keys: Ints, words: Words, levels: Ints) -> None:
+    layout = Layout.from_words(words)
+    for part in slices(count):
+        levels[part] = hashing.locate(layout, unsigned(keys[part])).level

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary
 from gpusketch.insertion.estimator import EdgeEstimator
@@ -15,7 +16,6 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
 from gpusketch.results.cuts import Cut, contractions, smaller_side
 from gpusketch.results.report import warn
-from gpusketch.sampling.draw import make_rng
 
 EDGES_PER_VERTEX = 6  # times 1/ε, in the for-each sparsifier
 CUT_EMPHASIS = 2.5  # times 1/ε

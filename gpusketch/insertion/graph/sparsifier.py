@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
 from gpusketch.insertion import schemes
 from gpusketch.insertion.base import InsertionSummary, check_accuracy
@@ -16,7 +17,6 @@ from gpusketch.results.finish import as_sparsifier, budget_for, finish
 from gpusketch.results.report import REPEATS_NOTE, Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling import bss
-from gpusketch.sampling.draw import make_rng
 from gpusketch.sampling.edges import EdgeSample
 
 METHODS = {

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary, check_accuracy
 from gpusketch.insertion.hypergraph.working_graph import WorkingGraph
@@ -17,7 +18,7 @@ from gpusketch.results.finish import MARGIN
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.cliques import HyperedgeEstimator
-from gpusketch.sampling.draw import edge_budget, make_rng
+from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.hyperedges import HyperedgeBatch, HyperedgeSample, parse
 
 RATES = {"streaming": 10.0, "online": 6.0, "online-fast": 14.0}  # over ε², times a hyperedge's leverage

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from gpusketch.backends import Backend
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import EdgeEstimator, Gauge
 from gpusketch.insertion.schemes import MIN_ROOM, Resparsify
 from gpusketch.sampling.cliques import Cliques, HyperedgeEstimator, graph_gauge
-from gpusketch.sampling.draw import make_rng
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.hyperedges import HyperedgeSample
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from gpusketch.backends import host_backend
+from gpusketch.backends import cpu_kernels, host_backend
 from gpusketch.core.arrays import offsets_of
 from gpusketch.io.inputs import Block
 
@@ -75,7 +75,12 @@ class Splitter:
             len(first) > 200
             or width * count > len(block.data)
             or delimiter.isdigit()
-            or not (parsed := host_backend().parse_integers(block.data, count, width, delimiter))
+            or host_backend().name != "native"
+            or not (
+                parsed := cpu_kernels.parse_integers(
+                    host_backend(), text=block.data, lines=count, width=width, delimiter=delimiter
+                )
+            )
         ):
             return None
         columns, marks = [pa.array(column) for column in parsed[0]], parsed[1]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusketch.backends import Array
+from gpusketch.core.arrays import Array
 from gpusketch.core.errors import InputError
 from gpusketch.linalg.graph import Graph
 from gpusketch.linear.state.tables import Tables

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusketch.backends import Array, host_backend
-from gpusketch.backends.protocol import to_host
+from gpusketch.backends import host_backend
+from gpusketch.core.arrays import Array, to_host
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linear.decode.peeling import PeeledEdges, Peeler

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpusketch.backends import Array
+from gpusketch.core.arrays import Array
 from gpusketch.core.hashing import split_key
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph
@@ -41,7 +41,7 @@ def _depths(tables: Tables, hitters: heavy_hitters.HeavyHitters) -> Array:
     backend, (u, v, _) = tables.backend, split_key(tables.layout, hitters.keys)
     depths = backend.xp.empty(len(u), dtype=np.int32)
     pairs = u << tables.layout.vertex_bits | v
-    backend.launch("pair_depths", len(u), len(u), pairs, tables.tensors.words, depths)
+    backend.launch("pair_depths", len(u), len(u), pairs, tables.tensors.layout_words, depths)
     return depths
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.backends.protocol import to_host
+from gpusketch.core.arrays import Array, to_host
 from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 
 NEVER = 127

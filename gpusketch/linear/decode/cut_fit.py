@@ -7,8 +7,7 @@ set, their squares add up to the squared weights that leave it, within 5%. Least
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import Array, slices
 from gpusketch.core.hashing import counter_value
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusketch.backends import Array
+from gpusketch.core.arrays import Array
 from gpusketch.core.progress import tell
 from gpusketch.linalg.graph import Graph, sum_by
 from gpusketch.linalg.hierarchy import coarsen, shrink

@@ -9,9 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.backends.protocol import id_arguments
-from gpusketch.core.arrays import slices
+from gpusketch.backends.kernels import id_arguments
+from gpusketch.core.arrays import Array, slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS
 from gpusketch.core.progress import steps
@@ -39,7 +38,7 @@ class HeavyHitters:
     """A copy of the counters, less the edges that are known or found. Each pass then has less noise than the last."""
 
     def __init__(self, tables: Tables) -> None:
-        self.backend, self.layout, self._words = tables.backend, tables.layout, tables.tensors.words
+        self.backend, self.layout, self._words = tables.backend, tables.layout, tables.tensors.layout_words
         self._counters = tables.tensors.counters.copy()
         self.keys = self.backend.xp.zeros(0, dtype=np.int64)  # with a weight class for a code
         self.values = self.backend.xp.zeros(0)

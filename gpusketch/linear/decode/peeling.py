@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
-from gpusketch.backends.protocol import to_host
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array, to_host
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import Layout
 from gpusketch.linalg.graph import Graph
@@ -103,7 +103,7 @@ class Peeler:
             times = xp.bincount(place, weights=times).astype(np.int32)
             key, times = key[times != 0], times[times != 0]
         level = xp.empty(len(key), dtype=np.int32)
-        self.backend.launch("key_levels", len(key), len(key), key, self._tensors.words, level)
+        self.backend.launch("key_levels", len(key), len(key), key, self._tensors.layout_words, level)
         self.found = PeeledEdges(key, times, level)
 
 
@@ -113,7 +113,7 @@ class _Work:
     def __init__(self, peeler: Peeler, labels: Array, clusters: int, first: int, count: int) -> None:
         self.backend, self.layout, xp = peeler.backend, peeler.layout, peeler.backend.xp
         self.labels, self.clusters, self.first = labels, clusters, first
-        self.place = (labels, clusters, first, peeler._tensors.words)
+        self.place = (labels, clusters, first, peeler._tensors.layout_words)
         self.keys: list[Array] = []
         self.times: list[Array] = []
         n, width, source = self.layout.n, self.layout.cells, peeler._tensors.cells[first : first + count]

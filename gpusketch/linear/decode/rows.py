@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusketch.backends.protocol import to_host
+from gpusketch.core.arrays import to_host
 from gpusketch.core.errors import InputError
 from gpusketch.core.progress import steps
 from gpusketch.linear.decode.chain import shift_schedule

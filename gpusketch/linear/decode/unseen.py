@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import Array, slices, to_host
 from gpusketch.linalg.graph import sum_by
 from gpusketch.linalg.resistance import Embedding
 from gpusketch.linear.decode.coverage import Coverage

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.backends import Array
+from gpusketch.core.arrays import Array
 from gpusketch.core.checks import refuse_first
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout

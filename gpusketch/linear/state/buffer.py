@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 
 MIN_PENDING = 2**12
 MAX_RUNS = 256

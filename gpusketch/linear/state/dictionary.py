@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gpusketch.backends.protocol import to_host
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import slices, to_host
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Array
 from gpusketch.core.hashing import mix, seed_words
 
 SAMPLINGS, REPEATS = 3, 5  # independent samplings at each rate; CountSketch rows in each

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpusketch.backends import Array, Backend
+from gpusketch.backends import Backend
 from gpusketch.backends.protocol import SketchTensors
+from gpusketch.core.arrays import Array
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import BAND_OCTAVES, MAX_KEY_BITS, Layout
 

@@ -6,30 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpusketch.backends import Array
-from gpusketch.core.checks import HEAVIEST, LIGHTEST, refuse_first
-from gpusketch.core.errors import InputError
-
-
-def check_weight_range(weight_range: Any) -> tuple[float, float] | None:
-    if weight_range is None:
-        return None
-    try:
-        lightest, heaviest = (float(bound) for bound in weight_range)
-    except (TypeError, ValueError):
-        lightest = heaviest = math.nan
-    if not LIGHTEST <= lightest <= heaviest <= HEAVIEST:
-        raise InputError(
-            f"weight_range must be (lightest, heaviest), positive, finite and in order, not {weight_range!r}"
-        )
-    return lightest, heaviest
-
-
-def outside_range(weight: Array, weight_range: tuple[float, float] | None) -> Array:
-    """A weight of 0 is no edge, and so never outside."""
-    lightest, heaviest = weight_range or (1, 1)
-    slack = 2.0**-23  # a bound that passed through float32 is still in range
-    return ((weight < lightest * (1 - slack)) & (weight != 0)) | (weight > heaviest * (1 + slack))
+from gpusketch.core.arrays import Array
+from gpusketch.core.checks import outside_range, refuse_first
 
 
 def check_in_range(weight: Array, weight_range: tuple[float, float] | None) -> None:

@@ -19,7 +19,7 @@ from tests.backends.cuda.fake_arrays import ledger
 from tests.support.cases import tangled_star
 
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
-UNORDERED = {"find_pure": ("keys", "times"), "search_partners": ("keys",), "test_pairs": ("keys", "values")}
+UNORDERED = {"find_pure": ("keys", "multiplicity"), "search_partners": ("keys",), "test_pairs": ("keys", "values")}
 
 
 def _exercise_every_kernel():

@@ -1,0 +1,186 @@
+"""One typed wrapper for each kernel that every backend has.
+
+A wrapper alone knows its kernel's order of arguments, the size of its launch, its outputs and what happens when they
+overflow. backends/reference/ says what each kernel computes.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, SketchTensors
+from gpusketch.core.arrays import Floats, Ints, Words
+from gpusketch.core.layout import BLOCK_WORDS
+
+CANDIDATES_PER_VERTEX = 8  # room in the partner search's output; a stuck table holds two or three edges
+# The work in one hyperedge, in units of one pair's distance. It decides only how many threads are started.
+WIDEST_PAIR_WORK = 8
+BALANCING_WORK = 50
+
+
+def id_arguments(u: Ints, v: Ints) -> tuple[Ints, Ints, int]:
+    """Both ends as int32 words, and the stride between ids. So int64 ids are read in place, by their low halves."""
+    return u.view(np.int32), v.view(np.int32), u.dtype.itemsize // 4
+
+
+def update_arguments(updates: EncodedUpdates) -> tuple[KernelArgument, ...]:
+    """What every ingest kernel's parameters start with."""
+    return len(updates.u), *id_arguments(updates.u, updates.v), updates.code, updates.delta, updates.sign
+
+
+def scatter_cells(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
+    """Add updates to the peeling tables and the degrees."""
+    outputs = (tensors.cells, tensors.degrees)
+    backend.launch("scatter_cells", len(updates.u), *update_arguments(updates), tensors.layout_words, *outputs)
+
+
+def scatter_counters(
+    backend: Backend, *, updates: EncodedUpdates, layout_words: Words, counters: Words, raw: bool = False
+) -> None:
+    """Add updates to the heavy-hitter counters. With `raw`, codes are classes of weight and deltas are values."""
+    work = BLOCK_WORDS * len(updates.u)
+    arguments = (*update_arguments(updates), int(raw), layout_words, counters)
+    backend.launch("scatter_counters", work, *arguments, contended=True)
+
+
+def scatter(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
+    """Both of the above: ingest, for a backend that has no driver of its own."""
+    scatter_cells(backend, updates=updates, tensors=tensors)
+    if tensors.counters.size:
+        scatter_counters(backend, updates=updates, layout_words=tensors.layout_words, counters=tensors.counters)
+
+
+def add_rows(
+    backend: Backend, *, rows: Words, target: Ints, out: Words, source: Ints | None = None, factor: Ints | None = None
+) -> None:
+    """``out[target[i]] += factor[i] * rows[source[i]]``, where `source` is i and `factor` is 1 by default."""
+    count = len(target)
+    width = rows.shape[-1]
+    backend.launch("add_rows", count * width, count, width, rows, source, target, factor, out, contended=True)
+
+
+class ClusterTables(NamedTuple):
+    """The summed tables of some clusters, on consecutive levels. Table t is cluster t % clusters's."""
+
+    cells: Words  # levels × clusters × cells in a table
+    labels: Ints  # int32: each vertex's cluster
+    first_level: int
+    layout_words: Words
+
+    @property
+    def clusters(self) -> int:
+        return self.cells.shape[1]
+
+    def addressing(self) -> tuple[KernelArgument, ...]:
+        """What a peeling kernel needs to find an edge's two tables."""
+        return self.labels, self.clusters, self.first_level, self.layout_words
+
+
+def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> tuple[Ints, Ints]:
+    """The keys and multiplicities of the edges that stand alone in a cell of one of the `active` tables."""
+    xp = backend.xp
+    cells = len(active) * tables.cells.shape[2]  # a cell names one edge at most, so the outputs cannot overflow
+    found = xp.zeros(1, dtype=np.uint64)
+    keys = xp.empty(cells, dtype=np.int64)
+    multiplicity = xp.empty(cells, dtype=np.int32)
+    backend.launch(
+        "find_pure", cells, len(active), active, tables.cells, *tables.addressing(), found, keys, multiplicity
+    )
+    count = int(found[0])
+    return keys[:count].copy(), multiplicity[:count].copy()
+
+
+def remove_edges(backend: Backend, *, tables: ClusterTables, keys: Ints, multiplicity: Ints) -> Ints:
+    """Take edges out of the tables that hold them. Returns the numbers of those tables."""
+    touched = backend.xp.zeros(len(tables.cells) * tables.clusters, dtype=np.uint64)
+    edges = (len(keys), keys, multiplicity)
+    backend.launch("remove_edges", len(keys), *edges, *tables.addressing(), tables.cells, touched, contended=True)
+    return backend.xp.flatnonzero(touched)
+
+
+def search_partners(
+    backend: Backend, *, tables: ClusterTables, level: int, stuck: Ints, partners: Ints, weight_codes: int
+) -> Ints:
+    """The keys of the edges (stuck, partner) whose removal would leave a pure cell. Any that overflow are dropped."""
+    found = backend.xp.zeros(1, dtype=np.uint64)
+    keys = backend.xp.empty(CANDIDATES_PER_VERTEX * len(stuck), dtype=np.int64)
+    work = len(stuck) * weight_codes * len(partners)
+    candidates = (len(stuck), stuck, len(partners), partners, weight_codes, level)
+    backend.launch("search_partners", work, *candidates, tables.cells, *tables.addressing(), len(keys), found, keys)
+    return keys[: int(found[0])]
+
+
+def key_levels(backend: Backend, *, keys: Ints, layout_words: Words) -> Ints:
+    """The level on which each edge is stored."""
+    levels = backend.xp.empty(len(keys), dtype=np.int32)
+    backend.launch("key_levels", len(keys), len(keys), keys, layout_words, levels)
+    return levels
+
+
+def pair_depths(backend: Backend, *, pairs: Ints, layout_words: Words) -> Ints:
+    """How many halvings of the counters' sampling rate each pair survives."""
+    depths = backend.xp.empty(len(pairs), dtype=np.int32)
+    backend.launch("pair_depths", len(pairs), len(pairs), pairs, layout_words, depths)
+    return depths
+
+
+class Hits(NamedTuple):
+    """The output of `test_pairs`. Many launches add to one, so that the host waits only once."""
+
+    found: Words  # one word, which counts the hits that did not fit too
+    keys: Ints  # with a class of weight for a code
+    values: Floats
+
+    @classmethod
+    def empty(cls, backend: Backend, capacity: int) -> Self:
+        xp = backend.xp
+        return cls(xp.zeros(1, dtype=np.uint64), xp.empty(capacity, dtype=np.int64), xp.empty(capacity))
+
+    def listed(self) -> tuple[Ints, Floats]:
+        count = min(int(self.found[0]), len(self.keys))
+        return self.keys[:count].copy(), self.values[:count].copy()
+
+
+def test_pairs(
+    backend: Backend,
+    *,
+    left: Ints,
+    right: Ints,
+    resistance: Floats,
+    least_resistance: float,
+    potentials: np.ndarray,
+    plane: int,
+    classes: int,
+    threshold: float,
+    layout_words: Words,
+    hits: Hits,
+) -> None:
+    """Test each pair of `left` × `right` as a heavy hitter in one plane. If `left` is `right`, each is tested once."""
+    tile = (len(left), left, len(right), right, int(left is right), resistance, least_resistance)
+    test = (potentials, plane, classes, threshold, layout_words)
+    backend.launch("test_pairs", len(left) * len(right), *tile, *test, len(hits.keys), *hits)
+
+
+def pair_distances(backend: Backend, *, points: Floats, u: Ints, v: Ints) -> Floats:
+    """The squared distance between rows u and v of `points`, for each pair. Ends are int32."""
+    distances = backend.xp.empty(len(u))
+    backend.launch("pair_distances", len(u), len(u), u, v, points, points.shape[1], distances)
+    return distances
+
+
+def widest_pairs(backend: Backend, *, points: Floats, offsets: Ints, members: Ints) -> Floats:
+    """For each hyperedge, the largest squared distance between two of its members."""
+    count = len(offsets) - 1
+    widest = backend.xp.empty(count)
+    backend.launch("widest_pairs", WIDEST_PAIR_WORK * count, count, offsets, members, points, points.shape[1], widest)
+    return widest
+
+
+def balance_cliques(backend: Backend, *, points: Floats, members: Ints, weight: Floats) -> Floats:
+    """Spread each hyperedge's weight over its pairs, in the order (0,1), (0,2), ... `members` has a row for each."""
+    count, size = members.shape
+    scratch = backend.xp.empty((size * size + size) * count)  # a Gram matrix and one column
+    shares = backend.xp.empty((count, size * (size - 1) // 2))
+    hyperedges = (count, size, members, weight)
+    backend.launch("balance_cliques", BALANCING_WORK * count, *hyperedges, points, points.shape[1], scratch, shares)
+    return shares

@@ -1,0 +1,102 @@
+"""A caller's columns become checked arrays in one place, before any state changes."""
+
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpusketch.backends.protocol import Backend
+from gpusketch.core.arrays import Floats, Ints, on_device, to_host
+from gpusketch.core.checks import check_weights, refuse_first
+from gpusketch.core.errors import InputError
+
+
+def numeric(name: str, values: ArrayLike | None, backend: Backend) -> np.ndarray:
+    """A scalar or a flat array of real numbers. A device array stays where it is if the backend is there too."""
+    if values is None:
+        raise InputError(f"{name} must be a number or a flat array of numbers, not None")
+    if on_device(values) and backend.xp is not np:
+        array = backend.xp.asarray(values)
+    else:
+        try:
+            array = np.asarray(to_host(values))
+        except (ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"{name} must be a number or a flat array of numbers ({error})") from error
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold integers or floats of at most 64 bits, not values of type {array.dtype}")
+    if array.ndim > 1:
+        raise InputError(f"{name} must be a scalar or one-dimensional, not of shape {array.shape}")
+    return array
+
+
+def aligned(backend: Backend, **columns: ArrayLike | None) -> tuple[ModuleType, dict[str, np.ndarray]]:
+    """The columns at one length and in one place, after the array module of that place."""
+    arrays = {name: numeric(name, values, backend) for name, values in columns.items()}
+    lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+        raise InputError(f"lengths must be equal, but {listed}")
+    xp = backend.xp if any(on_device(array) for array in arrays.values()) else np
+    shape = (max(lengths.values(), default=1),)
+    return xp, {name: xp.broadcast_to(xp.asarray(array), shape) for name, array in arrays.items()}
+
+
+def check_ids(xp: ModuleType, name: str, ids: np.ndarray, n: int, noun: str = "vertices") -> Ints:
+    """Contiguous int32 or int64 ids below `n`; not a copy if they came so."""
+    if ids.dtype in (np.int32, np.int64):
+        ids = xp.ascontiguousarray(ids)
+        as_unsigned = ids.view(f"u{ids.dtype.itemsize}")  # negative ids wrap to huge ones
+        if not len(ids) or int(as_unsigned.max()) < n:
+            return ids
+    if ids.dtype.kind == "f":
+        refuse_first(ids != xp.floor(ids), ids, name, "which is not a whole number")
+    wide = ids.astype(np.float64)
+    refuse_first((wide < 0) | (wide >= n), ids, name, f"but there are {n} {noun}, numbered 0 to {n - 1}")
+    return ids.astype(np.int32 if n <= 2**31 else np.int64)
+
+
+def check_deltas(xp: ModuleType, delta: np.ndarray) -> Ints:
+    refuse_first(xp.abs(delta) != 1, delta, "delta", "but it must be +1 (insert) or -1 (delete)")
+    return xp.ascontiguousarray(delta, dtype=np.int64)
+
+
+class Updates(NamedTuple):
+    """A checked batch, on the host or on a device. It may hold loops and weights of 0, which are no edges."""
+
+    xp: ModuleType
+    u: Ints
+    v: Ints
+    weight: Floats | None
+    delta: Ints | None  # None means all ones
+    loops: int
+
+
+def check_updates(
+    backend: Backend,
+    n: int,
+    u: ArrayLike,
+    v: ArrayLike,
+    weight: ArrayLike | None = None,
+    delta: ArrayLike | None = None,
+) -> Updates:
+    optional = {name: values for name, values in (("weight", weight), ("delta", delta)) if values is not None}
+    xp, columns = aligned(backend, u=u, v=v, **optional)
+    first = columns["u"]
+    second = columns["v"]
+    loops = backend.count_loops_if_valid(first, second, n)
+    if loops is None:
+        first = check_ids(xp, "u", first, n)
+        second = check_ids(xp, "v", second, n)
+        if first.dtype != second.dtype:
+            first = first.astype(np.int32, copy=False)
+            second = second.astype(np.int32, copy=False)
+        loops = int(xp.count_nonzero(first == second))
+    return Updates(
+        xp=xp,
+        u=first,
+        v=second,
+        weight=None if weight is None else check_weights(columns["weight"]),
+        delta=None if delta is None else check_deltas(xp, columns["delta"]),
+        loops=loops,
+    )

@@ -1,0 +1,30 @@
+"""The unit in which updates travel from a source to a summary."""
+
+from typing import NamedTuple
+
+from gpusketch.core.arrays import Floats, Ints
+
+
+class Batch(NamedTuple):
+    """Updates, in the order of ``update``'s arguments: ``sketch.update(*batch)``.
+
+    Attributes
+    ----------
+    u, v : ndarray of int
+        The ends of each edge, by position.
+    delta : ndarray of int
+        +1 for an insertion and -1 for a deletion.
+    weight : ndarray of float, or None
+        None in an unweighted stream.
+
+    Examples
+    --------
+    >>> batch = next(gs.gallery.path(3).stream())
+    >>> batch.u.tolist(), batch.v.tolist(), batch.delta.tolist(), batch.weight
+    ([0, 1], [1, 2], [1, 1], None)
+    """
+
+    u: Ints
+    v: Ints
+    delta: Ints
+    weight: Floats | None

@@ -1,0 +1,103 @@
+"""Notes and warnings with codes, and the wording of options for the library or for the command."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import StrEnum
+from typing import Self
+
+
+class Code(StrEnum):
+    """What a message is about. Programs test the code, since the wording may change. docs/api.md lists them."""
+
+    # Notes on the input
+    BOTH_WAYS = "both-ways"
+    BOTH_WAYS_ADDED = "both-ways-added"
+    CHECKPOINT = "checkpoint"
+    DECLARED_COUNT = "declared-count"
+    HEADER = "header"
+    NEGATIVE_WEIGHTS = "negative-weights"
+    NUMERIC_NAMES = "numeric-names"
+    SAVED = "saved"
+    TITLE = "title"
+    UNUSED_OPTION = "unused-option"
+
+    # Notes on the result
+    HEAVY_HITTERS = "heavy-hitters"
+    LOOPS = "loops"
+    REPEATED_MEMBERS = "repeated-members"
+    REPEATS = "repeats"
+    WHOLE = "whole"
+
+    # Warnings
+    ABSENT_EDGES = "absent-edges"
+    DEGREE = "degree"
+    EXPECTED_ERROR = "expected-error"
+    FAINT_DIRECTIONS = "faint-directions"
+    HEAVY_REPEATS = "heavy-repeats"
+    NOT_CONVERGED = "not-converged"
+    STUCK = "stuck"
+    UNSEEN_EDGE = "unseen-edge"
+
+
+class Message(str):
+    """A sentence for a person, with a `code` for a program. In every other way it is a plain string.
+
+    >>> note = Message(Code.LOOPS, "1 loop dropped")
+    >>> note == "1 loop dropped", note.code == "loops"
+    (True, True)
+    """
+
+    code: Code
+
+    def __new__(cls, code: Code, text: str) -> Self:
+        message = super().__new__(cls, text)
+        message.code = code
+        return message
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Code, str]]:
+        return type(self), (self.code, str(self))
+
+
+def without_repeats(messages: Iterable[Message]) -> list[Message]:
+    return list(dict.fromkeys(messages))
+
+
+_for_command = ContextVar("for_command", default=False)
+
+
+def wording_for_command() -> bool:
+    return _for_command.get()
+
+
+@contextmanager
+def wording(*, for_command: bool) -> Iterator[None]:
+    """Word the messages that are made inside this block for the command's user, or for the library's."""
+    token = _for_command.set(for_command)
+    try:
+        yield
+    finally:
+        _for_command.reset(token)
+
+
+def either(*, library: str, command: str) -> str:
+    """The phrase that suits the reader."""
+    return command if wording_for_command() else library
+
+
+def option(name: str, value: str | float | None = None) -> str:
+    """An option as its reader would type it: an argument in the library, and a flag in the command.
+
+    >>> option("both_ways", "once")
+    "both_ways='once'"
+    >>> with wording(for_command=True):
+    ...     option("both_ways", "once"), option("header", False), option("max_edges")
+    ('--both-ways once', '--no-header', '--max-edges')
+    """
+    if not wording_for_command():
+        return name if value is None else f"{name}={value!r}"
+    flag = name.replace("_", "-")
+    if value is None or value is True:
+        return f"--{flag}"
+    return f"--no-{flag}" if value is False else f"--{flag} {shlex.quote(str(value))}"
