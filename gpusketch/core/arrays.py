@@ -4,13 +4,12 @@ A CuPy array follows NumPy's interface, so NumPy's types stand for both. Where a
 """
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = Any
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating]
 Ints: TypeAlias = NDArray[np.signedinteger]
 Words: TypeAlias = NDArray[np.uint64]  # they add and multiply modulo 2^64
 Mask: TypeAlias = NDArray[np.bool_]
@@ -18,7 +17,10 @@ Selection: TypeAlias = Ints | Mask | slice
 
 T = TypeVar("T")
 
+DOUBLE_MANTISSA_BITS = 52
+DOUBLE_ONE = 1023 << DOUBLE_MANTISSA_BITS  # the bits of 1.0
 CACHED_ITEMS = 2**16  # a few temporaries of this many words fit a core's cache
+TINY = 1e-300  # a floor for divisors and logarithms, whose reciprocal is still finite
 
 
 def on_device(array: object) -> bool:

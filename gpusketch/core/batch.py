@@ -28,3 +28,10 @@ class Batch(NamedTuple):
     v: Ints
     delta: Ints
     weight: Floats | None
+
+
+class RowBatch(NamedTuple):
+    """Updates to a matrix's rows."""
+
+    row_ids: Ints
+    delta: Ints

@@ -130,11 +130,11 @@ def locate(layout: Layout, key: Words) -> Placement:
     check = level_hash >> (MAX_HALVINGS + 1)
     payload = (check << layout.key_bits) | scramble(layout, key)
     word = (payload << COUNT_BITS) | 1
-    word = np.where(hashed & 1, word, -word)
+    signed_word = np.where(hashed & 1, word, -word)
 
     octave = signed(key >> (2 * layout.vertex_bits + layout.mantissa_bits))
     level = np.minimum(halvings(layout, key, level_hash) + octave, layout.levels - 1)
-    return Placement(word, level, _distinct_cells(layout, hashed))
+    return Placement(unsigned(signed_word), level, _distinct_cells(layout, hashed))
 
 
 def mantissa(layout: Layout, code: Ints) -> Ints:

@@ -5,6 +5,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
+from gpusketch.core.arrays import Ints
 from gpusketch.core.errors import InputError
 
 NameArray: TypeAlias = np.ndarray  # int64 where every name fits, else Python objects
@@ -45,3 +46,16 @@ def names_or_positions(owner: Named) -> NameArray:
 def name_of(position: int, names: NameArray | None) -> str:
     """What to call a vertex in a message."""
     return str(position if names is None else names[position])
+
+
+def positions_in(whole: Named, part: Named) -> Ints | None:
+    """Where each vertex of `part` stands in `whole`, matched by name. None if every one keeps its position."""
+    if whole.names is None or part.names is None or np.array_equal(whole.names, part.names):
+        if whole.n != part.n:
+            raise InputError(f"the two have {whole.n} and {part.n} vertices; they must have the same")
+        return None
+    position = {name: at for at, name in enumerate(whole.names.tolist())}
+    try:
+        return np.array([position[name] for name in part.names.tolist()], np.int64)
+    except KeyError as error:
+        raise InputError(f"the sparsifier has the vertex {error}, which the whole lacks") from error

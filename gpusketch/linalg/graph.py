@@ -2,29 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import scipy.sparse
 
 from gpusketch.backends import Backend
 from gpusketch.backends.protocol import Product
-from gpusketch.core.arrays import Array
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 
 
-def sum_by(backend: Backend, index: Array, values: Array, size: int) -> Array:
+def sum_by(backend: Backend, index: Ints, values: np.ndarray, size: int) -> Floats:
+    """For each of 0 .. size-1, the sum of the values that have that index."""
     xp = backend.xp
     return xp.bincount(index, weights=values, minlength=size) if len(index) else xp.zeros(size)
 
 
-def reciprocal(backend: Backend, values: Array) -> Array:
+def reciprocal(backend: Backend, values: Floats) -> Floats:
     """1 / values where they are positive, else 0."""
     positive = values > 0
     return positive / backend.xp.where(positive, values, 1.0)
 
 
-def squared_distances(backend: Backend, points: Array, u: Array, v: Array) -> Array:
-    out = backend.xp.empty(len(u))
-    backend.launch("pair_distances", len(u), len(u), u, v, points, points.shape[1], out)
-    return out
+def fits_pair_table(n: int, edges: int) -> bool:
+    """Whether a table of all pairs is no larger than the list of edges. Repeats then add up without a sort."""
+    return n**2 <= 2 * edges
 
 
 @dataclass(frozen=True)
@@ -33,24 +35,33 @@ class Graph:
 
     backend: Backend
     n: int
-    u: Array
-    v: Array
-    weight: Array
+    u: Ints
+    v: Ints
+    weight: Floats
 
     @classmethod
-    def of(cls, backend: Backend, n: int, u: Array, v: Array, weight: Array) -> "Graph":
-        typed = zip((u, v, weight), (np.int32, np.int32, np.float64), strict=True)
-        return cls(backend, n, *(backend.xp.ascontiguousarray(backend.put(a), dtype=dtype) for a, dtype in typed))
+    def of(cls, backend: Backend, n: int, u: np.ndarray, v: np.ndarray, weight: np.ndarray) -> Self:
+        """From columns of any type and place."""
+
+        def column(values: np.ndarray, dtype: type) -> np.ndarray:
+            return backend.xp.ascontiguousarray(backend.put(values), dtype=dtype)
+
+        return cls(backend, n, column(u, np.int32), column(v, np.int32), column(weight, np.float64))
 
     @classmethod
-    def empty(cls, backend: Backend, n: int) -> "Graph":
+    def empty(cls, backend: Backend, n: int) -> Self:
         return cls.of(backend, n, np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
-    def join(cls, parts: Sequence["Graph"]) -> "Graph":
+    def join(cls, parts: Sequence["Graph"]) -> Self:
         backend = parts[0].backend
-        columns = ([part.u for part in parts], [part.v for part in parts], [part.weight for part in parts])
-        return cls(backend, max(part.n for part in parts), *(backend.xp.concatenate(column) for column in columns))
+        return cls(
+            backend,
+            n=max(part.n for part in parts),
+            u=backend.xp.concatenate([part.u for part in parts]),
+            v=backend.xp.concatenate([part.v for part in parts]),
+            weight=backend.xp.concatenate([part.weight for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.u)
@@ -58,43 +69,65 @@ class Graph:
     def on(self, backend: Backend) -> "Graph":
         return Graph.of(backend, self.n, self.u, self.v, self.weight)
 
-    def take(self, which: Array) -> "Graph":
+    def take(self, which: Selection) -> "Graph":
         if not isinstance(which, slice) and which.dtype == bool:
-            which = self.backend.xp.flatnonzero(which)
+            which = self.backend.xp.flatnonzero(which)  # once, where three masked reads would each do it
         return replace(self, u=self.u[which], v=self.v[which], weight=self.weight[which])
 
-    def reweighted(self, weight: Array) -> "Graph":
+    def reweighted(self, weight: Floats) -> "Graph":
         return replace(self, weight=weight)
 
-    def degrees(self, values: Array | None = None) -> Array:
+    def degrees(self, values: Floats | None = None) -> Floats:
         """For each vertex, the sum of its edges' weights, or of other values."""
         values = self.weight if values is None else values
         return sum_by(self.backend, self.u, values, self.n) + sum_by(self.backend, self.v, values, self.n)
 
-    def place_of(self, u: Array, v: Array) -> Array:
+    def cut(self, side: Mask) -> float:
+        """The weight that leaves a set of vertices."""
+        return float(self.weight[side[self.u] != side[self.v]].sum())
+
+    def place_of(self, u: Ints, v: Ints) -> Ints:
         """Where each pair u < v stands in a graph that `distinct` has ordered; some other place if it is absent."""
-        xp, pairs = self.backend.xp, self.u.astype(np.int64) * self.n + self.v
+        xp = self.backend.xp
+        pairs = self.u.astype(np.int64) * self.n + self.v
         return xp.minimum(xp.searchsorted(pairs, u.astype(np.int64) * self.n + v), len(self) - 1)
 
     def adjacency(self) -> Product:
         return self.backend.sparse((self.n, self.n), self.u, self.v, self.weight, symmetric=True)
 
-    def contracted(self, labels: Array, clusters: int) -> "Graph":
+    def to_scipy(self) -> scipy.sparse.csr_array:
+        """The symmetric adjacency matrix of a graph on the host."""
+        half = scipy.sparse.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
+        return half + half.T
+
+    def laplacian(self) -> scipy.sparse.csr_array:
+        """Of a graph on the host."""
+        adjacency = self.to_scipy()
+        degrees = scipy.sparse.diags_array(adjacency.sum(axis=1), shape=adjacency.shape)
+        return (degrees - adjacency).tocsr()
+
+    def contracted(self, labels: Ints, clusters: int) -> "Graph":
         """The edges between clusters, not yet added up."""
-        u, v = labels[self.u], labels[self.v]
+        u = labels[self.u]
+        v = labels[self.v]
         return Graph(self.backend, clusters, u, v, self.weight).take(u != v)
 
-    def distinct(self) -> tuple["Graph", Array]:
-        """Each pair once, sorted, with u < v and its weights added; and where each edge went."""
+    def distinct(self) -> "Graph":
+        """Each pair once, sorted, with u < v and its weights added."""
+        return self.distinct_with_places()[0]
+
+    def distinct_with_places(self) -> tuple["Graph", Ints]:
+        """`distinct`, and where each edge went."""
         xp = self.backend.xp
         if not len(self):
             return self, self.u
         keys = xp.minimum(self.u, self.v).astype(np.int64) * self.n + xp.maximum(self.u, self.v)
         if bool((keys[1:] > keys[:-1]).all() & (self.u < self.v).all()):
             return self, xp.arange(len(self))
-        if self.n**2 <= 2 * len(self):  # a table of all pairs is smaller than the list, and needs no sort
+        if fits_pair_table(self.n, len(self)):
             present = xp.bincount(keys) > 0
-            pairs, place = xp.flatnonzero(present), (xp.cumsum(present) - 1)[keys]
+            pairs = xp.flatnonzero(present)
+            place = (xp.cumsum(present) - 1)[keys]
         else:
             pairs, place = xp.unique(keys, return_inverse=True)
         low = pairs // self.n

@@ -4,118 +4,145 @@ With degrees d and w the weight between u and v,
 
     R(u, v) = 1/d_u + 1/d_v - 2w/(d_u d_v) + |y_u - y_v|^2,    y = (L^+ - D^-1) B^T W^(1/2) Q.
 
-Only the last term is estimated. It is small wherever the graph is well connected, so few columns are enough.
+The last term is the *remote* part, and only it is estimated. It is small wherever the graph is well connected, so few
+columns of Q are enough.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import Backend
-from gpusketch.core.arrays import Array, slices
-from gpusketch.linalg.graph import Graph, reciprocal, squared_distances, sum_by
+from gpusketch.backends import Backend, kernels
+from gpusketch.core.arrays import Floats, Ints, slices
+from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import Hierarchy, components
 from gpusketch.linalg.solver import Solver
 
-COLUMNS = 16
-BLOCKS = 4  # Q is sparse: an edge enters one column in each block
-SOLVABLE_RANGE = 2.0**32  # of weights, in one solve in double precision
+COLUMNS = 16  # of Q: the remote part then has a relative deviation of √(2/16)
+NONZEROS = 4  # Q is sparse (Kane and Nelson, 2014): an edge enters one column in each of this many groups
+SOLVABLE_RANGE = 2.0**32  # of weights, in one solve: it leaves 20 of a double's 52 bits for the answer
+# Any one direction carries an energy of 1 over all the columns, and the solver's error must be small beside that.
+ERROR_ENERGY = 0.003
+RELATIVE_TOLERANCE = 1e-12  # only a backstop, for energies that dwarf the above
+PROJECTION_BYTES_PER_EDGE = 64
 
 
-def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Array:
-    backend, width = graph.backend, 2 * columns // BLOCKS  # a slot for each column and sign
-    xp, flows = backend.xp, backend.xp.zeros((BLOCKS, graph.n * width))
-    for piece in slices(len(graph), max(backend.tile_items(64), graph.n * width)):
-        part = graph.take(piece)
-        amplitude = xp.sqrt(part.weight / BLOCKS)
-        tail, head = part.u.astype(np.int64) * width, part.v.astype(np.int64) * width
+def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Floats:
+    """B^T W^(1/2) Q"""
+    backend = graph.backend
+    xp = backend.xp
+    slots = 2 * columns // NONZEROS  # in each group: one for each column and sign
+    flows = xp.zeros((NONZEROS, graph.n * slots))
+    for part in slices(len(graph), max(backend.tile_items(PROJECTION_BYTES_PER_EDGE), graph.n * slots)):
+        edges = graph.take(part)
+        amplitude = xp.sqrt(edges.weight / NONZEROS)
+        tail = edges.u.astype(np.int64) * slots
+        head = edges.v.astype(np.int64) * slots
         for flow in flows:
-            slot = backend.put(rng.integers(0, width, len(part), dtype=np.uint8))
-            flow += sum_by(backend, tail + slot, amplitude, len(flow)) - sum_by(
-                backend, head + slot, amplitude, len(flow)
-            )
-    return xp.concatenate([(flow[::2] - flow[1::2]).reshape(graph.n, width // 2) for flow in flows], axis=1)
+            slot = backend.put(rng.integers(0, slots, len(edges), dtype=np.uint8))
+            leaving = sum_by(backend, tail + slot, amplitude, len(flow))
+            arriving = sum_by(backend, head + slot, amplitude, len(flow))
+            flow += leaving - arriving
+    groups = [(flow[::2] - flow[1::2]).reshape(graph.n, slots // 2) for flow in flows]
+    return xp.concatenate(groups, axis=1)
+
+
+class Estimates(NamedTuple):
+    resistance: Floats  # an upper estimate, infinite across components
+    remote: Floats  # the part of it that degrees do not explain
 
 
 @dataclass
-class Embedding:
+class Projection:
+    """Enough to estimate the resistance between any two vertices."""
+
     backend: Backend
-    component: Array
-    local: Array  # 1 / degree
-    remote: Array  # y
+    component: Ints
+    local: Floats  # 1 / degree
+    remote: Floats  # y
 
-    def between(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """An upper estimate of each pair's resistance, infinite across components; and the estimated part of it."""
-        xp = self.backend.xp
-        remote = squared_distances(self.backend, self.remote, u, v)
-        ohms = self.local[u] + self.local[v] + remote
-        apart = bool(self.component.any())
-        return xp.where(self.component[u] == self.component[v], ohms, np.inf) if apart else ohms, remote
+    def between(self, u: Ints, v: Ints) -> Estimates:
+        remote = kernels.pair_distances(self.backend, points=self.remote, u=u, v=v)
+        resistance = self.local[u] + self.local[v] + remote
+        if bool(self.component.any()):
+            resistance = self.backend.xp.where(self.component[u] == self.component[v], resistance, np.inf)
+        return Estimates(resistance, remote)
 
-    def tile(self, left: Array, right: Array) -> Array:
-        """`between` for every pair from two lists, as one matrix product; 0 across components."""
+    def tile(self, left: Ints, right: Ints) -> Floats:
+        """The resistance of every pair from two lists, as one matrix product; 0 across components."""
         origin = self.remote[left[:1]]  # keeps the squares small, so that little cancels
-        a, b = self.remote[left] - origin, self.remote[right] - origin
-        ohms = a @ (-2 * b).T
-        ohms += ((a * a).sum(axis=1) + self.local[left])[:, None]
-        ohms += (b * b).sum(axis=1) + self.local[right]
-        ohms *= self.component[left][:, None] == self.component[right]
-        return self.backend.xp.ascontiguousarray(ohms)
+        a = self.remote[left] - origin
+        b = self.remote[right] - origin
+        resistance = a @ (-2 * b).T
+        resistance += ((a * a).sum(axis=1) + self.local[left])[:, None]
+        resistance += (b * b).sum(axis=1) + self.local[right]
+        resistance *= self.component[left][:, None] == self.component[right]
+        return self.backend.xp.ascontiguousarray(resistance)
 
 
-def project(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int = COLUMNS) -> tuple[Array, Array]:
-    """The two parts of L^+ B^T W^(1/2) Q: D^-1 B^T W^(1/2) Q, and y."""
-    near = _random_currents(graph, columns, rng) * reciprocal(graph.backend, solver.degrees)[:, None]
-    # Any one direction carries an energy of 1 over all columns; the error must be small beside that.
-    return near, solver.solve(solver.adjacency(near), tolerance=1e-12, floor=0.003 / columns)
+def projected_points(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int) -> tuple[Floats, Floats]:
+    """The two parts of L^+ B^T W^(1/2) Q: the local part D^-1 B^T W^(1/2) Q, and y."""
+    local = _random_currents(graph, columns, rng) * reciprocal(graph.backend, solver.degrees)[:, None]
+    remote = solver.solve(solver.adjacency(local), RELATIVE_TOLERANCE, floor=ERROR_ENERGY / columns)
+    return local, remote
 
 
-def embed(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int = COLUMNS) -> Embedding:
-    remote = project(graph, solver, rng, columns)[1]
-    return Embedding(graph.backend, solver.component, reciprocal(graph.backend, solver.degrees), remote)
+def project(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int = COLUMNS) -> Projection:
+    _, remote = projected_points(graph, solver, rng, columns)
+    return Projection(graph.backend, solver.component, reciprocal(graph.backend, solver.degrees), remote)
 
 
-def scales(graph: Graph) -> Iterator[tuple[Graph, Array]]:
+def by_scale(graph: Graph) -> Iterator[tuple[Graph, Ints]]:
     """The graph at each scale of weights that double precision can solve, heaviest first, with each vertex's node.
 
-    Lighter edges are left out, which only raises resistances; far heavier ones are contracted.
+    Lighter edges are left out, which only raises resistances. Far heavier ones are contracted.
     """
-    labels, clusters = graph.backend.xp.arange(graph.n, dtype=np.int32), graph.n
+    nodes = graph.backend.xp.arange(graph.n, dtype=np.int32)
     while len(graph):
-        top = float(graph.weight.max())
-        if float(graph.weight.min()) * SOLVABLE_RANGE >= top:
+        heaviest = float(graph.weight.max())
+        if float(graph.weight.min()) * SOLVABLE_RANGE >= heaviest:
             break
-        yield graph.take(graph.weight * SOLVABLE_RANGE >= top), labels
-        parent, clusters = components(graph.take(graph.weight * SOLVABLE_RANGE**0.5 >= top))
-        labels, graph = parent[labels], graph.contracted(parent, clusters)
-    yield graph, labels
+        yield graph.take(graph.weight * SOLVABLE_RANGE >= heaviest), nodes
+        parent, clusters = components(graph.take(graph.weight * SOLVABLE_RANGE**0.5 >= heaviest))
+        nodes = parent[nodes]
+        graph = graph.contracted(parent, clusters)
+    yield graph, nodes
 
 
+class Scale(NamedTuple):
+    projection: Projection
+    nodes: Ints  # each vertex's node at this scale
+
+
+@dataclass
 class Resistances:
     """Resistances between any pairs, for any range of weights."""
 
-    def __init__(self, layers: list[tuple[Embedding, Array]]) -> None:
-        self.layers = layers  # an embedding and the vertices' nodes in it, for each scale
-        self.hierarchies: list[Hierarchy] = []
-        self.converged = True
+    scales: list[Scale]  # heaviest first
+    converged: bool
 
-    @classmethod
-    def of(cls, graph: Graph, rng: np.random.Generator) -> "Resistances":
-        resistances = cls([])
-        for part, labels in scales(graph):
-            solver = Solver(part, rng)
-            resistances.layers.append((embed(part, solver, rng), labels))
-            resistances.hierarchies.append(solver.hierarchy)
-            resistances.converged &= solver.converged
-        return resistances
+    def between(self, u: Ints, v: Ints) -> Estimates:
+        """At the heaviest scale that connects each pair."""
+        heaviest = self.scales[0].projection
+        xp = heaviest.backend.xp
+        resistance, remote = heaviest.between(u, v)
+        for projection, nodes in self.scales[1:]:
+            lighter = projection.between(nodes[u], nodes[v])
+            apart = xp.isinf(resistance)
+            resistance = xp.where(apart, lighter.resistance, resistance)
+            remote = xp.where(apart, lighter.remote, remote)
+        return Estimates(resistance, remote)
 
-    def between(self, u: Array, v: Array) -> tuple[Array, Array]:
-        """As `Embedding.between`, at the heaviest scale that connects each pair."""
-        first = self.layers[0][0]
-        xp, (ohms, remote) = first.backend.xp, first.between(u, v)
-        for embedding, labels in self.layers[1:]:
-            lighter_ohms, lighter_remote = embedding.between(labels[u], labels[v])
-            apart = xp.isinf(ohms)
-            ohms, remote = xp.where(apart, lighter_ohms, ohms), xp.where(apart, lighter_remote, remote)
-        return ohms, remote
+
+def estimate_resistances(graph: Graph, rng: np.random.Generator) -> tuple[Resistances, list[Hierarchy]]:
+    """Also gives the hierarchy that the solver built at each scale."""
+    resistances = Resistances([], converged=True)
+    hierarchies = []
+    for part, nodes in by_scale(graph):
+        solver = Solver(part, rng)
+        resistances.scales.append(Scale(project(part, solver, rng), nodes))
+        resistances.converged &= solver.converged
+        hierarchies.append(solver.hierarchy)
+    return resistances, hierarchies

@@ -1,143 +1,185 @@
 """Block conjugate gradients for Laplacians, with a preconditioner chosen from the graph.
 
-An expander gets Jacobi. Where the hierarchy shows thin cuts, its clusters become the coarse levels of an
-aggregation multigrid K-cycle. Either way the preconditioned residual tracks the error's energy, so a small one
-cannot hide a wrong potential across a bridge.
+An expander gets Jacobi. Where the hierarchy shows thin cuts, its clusters become the coarse grids of an aggregation
+multigrid K-cycle (Notay and Vassilevski, 2008). Either way the preconditioned residual tracks the error's energy, so a
+small one cannot hide a wrong potential across a bridge.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Array
+from gpusketch.backends.protocol import Product
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import Hierarchy
 
-THIN = 0.3  # a conductance below which Jacobi sweeps stall
-DENSE_NODES = 300
-MAX_ROUNDS = 500
-DAMPING = 0.7
+MAX_ROUNDS = 500  # a solve that is going well takes tens
+STALLING_CONDUCTANCE = 0.3  # below it, Jacobi sweeps stall and a coarse grid pays. Tuned
+DENSE_NODES = 300  # a grid this small is solved exactly, in about the time of one sweep above it
+DAMPING = 0.7  # of the Jacobi smoother; near the 2/3 that is best for a path
+NULL_EIGENVALUE = 1e-14  # of a normalised Laplacian: rounding hides smaller ones
+FINISHED = 1e-4  # a column whose energy is this share of its goal stops, since it would only gather rounding noise
 
 
-def _dots(backend: Backend, a: Array, b: Array) -> Array:
+def _column_dots(backend: Backend, a: Floats, b: Floats) -> Floats:
     return np.einsum("ij,ij->j", a, b) if backend.xp is np else (a * b).sum(axis=0)
 
 
-class _Grouping:
-    """Sums rows by label, and hands them back."""
-
-    def __init__(self, backend: Backend, labels: Array, count: int) -> None:
-        xp, self.labels = backend.xp, labels
-        size = len(labels)
-        self.sum = backend.sparse(
-            (count, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False
-        )
+def _sum_by_label(backend: Backend, labels: Ints, clusters: int) -> Product:
+    """The matrix that adds up the rows of each cluster."""
+    xp = backend.xp
+    size = len(labels)
+    return backend.sparse((clusters, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False)
 
 
-class _DenseLevel:
-    """The coarsest level, solved exactly. Nodes without edges take no room."""
+class _DenseGrid:
+    """The coarsest grid, solved exactly. Nodes without edges take no room."""
 
-    def __init__(self, graph: Graph, degrees: Array) -> None:
-        xp = self.xp = graph.backend.xp
-        self.active, place = xp.flatnonzero(degrees > 0), xp.cumsum(degrees > 0) - 1
-        size, scale = len(self.active), 1 / xp.sqrt(degrees[self.active])
-        half = sum_by(graph.backend, place[graph.u] * size + place[graph.v], graph.weight, size**2).reshape(size, size)
+    def __init__(self, graph: Graph, degrees: Floats) -> None:
+        backend = graph.backend
+        xp = self._xp = backend.xp
+        self._active = xp.flatnonzero(degrees > 0)
+        size = len(self._active)
+        place = xp.cumsum(degrees > 0) - 1
+        half = sum_by(backend, place[graph.u] * size + place[graph.v], graph.weight, size**2).reshape(size, size)
+
+        scale = 1 / xp.sqrt(degrees[self._active])
         values, vectors = xp.linalg.eigh(xp.eye(size) - scale[:, None] * (half + half.T) * scale)
         vectors = vectors * scale[:, None]
-        self.inverse = (vectors * reciprocal(graph.backend, values * (values > 1e-14))) @ vectors.T
+        self._inverse = (vectors * reciprocal(backend, values * (values > NULL_EIGENVALUE))) @ vectors.T
 
-    def approximate(self, rhs: Array) -> Array:
-        solution = self.xp.zeros_like(rhs)
-        solution[self.active] = self.inverse @ rhs[self.active]
+    def approximate(self, rhs: Floats) -> Floats:
+        solution = self._xp.zeros_like(rhs)
+        solution[self._active] = self._inverse @ rhs[self._active]
         return solution
 
 
-class _Level:
-    def __init__(self, graph: Graph, hierarchy: Hierarchy, level: int, rounds: int) -> None:
-        self.backend, self.rounds = graph.backend, rounds
-        self.adjacency, self.degrees = graph.adjacency(), hierarchy.cuts[level][:, None]
-        self.jacobi = reciprocal(self.backend, self.degrees)
-        self.coarse: _Level | _DenseLevel | None = None
-        above = list(hierarchy.above(level))
-        first_thin = next((k for k, (_, _, conductance) in enumerate(above) if float(conductance.min()) < THIN), None)
-        if first_thin is None:
-            return
-        coarse_level, labels, _ = above[max(first_thin - 1, 0)]
-        cuts = hierarchy.cuts[coarse_level]
-        self.grouping = _Grouping(self.backend, labels, len(cuts))
-        coarse = graph.contracted(labels, len(cuts))
-        if int((cuts > 0).sum()) <= DENSE_NODES:
-            self.coarse = _DenseLevel(coarse, cuts)
-        else:
-            coarse = coarse.distinct()[0]
-            # Two rounds on the level below keep the cycle's quality, if it is small enough to afford them.
-            self.coarse = _Level(coarse, hierarchy, coarse_level, 2 if 2 * len(coarse) <= len(graph) else 1)
+class _CoarseCorrection(NamedTuple):
+    restrict: Product
+    grid: "_Grid | _DenseGrid"
+    labels: Ints
 
-    def apply(self, block: Array) -> Array:
-        result = self.degrees * block
+    def __call__(self, residual: Floats) -> Floats:
+        return self.grid.approximate(self.restrict(residual))[self.labels]
+
+
+def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _CoarseCorrection | None:
+    """Aggregate up to the last tier before a thin cut shows, but by one tier at least. None if no cut is thin."""
+    above = list(hierarchy.above(tier))
+    is_thin = (float(higher.conductance.min()) < STALLING_CONDUCTANCE for higher in above)
+    first_thin = next((at for at, thin in enumerate(is_thin) if thin), None)
+    if first_thin is None:
+        return None
+    chosen = above[max(first_thin - 1, 0)]
+    cuts = hierarchy.cuts[chosen.number]
+    restrict = _sum_by_label(graph.backend, chosen.labels, len(cuts))
+    coarse = graph.contracted(chosen.labels, len(cuts))
+    if int((cuts > 0).sum()) <= DENSE_NODES:
+        return _CoarseCorrection(restrict, _DenseGrid(coarse, cuts), chosen.labels)
+    coarse = coarse.distinct()
+    # Two rounds on the coarse grid keep the cycle's quality, if it is small enough to afford them.
+    rounds = 2 if 2 * len(coarse) <= len(graph) else 1
+    return _CoarseCorrection(restrict, _Grid(coarse, hierarchy, chosen.number, rounds), chosen.labels)
+
+
+class _Direction(NamedTuple):
+    """A search direction p, with L p and 1 / pᵀ L p for each column."""
+
+    vector: Floats
+    image: Floats
+    inverse_curvature: Floats
+
+
+class _Grid:
+    def __init__(self, graph: Graph, hierarchy: Hierarchy, tier: int, rounds: int) -> None:
+        self._backend = graph.backend
+        self._rounds = rounds
+        self.adjacency = graph.adjacency()
+        self._degrees = hierarchy.cuts[tier][:, None]
+        self._jacobi = reciprocal(self._backend, self._degrees)
+        self._correction = _coarse_correction(graph, hierarchy, tier)
+
+    def _laplacian(self, block: Floats) -> Floats:
+        result = self._degrees * block
         result -= self.adjacency(block)
         return result
 
-    def precondition(self, residual: Array) -> Array:
-        guess = self.jacobi * residual
-        if self.coarse is None:
+    def _precondition(self, residual: Floats) -> Floats:
+        """Jacobi alone; or a damped sweep, the coarse correction and another sweep. In place, to spare memory."""
+        guess = self._jacobi * residual
+        if self._correction is None:
             return guess
         guess *= DAMPING
-        guess += self.coarse.approximate(self.grouping.sum(residual - self.apply(guess)))[self.grouping.labels]
-        last = self.adjacency(guess)
-        last += residual
-        last *= DAMPING * self.jacobi
-        last += (1 - DAMPING) * guess
-        return last
+        guess += self._correction(residual - self._laplacian(guess))
+        smoothed = self.adjacency(guess)
+        smoothed += residual
+        smoothed *= DAMPING * self._jacobi
+        smoothed += (1 - DAMPING) * guess
+        return smoothed
+
+    def _conjugate(self, step: Floats, last: _Direction | None) -> _Direction:
+        if last is not None:
+            step -= last.vector * (_column_dots(self._backend, step, last.image) * last.inverse_curvature)
+        image = self._laplacian(step)
+        return _Direction(step, image, reciprocal(self._backend, _column_dots(self._backend, step, image)))
 
     def iterate(
-        self, rhs: Array, rounds: int, tolerance: float | None = None, floor: float = 0.0
-    ) -> tuple[Array, bool]:
-        """Flexible CG on each column. Without a tolerance it runs `rounds` times and never waits for the device."""
-        backend = self.backend
-        solution, residual = backend.xp.zeros_like(rhs), rhs.copy()
-        direction = image = inverse_curvature = goal = None
+        self, rhs: Floats, rounds: int, tolerance: float | None = None, floor: float = 0.0
+    ) -> tuple[Floats, bool]:
+        """Flexible CG on each column: the solution, and whether it met the tolerance.
+
+        Without a tolerance it runs `rounds` times and never waits for the device.
+        """
+        xp = self._backend.xp
+        solution = xp.zeros_like(rhs)
+        residual = rhs.copy()
+        direction = None
+        goal = None
         for _ in range(rounds):
-            step = self.precondition(residual)
-            energy = _dots(backend, residual, step)
+            step = self._precondition(residual)
             if tolerance is not None:
-                goal = backend.xp.maximum(tolerance**2 * energy, floor) if goal is None else goal
+                energy = _column_dots(self._backend, residual, step)
+                if goal is None:
+                    goal = xp.maximum(tolerance**2 * energy, floor)
                 if bool((energy <= goal).all()):
                     return solution, True
-                step *= energy > 1e-4 * goal  # a finished column would only gather rounding noise
-            if direction is not None:
-                step -= direction * (_dots(backend, step, image) * inverse_curvature)
-            direction, image = step, self.apply(step)
-            inverse_curvature = reciprocal(backend, _dots(backend, direction, image))
-            length = _dots(backend, residual, direction) * inverse_curvature
-            solution += length * direction
-            residual -= length * image
+                step *= energy > FINISHED * goal
+            direction = self._conjugate(step, direction)
+            length = _column_dots(self._backend, residual, direction.vector) * direction.inverse_curvature
+            solution += length * direction.vector
+            residual -= length * direction.image
         return solution, False
 
-    def approximate(self, rhs: Array) -> Array:
-        return self.iterate(rhs, self.rounds)[0]
+    def approximate(self, rhs: Floats) -> Floats:
+        return self.iterate(rhs, self._rounds)[0]
 
 
 class Solver:
     """Set up once for a graph, then solve many times. `converged` turns false if any solve falls short."""
 
     def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
-        self.backend, self.n = graph.backend, graph.n
-        self.hierarchy = Hierarchy(graph, rng)
-        self.degrees, self.component = self.hierarchy.cuts[0], self.hierarchy.component
+        self.backend = graph.backend
+        self.n = graph.n
         self.converged = True
-        self._top = _Level(graph, self.hierarchy, 0, MAX_ROUNDS)
-        self.adjacency = self._top.adjacency
-        count = len(self.hierarchy.cuts[-1])
-        self._components = _Grouping(self.backend, self.component, count)
-        volume = sum_by(self.backend, self.component, self.degrees, count)
-        self._share = (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
+        self.hierarchy = Hierarchy(graph, rng)
+        self.degrees = self.hierarchy.cuts[0]
+        self.component = self.hierarchy.component
+        self._finest = _Grid(graph, self.hierarchy, 0, MAX_ROUNDS)
+        self.adjacency = self._finest.adjacency
 
-    def solve(self, rhs: Array, tolerance: float, floor: float = 0.0) -> Array:
+        count = len(self.hierarchy.cuts[-1])
+        self._sum_by_component = _sum_by_label(self.backend, self.component, count)
+        volume = sum_by(self.backend, self.component, self.degrees, count)
+        self._share_of_volume = (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
+
+    def solve(self, rhs: Floats, tolerance: float, floor: float = 0.0) -> Floats:
         """Potentials for each column of currents, to a relative `tolerance` in energy norm or an energy of `floor`.
 
         Current that does not balance on a component is drained from its vertices, in proportion to their degrees.
         """
-        balanced = rhs - self._share * self._components.sum(rhs)[self.component]
-        solution, converged = self._top.iterate(balanced, MAX_ROUNDS, tolerance, floor)
+        balanced = rhs - self._share_of_volume * self._sum_by_component(rhs)[self.component]
+        solution, converged = self._finest.iterate(balanced, MAX_ROUNDS, tolerance, floor)
         self.converged &= converged
         return solution
