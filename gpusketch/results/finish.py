@@ -1,66 +1,102 @@
 """The last steps of every graph method: thin to the budget, fit the degrees, and check the outcome."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from gpusketch.core.arrays import to_host
+from gpusketch.core.checks import DEFAULT_EPSILON
+from gpusketch.core.messages import Code, Message, option
+from gpusketch.core.names import NameArray, name_of
 from gpusketch.core.progress import tell
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
-from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import Sample, active_vertices, is_exact
 from gpusketch.sampling.scores import Scores, score
 
-UNFITTED = 2.0  # how many times larger the error is without the degree fit
-MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
+# Measured by `make calibrate` and bench/appendix_g.py.
+UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
+ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
+# A degree's gap is a floor for the error. These leave room for the rest of it.
+MAX_DEGREE_GAP = 0.6  # times ε
+MAX_DEGREE_GAP_WITHOUT_EPSILON = 0.9
 
 
-def as_sparsifier(graph: Graph, report: Report, names: np.ndarray | None) -> Sparsifier:
-    return Sparsifier._trusted(graph.n, to_host(graph.u), to_host(graph.v), to_host(graph.weight), report, names)
+class Candidates(NamedTuple):
+    """The edges that a result is chosen from, with distinct pairs; and their scores, if those are at hand."""
+
+    sample: EdgeSample
+    scores: Scores | None = None
 
 
-def budget_for(sample: EdgeSample, epsilon: float | None, max_edges: int | None) -> int:
+def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> int:
     """`max_edges` if given, else what ε allows for the vertices that have edges."""
-    return max_edges or edge_budget(int((sample.graph.degrees() > 0).sum()), epsilon or 0.5)
+    return max_edges or edge_budget(active_vertices(sample), epsilon or DEFAULT_EPSILON)
+
+
+def _check_expected_error(report: Report, expected: float, cap: int | None) -> None:
+    """`cap` is the `max_edges` that edges were dropped for, if any."""
+    report.expected_error = expected
+    if ERROR_MARGIN * expected <= (report.epsilon or 1):
+        return
+    limit = option("max_edges", cap) if cap else "the edges that could be recovered"
+    cure = f"make the summary with a smaller {option('epsilon')}"
+    if cap or report.epsilon is None:
+        cure = f"raise {option('max_edges')}"
+    warn(report, Message(Code.EXPECTED_ERROR, f"with {limit}, expect an error of about {expected:.2f}; {cure}"))
+
+
+def _check_degrees(report: Report, sample: EdgeSample, names: NameArray | None) -> None:
+    vertex, gap = sample.worst_degree()
+    limit = MAX_DEGREE_GAP * report.epsilon if report.epsilon else MAX_DEGREE_GAP_WITHOUT_EPSILON
+    if gap > limit and not report.warnings:
+        text = (
+            f"the degree of vertex {name_of(vertex, names)} is off by {gap:.0%}: too few of its edges were recovered. "
+            f"Use a smaller {option('epsilon')}, a larger {option('max_edges')} or another {option('seed')}"
+        )
+        warn(report, Message(Code.DEGREE, text))
 
 
 def finish(
-    sample: EdgeSample,
+    candidates: Candidates,
     report: Report,
     rng: np.random.Generator,
+    *,
     max_edges: int | None,
-    names: np.ndarray | None = None,
-    scores: Scores | None = None,
+    names: NameArray | None,
     fit: bool = True,
-    grain: float = np.inf,
-) -> Sparsifier:
-    """`sample` has distinct pairs, and `scores`, if given, are for those."""
-    epsilon, budget = report.epsilon, budget_for(sample, report.epsilon, max_edges)
-    if len(sample) <= budget and sample.exact:
-        report.exact, report.expected_error = True, 0.0
-        report.notes.append("every edge was kept: the graph is too sparse to gain from sparsifying at this size")
-        return as_sparsifier(sample.graph, report, names)
-    capped = max_edges is not None and len(sample) > max_edges
+    max_draw_leverage: float = math.inf,
+) -> Graph:
+    """The result's edges. The report gets its expected error, and any warnings.
+
+    The candidates are several times the result's size. They are freed once thinned, unless the caller holds them.
+    """
+    sample, scores = candidates
+    del candidates
+    budget = budget_for(sample, report.epsilon, max_edges)
+    if len(sample) <= budget and is_exact(sample):
+        report.exact = True
+        report.expected_error = 0.0
+        text = "every edge was kept: the graph is too sparse to gain from sparsifying at this size"
+        report.notes.append(Message(Code.WHOLE, text))
+        return sample.graph
+
     if len(sample):
+        cap = max_edges if len(sample) > budget else None
         tell("resistances", 0, 2)
         scores = scores or score(sample.graph, rng)
-        if not scores.resistances.converged:
+        if not scores.all_pairs.converged:
             warn(report, NOT_CONVERGED)
         tell("resistances", 1, 2)
-        sample, ohms = sample.thinned(scores, budget, rng)
+        sample, resistance = sample.thinned(scores, budget, rng)
         del scores
-        report.expected_error = expected = sample.expected_error(ohms, grain) * (1 if fit else UNFITTED)
-        sample = sample.fitted() if fit else sample
+        expected = sample.expected_error(resistance, max_draw_leverage)
+        _check_expected_error(report, expected if fit else UNFITTED_ERROR * expected, cap)
+        if fit:
+            sample = sample.fitted()
         tell("resistances", 2, 2)
-        if MARGIN * expected > (epsilon or 1):
-            cure = "raise max_edges" if capped or epsilon is None else "make the summary with a smaller epsilon"
-            limit = f"max_edges={max_edges:,}" if capped else "the edges that could be recovered"
-            warn(report, f"with {limit}, expect an error of about {expected:.2f}; {cure}")
-    vertex, gap = sample.worst_degree()
-    if fit and gap > (0.6 * epsilon if epsilon else 0.9) and not report.warnings:
-        warn(
-            report,
-            f"the degree of vertex {vertex if names is None else names[vertex]} is off by {gap:.0%}: too few of its "
-            "edges were recovered. Use a smaller epsilon, a larger max_edges or another seed",
-        )
-    return as_sparsifier(sample.graph, report, names)
+    if fit:
+        _check_degrees(report, sample, names)
+    return sample.graph

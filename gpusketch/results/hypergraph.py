@@ -1,77 +1,181 @@
 """A weighted hypergraph: the input to `hypergraph_error`, and the result of sparsifying."""
 
+import itertools
+from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import MAX_VERTICES, check_integer
 from gpusketch.core.errors import InputError
-from gpusketch.core.names import name_array
+from gpusketch.core.names import NameArray, check_names, names_or_positions
 from gpusketch.results.report import Report
-from gpusketch.sampling.hyperedges import HyperedgeSample, parse
+from gpusketch.sampling.hyperedge_batch import Hyperedges, check_hyperedges
+from gpusketch.sampling.hyperedges import HyperedgeSample
+
+if TYPE_CHECKING:
+    import xgi
 
 
 class Hypergraph:
     """Hyperedges on vertices 0 .. n-1, with the energy Q(x) = Σ w(e) · max over u, v in e of (x_u - x_v)².
 
-    The constructor adds up repeated hyperedges, and drops repeated members and hyperedges of one vertex.
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    hyperedges : sequence of sequences of int
+        Repeated hyperedges add up. Repeated members, and hyperedges of one vertex, are dropped.
+    weight : array_like of float, optional
+        By default 1.
+    names : sequence, optional
+        A name for each position.
 
-    >>> Hypergraph(3, [[0, 1, 2], [1, 2]], [1, 5]).energy([0, 1, 3])
-    29.0
+    Attributes
+    ----------
+    weight : ndarray
+        In the order of `hyperedges`.
+    names : ndarray or None
+    report : Report
+
+    Raises
+    ------
+    InputError
+        If a hyperedge is empty, a member is out of range, or a weight is negative.
+
+    Examples
+    --------
+    >>> gs.Hypergraph(3, [[2, 1], [0, 1, 2], [1, 2]]).hyperedges
+    [(1, 2), (0, 1, 2)]
     """
 
-    def __init__(self, n: int, hyperedges: Any, weight: Any = None, *, names: Any = None) -> None:
-        parsed = parse(check_integer("n", n, 0, MAX_VERTICES), hyperedges, weight)
-        report = Report(exact=True, updates=len(parsed.real), loops=parsed.single)
-        self._fill(parsed.nets.distinct(), report, None if names is None else name_array(names))
-        if self.names is not None and len(self.names) != n:
-            raise InputError(f"there are {len(self.names)} names for {n} vertices")
+    n: int
+    weight: Floats
+    report: Report
+    names: NameArray | None
 
-    def _fill(self, nets: HyperedgeSample, report: Report, names: np.ndarray | None) -> Self:
-        self._nets, self.n, self.weight, self.report, self.names = nets, nets.n, nets.weight, report, names
-        return self
+    def __init__(
+        self,
+        n: int,
+        hyperedges: Hyperedges,
+        weight: ArrayLike | None = None,
+        *,
+        names: Iterable[Hashable] | None = None,
+    ) -> None:
+        batch = check_hyperedges(check_integer("n", n, 0, MAX_VERTICES), hyperedges, weight)
+        report = Report(exact=True, updates=len(batch.has_energy), loops=batch.singletons)
+        self._fill(batch.hyperedges.distinct(), report, check_names(names, n))
 
-    @classmethod
-    def _trusted(cls, nets: HyperedgeSample, report: Report, names: np.ndarray | None) -> Self:
-        return cls.__new__(cls)._fill(nets, report, names)
+    def _fill(self, sample: HyperedgeSample, report: Report, names: NameArray | None) -> None:
+        self._sample = sample
+        self.n = sample.n
+        self.weight = sample.weight
+        self.report = report
+        self.names = names
 
     def __repr__(self) -> str:
         return f"<Hypergraph: {self.n:,} vertices, {len(self.weight):,} hyperedges, by {self.report.method}>"
 
-    def _lists(self, named: bool) -> list[list[Any]]:
-        members, offsets = self._nets.members, self._nets.offsets.tolist()
-        flat = (self.names[members] if named and self.names is not None else members).tolist()
-        return [flat[start:stop] for start, stop in zip(offsets, offsets[1:], strict=False)]
-
     @cached_property
     def hyperedges(self) -> list[tuple[int, ...]]:
         """Each hyperedge's vertices, by position, ascending."""
-        return [tuple(members) for members in self._lists(named=False)]
+        members = self._sample.members.tolist()
+        return [tuple(members[start:stop]) for start, stop in itertools.pairwise(self._sample.offsets.tolist())]
 
-    def energy(self, x: Any) -> Any:
-        """Q(x) for a vector, or for each column of a matrix. A sparsifier's is within 1 ± ε of the whole's."""
-        x = np.asarray(x, np.float64)
-        if x.ndim not in (1, 2) or len(x) != self.n:
-            raise InputError(f"x must have a row for each of the {self.n} vertices; its shape is {x.shape}")
-        return self._nets.energy(x) if x.ndim == 2 else float(self._nets.energy(x))
+    def energy(self, x: ArrayLike) -> float | Floats:
+        """Q(x). A sparsifier's is within 1 ± ε of the whole hypergraph's.
 
-    def to_xgi(self) -> Any:
-        """An ``xgi.Hypergraph`` with every vertex, under its name, and a ``weight`` on each hyperedge."""
+        Parameters
+        ----------
+        x : array_like
+            A vector, or a matrix with a column for each.
+
+        Returns
+        -------
+        float or ndarray
+
+        Raises
+        ------
+        InputError
+            If `x` does not have a row for each vertex.
+
+        Examples
+        --------
+        >>> gs.Hypergraph(3, [[0, 1, 2], [1, 2]], [1, 5]).energy([0, 1, 3])
+        29.0
+        """
+        values = np.asarray(x, np.float64)
+        if values.ndim not in (1, 2) or len(values) != self.n:
+            raise InputError(f"x must have a row for each of the {self.n} vertices; its shape is {values.shape}")
+        energy = sample_of(self).energy(values)
+        return energy if values.ndim == 2 else float(energy)
+
+    def to_xgi(self) -> "xgi.Hypergraph":
+        """Every vertex, under its name, and a ``weight`` on each hyperedge.
+
+        Returns
+        -------
+        xgi.Hypergraph
+
+        Examples
+        --------
+        >>> gs.Hypergraph(4, [[0, 1, 2]]).to_xgi().num_nodes
+        4
+        """
         import xgi
 
         result = xgi.Hypergraph()
-        result.add_nodes_from(range(self.n) if self.names is None else self.names.tolist())
-        for members, weight in zip(self._lists(named=True), self.weight.tolist(), strict=True):
+        result.add_nodes_from(names_or_positions(self).tolist())
+        for members, weight in zip(named_hyperedges(self), self.weight.tolist(), strict=True):
             result.add_edge(members, weight=weight)
         return result
 
     @classmethod
-    def from_xgi(cls, hypergraph: Any) -> Self:
+    def from_xgi(cls, hypergraph: "xgi.Hypergraph") -> Self:
+        """Convert from XGI. Its nodes become the names, and empty edges are dropped.
+
+        Parameters
+        ----------
+        hypergraph : xgi.Hypergraph
+            An edge's ``weight`` attribute is its weight, and 1 by default.
+
+        Returns
+        -------
+        Hypergraph
+
+        Raises
+        ------
+        InputError
+            If a weight is negative.
+
+        Examples
+        --------
+        >>> import xgi
+        >>> gs.Hypergraph.from_xgi(xgi.Hypergraph([[7, 8, 9]])).hyperedges
+        [(0, 1, 2)]
+        """
         names = list(hypergraph.nodes)
-        position, edges = {name: at for at, name in enumerate(names)}, hypergraph.edges
-        filled = {edge: members for edge, members in edges.members(dtype=dict).items() if members}
-        weight = [edges[edge].get("weight", 1.0) for edge in filled]
-        return cls(
-            len(names), [[position[name] for name in members] for members in filled.values()], weight, names=names
-        )
+        position = {name: at for at, name in enumerate(names)}
+        filled = {edge: members for edge, members in hypergraph.edges.members(dtype=dict).items() if members}
+        hyperedges = [[position[name] for name in members] for members in filled.values()]
+        weight = [hypergraph.edges[edge].get("weight", 1.0) for edge in filled]
+        return cls(len(names), hyperedges, weight, names=names)
+
+
+def hypergraph_of(sample: HyperedgeSample, report: Report, names: NameArray | None) -> Hypergraph:
+    """The public form of distinct hyperedges. It skips the constructor's checks."""
+    hypergraph = Hypergraph.__new__(Hypergraph)
+    hypergraph._fill(sample, report, names)
+    return hypergraph
+
+
+def sample_of(hypergraph: Hypergraph) -> HyperedgeSample:
+    return hypergraph._sample
+
+
+def named_hyperedges(hypergraph: Hypergraph) -> list[list[Hashable]]:
+    names = names_or_positions(hypergraph).tolist()
+    return [[names[vertex] for vertex in members] for members in hypergraph.hyperedges]

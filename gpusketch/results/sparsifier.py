@@ -1,189 +1,494 @@
 """The result of every graph method, and what can be asked of it."""
 
+from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, TypeAlias, cast, overload
 
 import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
+from numpy.typing import ArrayLike, NDArray
 
-from gpusketch.backends import get_backend, host_backend
-from gpusketch.backends.updates import aligned, check_ids, check_updates
-from gpusketch.core.arrays import to_host
-from gpusketch.core.checks import MAX_VERTICES, check_integer
+from gpusketch.backends import Backend, get_backend, host_backend
+from gpusketch.backends.updates import Updates, aligned, check_ids, check_updates
+from gpusketch.core.arrays import Floats, Ints, Mask, to_host
+from gpusketch.core.checks import MAX_VERTICES, check_integer, check_seed
 from gpusketch.core.errors import InputError
-from gpusketch.core.names import name_array
+from gpusketch.core.hashing import make_rng
+from gpusketch.core.messages import option
+from gpusketch.core.names import NameArray, check_names, name_of, names_or_positions
 from gpusketch.linalg import embedding
 from gpusketch.linalg.circuit import Circuit
+from gpusketch.linalg.cuts import minimum_cut
 from gpusketch.linalg.graph import Graph
-from gpusketch.results import cuts
+from gpusketch.results.cut import Cut
 from gpusketch.results.report import Report
+
+if TYPE_CHECKING:
+    import networkx
+    import pandas
+    import pyarrow
+
+VertexArgument: TypeAlias = Hashable | Iterable[Hashable]  # one or several, by name or by position
+
+# How far from 0 the currents on a component may add up: beside their own sizes, and beside the largest anywhere.
+BALANCE_TOLERANCE = 1e-6
+BALANCE_ROUNDING = 1e-14
 
 
 class Sparsifier:
     """A weighted graph H that stands in for a graph G: (1 - ε) L_G ≼ L_H ≼ (1 + ε) L_G.
 
-    `u`, `v` and `weight` list its edges, each pair once with u < v, by position 0 .. n-1. `names` holds the input's
-    own name for each position, or is None. Methods that take vertices take those names if there are any, and
-    positions if ``by_name=False``; arrays with an entry for each vertex are always in order of position.
+    Methods that take vertices take their names if there are any, and positions if ``by_name=False``. Arrays with an
+    entry for each vertex are always in order of position.
 
-    The constructor takes any edge list: it adds up repeats and drops loops.
+    Parameters
+    ----------
+    n : int
+        The number of vertices.
+    u, v : array_like of int
+        The ends of any list of edges. Repeats add up, and loops are dropped.
+    weight : array_like of float, optional
+        By default 1.
+    names : sequence, optional
+        A name for each position.
 
-    >>> triangle = Sparsifier(3, [0, 1, 0], [1, 2, 2], names=["a", "b", "c"])
+    Attributes
+    ----------
+    u, v, weight : ndarray
+        The edges, each pair once with u < v, by position 0 .. n-1.
+    names : ndarray or None
+        The input's own name for each position.
+    report : Report
+        How it was made.
+
+    Raises
+    ------
+    InputError
+        If an id is out of range, a weight is negative, or the lengths differ.
+
+    Examples
+    --------
+    >>> triangle = gs.Sparsifier(3, [0, 1, 0], [1, 2, 2], names=["a", "b", "c"])
     >>> round(triangle.resistance("a", "c"), 4), triangle.cut(["a"])
     (0.6667, 2.0)
     """
 
     n: int
-    u: np.ndarray
-    v: np.ndarray
-    weight: np.ndarray
+    u: NDArray[np.int64]
+    v: NDArray[np.int64]
+    weight: Floats
     report: Report
-    names: np.ndarray | None
+    names: NameArray | None
+    _answering_backend: str | None = None
 
-    def __init__(self, n: int, u: Any, v: Any, weight: Any = None, *, names: Any = None) -> None:
-        self.n, backend = check_integer("n", n, 0, MAX_VERTICES), host_backend()
-        batch = check_updates(backend, self.n, u, v, 1.0 if weight is None else weight)
-        graph = Graph.of(backend, self.n, batch.u, batch.v, batch.weight)
-        real = (graph.u != graph.v) & (graph.weight > 0)
-        graph = (graph if real.all() else graph.take(real)).distinct()[0]
-        self.u, self.v, self.weight = graph.u.astype(np.int64), graph.v.astype(np.int64), graph.weight.copy()
-        self.report = Report(exact=True, expected_error=0.0, updates=len(batch.u), loops=batch.loops)
-        self.names = None if names is None else name_array(names)
-        if self.names is not None and len(self.names) != self.n:
-            raise InputError(f"there are {len(self.names)} names for {self.n} vertices")
+    def __init__(
+        self,
+        n: int,
+        u: ArrayLike,
+        v: ArrayLike,
+        weight: ArrayLike | None = None,
+        *,
+        names: Iterable[Hashable] | None = None,
+    ) -> None:
+        n = check_integer("n", n, 0, MAX_VERTICES)
+        updates = check_updates(host_backend(), n, u, v, weight)
+        graph = graph_of_updates(host_backend(), n, updates)
+        is_edge = (graph.u != graph.v) & (graph.weight > 0)
+        if not is_edge.all():
+            graph = graph.take(is_edge)
+        report = Report(exact=True, expected_error=0.0, updates=len(updates.u), loops=updates.loops)
+        self._fill(graph.distinct(), report, check_names(names, n))
 
-    @classmethod
-    def _trusted(
-        cls, n: int, u: np.ndarray, v: np.ndarray, weight: np.ndarray, report: Report, names: np.ndarray | None
-    ) -> Self:
-        self = cls.__new__(cls)
-        self.n, self.u, self.v, self.weight = n, u.astype(np.int64), v.astype(np.int64), weight.copy()
-        self.report, self.names = report, names
-        return self
+    def _fill(self, graph: Graph, report: Report, names: NameArray | None) -> None:
+        self.n = graph.n
+        self.u = to_host(graph.u).astype(np.int64)
+        self.v = to_host(graph.v).astype(np.int64)
+        self.weight = to_host(graph.weight).copy()
+        self.report = report
+        self.names = names
 
     def __repr__(self) -> str:
         return f"<Sparsifier: {self.n:,} vertices, {len(self.u):,} edges, by {self.report.method}>"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
-    def _graph(self) -> Graph:
-        return Graph.of(host_backend(), self.n, self.u, self.v, self.weight)
-
-    def _labels(self) -> np.ndarray:
-        return np.arange(self.n) if self.names is None else self.names
 
     @cached_property
     def _circuit(self) -> Circuit:
-        return Circuit(self._graph(), get_backend(self.report.backend or "auto"))
+        return Circuit(graph_of(self), get_backend(self._answering_backend or self.report.backend or "auto"))
 
     @cached_property
-    def _position_of(self) -> dict[Any, int]:
-        return {name: position for position, name in enumerate(self._labels().tolist())}
+    def _position_of(self) -> dict[Hashable, int]:
+        return {name: position for position, name in enumerate(names_or_positions(self).tolist())}
 
-    def _positions(self, vertices: Any, by_name: bool) -> Any:
+    def _positions(self, vertices: VertexArgument, by_name: bool) -> ArrayLike:
+        """One position for one vertex, and a list for several. They are not yet checked."""
         if self.names is None or not by_name:
-            return vertices
-        many = isinstance(vertices, list | set) or getattr(vertices, "ndim", 0) > 0
-        many |= isinstance(vertices, tuple | range) and vertices not in self._position_of
+            return cast(ArrayLike, vertices)
+        is_several = isinstance(vertices, list | set) or getattr(vertices, "ndim", 0) > 0
         try:
-            return [self._position_of[name] for name in vertices] if many else self._position_of[vertices]
+            if isinstance(vertices, tuple | range):  # a tuple may also be one vertex's name
+                is_several = vertices not in self._position_of
+            if is_several:
+                return [self._position_of[name] for name in cast(Iterable[Hashable], vertices)]
+            return self._position_of[cast(Hashable, vertices)]
         except (KeyError, TypeError) as error:
             raise InputError(f"no vertex is named {error}; `names` lists them") from error
 
     def to_scipy(self) -> scipy.sparse.csr_array:
-        """The symmetric adjacency matrix."""
-        half = scipy.sparse.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
-        return half + half.T
+        """The symmetric adjacency matrix.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+
+        Examples
+        --------
+        >>> gs.Sparsifier(2, 0, 1, 3.0).to_scipy().toarray().tolist()
+        [[0.0, 3.0], [3.0, 0.0]]
+        """
+        return graph_of(self).to_scipy()
 
     def laplacian(self) -> scipy.sparse.csr_array:
-        adjacency = self.to_scipy()
-        return (scipy.sparse.diags_array(adjacency.sum(axis=1), shape=adjacency.shape) - adjacency).tocsr()
+        """The degrees on the diagonal, less the adjacency matrix.
 
-    def to_networkx(self) -> Any:
-        """A ``networkx.Graph`` with every vertex, under its name, and a ``weight`` on each edge."""
+        Returns
+        -------
+        scipy.sparse.csr_array
+
+        Examples
+        --------
+        >>> gs.Sparsifier(2, 0, 1, 3.0).laplacian().toarray().tolist()
+        [[3.0, -3.0], [-3.0, 3.0]]
+        """
+        return graph_of(self).laplacian()
+
+    def to_networkx(self) -> "networkx.Graph":
+        """Every vertex, under its name, and a ``weight`` on each edge.
+
+        Returns
+        -------
+        networkx.Graph
+
+        Examples
+        --------
+        >>> gs.Sparsifier(2, 0, 1, 3.0, names=["a", "b"]).to_networkx().edges["a", "b"]
+        {'weight': 3.0}
+        """
         import networkx
 
-        labels, graph = self._labels(), networkx.Graph()
-        graph.add_nodes_from(labels.tolist())
-        graph.add_weighted_edges_from(
-            zip(labels[self.u].tolist(), labels[self.v].tolist(), self.weight.tolist(), strict=True)
-        )
+        names = names_or_positions(self)
+        graph = networkx.Graph()
+        graph.add_nodes_from(names.tolist())
+        edges = zip(names[self.u].tolist(), names[self.v].tolist(), self.weight.tolist(), strict=True)
+        graph.add_weighted_edges_from(edges)
         return graph
 
-    def to_arrow(self) -> Any:
-        """A ``pyarrow.Table`` of source, target and weight. A lone vertex is a loop of weight 0, which is no edge."""
+    def _columns(self) -> dict[str, np.ndarray]:
+        names = names_or_positions(self)
+        lone = np.flatnonzero(np.bincount(np.concatenate([self.u, self.v]), minlength=self.n) == 0)
+        return {
+            "source": names[np.concatenate([self.u, lone])],
+            "target": names[np.concatenate([self.v, lone])],
+            "weight": np.concatenate([self.weight, np.zeros(len(lone))]),
+        }
+
+    def to_arrow(self) -> "pyarrow.Table":
+        """A table of source, target and weight. A lone vertex is a loop of weight 0, which is no edge.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Examples
+        --------
+        >>> gs.Sparsifier(3, 0, 1).to_arrow().to_pydict()
+        {'source': [0, 2], 'target': [1, 2], 'weight': [1.0, 0.0]}
+        """
         import pyarrow
 
-        return pyarrow.table({name: pyarrow.array(column) for name, column in self._columns().items()})
+        return pyarrow.table({title: pyarrow.array(column) for title, column in self._columns().items()})
 
-    def to_pandas(self) -> Any:
-        """`to_arrow`'s table as a ``pandas.DataFrame``."""
+    def to_pandas(self) -> "pandas.DataFrame":
+        """The same table as `to_arrow` gives.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> list(gs.Sparsifier(2, 0, 1).to_pandas().columns)
+        ['source', 'target', 'weight']
+        """
         import pandas
 
         return pandas.DataFrame(self._columns())
 
-    def _lone(self) -> np.ndarray:
-        return np.flatnonzero(np.bincount(np.concatenate([self.u, self.v]), minlength=self.n) == 0)
+    def to_edge_index(self) -> tuple[NDArray[np.int64], Floats]:
+        """The edges as PyTorch Geometric takes them, ready for ``torch.from_dlpack``.
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        lone, labels = self._lone(), self._labels()
-        source, target = labels[np.concatenate([self.u, lone])], labels[np.concatenate([self.v, lone])]
-        return {"source": source, "target": target, "weight": np.concatenate([self.weight, np.zeros(len(lone))])}
+        Returns
+        -------
+        edge_index : ndarray
+            Two rows, with each edge listed both ways.
+        edge_weight : ndarray
 
-    def to_edge_index(self) -> tuple[np.ndarray, np.ndarray]:
-        """``edge_index`` (2 rows, each edge both ways) and ``edge_weight``, ready for ``torch.from_dlpack``."""
-        return np.stack([np.r_[self.u, self.v], np.r_[self.v, self.u]]), np.r_[self.weight, self.weight]
-
-    def resistance(self, u: Any, v: Any, *, by_name: bool = True) -> Any:
-        """Effective resistances between vertices, or arrays of them; infinite across components.
-
-        Each lies between 1/(1 + ε) and 1/(1 - ε) times G's.
+        Examples
+        --------
+        >>> gs.Sparsifier(2, 0, 1).to_edge_index()[0].tolist()
+        [[0, 1], [1, 0]]
         """
-        u, v = self._positions(u, by_name), self._positions(v, by_name)
-        first, second = aligned(host_backend(), u=u, v=v)[1].values()
-        ohms = self._circuit.resistance(check_ids(np, "u", first, self.n), check_ids(np, "v", second, self.n))
-        return ohms if np.ndim(to_host(u)) or np.ndim(to_host(v)) else float(ohms[0])
+        sources = np.concatenate([self.u, self.v])
+        targets = np.concatenate([self.v, self.u])
+        return np.stack([sources, targets]), np.tile(self.weight, 2)
 
-    def solve(self, b: Any) -> np.ndarray:
-        """The x with L_H x = b and mean 0 on each component, for a vector or for each column of a matrix.
+    @overload
+    def resistance(self, u: np.ndarray, v: np.ndarray, *, by_name: bool = True) -> Floats: ...
 
-        `b` must add up to 0 on each component. In G's energy norm, x is within ε/(1 - ε) of G's solution,
-        relative to that solution's size. `preconditioner` leads to G's solution itself.
+    @overload
+    def resistance(self, u: int | str | np.integer, v: int | str | np.integer, *, by_name: bool = True) -> float: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def resistance(self, u: VertexArgument, v: VertexArgument, *, by_name: bool = True) -> Floats: ...
+
+    def resistance(self, u: VertexArgument, v: VertexArgument, *, by_name: bool = True) -> float | Floats:
+        """Effective resistances. Each lies between 1/(1 + ε) and 1/(1 - ε) times G's.
+
+        Parameters
+        ----------
+        u, v : vertex or array of vertices
+        by_name : bool
+            False takes positions, even if the vertices have names.
+
+        Returns
+        -------
+        float or ndarray
+            Infinite across components.
+
+        Raises
+        ------
+        InputError
+            If there is no such vertex.
+
+        Examples
+        --------
+        >>> gs.gallery.path(4).graph().resistance(0, [1, 3]).round(6).tolist()
+        [1.0, 3.0]
         """
-        return self._circuit.solve(b, self._labels())
+        first = self._positions(u, by_name)
+        second = self._positions(v, by_name)
+        pairs = check_updates(host_backend(), self.n, first, second)
+        resistance = circuit_of(self).resistance(pairs.u, pairs.v)
+        return resistance if np.ndim(to_host(first)) or np.ndim(to_host(second)) else float(resistance[0])
+
+    def _checked_currents(self, b: ArrayLike) -> Floats:
+        try:
+            currents = np.asarray(to_host(b), np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"b must be an array of numbers ({error})") from error
+        if currents.ndim not in (1, 2) or len(currents) != self.n or not np.isfinite(currents).all():
+            raise InputError(
+                f"b must be finite, with a row for each of the {self.n} vertices; its shape is {currents.shape}"
+            )
+        circuit = circuit_of(self)
+        block = currents.reshape(self.n, -1)
+        total = circuit.component_sums(block)
+        slack = BALANCE_TOLERANCE * circuit.component_sums(np.abs(block))
+        slack += BALANCE_ROUNDING * np.abs(block).max(axis=0, initial=0)
+        unbalanced = np.argwhere(np.abs(total) > slack)
+        if len(unbalanced):
+            component, column = unbalanced[0]
+            vertex = name_of(int(np.argmax(circuit.component == component)), self.names)
+            raise InputError(
+                f"L x = b has no solution: column {column} of b adds up to {total[component, column]:g}, not 0, on the "
+                f"component of vertex {vertex}; subtract its mean there"
+            )
+        return currents
+
+    def solve(self, b: ArrayLike) -> Floats:
+        """Solve L_H x = b.
+
+        In G's energy norm, x is within ε/(1 - ε) of G's solution, relative to that solution's size.
+        `preconditioner` leads to G's solution itself.
+
+        Parameters
+        ----------
+        b : array_like
+            A vector, or a matrix with a column for each system.
+
+        Returns
+        -------
+        ndarray
+            x, in the shape of `b`, with a mean of 0 on each component.
+
+        Raises
+        ------
+        InputError
+            If `b` does not add up to 0 on each component.
+
+        Examples
+        --------
+        >>> gs.Sparsifier(2, 0, 1).solve([1, -1]).tolist()
+        [0.5, -0.5]
+        """
+        return circuit_of(self).pseudoinverse(self._checked_currents(b))
 
     def preconditioner(self) -> scipy.sparse.linalg.LinearOperator:
-        """L_H⁺ as the `M` of SciPy's iterative solvers. It leaves L_G a condition number of (1 + ε)/(1 - ε)."""
-        apply = self._circuit.pseudoinverse
-        return scipy.sparse.linalg.LinearOperator((self.n, self.n), apply, apply, apply, dtype=np.float64)
+        """L_H⁺, as the `M` of SciPy's iterative solvers. It leaves L_G a condition number of (1 + ε)/(1 - ε).
 
-    def cut(self, side: Any, *, by_name: bool = True) -> float:
-        """The weight that leaves `side`, a Boolean mask or a list of vertices. It is within 1 ± ε of G's."""
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+
+        Examples
+        --------
+        >>> (gs.Sparsifier(2, 0, 1).preconditioner() @ np.array([1.0, -1.0])).tolist()
+        [0.5, -0.5]
+        """
+        apply = circuit_of(self).pseudoinverse
+        return scipy.sparse.linalg.LinearOperator(
+            (self.n, self.n), matvec=apply, rmatvec=apply, matmat=apply, dtype=np.float64
+        )
+
+    def _mask_of(self, side: VertexArgument, by_name: bool) -> Mask:
         side = list(side) if isinstance(side, set | frozenset) else to_host(side)
         if np.iterable(side) and isinstance(next(iter(side), None), bool | np.bool_):
             mask = np.asarray(side)
             if len(mask) != self.n:
                 raise InputError(f"the mask has {len(mask)} entries for {self.n} vertices")
-        else:
-            (members,) = aligned(host_backend(), side=self._positions(side, by_name))[1].values()
-            mask = np.zeros(self.n, bool)
-            mask[check_ids(np, "side", members, self.n)] = True
-        return float(self.weight[mask[self.u] != mask[self.v]].sum())
+            return mask
+        _, columns = aligned(host_backend(), side=self._positions(side, by_name))
+        mask = np.zeros(self.n, bool)
+        mask[check_ids(np, "side", columns["side"], self.n)] = True
+        return mask
 
-    def min_cut(self) -> cuts.Cut:
-        """H's exact minimum cut. Its value is within 1 ± ε of G's minimum; in G, its side cuts at most
-        (1 + ε)/(1 - ε) times the minimum."""
-        return cuts.minimum_cut(self._graph())
+    def cut(self, side: VertexArgument, *, by_name: bool = True) -> float:
+        """The weight that leaves a set of vertices. It is within 1 ± ε of G's.
 
-    def embedding(self, k: int) -> np.ndarray:
-        """Spectral coordinates, n × k: the lowest solutions of L x = λ D x, the constant ones included.
+        Parameters
+        ----------
+        side : Boolean mask or list of vertices
+        by_name : bool
+            False takes positions, even if the vertices have names.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        InputError
+            If there is no such vertex, or the mask has another length than n.
+
+        Examples
+        --------
+        >>> gs.gallery.barbell(10).graph().cut(range(5))
+        1.0
+        """
+        return graph_of(self).cut(self._mask_of(side, by_name))
+
+    def min_cut(self) -> Cut:
+        """H's exact minimum cut.
+
+        Its value is within 1 ± ε of G's minimum. In G, its side cuts at most (1 + ε)/(1 - ε) times the minimum.
+
+        Returns
+        -------
+        Cut
+
+        Raises
+        ------
+        InputError
+            If there are fewer than two vertices.
+
+        Examples
+        --------
+        >>> gs.gallery.barbell(10).graph().min_cut().value
+        1.0
+        """
+        if self.n < 2:
+            raise InputError("a cut needs at least 2 vertices")
+        value, side = minimum_cut(graph_of(self))
+        return Cut(value, side, self.report)
+
+    def embedding(self, k: int) -> Floats:
+        """Spectral coordinates: the lowest solutions of L x = λ D x, the constant ones included.
 
         Each λ is within about 1 ± ε of G's. The vectors are close to G's only if a gap follows the k-th λ.
-        """
-        return embedding.lowest_modes(self._graph(), check_integer("k", k, 1, self.n), self._circuit)
 
-    def clusters(self, k: int, seed: int = 0) -> np.ndarray:
-        """A label 0 .. k-1 for each vertex, by k-means on `embedding`. Each cluster's cut is within 1 ± ε of G's."""
-        return embedding.k_means(self.embedding(k), k, seed)
+        Parameters
+        ----------
+        k : int
+            How many.
+
+        Returns
+        -------
+        ndarray
+            n × k.
+
+        Raises
+        ------
+        InputError
+            If `k` is not from 1 to n.
+
+        Examples
+        --------
+        >>> gs.gallery.barbell(10).graph().embedding(2).shape
+        (10, 2)
+        """
+        return embedding.lowest_modes(circuit_of(self), check_integer(option("k"), k, 1, self.n))
+
+    def clusters(self, k: int, seed: int = 0) -> Ints:
+        """Spectral clusters, by k-means on `embedding`. Each cluster's cut is within 1 ± ε of G's.
+
+        Parameters
+        ----------
+        k : int
+            How many.
+        seed : int
+            For the starts of k-means.
+
+        Returns
+        -------
+        ndarray
+            A label 0 .. k-1 for each vertex.
+
+        Raises
+        ------
+        InputError
+            If `k` is not from 1 to n.
+
+        Examples
+        --------
+        >>> gs.gallery.barbell(8).graph().clusters(2).tolist()
+        [0, 0, 0, 0, 1, 1, 1, 1]
+        """
+        return embedding.k_means(self.embedding(k), k, make_rng(check_seed(seed)))
+
+
+def graph_of_updates(backend: Backend, n: int, updates: Updates) -> Graph:
+    """Insertions as they came: loops and weights of 0 are still in it."""
+    weight = np.ones(len(updates.u)) if updates.weight is None else updates.weight
+    return Graph.of(backend, n, updates.u, updates.v, weight)
+
+
+def sparsifier_of(graph: Graph, report: Report, names: NameArray | None) -> Sparsifier:
+    """The public form of a graph that `distinct` has ordered. It skips the constructor's checks."""
+    sparsifier = Sparsifier.__new__(Sparsifier)
+    sparsifier._fill(graph, report, names)
+    return sparsifier
+
+
+def graph_of(sparsifier: Sparsifier) -> Graph:
+    return Graph.of(host_backend(), sparsifier.n, sparsifier.u, sparsifier.v, sparsifier.weight)
+
+
+def circuit_of(sparsifier: Sparsifier) -> Circuit:
+    return sparsifier._circuit
+
+
+def answer_on(sparsifier: Sparsifier, backend: Backend) -> None:
+    """Solve on this backend, and not on the one that made the sparsifier."""
+    sparsifier._answering_backend = backend.name

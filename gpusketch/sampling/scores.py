@@ -1,44 +1,74 @@
 """What the sampler needs to know of each edge of a graph."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Array
+from gpusketch.core.arrays import TINY, Floats, Ints
+from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.resistance import Resistances
+from gpusketch.linalg.hierarchy import Hierarchy
+from gpusketch.linalg.resistance import Resistances, estimate_resistances
 
-THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together
+THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together. Tuned
+
+# A stratum is the number of a thin cut, or 0, above a vertex. Numbers that collide only share a stratum.
+VERTEX_BITS = 25
+CUT_NUMBERS = 2_097_143  # the largest prime below 2^21, which keeps strata within what `draw` takes
+CUT_HASH = (40_503, 2_654_435, 977)  # arbitrary multipliers, for the cut's two sides and its tier
 
 
 @dataclass(frozen=True)
 class Scores:
     """Each edge's resistance, the part of it that degrees do not explain, and the stratum to draw it in."""
 
-    ohms: Array
-    remote: Array
-    stratum: Array
-    resistances: Resistances
+    resistance: Floats
+    remote: Floats
+    stratum: Ints
+    all_pairs: Resistances
+
+
+class _ThinCuts(NamedTuple):
+    edges: Ints  # those that cross a thin cut of one tier
+    number: Ints  # of the two clusters that each joins
+    weight: Floats  # of the lighter of those two clusters' cuts
+
+
+def _thin_cuts(graph: Graph, hierarchy: Hierarchy, nodes: Ints) -> Iterator[_ThinCuts]:
+    xp = graph.backend.xp
+    for tier in hierarchy.above(0):
+        if float(tier.conductance.min()) >= THIN_CUT:
+            continue
+        labels = tier.labels[nodes]
+        a = labels[graph.u]
+        b = labels[graph.v]
+        edges = xp.flatnonzero((a != b) & (xp.minimum(tier.conductance[a], tier.conductance[b]) < THIN_CUT))
+        a = a[edges].astype(np.int64)
+        b = b[edges].astype(np.int64)
+        hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + tier.number * CUT_HASH[2]
+        cuts = hierarchy.cuts[tier.number]
+        yield _ThinCuts(edges, 1 + hashed % CUT_NUMBERS, xp.minimum(cuts[a], cuts[b]))
 
 
 def score(graph: Graph, rng: np.random.Generator) -> Scores:
-    xp, resistances = graph.backend.xp, Resistances.of(graph, rng)
-    ohms, remote = resistances.between(graph.u, graph.v)
-    local = resistances.layers[0][0].local
-    local_u, local_v = local[graph.u], local[graph.v]
-    ohms -= 2 * (graph.weight * local_u) * local_v
-    stratum = (xp.where(local_u > local_v, graph.u, graph.v) & 2**25 - 1).astype(np.int64)
-    del local_u, local_v
-    for hierarchy, (_, nodes) in zip(resistances.hierarchies, resistances.layers, strict=True):
-        for level, labels, conductance in hierarchy.above(0):
-            if float(conductance.min()) >= THIN_CUT:
-                continue
-            a, b = labels[nodes][graph.u], labels[nodes][graph.v]
-            across = xp.flatnonzero((a != b) & (xp.minimum(conductance[a], conductance[b]) < THIN_CUT))
-            a, b, cut = a[across].astype(np.int64), b[across].astype(np.int64), hierarchy.cuts[level]
-            cut_number = 1 + (xp.minimum(a, b) * 40503 + xp.maximum(a, b) * 2654435 + level * 977) % 2097143
-            stratum[across] = cut_number << 25 | stratum[across] & 2**25 - 1
-            if len(resistances.layers) == 1:  # a cut bounds resistance from below, whatever the projection says
-                ohms[across] = xp.maximum(ohms[across], 1 / xp.minimum(cut[a], cut[b]))
-    xp.minimum(xp.maximum(ohms, 1e-300, out=ohms), 1 / graph.weight, out=ohms)
-    return Scores(ohms, xp.minimum(remote, ohms, out=remote), stratum, resistances)
+    """An edge is drawn with the others of its lighter end or, if it crosses a thin cut, with those of that cut."""
+    xp = graph.backend.xp
+    all_pairs, hierarchies = estimate_resistances(graph, rng)
+    resistance, remote = all_pairs.between(graph.u, graph.v)
+    local = all_pairs.scales[0].projection.local
+    resistance -= 2 * (graph.weight * local[graph.u]) * local[graph.v]  # the exact term for the edge itself
+    lighter_end = xp.where(local[graph.u] > local[graph.v], graph.u, graph.v)
+    stratum = low_bits(lighter_end, VERTEX_BITS).astype(np.int64)
+
+    for hierarchy, scale in zip(hierarchies, all_pairs.scales, strict=True):
+        for thin in _thin_cuts(graph, hierarchy, scale.nodes):
+            stratum[thin.edges] = (thin.number << VERTEX_BITS) | low_bits(stratum[thin.edges], VERTEX_BITS)
+            if len(hierarchies) == 1:  # a cut bounds resistance from below, whatever the projection says
+                resistance[thin.edges] = xp.maximum(resistance[thin.edges], 1 / thin.weight)
+
+    xp.maximum(resistance, TINY, out=resistance)
+    xp.minimum(resistance, 1 / graph.weight, out=resistance)  # no leverage passes 1
+    xp.minimum(remote, resistance, out=remote)
+    return Scores(resistance, remote, stratum, all_pairs)

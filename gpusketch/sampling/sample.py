@@ -1,0 +1,71 @@
+"""What a sample of edges and a sample of hyperedges have in common. Either one's members are its *items*."""
+
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Protocol, Self, TypeVar
+
+from gpusketch.core.arrays import Floats, Mask, Selection
+from gpusketch.core.storage import State
+
+
+class Sample(Protocol):
+    """A reweighted subset of a graph's items that knows what it lacks, so that it can be thinned further and fitted."""
+
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def weight(self) -> Floats:
+        """Each item's Horvitz-Thompson weight: its true one, over the probability with which it was kept."""
+
+    @property
+    def known(self) -> Floats:
+        """The weight that each item is known to have. The rest of its `weight` stands in for items left out."""
+
+    @property
+    def missing(self) -> Floats:
+        """Each vertex's exact degree in the items left out. A part of a sample may have a shorter array."""
+
+    def __len__(self) -> int: ...
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self: ...
+
+    def degrees(self, values: Floats) -> Floats:
+        """For each vertex, the sum of its items' values."""
+
+    def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:
+        """Some items, weighted by one over their probability, with no account of the others."""
+
+    def with_missing(self, missing: Floats) -> Self: ...
+
+    def distinct(self) -> Self:
+        """Each item once, with its weights added."""
+
+    def arrays(self) -> State: ...
+
+
+SampleT = TypeVar("SampleT", bound=Sample)
+
+
+def is_exact(sample: Sample) -> bool:
+    """Whether the sample is the whole."""
+    return not bool(sample.missing.any()) and bool((sample.known == sample.weight).all())
+
+
+def active_vertices(sample: Sample) -> int:
+    """How many vertices have an item."""
+    return int((sample.degrees(sample.weight) > 0).sum())
+
+
+def total_missing(xp: ModuleType, parts: Sequence[Sample]) -> Floats:
+    missing = xp.zeros(max(part.n for part in parts))
+    for part in parts:
+        missing[: len(part.missing)] += part.missing
+    return missing
+
+
+def keep(sample: SampleT, kept: Mask, probability: Floats) -> SampleT:
+    """The outcome of a draw: the items in the mask, with the others counted as missing."""
+    missing = sample.missing + sample.degrees(sample.known * ~kept)
+    return sample.take(kept, probability[kept]).with_missing(missing)
