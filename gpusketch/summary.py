@@ -1,19 +1,80 @@
-"""What every summary of a stream has: a backend, counts, vertex names and a saved form."""
+"""What every summary of a stream has: a backend, counts, vertex names and a saved form.
+
+A summary's public methods are the user's. What the pipeline asks of one is the functions at the end of this file.
+"""
 
 import json
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
-from gpusketch.backends import Backend, get_backend
+from gpusketch.backends import get_backend
 from gpusketch.core.checks import check_seed
 from gpusketch.core.errors import InputError
-from gpusketch.core.names import name_array
+from gpusketch.core.messages import Code, Message, either, option, without_repeats
+from gpusketch.core.names import NameArray, name_array
 from gpusketch.core.storage import PathLike, State, write_state
+from gpusketch.linalg.graph import Graph
+from gpusketch.results.report import REPEATS_NOTE, Report
+from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
+
+BatchT = TypeVar("BatchT")
+Value = TypeVar("Value")
+
+
+class Setting(Generic[Value]):
+    """An attribute that the constructor sets, and nothing changes: the state was laid out for it."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, summary: object, owner: type | None = None) -> Value:
+        return cast(Value, self if summary is None else vars(summary)[self._name])
+
+    def __set__(self, summary: object, value: Value) -> None:
+        if self._name in vars(summary):
+            raise AttributeError(f"{self._name} was fixed when this {type(summary).__name__} was made; make a new one")
+        vars(summary)[self._name] = value
+
+
+class Accepts(NamedTuple):
+    """What a summary can take, so that a source can refuse the rest by its line."""
+
+    items: str = "edges"
+    deletions: bool = True
+    any_weight: bool = True  # else weights must lie in a range that was known in advance
+    any_order: bool = True  # else it matters where in the stream an edge stands
+
+
+class Difference(NamedTuple):
+    """Why two summaries cannot be merged."""
+
+    what: str
+    cure: str
+
+
+@dataclass
+class Origin:
+    """What the pipeline knows of a summary's input. The notes and the progress are saved."""
+
+    notes: list[Message] = field(default_factory=list)
+    progress: State | None = None  # of a checkpoint
+    listed: int | None = None  # the input's updates, with those that the both-ways rule skipped
+    listings: int = 1  # how many times each edge arrived: 2 if a pipe turned out to list them both ways
+
+    def state(self) -> State:
+        if self.progress:
+            return {"notes": self.notes, "progress": self.progress}
+        return {"notes": self.notes} if self.notes else {}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls([Message(Code.SAVED, text) for text in state.get("notes", [])], state.get("progress"))
 
 
 class _Lock:
@@ -22,27 +83,32 @@ class _Lock:
     def __init__(self) -> None:
         self.held = threading.RLock()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["_Lock"], tuple[()]]:
         return _Lock, ()
 
 
-class Summary(ABC):
-    n: int
-    _backend: Backend
+class Summary(ABC, Generic[BatchT]):
+    _accepts: ClassVar[Accepts] = Accepts()
+    seed = Setting[int]()
 
-    def __init__(self, seed: int, backend: str) -> None:
+    def __init__(self, n: int, seed: int, backend: str) -> None:
         self.seed = check_seed(seed)
+        self._n = n
         self._backend = get_backend(backend)
-        self._updates = self._loops = 0
+        self._updates = 0
+        self._loops = 0
+        self._names: NameArray | None = None
+        self._origin = Origin()
         self._lock = _Lock()
-        self._names: np.ndarray | None = None
-        self._origin: State = {}  # what the command knows of the input: its notes and a checkpoint
 
-    @contextmanager
-    def _working(self, doing: str) -> Iterator[None]:
-        """Kernels release the GIL, so threads take turns here. Running out of memory becomes a clear error."""
-        with self._lock.held, self._backend.memory_guard(doing):
-            yield
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
+        return f"{type(self).__name__}({settings}, backend={self.backend!r})"
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return self._n
 
     @property
     def backend(self) -> str:
@@ -55,18 +121,18 @@ class Summary(ABC):
         return self._updates
 
     @property
-    def names(self) -> np.ndarray | None:
+    def names(self) -> NameArray | None:
         """A name for each vertex, or None. Names are saved, must agree in a merge, and pass to the results."""
         return self._names
 
     @names.setter
-    def names(self, names: Any) -> None:
+    def names(self, names: Iterable[str | int] | None) -> None:
         array = None if names is None else name_array(names)
         if array is not None:
-            if len(array) != self.n or len(set(array.tolist())) != self.n:
-                raise InputError(f"names must give each of the {self.n} vertices a name of its own")
             if array.dtype == object and not all(isinstance(name, str | int) for name in array):
                 raise InputError("names must be text or integers")
+            if len(array) != self.n or len(set(array.tolist())) != self.n:
+                raise InputError(f"names must give each of the {self.n} vertices a name of its own")
         self._names = array
 
     @property
@@ -74,73 +140,208 @@ class Summary(ABC):
     def nbytes(self) -> int:
         """The size of all the state that it holds."""
 
+    def save(self, path: PathLike) -> None:
+        """Write the whole state, atomically. `load` opens it on any backend.
+
+        Parameters
+        ----------
+        path : path
+
+        Raises
+        ------
+        WriteError
+            If the file cannot be written. An earlier one of that name is intact.
+
+        Examples
+        --------
+        >>> gs.GraphSketch(4).save(folder / "empty.sketch")
+        >>> gs.load(folder / "empty.sketch").n
+        4
+        """
+        self._check_open("save")
+        with self._working("saving"):
+            write_state(path, state_of(self))
+
+    # What each kind of summary provides
+
     @abstractmethod
     def _settings(self) -> State:
         """The constructor's arguments."""
 
     @abstractmethod
-    def _contents(self) -> State: ...
+    def _contents(self) -> State:
+        """The rest of what is saved."""
 
     @abstractmethod
     def _set_contents(self, contents: State) -> None: ...
 
-    def _state(self) -> State:
-        names = self._names
-        if names is not None and names.dtype == object:
-            names = np.frombuffer(json.dumps(names.tolist()).encode(), np.uint8)
-        return {
-            "kind": type(self).__name__,
-            "settings": self._settings(),
-            "contents": self._contents(),
-            "updates": self._updates,
-            "loops": self._loops,
-            "names": names,
-            "origin": self._origin,
-        }
+    @abstractmethod
+    def _take(self, batch: BatchT) -> None:
+        """Take a batch from a source."""
 
     @classmethod
-    def _blank(cls, state: State, backend: str) -> Self:
-        return cls(**state["settings"], backend=backend)
+    def _blank(cls, settings: State, backend: str) -> Self:
+        """A summary for `_set_contents` to fill."""
+        return make_summary(cls, settings, backend)
 
-    @classmethod
-    def _from_state(cls, state: State, backend: str) -> Self:
-        summary = cls._blank(state, backend)
-        with summary._backend.memory_guard("loading"):
-            summary._set_contents(state["contents"])
-        names = state["names"]
-        if names is not None and names.dtype == np.uint8:
-            names = name_array(json.loads(names.tobytes()))
-        summary._updates, summary._loops = state["updates"], state["loops"]
-        summary._names, summary._origin = names, state["origin"]
-        return summary
+    def _make_room(self, n: int) -> None:
+        """Prepare for a source of n vertices."""
+        if n > self.n:
+            raise InputError(f"the source has {n:,} vertices, and the summary {self.n:,}; make it with the reader's n")
 
-    def save(self, path: PathLike) -> None:
-        """Write the whole state, atomically. ``gs.load`` opens it on any backend."""
-        with self._working("saving"):
-            write_state(path, self._state())
+    # What each kind of summary may use
 
-    def _difference(self, other: Any, ignored: tuple[str, ...]) -> str | None:
-        """What keeps two summaries from being merged, if anything."""
-        if type(other) is not type(self):
-            return f"one is a {type(self).__name__} and the other a {type(other).__name__}"
-        mine, theirs = self._names, other._names
-        if (mine is not theirs) if mine is None or theirs is None else not np.array_equal(mine, theirs):
-            return "their vertex names differ; give every run one list, from `gpusketch names`, with --names"
-        settings = other._settings()
-        for name, value in self._settings().items():
-            if name not in ignored and value != settings[name]:
-                return f"{name} differs: {value!r} and {settings[name]!r}; make both with the same {name}"
+    @contextmanager
+    def _working(self, doing: str) -> Iterator[None]:
+        """Kernels release the GIL, so threads take turns here. Running out of memory becomes a clear error."""
+        with self._lock.held, self._backend.memory_guard(doing):
+            yield
+
+    def _check_open(self, verb: str) -> None:
+        if self._origin.listings > 1:
+            raise InputError(
+                f"cannot {verb} this summary: it holds both listings of each edge of a pipe, and halves its results. "
+                f"Read the pipe with {option('both_ways', 'once')}"
+            )
+
+    def _count(self, updates: int, loops: int) -> None:
+        self._updates += updates
+        self._loops += loops
+
+    def _loops_note(self) -> Message:
+        plural = "s" if self._loops > 1 else ""
+        return Message(Code.LOOPS, f"{self._loops:,} loop{plural} dropped: a loop does not change a Laplacian")
+
+    def _start_report(self, method: str, epsilon: float | None) -> Report:
+        report = Report(method, self.backend, epsilon, loops=self._loops, sketch_bytes=self.nbytes)
+        report.updates = self._origin.listed or self._updates
+        report.notes = list(self._origin.notes)
+        if self._loops:
+            report.notes.append(self._loops_note())
+        return report
+
+    def _note_repeats(self, report: Report) -> None:
+        if self._origin.listings == 1:
+            report.notes.append(REPEATS_NOTE)
+
+    def _listed_once(self, graph: Graph) -> Graph:
+        """The input's graph, from that of the updates which arrived."""
+        return graph if self._origin.listings == 1 else graph.reweighted(graph.weight / self._origin.listings)
+
+    def _result(self, graph: Graph, report: Report) -> Sparsifier:
+        return sparsifier_of(self._listed_once(graph), report, self._names)
+
+    def _difference(self, other: object, ignored: Collection[str] = ()) -> Difference | None:
+        if not isinstance(other, Summary) or type(other) is not type(self):
+            kinds = f"one is a {type(self).__name__} and the other a {type(other).__name__}"
+            return Difference(kinds, "make both with the same method")
+        if not _same_names(self._names, other._names):
+            shared = either(
+                library="give both one list of names",
+                command="give every run one list, from `gpusketch names`, with --names",
+            )
+            return Difference("their vertex names differ", shared)
+        theirs = other._settings()
+        for name, mine in self._settings().items():
+            if name not in ignored and mine != theirs[name]:
+                return Difference(f"{name} differs: {mine!r} and {theirs[name]!r}", f"make both with the same {name}")
         return None
 
-    def _check_mergeable(self, other: Any, ignored: tuple[str, ...] = ()) -> None:
-        if difference := self._difference(other, ignored):
-            raise InputError(f"cannot merge: {difference}")
+    def _check_mergeable(self, other: Self, ignored: Collection[str]) -> None:
+        if found := self._difference(other, ignored):
+            raise InputError(f"cannot merge: {found.what}; {found.cure}")
+        self._check_open("merge")
+        other._check_open("merge")
 
-    def _add_counts(self, other: "Summary") -> None:
-        self._updates += other._updates
-        self._loops += other._loops
-        self._origin = {"notes": list(dict.fromkeys(self._origin.get("notes", []) + other._origin.get("notes", [])))}
+    def _add_counts(self, other: Self) -> None:
+        self._count(other._updates, other._loops)
+        self._origin = Origin(without_repeats(self._origin.notes + other._origin.notes))
 
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
-        return f"{type(self).__name__}({settings}, backend={self.backend!r})"
+
+SummaryT = TypeVar("SummaryT", bound=Summary)
+
+
+def _same_names(first: NameArray | None, second: NameArray | None) -> bool:
+    return first is second if first is None or second is None else np.array_equal(first, second)
+
+
+def make_summary(kind: Callable[..., SummaryT], settings: State, backend: str) -> SummaryT:
+    return kind(**settings, backend=backend)
+
+
+def blank_like(summary: SummaryT) -> SummaryT:
+    """An empty summary of a graph, with the same settings and names."""
+    blank = make_summary(type(summary), summary._settings(), summary.backend)
+    prepare(blank, summary.n, summary.names)
+    return blank
+
+
+def merge_into(summary: SummaryT, other: Summary) -> SummaryT:
+    merge = getattr(summary, "merge", None)
+    if merge is None:
+        raise InputError(f"a {type(summary).__name__} depends on its stream's order, and cannot merge")
+    return merge(other)
+
+
+def accepts(summary: Summary) -> Accepts:
+    return summary._accepts
+
+
+def prepare(summary: Summary, n: int, names: NameArray | None) -> None:
+    """Make an empty summary ready for a source."""
+    summary._make_room(n)
+    if names is not None:
+        summary.names = names
+
+
+def feed(summary: Summary[BatchT], batch: BatchT) -> None:
+    summary._take(batch)
+
+
+def settings_of(summary: Summary) -> State:
+    return summary._settings()
+
+
+def difference(summary: Summary, other: Summary) -> Difference | None:
+    return summary._difference(other)
+
+
+def describe(summary: Summary) -> Report:
+    """A report on the summary itself, with nothing recovered."""
+    return summary._start_report(type(summary).__name__, settings_of(summary).get("epsilon"))
+
+
+def origin_of(summary: Summary) -> Origin:
+    return summary._origin
+
+
+def set_origin(summary: Summary, origin: Origin) -> None:
+    summary._origin = origin
+
+
+def state_of(summary: Summary) -> State:
+    names = summary.names
+    if names is not None and names.dtype == object:
+        names = np.frombuffer(json.dumps(names.tolist()).encode(), np.uint8)
+    return {
+        "kind": type(summary).__name__,
+        "settings": summary._settings(),
+        "contents": summary._contents(),
+        "updates": summary._updates,
+        "loops": summary._loops,
+        "names": names,
+        "origin": summary._origin.state(),
+    }
+
+
+def from_state(kind: type[SummaryT], state: State, backend: str) -> SummaryT:
+    summary = kind._blank(state["settings"], backend)
+    with summary._working("loading"):
+        summary._set_contents(state["contents"])
+    names = state["names"]
+    if names is not None and names.dtype == np.uint8:
+        names = name_array(json.loads(names.tobytes()))
+    summary._names = names
+    summary._count(state["updates"], state["loops"])
+    summary._origin = Origin.from_state(state["origin"])
+    return summary

@@ -2,12 +2,12 @@
 
 import copy
 from abc import abstractmethod
-from typing import Any, Self
+from typing import Self, cast
 
-from gpusketch.summary import Summary
+from gpusketch.summary import BatchT, Summary
 
 
-class LinearSketch(Summary):
+class LinearSketch(Summary[BatchT]):
     """A sketch of the sum of its updates: order and batching do not matter, and sketches add."""
 
     __hash__ = None  # type: ignore[assignment]
@@ -30,21 +30,62 @@ class LinearSketch(Summary):
         return self
 
     def merge(self, other: Self) -> Self:
-        """Add in a sketch made with the same parameters and seed, on any backend. Returns this sketch."""
+        """Add in another sketch. The result is the sketch of both streams.
+
+        Parameters
+        ----------
+        other : sketch
+            One made with the same settings and seed, on any backend.
+
+        Returns
+        -------
+        sketch
+            This one.
+
+        Raises
+        ------
+        InputError
+            If the settings or the names differ.
+
+        Examples
+        --------
+        >>> monday, tuesday = gs.GraphSketch(3), gs.GraphSketch(3)
+        >>> monday.insert([0, 1], [1, 2])
+        >>> tuesday.delete(0, 1)
+        >>> monday.merge(tuesday).sparsify().u.tolist()
+        [1]
+        """
         return self._combine(other, 1)
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
+        """A sketch with the same contents, which goes on by itself.
+
+        Returns
+        -------
+        sketch
+
+        Examples
+        --------
+        >>> sketch = gs.GraphSketch(3)
+        >>> sketch.copy() == sketch
+        True
+        """
         with self._working("copying"):
+            twin = copy.copy(self)
             twin._detach()
         return twin
 
     def __add__(self, other: Self) -> Self:
-        return self.copy()._combine(other, 1) if isinstance(other, Summary) else NotImplemented
+        return self.copy()._combine(other, 1) if isinstance(other, LinearSketch) else NotImplemented
 
     def __sub__(self, other: Self) -> Self:
-        return self.copy()._combine(other, -1) if isinstance(other, Summary) else NotImplemented
+        return self.copy()._combine(other, -1) if isinstance(other, LinearSketch) else NotImplemented
 
-    def __eq__(self, other: Any) -> bool:
-        """Whether both sketch the same thing with the same parameters. Counts of updates and loops may differ."""
-        return self._difference(other, ignored=("buffer",)) is None and self._same_contents(other)
+    def __eq__(self, other: object) -> bool:
+        """Whether both sketch the same thing with the same settings. Counts of updates and loops may differ."""
+        return self._difference(other, ignored=("buffer",)) is None and self._same_contents(cast(Self, other))
+
+
+def subtract(sketch: LinearSketch, other: LinearSketch) -> None:
+    """In place, which takes one sketch less of memory than `-` does."""
+    sketch._combine(other, -1)

@@ -5,8 +5,12 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from gpusketch.backends import host_backend
-from gpusketch.core.checks import check_integer
+from gpusketch.core.arrays import Ints
+from gpusketch.core.batch import Batch
+from gpusketch.core.checks import check_integer, check_seed
 from gpusketch.core.errors import GpusketchError
+from gpusketch.core.messages import option
+from gpusketch.core.names import name_of
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
 from gpusketch.linear.decode.buffer import exact_graph
@@ -14,32 +18,57 @@ from gpusketch.linear.decode.certificate import Certifier, forests
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.linear.state.buffer import Buffer
-from gpusketch.results.finish import as_sparsifier
-from gpusketch.results.report import start_report
-from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
+from gpusketch.summary import Accepts, Setting
+
+MAX_K = 2**18  # its tables stay under the most cells that a hash can address
 
 
 class ConnectivitySketch(EdgeSketch):
-    """A linear sketch of an unweighted graph's connectivity, up to `k`.
+    """A linear sketch of an unweighted graph's connectivity.
 
     Its answers are exact: recovery verifies itself, and raises an error in the rare case that it is stuck.
 
-    >>> sketch = ConnectivitySketch(4)
+    Parameters
+    ----------
+    n : int
+        The vertices are 0 .. n-1.
+    k : int
+        The connectivity that `certificate` keeps.
+    seed, backend, buffer
+        As `GraphSketch` takes them.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> sketch = gs.ConnectivitySketch(4)
     >>> sketch.insert([0, 1, 2], [1, 2, 3])
     >>> sketch.delete(1, 2)
     >>> sketch.components().tolist()
     [0, 0, 1, 1]
     """
 
+    _accepts = Accepts()
+    k = Setting[int]()
+
     def __init__(self, n: int, k: int = 1, seed: int = 0, backend: str = "auto", buffer: bool = True) -> None:
-        super().__init__(seed, backend)
-        self.n, self.k = check_integer("n", n, 1, sizing.MAX_SKETCH_VERTICES), check_integer("k", k, 1, 2**18)
-        self._start(*sizing.certificate_plan(self.n, self.k, self.seed), buffer)
+        n = sizing.check_sketch_size(n)
+        self.k = check_integer(option("k"), k, 1, MAX_K)
+        super().__init__(sizing.certificate_plan(n, self.k, check_seed(seed)), n, seed, backend, buffer)
 
     def _settings(self) -> State:
         return {"n": self.n, "k": self.k, "seed": self.seed, "buffer": self._buffers}
 
+    def _take(self, batch: Batch) -> None:
+        """A source's weights only say whether there is an edge."""
+        super()._take(batch if batch.weight is None else batch._replace(weight=(batch.weight > 0).astype(float)))
+
     def _enough_edges(self, k: int) -> Graph:
+        """On the host. Every cut has at least k of its edges there, or all of them."""
         with self._working("recovering connectivity"):
             if isinstance(self._held, Buffer):
                 return exact_graph(self._held, self.n, self._names).on(host_backend())
@@ -47,9 +76,9 @@ class ConnectivitySketch(EdgeSketch):
             certifier.clusters(k)
         if len(certifier.stuck):
             raise GpusketchError(
-                f"recovery failed: edges that leave the cluster of vertex {certifier.stuck[0]} are stuck in "
-                "the tables. "
-                "Sketch again with another seed or a larger k, and check that no pair is repeated 32,768 times"
+                f"recovery failed: edges that leave the cluster of vertex {name_of(certifier.stuck[0], self._names)} "
+                f"are stuck in the tables. Sketch again with another {option('seed')} or a larger {option('k')}, "
+                "and check that no pair is repeated 32,768 times"
             )
         return certifier.edges().graph(host_backend(), self._layout)
 
@@ -57,18 +86,69 @@ class ConnectivitySketch(EdgeSketch):
         graph = self._enough_edges(1)
         return scipy.sparse.csr_array((np.ones(len(graph)), (graph.u, graph.v)), (self.n, self.n))
 
-    def components(self) -> np.ndarray:
-        """A label for each vertex, numbered in order of each component's first vertex."""
+    def components(self) -> Ints:
+        """The connected components.
+
+        Returns
+        -------
+        ndarray
+            A label for each vertex, numbered in order of each component's first vertex.
+
+        Raises
+        ------
+        GpusketchError
+            If recovery is stuck, or an absent edge was deleted.
+
+        Examples
+        --------
+        >>> gs.ConnectivitySketch(3).components().tolist()
+        [0, 1, 2]
+        """
         return scipy.sparse.csgraph.connected_components(self._adjacency(), directed=False)[1]
 
     def spanning_forest(self) -> Sparsifier:
-        """A spanning tree of each component, with weights of 1."""
+        """A spanning tree of each component.
+
+        Returns
+        -------
+        Sparsifier
+            With weights of 1.
+
+        Raises
+        ------
+        GpusketchError
+            As `components` does.
+
+        Examples
+        --------
+        >>> sketch = gs.ConnectivitySketch(5)
+        >>> sketch.insert(*np.triu_indices(5, 1))
+        >>> len(sketch.spanning_forest().u)
+        4
+        """
         forest = scipy.sparse.csgraph.minimum_spanning_tree(self._adjacency()).tocoo()
-        graph = Graph.of(host_backend(), self.n, forest.row, forest.col, forest.data).distinct()[0]
-        return as_sparsifier(graph, start_report(self, "spanning forest", None), self._names)
+        graph = Graph.of(host_backend(), self.n, forest.row, forest.col, forest.data).distinct()
+        return sparsifier_of(graph, self._start_report("spanning forest", None), self._names)
 
     def certificate(self) -> Sparsifier:
-        """At most k·n edges in which every cut keeps min(k, its size). A weight counts a pair's repeats."""
-        return as_sparsifier(
-            forests(self._enough_edges(self.k), self.k), start_report(self, "certificate", None), self._names
-        )
+        """At most k·n edges in which every cut keeps min(k, its size).
+
+        Returns
+        -------
+        Sparsifier
+            A weight counts a pair's repeats.
+
+        Raises
+        ------
+        GpusketchError
+            As `components` does.
+
+        Examples
+        --------
+        >>> sketch = gs.ConnectivitySketch(9, k=2)
+        >>> sketch.insert(*np.triu_indices(9, 1))
+        >>> sketch.certificate().min_cut().value
+        2.0
+        """
+        k = self.k * self._origin.listings
+        return self._result(forests(self._enough_edges(k), k), self._start_report("certificate", None))

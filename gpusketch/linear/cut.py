@@ -1,15 +1,16 @@
 """Sparsifiers that sample by edge connectivity (Ahn, Guha and McGregor)."""
 
 import math
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import scipy.sparse.csgraph
+from numpy.typing import ArrayLike
 
 from gpusketch.backends import host_backend
 from gpusketch.backends.updates import check_updates
-from gpusketch.core.arrays import to_host
-from gpusketch.core.checks import check_epsilon, check_integer
+from gpusketch.core.arrays import Floats, to_host
+from gpusketch.core.checks import check_epsilon, check_seed
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
 from gpusketch.linear.decode.audit import Audit
@@ -19,10 +20,21 @@ from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.linear.state.buffer import Buffer
 from gpusketch.linear.state.tables import Tables
-from gpusketch.results.finish import as_sparsifier
-from gpusketch.results.report import Report, start_report
+from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import is_exact
+from gpusketch.summary import Setting
+
+# Set by bench/calibrate_others.py.
+OVERSAMPLING = 24  # k, times ε²
+# These three are shares of k.
+WHOLE_DEGREE = 1 / 4  # a buffer with no more edges for each vertex would lose almost none, so it comes back whole
+KEPT_MULTIPLICITY = 1 / 8  # a pair repeated more often would be halved all at once, so it is kept as soon as known
+UNSAFE_MULTIPLICITY = 1 / 4  # times ε: a pair repeated more often, and already sampled, can break ε alone
+
+EVERY_CUT = 2**40  # a k that no cut reaches
+FLOW_UNITS = 2.0**30  # in the largest degree: SciPy's flows are 32-bit integers
 
 
 class CutSketch(EdgeSketch):
@@ -30,63 +42,123 @@ class CutSketch(EdgeSketch):
 
     At rates 1, 1/2, 1/4, ... it keeps the edges of cuts that have fallen below k = 24/ε² edges, so an edge of
     connectivity λ is sampled at about k/λ.
+
+    Parameters
+    ----------
+    n, epsilon, seed, backend, buffer
+        As `GraphSketch` takes them.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> sketch = gs.summarise(gs.gallery.barbell(20), gs.CutSketch)
+    >>> sketch.sparsify().cut(range(10))
+    1.0
     """
 
-    _method = "cut"
+    _method: ClassVar[str] = "cut"
+    epsilon = Setting[float]()
 
     def __init__(self, n: int, epsilon: float = 0.5, seed: int = 0, backend: str = "auto", buffer: bool = True) -> None:
-        super().__init__(seed, backend)
-        self.n, self.epsilon = check_integer("n", n, 1, sizing.MAX_SKETCH_VERTICES), check_epsilon(epsilon)
-        self._k = math.ceil(self._oversampling() / self.epsilon**2)
-        self._start(*sizing.certificate_plan(self.n, min(self._k, 2 * self.n), self.seed), buffer)
+        n = sizing.check_sketch_size(n)
+        self.epsilon = check_epsilon(epsilon)
+        self._k = math.ceil(self._oversampling(n) / self.epsilon**2)
+        super().__init__(sizing.certificate_plan(n, min(self._k, 2 * n), check_seed(seed)), n, seed, backend, buffer)
 
-    def _oversampling(self) -> float:
-        return 24
+    @staticmethod
+    def _oversampling(n: int) -> float:
+        return OVERSAMPLING
 
     def _settings(self) -> State:
         return {"n": self.n, "epsilon": self.epsilon, "seed": self.seed, "buffer": self._buffers}
 
     def sparsify(self) -> Sparsifier:
-        report = start_report(self, self._method, self.epsilon)
+        """Recover a sparsifier of the graph as it stands. The stream may go on.
+
+        Returns
+        -------
+        Sparsifier
+
+        Raises
+        ------
+        InputError
+            If an edge was deleted more often than it was inserted.
+
+        Examples
+        --------
+        >>> gs.summarise(gs.gallery.path(3), gs.CutSketch).sparsify().report.exact
+        True
+        """
         with self._working("recovering the sparsifier"):
-            if (
-                isinstance(self._held, Buffer)
-                and len(graph := exact_graph(self._held, self.n, self._names)) <= self._k * self.n / 4
-            ):
-                sample = EdgeSample.whole(graph)
-            else:
-                sample = self._sample(self._poured(self._held), report)
-        report.exact = sample.exact
-        return as_sparsifier(sample.fitted().graph, report, self._names)
+            report = self._start_report(self._method, self.epsilon)
+            sample = self._whole_if_small()
+            if sample is None:
+                sample = self._sample(self._as_tables(self._held), report)
+        report.exact = is_exact(sample)
+        return self._result(sample.fitted().graph, report)
+
+    def _whole_if_small(self) -> EdgeSample | None:
+        if not isinstance(self._held, Buffer):
+            return None
+        graph = exact_graph(self._held, self.n, self._names)
+        return EdgeSample.whole(graph) if len(graph) <= WHOLE_DEGREE * self._k * self.n else None
 
     def _sample(self, tables: Tables, report: Report) -> EdgeSample:
+        k = self._k * self._origin.listings
         audit = Audit(tables, self.epsilon, report, self._names)
-        certifier, parts, kept = Certifier(tables, self._names, audit.counts), [], np.zeros(0, np.int64)
-        for rate in steps("certificates", range(self._layout.levels)):
-            last = rate == self._layout.levels - 1
-            labels = certifier.clusters(2**40 if last else self._k, rate, kept)
-            found = certifier.edges(rate, kept)
-            graph = found.graph(host_backend(), self._layout)
-            # A much repeated pair would be halved all at once, so it is kept as soon as it is known.
-            due = (labels[graph.u] != labels[graph.v]) | (found.times > self._k / 8)
-            kept = np.concatenate([kept, found.key[due]])
-            parts.append(EdgeSample.whole(graph).part(due, 0.5**rate))
-            if rate and (heavy := found.times * due > self.epsilon * self._k / 4).any():
-                audit.repeats(graph.u[heavy.argmax()], "is repeated so often that sampling it is unsafe")
+        certifier = Certifier(tables, self._names, audit.vertex_counts)
+        parts = []
+        kept_keys = np.zeros(0, np.int64)
+        for level in steps("certificates", range(self._layout.levels)):
+            is_top = level == self._layout.levels - 1
+            labels = certifier.clusters(EVERY_CUT if is_top else k, level, kept_keys)
+            edges = certifier.edges(level, kept_keys)
+            graph = edges.graph(host_backend(), self._layout)
+            due = (labels[graph.u] != labels[graph.v]) | (edges.multiplicity > KEPT_MULTIPLICITY * k)
+            kept_keys = np.concatenate([kept_keys, edges.key[due]])
+            parts.append(EdgeSample.whole(graph).take(due, 0.5**level))
+            unsafe = due & (edges.multiplicity > UNSAFE_MULTIPLICITY * self.epsilon * k)
+            if level and unsafe.any():
+                audit.warn_of_repeats(int(graph.u[unsafe.argmax()]), "is repeated so often that sampling it is unsafe")
             if due.all():
                 break
         sample = EdgeSample.join(parts)
-        sample = sample.lacking(to_host(tables.degrees()) - sample.degrees(sample.known)).distinct()
+        sample = sample.with_missing(to_host(tables.degrees()) - sample.degrees(sample.known)).distinct()
         audit.degrees(sample)
-        audit.leftovers(certifier.stuck)
+        audit.stuck(certifier.stuck)
         return sample
 
-    def connectivity(self, u: Any, v: Any) -> np.ndarray:
-        """Estimates of λ, the least cut between u and v, within 1 ± ε: one maximum flow in the sparsifier for each."""
-        pairs, adjacency = check_updates(host_backend(), self.n, u, v), self.sparsify().to_scipy()
-        scale = 2.0**30 / max(adjacency.sum(axis=1).max(), 1)  # SciPy's flows are 32-bit integers
+    def connectivity(self, u: ArrayLike, v: ArrayLike) -> Floats:
+        """Estimate λ, the least cut between u and v, by one maximum flow in the sparsifier for each pair.
+
+        Parameters
+        ----------
+        u, v : int or array_like of int
+            By position.
+
+        Returns
+        -------
+        ndarray
+            Each within 1 ± ε.
+
+        Raises
+        ------
+        InputError
+            If an id is out of range.
+
+        Examples
+        --------
+        >>> gs.summarise(gs.gallery.barbell(10), gs.CutSketch).connectivity(0, [1, 9]).round(6).tolist()
+        [4.0, 1.0]
+        """
+        pairs = check_updates(host_backend(), self.n, u, v)
+        adjacency = self.sparsify().to_scipy()
+        scale = FLOW_UNITS / max(adjacency.sum(axis=1).max(), 1)
         capacity = (adjacency * scale).rint().astype(np.int32)
-        capacity.indices, capacity.indptr = capacity.indices.astype(np.int32), capacity.indptr.astype(np.int32)
         flows = [
             math.inf if a == b else scipy.sparse.csgraph.maximum_flow(capacity, a, b).flow_value / scale
             for a, b in zip(pairs.u.tolist(), pairs.v.tolist(), strict=True)
@@ -95,13 +167,30 @@ class CutSketch(EdgeSketch):
 
 
 class OversampledSketch(CutSketch):
-    """The spectral sparsifier of Ahn, Guha and McGregor (2013): CutSketch with k = n^(2/3)/ε².
+    """The spectral sparsifier of Ahn, Guha and McGregor (2013): a `CutSketch` with k = n^(2/3)/ε².
 
     Resistance is at most about n^(2/3)/λ, so this samples every edge by at least its leverage. It is a baseline:
-    GraphSketch is smaller and keeps fewer edges.
+    `GraphSketch` is smaller and keeps fewer edges.
+
+    Parameters
+    ----------
+    n, epsilon, seed, backend, buffer
+        As `GraphSketch` takes them.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> family = gs.gallery.random(300, 0.9)
+    >>> gs.spectral_error(family.graph(), gs.summarise(family, gs.OversampledSketch).sparsify()) < 0.5
+    True
     """
 
     _method = "oversampled"
 
-    def _oversampling(self) -> float:
-        return max(self.n ** (2 / 3), super()._oversampling())
+    @staticmethod
+    def _oversampling(n: int) -> float:
+        return max(n ** (2 / 3), OVERSAMPLING)

@@ -1,1 +1,12 @@
-"""From a linear sketch's state to a sample of its graph, or of its rows."""
+"""From a linear sketch's state to a sample of its edges. Weights read from tables are in the codec's units."""
+
+from typing import NamedTuple
+
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.scores import Scores
+
+
+class Decoded(NamedTuple):
+    sample: EdgeSample  # with distinct pairs
+    scores: Scores | None = None  # of that sample, if the decoder has them at hand
+    has_repeats: bool = False

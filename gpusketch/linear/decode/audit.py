@@ -1,106 +1,147 @@
-"""Recovery checks itself against the degree counters and what is left in the tables."""
+"""Recovery checks itself against the degree counters and what is left in the tables.
+
+The danger is a pair of high multiplicity: it is sampled as if it were one light edge, so it can break ε unseen.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpusketch.core.arrays import Array
+from gpusketch.core.arrays import Floats, Ints, Words
 from gpusketch.core.errors import InputError
+from gpusketch.core.hashing import CELLS_PER_EDGE
+from gpusketch.core.messages import Code, Message, either, option
+from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import Graph
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
 
+# Tuned on streams with planted repeats (tests/linear/decode/test_decoders.py) and on `make calibrate`'s simple
+# graphs. Lower thresholds warn on those; higher ones miss the planted pairs.
+OUTLIER_RATIO = 8  # a count above RATIO times the table's mean, plus MARGIN, is taken for one repeated pair
+OUTLIER_MARGIN = 4
+MIN_REPEATED_COUNT = 16  # smaller counts are taken for collisions of simple edges
+NORM_DISCOUNT = 0.8  # simple edges add to the norm too
+MAX_HIDDEN_SHARE = 1 / 3  # times ε, of a degree or a cut
+MAX_EXCESS_LEVERAGE = 1 / 8  # times ε, in the stand-in weight of one repeated pair
+MAX_MISSING_RATIO = 3  # a vertex's missing degree, over its estimated one
+
 SAMPLED_AS_LIGHT = "is repeated many times, but was sampled as if light"
-REPEATS_CURE = (
-    "Give such a pair one weighted update or, if the stream has no deletions, use InsertionSparsifier "
-    "(--method resparsify), which takes any repeats"
-)
 
 
-def absent_edge(u: int, v: int, names: np.ndarray | None, weight: float | None = None) -> InputError:
-    pair = f"({u}, {v})" if names is None else f"({names[u]}, {names[v]})"
+def absent_edge(u: int, v: int, names: NameArray | None, weight: float | None = None) -> InputError:
+    of_weight = "" if weight is None else f" of weight {weight:g}"
     return InputError(
-        f"the pair {pair}{'' if weight is None else f' of weight {weight:g}'} was deleted more often than it was "
+        f"the pair ({name_of(u, names)}, {name_of(v, names)}){of_weight} was deleted more often than it was "
         "inserted; a deletion must name an edge that is there, with the weight that it was given"
     )
 
 
+class LeftoverRepeats:
+    """An inspector for `Peeler.peel`. It estimates the weight of repeated pairs that each cluster's tables kept back.
+
+    Their trace is a large count.
+    """
+
+    def __init__(self, tables: Tables) -> None:
+        self._xp = tables.backend.xp
+        self._layout = tables.layout
+        self.weight: Floats | float = 0.0
+
+    def __call__(self, first_level: int, cells: Words) -> None:
+        xp = self._xp
+        for level, tables in enumerate(cells, first_level):
+            counts = xp.abs(tables.astype(np.int16).astype(np.float32))  # a cell's lowest 16 bits
+            largest = counts.max(axis=1)
+            is_outlier = largest > OUTLIER_RATIO * counts.mean(axis=1) + OUTLIER_MARGIN
+            from_one = is_outlier * largest.astype(np.float64) * self._layout.max_weight(level)
+
+            # Signs are random, so the squared counts add up to about CELLS_PER_EDGE times the squared multiplicities.
+            norm = xp.sqrt((counts * counts).sum(axis=1) / CELLS_PER_EDGE)
+            from_several = (largest >= MIN_REPEATED_COUNT) * NORM_DISCOUNT * norm
+            self.weight = xp.maximum(self.weight, xp.maximum(from_one, from_several))
+
+
 @dataclass
 class Audit:
+    """The checks. Each puts a warning in the report if it fails."""
+
     tables: Tables
     epsilon: float
     report: Report
-    names: np.ndarray | None
+    names: NameArray | None
 
-    def _vertex(self, vertex: Array) -> str:
-        return f"vertex {int(vertex) if self.names is None else self.names[int(vertex)]}"
+    def warn_of_repeats(self, vertex: int, how: str, where: str = "at") -> None:
+        insertions = either(library="InsertionSparsifier", command="--method resparsify")
+        text = (
+            f"a pair {where} vertex {name_of(vertex, self.names)} {how}. Give such a pair one weighted update or, if "
+            f"the stream has no deletions, use {insertions}, which takes any repeats"
+        )
+        warn(self.report, Message(Code.HEAVY_REPEATS, text))
 
-    def repeats(self, vertex: Array, how: str, where: str = "at") -> None:
-        if not any(REPEATS_CURE in warning for warning in self.report.warnings):
-            warn(self.report, f"a pair {where} {self._vertex(vertex)} {how}. {REPEATS_CURE}")
+    def vertex_counts(self, first_level: int, cells: Words) -> None:
+        """An inspector for the cells that single vertices have left."""
+        leftovers = LeftoverRepeats(self.tables)
+        leftovers(first_level, cells)
+        self.hidden_repeats(leftovers.weight, self.tables.degrees())
 
-    def counts(self, first_level: int, cells: Array) -> None:
-        """Check the cells that single vertices have left."""
-        self.hidden_repeats(self.hidden_weight(first_level, cells), self.tables.degrees())
-
-    def hidden_weight(self, first_level: int, cells: Array) -> Array:
-        """For each table, how much weight its leftover counts show to lie in much repeated pairs."""
-        xp, layout = self.tables.backend.xp, self.tables.layout
-        hidden = xp.zeros(cells.shape[1])
-        for level, table in enumerate(cells, first_level):
-            counts = xp.abs(table.astype(np.int16).astype(np.float32))
-            largest = counts.max(axis=1)
-            heaviest = 2.0 ** min(level + 1, layout.octaves) if layout.mantissa_bits else 1.0
-            one = (largest > 8 * counts.mean(axis=1) + 4) * largest.astype(np.float64) * heaviest
-            # Signs are random and an edge has three cells, so this is the root of the repeats' sum of squares.
-            several = (largest >= 16) * 0.8 * xp.sqrt((counts * counts).sum(axis=1) / 3)
-            hidden = xp.maximum(hidden, xp.maximum(one, several))
-        return hidden
-
-    def hidden_repeats(self, hidden: Array, cuts: Array, labels: Array | None = None) -> None:
-        """Warn if that weight matters beside a vertex's degree or, with `labels`, beside a cluster's cut."""
-        if not bool((suspect := hidden > self.epsilon / 3 * cuts).any()):
+    def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
+        """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""
+        matters = hidden > MAX_HIDDEN_SHARE * self.epsilon * cuts
+        if not bool(matters.any()):
             return
         if labels is None or len(cuts) == len(labels):
-            self.repeats(suspect.argmax(), SAMPLED_AS_LIGHT)
+            self.warn_of_repeats(int(matters.argmax()), SAMPLED_AS_LIGHT)
         else:
-            self.repeats((labels == suspect.argmax()).argmax(), SAMPLED_AS_LIGHT, "that leaves the cluster of")
+            member = int((labels == matters.argmax()).argmax())
+            self.warn_of_repeats(member, SAMPLED_AS_LIGHT, "that leaves the cluster of")
 
-    def seen_repeats(
-        self, repeated: Graph, sample: EdgeSample, remote: Array, rounds: list[Array], cuts: list[Array]
+    def peeled_repeats(
+        self, repeated: Graph, sample: EdgeSample, remote: Floats, rounds: list[Ints], cuts: list[Floats]
     ) -> None:
         """Much repeated pairs that peeling named must not decide a thin cut, whether they were kept or dropped."""
         if not len(repeated):
             return
-        graph, at = sample.graph, sample.graph.place_of(repeated.u, repeated.v)
+        graph = sample.graph
+        at = graph.place_of(repeated.u, repeated.v)
         kept = (graph.u[at] == repeated.u) & (graph.v[at] == repeated.v)
-        sway = kept * (graph.weight[at] - sample.known[at]) * remote[at]
-        if float(sway.max()) > self.epsilon / 8:
-            self.repeats(repeated.u[sway.argmax()], SAMPLED_AS_LIGHT)
-        dropped = repeated.reweighted(repeated.weight**2).take(~kept)
+        excess_leverage = kept * (graph.weight[at] - sample.known[at]) * remote[at]
+        if float(excess_leverage.max()) > MAX_EXCESS_LEVERAGE * self.epsilon:
+            self.warn_of_repeats(int(repeated.u[excess_leverage.argmax()]), SAMPLED_AS_LIGHT)
+        dropped_squares = repeated.reweighted(repeated.weight**2).take(~kept)
         for labels, cut in zip(rounds, cuts, strict=True):
-            self.hidden_repeats(dropped.contracted(labels, len(cut)).degrees() ** 0.5, cut, labels)
+            self.hidden_repeats(dropped_squares.contracted(labels, len(cut)).degrees() ** 0.5, cut, labels)
 
     def degrees(self, sample: EdgeSample) -> None:
         if float(sample.missing.min()) < 0:
-            warn(
-                self.report,
-                f"the degree of {self._vertex(sample.missing.argmin())} is less than its recovered edges add up to, "
-                "so edges were deleted that were never inserted; check the stream's deletions and their weights",
+            text = (
+                f"the degree of vertex {name_of(int(sample.missing.argmin()), self.names)} is less than its recovered "
+                "edges add up to, so edges were deleted that were never inserted; check the stream's deletions and "
+                "their weights"
             )
-        lost = sample.missing - 3 * sample.graph.degrees()
-        if float(lost.max()) > 0:
-            self.repeats(
-                lost.argmax(),
+            warn(self.report, Message(Code.ABSENT_EDGES, text))
+        unexplained = sample.missing - MAX_MISSING_RATIO * sample.graph.degrees()
+        if float(unexplained.max()) > 0:
+            self.warn_of_repeats(
+                int(unexplained.argmax()),
                 "seems to be repeated so often that its count wrapped or its table overflowed, for most of that "
                 "vertex's degree was not recovered",
             )
 
-    def leftovers(self, unfinished: np.ndarray) -> None:
+    def stuck(self, unfinished: Ints) -> None:
         if len(unfinished) and not self.report.warnings:
-            warn(
-                self.report,
-                f"some edges that leave the cluster of {self._vertex(unfinished[0])} are stuck in the tables, so the "
-                "result lacks a connection that the graph has; sketch again with another seed",
+            text = (
+                f"some edges that leave the cluster of vertex {name_of(unfinished[0], self.names)} are stuck in the "
+                f"tables, so the result lacks a connection that the graph has; sketch again with another "
+                + option("seed")
             )
+            warn(self.report, Message(Code.STUCK, text))
+
+    def cannot_test(self) -> None:
+        decoder = either(library="decoder='heavy-hitter'", command="--method heavy-hitter")
+        text = (
+            "the graph is so long and thin that one unseen edge between its far ends could break epsilon, and "
+            f"this sketch cannot test for one; use a smaller {option('epsilon')} or {decoder}"
+        )
+        warn(self.report, Message(Code.UNSEEN_EDGE, text))

@@ -1,24 +1,33 @@
 """The decoder of Kapralov, Lee, Musco, Musco and Sidford: heavy hitters, down a chain of coarse sparsifiers."""
 
 import math
+from types import ModuleType
 
 import numpy as np
 
-from gpusketch.core.arrays import Array
-from gpusketch.core.hashing import split_key
+from gpusketch.backends import kernels
+from gpusketch.core.arrays import TINY, Floats
+from gpusketch.core.hashing import low_bits
+from gpusketch.core.layout import Layout
+from gpusketch.core.names import NameArray
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.resistance import Embedding, embed
+from gpusketch.linalg.resistance import Projection, project
 from gpusketch.linalg.solver import Solver
-from gpusketch.linear.decode import heavy_hitters
+from gpusketch.linear.decode import Decoded, heavy_hitters
 from gpusketch.linear.decode.audit import Audit, absent_edge
-from gpusketch.linear.state.sizing import oversampling
+from gpusketch.linear.decode.heavy_hitters import HeavyHitters, tile_pairs
+from gpusketch.linear.state.sizing import leverage_rate
 from gpusketch.linear.state.tables import Tables
-from gpusketch.results.report import NOT_CONVERGED, Report, warn
+from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
 
-SHIFT_STEP = 4
-LAST_LINKS = 3
+SHIFT_STEP = 4  # the paper halves; this takes half the links, and `make calibrate` shows no loss
+SMALLEST_SHIFT_SHARE = 2.0**-42  # of the largest: a smaller shift would vanish beside the degrees in a solve
+LAST_LINKS = 3  # without a shift
+SETTLED_HITS = 1 / 100  # of the edges known: a last link that finds no more ends the chain
+ABSENT_VALUE = -12  # three quarters of the lightest weight, to VALUE_BITS places. Noise gives smaller ones
+DEGREE_SLACK = 1 / 4  # times ε: weights read from counters are estimates, so they may add up to more than a degree
 
 
 def shift_schedule(largest: float, smallest: float) -> list[float]:
@@ -32,64 +41,75 @@ def shift_schedule(largest: float, smallest: float) -> list[float]:
 
 def _shifted(graph: Graph, shift: float) -> Graph:
     """K + γI, as a graph with one more vertex: the ground."""
-    n, xp = graph.n, graph.backend.xp
+    n = graph.n
+    xp = graph.backend.xp
     return Graph.join([graph, Graph.of(graph.backend, n + 1, xp.arange(n), xp.full(n, n), xp.full(n, shift))])
 
 
-def _depths(tables: Tables, hitters: heavy_hitters.HeavyHitters) -> Array:
-    """How many halvings of the rate each edge found survives."""
-    backend, (u, v, _) = tables.backend, split_key(tables.layout, hitters.keys)
-    depths = backend.xp.empty(len(u), dtype=np.int32)
-    pairs = u << tables.layout.vertex_bits | v
-    backend.launch("pair_depths", len(u), len(u), pairs, tables.tensors.layout_words, depths)
-    return depths
+def halvings_for(xp: ModuleType, probability: Floats) -> Floats:
+    """How often a rate of 1 can be halved and stay at or above each probability."""
+    return xp.floor(-xp.log2(xp.clip(probability, TINY, 1.0)))
 
 
-def _select(
-    tables: Tables, hitters: heavy_hitters.HeavyHitters, embedding: Embedding, rate: float
-) -> tuple[Graph, Array]:
+def _sample_by_leverage(
+    tables: Tables, hitters: HeavyHitters, projection: Projection, rate: float
+) -> tuple[Graph, Floats]:
     """Of the edges found, those that survive down to the sampling rate their leverage calls for; and that rate."""
-    xp, found = tables.backend.xp, hitters.graph()
-    leverage = xp.maximum(found.weight, 1e-300) * embedding.between(found.u, found.v)[0]
-    halvings = xp.clip(xp.floor(-xp.log2(xp.clip(rate * leverage, 1e-300, 1.0))), 0, tables.layout.depth - 1)
-    kept = xp.flatnonzero((found.weight > 0) & (_depths(tables, hitters) >= halvings))
+    backend = tables.backend
+    xp = backend.xp
+    found = hitters.graph()
+    leverage = xp.maximum(found.weight, TINY) * projection.between(found.u, found.v).resistance
+    halvings = xp.clip(halvings_for(xp, rate * leverage), 0, tables.layout.depth - 1)
+    pairs = low_bits(hitters.keys, 2 * tables.layout.vertex_bits)
+    survived = kernels.pair_depths(backend, pairs=pairs, layout_words=tables.tensors.layout_words)
+    kept = xp.flatnonzero((found.weight > 0) & (survived >= halvings))
     return found.take(kept), xp.exp2(-halvings[kept])
 
 
-def decode_chain(
-    tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None
-) -> EdgeSample:
-    """Weights are in the codec's units."""
-    backend, layout, xp = tables.backend, tables.layout, tables.backend.xp
-    hitters, degrees, rate = heavy_hitters.HeavyHitters(tables), tables.degrees(), oversampling(epsilon)
-    tiles = heavy_hitters.tile_pairs(xp.arange(layout.n, dtype=np.int32), hitters.tile_size)
-    # A pair is due in a plane once its resistance calls for that plane's sampling rate.
-    heaviest = 2 if layout.mantissa_bits else 1
-    due = {plane: 0.5 ** (plane + 1) / (rate * heaviest) for plane in range(layout.shapes["counters"][0])}
-    top = 2 * max(float(xp.abs(degrees).max()), 1.0)
-    shifts = shift_schedule(top, max(1 / (4 * layout.n), top * 2.0**-42))
-    known = coarse = Graph.empty(backend, layout.n)
+def _planes_to_test(layout: Layout, projection: Projection, rate: float, is_last: bool) -> dict[int, float]:
+    """For each plane, the resistance from which a pair calls for its sampling rate."""
+    if is_last:  # a repeated pair is heavier than its plane says, so the last links test every pair
+        return dict.fromkeys(range(layout.planes), 0.0)
+    to_origin = projection.local[: layout.n] + (projection.remote**2).sum(axis=1)[: layout.n]
+    max_resistance = 4 * float(to_origin.max())
+    heaviest = 2 if layout.weighted else 1
+    least = {plane: 0.5 ** (plane + 1) / (rate * heaviest) for plane in range(layout.planes)}
+    return {plane: resistance for plane, resistance in least.items() if resistance <= max_resistance}
+
+
+def _refuse_absent(hitters: HeavyHitters, layout: Layout, names: NameArray | None) -> None:
+    if len(hitters.keys) and float(hitters.values.min()) <= (ABSENT_VALUE if layout.weighted else -1):
+        found = hitters.graph()
+        at = int(hitters.values.argmin())
+        raise absent_edge(int(found.u[at]), int(found.v[at]), names)
+
+
+def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
+    layout = tables.layout
+    xp = tables.backend.xp
+    rate = leverage_rate(audit.epsilon)
+    hitters = HeavyHitters(tables)
+    tiles = tile_pairs(xp.arange(layout.n, dtype=np.int32), hitters.tile_size)
+    degrees = tables.degrees()
+    largest = 2 * max(float(xp.abs(degrees).max()), 1.0)  # no eigenvalue of a Laplacian is larger
+    shifts = shift_schedule(largest, max(1 / (4 * layout.n), largest * SMALLEST_SHIFT_SHARE))
+
+    known = coarse = Graph.empty(tables.backend, layout.n)
     for link, shift in enumerate(steps("chain of sparsifiers", shifts + [0.0] * LAST_LINKS)):
         graph = _shifted(coarse, shift) if shift else coarse
         solver = Solver(graph, rng)
-        embedding = embed(graph, solver, rng, heavy_hitters.COLUMNS)
-        reach = 4 * float((embedding.local[: layout.n] + (embedding.remote**2).sum(axis=1)[: layout.n]).max())
-        # A repeated pair is heavier than its plane says, so the last links test every pair.
-        least = {plane: ohms for plane, ohms in due.items() if ohms <= reach} if shift else dict.fromkeys(due, 0.0)
-        hits = hitters.test(solver, embedding, tiles, least)
-        known, chance = _select(tables, hitters, embedding, rate)
-        coarse = known.reweighted(known.weight / chance)
-        if link > len(shifts) and hits <= len(known) / 100:
+        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+        hits = hitters.test(solver, projection, tiles, _planes_to_test(layout, projection, rate, is_last=not shift))
+        known, probability = _sample_by_leverage(tables, hitters, projection, rate)
+        coarse = known.reweighted(known.weight / probability)
+        if link > len(shifts) and hits <= SETTLED_HITS * len(known):
             break
     if not solver.converged:
-        warn(report, NOT_CONVERGED)
-    found = hitters.graph()
-    if len(found) and float(hitters.values.min()) <= (-12 if layout.mantissa_bits else -1):
-        at = int(hitters.values.argmin())
-        raise absent_edge(int(found.u[at]), int(found.v[at]), names)
-    # Weights read from counters are estimates, so a vertex's may add up to a little more than its degree.
+        warn(audit.report, NOT_CONVERGED)
+    _refuse_absent(hitters, layout, audit.names)
+
     missing = degrees - known.degrees()
-    missing *= (missing > 0) | (missing < -epsilon / 4 * degrees)
+    missing *= (missing > 0) | (missing < -DEGREE_SLACK * audit.epsilon * degrees)
     sample = EdgeSample(coarse, known.weight, missing).distinct()
-    Audit(tables, epsilon, report, names).degrees(sample)
-    return sample
+    audit.degrees(sample)
+    return Decoded(sample)

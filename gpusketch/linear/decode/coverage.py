@@ -1,59 +1,86 @@
 """Which levels of which pairs peeling has seen in full, over nested clusters of growing size."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from gpusketch.core.arrays import Array, to_host
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Floats, Ints, Mask, to_host
+from gpusketch.core.layout import Layout
 from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 
-NEVER = 127
+NEVER = np.iinfo(np.int8).max
+MAX_CONTRACTIONS = NEVER - 1  # each at least halves the clusters that have edges, so this is never reached
+MIN_PROBABILITY = 2.0**-45  # keeps a weight finite if the subtractions in `verified` cancel
 
 
+def level_probability(layout: Layout, level: int) -> Floats:
+    """For each octave of weight, the probability that an edge is stored on `level`.
+
+    An edge's level is its octave plus g, where P(g) = 2^-(g+1). The top level takes the whole tail, 2^-g.
+    """
+    g = level - np.arange(layout.octaves)
+    halvings = g if level == layout.levels - 1 else g + 1
+    return np.where(g >= 0, 0.5 ** np.maximum(halvings, 0), 0.0)
+
+
+@dataclass(frozen=True)
 class Coverage:
-    """A pair is covered at a level if some table that would hold it there ended all zero."""
+    """A level is *covered* for a pair if the table of either end's cluster cleared while the two were still apart."""
 
-    def __init__(self, peeler: Peeler) -> None:
-        self.peeler, self.layout, self.xp = peeler, peeler.layout, peeler.backend.xp
-        self.rounds: list[Array] = []  # the vertices' clusters, in each round
-        #: The first round in which the vertex's cluster cleared this level.
-        self.first_cleared = self.xp.full((self.layout.levels, self.layout.n), NEVER, dtype=np.int8)
+    backend: Backend
+    layout: Layout
+    open_levels: list[int]  # those on which some vertex's own table did not clear
+    rounds: list[Ints]  # each vertex's cluster, in each round
+    first_cleared: Ints  # by level and vertex: the first round in which its cluster's table cleared, or NEVER
 
-    def peel(self, labels: Array, clusters: int, inspect: Callable[[int, Array], None] | None = None) -> bool:
-        """One more round, on clusters that are unions of the last round's. Returns whether it covered anything."""
-        newly = self.peeler.peel(labels, clusters, inspect)[:, labels] & (self.first_cleared == NEVER)
-        self.first_cleared[newly] = len(self.rounds)
-        self.rounds.append(labels)
-        return bool(newly.any())
+    @classmethod
+    def first(cls, peeler: Peeler, vertices: Ints, cleared: Mask) -> Self:
+        first_cleared = (~cleared).astype(np.int8) * NEVER
+        return cls(peeler.backend, peeler.layout, peeler.open_levels, [vertices], first_cleared)
 
-    def rounds_apart(self, u: Array, v: Array) -> Array:
-        apart = self.xp.ones(u.shape, dtype=np.int8)
+    def extended(self, labels: Ints, cleared: Mask) -> Self:
+        """After one more round, on clusters that are unions of the last round's."""
+        first_cleared = self.first_cleared.copy()
+        first_cleared[cleared[:, labels] & (first_cleared == NEVER)] = len(self.rounds)
+        return replace(self, rounds=[*self.rounds, labels], first_cleared=first_cleared)
+
+    def last_round_gained(self) -> bool:
+        return bool((self.first_cleared == len(self.rounds) - 1).any())
+
+    def rounds_apart(self, u: Ints, v: Ints) -> Ints:
+        apart = self.backend.xp.ones(u.shape, dtype=np.int8)
         for labels in self.rounds[1:]:
             apart += labels[u] != labels[v]
         return apart
 
-    def certain(self) -> tuple[PeeledEdges, Array]:
-        """The edges found at a level where their pair is covered, and the chance that each had of being so."""
-        xp, layout, found = self.xp, self.layout, self.peeler.found
-        u, v, code = found.ends(layout)
-        octave = code >> layout.mantissa_bits
-        del code
-        apart, chance, kept = self.rounds_apart(u, v), xp.ones(len(u)), xp.ones(len(u), dtype=bool)
-        for level in self.peeler.open_levels:
-            first = self.first_cleared[level]
-            share = np.zeros(layout.octaves)  # of each octave's edges that land on this level
-            reaching = np.arange(min(level + 1, layout.octaves))
-            share[reaching] = 2.0 ** (reaching - level - (level < layout.levels - 1))
-            unseen = xp.minimum(first[u], first[v]) >= apart
-            chance -= unseen * (float(share[0]) if layout.octaves == 1 else self.peeler.backend.put(share)[octave])
-            kept &= ~(unseen & (found.level == level))
-        del u, v, octave
-        return found.take(kept), xp.maximum(chance[kept], 2.0**-45)
+    def verified(self, found: PeeledEdges) -> tuple[PeeledEdges, Floats]:
+        """The edges that were found on a covered level, and each one's inclusion probability.
 
-    def open_vertices(self) -> Array:
+        That is the total probability of its pair's covered levels, so weight / probability is the Horvitz-Thompson
+        estimate.
+        """
+        xp = self.backend.xp
+        u, v, octave = found.unpacked(self.layout)
+        octave >>= self.layout.mantissa_bits
+        apart = self.rounds_apart(u, v)
+        probability = xp.ones(len(u))
+        verified = xp.ones(len(u), dtype=bool)
+        for level in self.open_levels:
+            first_cleared = self.first_cleared[level]
+            uncovered = xp.minimum(first_cleared[u], first_cleared[v]) >= apart
+            share = level_probability(self.layout, level)
+            # A scalar spares an array as long as the edges.
+            probability -= uncovered * (float(share[0]) if len(share) == 1 else self.backend.put(share)[octave])
+            verified &= ~(uncovered & (found.level == level))
+        del u, v, octave  # before the edges are copied
+        return found.take(verified), xp.maximum(probability[verified], MIN_PROBABILITY)
+
+    def open_vertices(self) -> Ints:
         """Those with edges that their own tables did not give up."""
-        return self.xp.flatnonzero(self.first_cleared.any(axis=0))
+        return self.backend.xp.flatnonzero(self.first_cleared.any(axis=0))
 
-    def unfinished(self) -> np.ndarray:
-        """Vertices whose cluster, at its largest, still has unknown edges leaving it."""
-        return to_host(self.xp.flatnonzero((self.first_cleared == NEVER).any(axis=0)))
+    def unfinished(self) -> Ints:
+        """On the host: the vertices whose cluster, at its largest, still has unknown edges leaving it."""
+        return to_host(self.backend.xp.flatnonzero((self.first_cleared == NEVER).any(axis=0)))

@@ -1,14 +1,16 @@
-"""The degree fit's counterpart for communities.
+"""Step 5 of the default decoder: the degree fit's counterpart for communities.
 
 A thin cut is read at a rate that keeps some 45 of its edges at ε = 0.5, so its weight is off by 15% or so. One cut
 stays within ε, but not the worst of a hundred. The heavy-hitter counters give a second reading: summed over a vertex
-set, their squares add up to the squared weights that leave it, within 5%. Least squares reconciles the two.
+set, their squares add up to the squared weights that leave it, within 5% (Alon, Matias and Szegedy). Least squares
+reconciles the two.
 """
 
 import numpy as np
 
-from gpusketch.core.arrays import Array, slices
-from gpusketch.core.hashing import counter_value
+from gpusketch.backends import kernels
+from gpusketch.core.arrays import Floats, Ints, Mask, slices
+from gpusketch.core.hashing import counter_value, weight_class
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import components
@@ -18,73 +20,92 @@ from gpusketch.linear.state.tables import Tables
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 
+# Tuned on the chains of communities in `make calibrate`.
 THIN = 0.05  # an edge is on a thin cut if degrees leave this share of its resistance unexplained
-SWEEPS = 30
+MIN_VARIANCE_RATIO = 1 / 4  # a cut whose sample is this much less noisy than the counters has nothing to learn
 # A block past this many times the median one, and this many edges more, holds a much repeated pair, whose square
 # would pass for many edges.
-OUTLIER, OUTLIER_EDGES = 2.5, 10
-LEAST, MOST = 0.7, 1.15  # factors for a weight; repeats that pass unnoticed could only push it up
+OUTLIER_RATIO = 2.5
+OUTLIER_EDGES = 10
+# Limits on a weight's factor. Repeats that pass unnoticed could only push it up, so that side is tighter.
+MIN_FACTOR = 0.7
+MAX_FACTOR = 1.15
+
+JACOBI_SWEEPS = 30  # the system is diagonally dominant, so these settle it far below its noise
+BYTES_PER_WORD = 128  # of temporaries, for each word of a community's counters
 
 
-def fit_cuts(tables: Tables, found: PeeledEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
-    """`sample` holds the edges `found`, in order of pair."""
-    layout, graph, backend, xp = tables.layout, sample.graph, tables.backend, tables.backend.xp
-    thin = scores.remote > THIN * scores.ohms
-    if not layout.rows or not bool((thin & (graph.weight > sample.known)).any()):
+def fit_cuts(tables: Tables, edges: PeeledEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
+    """`sample` holds those edges, in order of pair."""
+    layout = tables.layout
+    backend = tables.backend
+    xp = backend.xp
+    graph = sample.graph
+    thin = scores.remote > THIN * scores.resistance
+    if not layout.has_counters or not bool((thin & (graph.weight > sample.known)).any()):
         return sample
-    labels, count = components(graph.take(~thin))
-    u, v, code = found.ends(layout)
-    across = xp.flatnonzero(labels[u] != labels[v])
-    if not len(across):
+    community, count = components(graph.take(~thin))
+    u, v, _ = edges.unpacked(layout)
+    across = edges.take(xp.flatnonzero(community[u] != community[v]))
+    if not len(across.key):
         return sample
-    u, v, code, found = u[across], v[across], code[across], found.take(across)
+
+    u, v, code = across.unpacked(layout)
     place = graph.place_of(u, v)
     stands_for = graph.weight[place] / sample.known[place]
-    squares = (counter_value(layout, code).astype(np.float64) * found.times) ** 2
-    between, factor = Graph(backend, count, labels[u], labels[v], squares), xp.ones(len(u))
+    squares = (counter_value(layout, code).astype(np.float64) * across.multiplicity) ** 2
+    between = Graph(backend, count, community[u], community[v], squares)
+    factor = xp.ones(len(u))
     for plane in range(layout.classes):
-        which = xp.flatnonzero((code >> layout.mantissa_bits) // layout.plane_octaves == plane)
+        which = xp.flatnonzero(weight_class(layout, code) == plane)
         if len(which):
-            factor[which] = _factors(tables, plane, labels, between.take(which), stands_for[which])
-    change = (xp.clip(factor, LEAST, MOST) - 1) * stands_for * found.graph(backend, layout).weight
-    weight = xp.maximum(graph.weight + sum_by(backend, place, change, len(graph)), sample.known)
-    return EdgeSample(graph.reweighted(weight), sample.known, sample.missing)
+            factor[which] = _least_squares(tables, plane, community, between.take(which), stands_for[which])
+
+    change = (xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * across.graph(backend, layout).weight
+    return sample.reweighted(xp.maximum(graph.weight + sum_by(backend, place, change, len(graph)), sample.known))
 
 
-def _factors(tables: Tables, plane: int, labels: Array, squares: Graph, stands_for: Array) -> Array:
+def _least_squares(tables: Tables, plane: int, community: Ints, squares: Graph, stands_for: Floats) -> Floats:
     """For each edge between communities, the best linear correction, given the variances of both readings."""
-    backend, xp, layout = tables.backend, tables.backend.xp, tables.layout
-    noise = 2 / (layout.rows * layout.blocks * BLOCK_LANES)
-    variances = squares.weight**2 * stands_for * (stands_for - 1)
-    sampled, variance = squares.degrees(squares.weight * stands_for), squares.degrees(variances)
-    # A lone vertex has its exact degree, and a well-sampled cut has nothing to learn.
-    worthwhile = (xp.bincount(labels) > 1) & (variance > noise / 4 * sampled**2)
-    typical = squares.degrees(squares.weight**2 * stands_for) * reciprocal(backend, sampled)
-    measured = _measured(tables, plane, labels, worthwhile, typical)
-    own_variance = noise * measured * sampled
-    step, pull = (measured > 0) * reciprocal(backend, variance + own_variance), xp.zeros(squares.n)
-    for _ in range(SWEEPS):  # Jacobi: the system is diagonally dominant
-        moved = squares.degrees(variances * (pull[squares.u] + pull[squares.v]))
-        pull += step * (measured - sampled - moved - own_variance * pull)
-    return 1 + (stands_for - 1) * squares.weight * (pull[squares.u] + pull[squares.v])
+    backend = tables.backend
+    xp = backend.xp
+    edge_variance = squares.weight**2 * stands_for * (stands_for - 1)
+    sampled = squares.degrees(squares.weight * stands_for)
+    sampled_variance = squares.degrees(edge_variance)
+
+    relative_variance = 2 / (tables.layout.rows * tables.layout.blocks * BLOCK_LANES)  # of a mean of squared normals
+    has_exact_degree = xp.bincount(community) <= 1
+    worthwhile = ~has_exact_degree & (sampled_variance > MIN_VARIANCE_RATIO * relative_variance * sampled**2)
+    typical_square = squares.degrees(squares.weight**2 * stands_for) * reciprocal(backend, sampled)
+    measured = _measured_squares(tables, plane, community, worthwhile, typical_square)
+    measured_variance = relative_variance * measured * sampled
+
+    # One Lagrange multiplier for each community; an edge moves by its variance times those of its two ends.
+    step = (measured > 0) * reciprocal(backend, sampled_variance + measured_variance)
+    multiplier = xp.zeros(squares.n)
+    for _ in range(JACOBI_SWEEPS):
+        moved = squares.degrees(edge_variance * (multiplier[squares.u] + multiplier[squares.v]))
+        multiplier += step * (measured - sampled - moved - measured_variance * multiplier)
+    return 1 + (stands_for - 1) * squares.weight * (multiplier[squares.u] + multiplier[squares.v])
 
 
-def _measured(tables: Tables, plane: int, labels: Array, wanted: Array, typical: Array) -> Array:
-    """The sum of squares that leaves each wanted community; 0 for the others, and where it cannot be trusted.
+def _measured_squares(tables: Tables, plane: int, community: Ints, wanted: Mask, typical_square: Floats) -> Floats:
+    """The sum of squares that leaves each wanted community; 0 for the others, and where it cannot be trusted."""
+    backend = tables.backend
+    xp = backend.xp
+    counters = tables.tensors.counters[plane]
+    width = counters.shape[1]
+    chosen = xp.flatnonzero(wanted)
+    slot = xp.where(wanted, xp.cumsum(wanted) - 1, -1)[community]
+    measured = xp.zeros(len(wanted))
+    for part in slices(len(chosen), backend.tile_items(BYTES_PER_WORD * width)):
+        members = xp.flatnonzero((slot >= part.start) & (slot < part.stop))
+        target = (slot[members] - part.start).astype(np.int32)
+        sums = xp.zeros((part.stop - part.start, width), dtype=np.uint64)
+        kernels.add_rows(backend, rows=counters, source=members.astype(np.int32), target=target, out=sums)
 
-    `typical` is the square of one edge there.
-    """
-    backend, xp, counters = tables.backend, tables.backend.xp, tables.tensors.counters[plane]
-    communities, width, result = xp.flatnonzero(wanted), counters.shape[1], xp.zeros(len(wanted))
-    slot = xp.where(wanted, xp.cumsum(wanted) - 1, -1)[labels]
-    for piece in slices(len(communities), backend.tile_items(128 * width)):
-        members = xp.flatnonzero((slot >= piece.start) & (slot < piece.stop))
-        source, target = members.astype(np.int32), (slot[members] - piece.start).astype(np.int32)
-        sums = xp.zeros((piece.stop - piece.start, width), dtype=np.uint64)
-        backend.launch(
-            "add_rows", len(source) * width, len(source), width, counters, source, target, None, sums, contended=True
-        )
         blocks = xp.sort((lanes_of(sums) ** 2).reshape(len(sums), -1, BLOCK_LANES).mean(axis=2), axis=1)
-        limit = OUTLIER * blocks[:, blocks.shape[1] // 2] + OUTLIER_EDGES * typical[communities[piece]]
-        result[communities[piece]] = (blocks[:, -1] <= limit) * blocks.sum(axis=1) / tables.layout.rows
-    return result
+        median = blocks[:, blocks.shape[1] // 2]
+        trusted = blocks[:, -1] <= OUTLIER_RATIO * median + OUTLIER_EDGES * typical_square[chosen[part]]
+        measured[chosen[part]] = trusted * blocks.sum(axis=1) / tables.layout.rows
+    return measured

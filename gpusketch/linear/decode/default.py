@@ -1,147 +1,206 @@
-"""The default decoder: peel, contract and peel again, then test the pairs still in doubt as heavy hitters."""
+"""The default decoder, in the steps of docs/method.md. The last of them, thinning and fitting, is `finish`."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Array
+from gpusketch.core.arrays import Floats
+from gpusketch.core.messages import Code, Message
+from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
-from gpusketch.linalg.graph import Graph, sum_by
-from gpusketch.linalg.hierarchy import coarsen, shrink
-from gpusketch.linalg.resistance import embed
+from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink
+from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
-from gpusketch.linear.decode import heavy_hitters
-from gpusketch.linear.decode.audit import Audit, absent_edge
-from gpusketch.linear.decode.coverage import NEVER, Coverage
+from gpusketch.linear.decode import Decoded, heavy_hitters
+from gpusketch.linear.decode.audit import Audit, LeftoverRepeats, absent_edge
+from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
-from gpusketch.linear.decode.peeling import Peeler
+from gpusketch.linear.decode.heavy_hitters import HeavyHitters
+from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.linear.state.tables import Tables
-from gpusketch.results.report import NOT_CONVERGED, Report, warn
+from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import is_exact
 from gpusketch.sampling.scores import Scores, score
 
-DOUBT = 0.25  # times ε: the leverage from which a pair that peeling could have missed is tested
+# Shares of ε, set by `make calibrate` and the layered example.
+TESTED_LEVERAGE = 0.25  # from here, a pair that peeling could have missed is tested
+LONE_LEVERAGE = 0.5  # an edge whose stand-in weight alone has this much carries its direction nearly alone
+
+RESISTANCE_SLACK = 0.7  # pairs are tested from this share of the resistance that matters, since it is an estimate
+NEEDED_SHARE = 0.8  # a vertex that lacks this share of its edges' stand-in weight has a use for it
 
 
-class PeelDecoder:
-    """Weights are in the codec's units throughout."""
+class Peeled(NamedTuple):
+    """What steps 1 to 3 give."""
 
-    def __init__(
-        self, tables: Tables, epsilon: float, rng: np.random.Generator, report: Report, names: np.ndarray | None
-    ) -> None:
-        self.tables, self.backend, self.layout = tables, tables.backend, tables.layout
-        self.epsilon, self.rng, self.report, self.names = epsilon, rng, report, names
-        self.coverage = Coverage(Peeler(tables))
-        self.audit, self.repeats = Audit(tables, epsilon, report, names), False
-        self._cuts = [tables.degrees()]  # of each round's clusters
-        self._much_repeated = Graph.empty(self.backend, self.layout.n)
+    sample: EdgeSample
+    edges: PeeledEdges  # the sample's, as the tables held them; left out if no counters need them
+    coverage: Coverage
+    cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
+    much_repeated: Graph
+    has_repeats: bool
 
-    def decode(self) -> tuple[EdgeSample, Scores | None]:
-        sample = self.peel()
-        if sample.exact or not len(sample):
-            return sample, None
-        scores = score(sample.graph, self.rng)
-        self.audit.seen_repeats(self._much_repeated, sample, scores.remote, self.coverage.rounds, self._cuts)
-        hidden = self._test_doubtful(sample.graph, scores)
-        settled = self._settle_lone_edges(sample, scores, vouched=hidden is not None)
-        still_scored = settled is sample
-        sample = fit_cuts(self.tables, self.coverage.peeler.found, settled, scores)
-        if hidden is not None and len(hidden):
-            extra = EdgeSample(hidden, hidden.weight, -hidden.degrees())
-            sample, still_scored = EdgeSample.join([sample, extra]).distinct(), False
-        return sample, scores if still_scored else None
 
-    def peel(self) -> EdgeSample:
-        """All that peeling alone gives, with distinct pairs."""
-        xp, layout, coverage = self.backend.xp, self.layout, self.coverage
-        labels, clusters = xp.arange(layout.n, dtype=np.int32), layout.n
-        tell("peeling", 0, layout.n.bit_length())
-        coverage.peel(labels, clusters, self.audit.counts)
-        coarse = self._estimate() if coverage.peeler.open_levels else Graph.empty(self.backend, layout.n)
-        while len(coarse) and len(coverage.rounds) < NEVER - 1:
-            parent, clusters = coarsen(coarse, coarse.degrees(), self.rng)
-            labels = parent[labels]
-            coarse = self._peel_clusters(labels, shrink(coarse, parent, clusters))
-            tell("peeling", layout.n.bit_length() - clusters.bit_length(), layout.n.bit_length())
-        tell("peeling", 1, 1)
+def decode(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
+    peeled = peel(tables, rng, audit)
+    sample = peeled.sample
+    if is_exact(sample) or not len(sample):
+        return Decoded(sample, has_repeats=peeled.has_repeats)
 
-        self._much_repeated = coverage.peeler.found.much_repeated().graph(self.backend, layout)
-        found, chance = coverage.certain()
-        found.refuse_absent(layout, self.names)
-        missing = self.tables.degrees(without=(*found.ends(layout), found.times))
-        graph = found.graph(self.backend, layout)
-        sample = EdgeSample(graph.reweighted(graph.weight / chance), graph.weight, missing)
-        sample = sample.distinct() if layout.mantissa_bits else sample
-        self.repeats = int(found.times.sum()) > len(sample)
-        coverage.peeler.found = found if layout.rows else found.take(xp.arange(0))  # only the counters still need them
-        self.audit.degrees(sample)
-        self.audit.leftovers(coverage.unfinished())
+    scores = score(sample.graph, rng)
+    audit.peeled_repeats(peeled.much_repeated, sample, scores.remote, peeled.coverage.rounds, peeled.cuts)
+    unseen = find_unseen_edges(tables, peeled, scores, rng, audit)
+    settled = settle_lone_edges(sample, scores, audit.epsilon, none_unseen=unseen is not None)
+    fitted = fit_cuts(tables, peeled.edges, settled, scores)
+    if unseen is not None and len(unseen):
+        found = EdgeSample(unseen, known=unseen.weight, missing=-unseen.degrees())
+        return Decoded(EdgeSample.join([fitted, found]).distinct(), has_repeats=peeled.has_repeats)
+    return Decoded(fitted, scores if settled is sample else None, peeled.has_repeats)
+
+
+def peel(tables: Tables, rng: np.random.Generator, audit: Audit) -> Peeled:
+    """Steps 1 to 3: all that the tables give without the counters."""
+    layout = tables.layout
+    peeler = Peeler(tables)
+    coverage = peel_vertices(peeler, audit)
+    coverage, cuts = contract_and_peel(peeler, coverage, rng, audit)
+    much_repeated = peeler.found.much_repeated().graph(tables.backend, layout)
+    edges, probability = trust_cleared_tables(peeler.found, coverage, audit.names)
+    del peeler  # its edges are as large as the sample
+
+    missing = tables.degrees(without=edges.updates(layout))
+    graph = edges.graph(tables.backend, layout)
+    sample = EdgeSample(graph.reweighted(graph.weight / probability), known=graph.weight, missing=missing)
+    if layout.weighted:  # a pair may then have several keys
+        sample = sample.distinct()
+    has_repeats = int(edges.multiplicity.sum()) > len(sample)
+    if not layout.has_counters:
+        edges = edges.take(tables.backend.xp.arange(0))
+    audit.degrees(sample)
+    audit.stuck(coverage.unfinished())
+    return Peeled(sample, edges, coverage, cuts, much_repeated, has_repeats)
+
+
+def peel_vertices(peeler: Peeler, audit: Audit) -> Coverage:
+    """Step 1: peel each vertex's own tables."""
+    n = peeler.layout.n
+    tell("peeling", 0, n.bit_length())
+    vertices = Clustering(peeler.backend.xp.arange(n, dtype=np.int32), n)
+    cleared = peeler.peel(vertices, audit.vertex_counts)
+    return Coverage.first(peeler, vertices.labels, cleared)
+
+
+def trust_cleared_tables(found: PeeledEdges, coverage: Coverage, names: NameArray | None) -> tuple[PeeledEdges, Floats]:
+    """Step 2: the edges that a cleared table vouches for, and each one's inclusion probability."""
+    edges, probability = coverage.verified(found)
+    edges.refuse_absent(coverage.layout, names)
+    return edges, probability
+
+
+def _horvitz_thompson(found: PeeledEdges, coverage: Coverage, names: NameArray | None) -> Graph:
+    """An unbiased estimate of the graph, from the rounds so far."""
+    edges, probability = trust_cleared_tables(found, coverage, names)
+    graph = edges.graph(coverage.backend, coverage.layout)
+    return graph.reweighted(graph.weight / probability)
+
+
+def contract_and_peel(
+    peeler: Peeler, coverage: Coverage, rng: np.random.Generator, audit: Audit
+) -> tuple[Coverage, list[Floats]]:
+    """Step 3: join each cluster to its nearest neighbour, add their tables, and peel again, until no edge is left.
+
+    Returns the coverage of all rounds, and each round's cuts. The edges gather in the peeler.
+    """
+    cuts = [peeler.tables.degrees()]
+    if coverage.open_levels:
+        most_rounds = peeler.layout.n.bit_length()
+        coarse = _horvitz_thompson(peeler.found, coverage, audit.names)
+        while len(coarse) and len(coverage.rounds) < MAX_CONTRACTIONS:
+            parent, clusters = coarsen(coarse, coarse.degrees(), rng)
+            labels = parent[coverage.rounds[-1]]
+            coarse = shrink(coarse, parent, clusters)
+
+            leftovers = LeftoverRepeats(peeler.tables)
+            cleared = peeler.peel(Clustering(labels, clusters), leftovers)
+            coverage = coverage.extended(labels, cleared)
+            if clusters > 1 and coverage.last_round_gained():
+                coarse = shrink(_horvitz_thompson(peeler.found, coverage, audit.names), labels, clusters)
+            cuts.append(coarse.degrees())
+            audit.hidden_repeats(leftovers.weight, cuts[-1], labels)
+            tell("peeling", most_rounds - clusters.bit_length(), most_rounds)
+    tell("peeling", 1, 1)
+    return coverage, cuts
+
+
+def find_unseen_edges(
+    tables: Tables, peeled: Peeled, scores: Scores, rng: np.random.Generator, audit: Audit
+) -> Graph | None:
+    """Step 4: test as heavy hitters the pairs where an unseen edge could matter. None if nothing vouches for them."""
+    if not len(peeled.coverage.open_vertices()):
+        return None
+    bounds = [UnseenEdgeBound.of(peeled.coverage, scale) for scale in scores.all_pairs.scales]
+    if not tables.layout.has_counters or len(bounds) > 1:
+        if max(bound.likely_leverage for bound in bounds) > audit.epsilon:
+            audit.cannot_test()
+        return None
+
+    (bound,) = bounds
+    leverage = TESTED_LEVERAGE * audit.epsilon
+    if bound.likely_leverage < leverage / 2 or float(bound.leverage.max()) < leverage:
+        return Graph.empty(tables.backend, tables.layout.n)
+    unseen = _test_pairs(tables, peeled, bound, leverage, rng, audit)
+    text = f"the heavy-hitter test found {len(unseen):,} edges that peeling had missed"
+    audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
+    return unseen
+
+
+def _test_pairs(
+    tables: Tables, peeled: Peeled, bound: UnseenEdgeBound, leverage: float, rng: np.random.Generator, audit: Audit
+) -> Graph:
+    layout = tables.layout
+    hitters = HeavyHitters(tables)
+    hitters.remove(peeled.edges.updates(layout))
+    least_resistance = {}
+    for plane in range(layout.classes):
+        heaviest = 2.0 ** (layout.plane_octaves * (plane + 1)) if layout.weighted else 1.0
+        needed = RESISTANCE_SLACK * leverage / heaviest
+        if needed < bound.max_resistance:
+            least_resistance[plane] = needed
+
+    graph = peeled.sample.graph
+    solver = Solver(graph, rng)
+    projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+    hitters.test(solver, projection, bound.tiles(leverage, hitters.tile_size), least_resistance)
+    if not solver.converged:
+        warn(audit.report, NOT_CONVERGED)
+    unseen = hitters.graph()
+    if len(unseen) and float(unseen.weight.min()) < 0:
+        at = int(unseen.weight.argmin())
+        raise absent_edge(int(unseen.u[at]), int(unseen.v[at]), audit.names)
+    return unseen
+
+
+def settle_lone_edges(sample: EdgeSample, scores: Scores, epsilon: float, none_unseen: bool) -> EdgeSample:
+    """Step 4, continued: a sampled edge that carries a direction nearly alone stands in for no others.
+
+    It gets its true weight. If step 4 has shown that no edge which matters is unseen, so does any that would have
+    been tested.
+    """
+    graph = sample.graph
+    xp = graph.backend.xp
+    stand_in = sample.stand_in()
+    excess_leverage = stand_in * scores.resistance
+    lone = excess_leverage > LONE_LEVERAGE * epsilon
+    if none_unseen:
+        lone |= (excess_leverage > 0) & (sample.known * scores.remote > TESTED_LEVERAGE * epsilon)
+    if not bool(lone.any()):
         return sample
 
-    def _peel_clusters(self, labels: Array, coarse: Graph) -> Graph:
-        """One more round. Returns the graph between its clusters, with what the round has added."""
-        hidden: list[Array] = []
-        gained = self.coverage.peel(labels, coarse.n, lambda *left: hidden.append(self.audit.hidden_weight(*left)))
-        if gained and coarse.n > 1:
-            coarse = shrink(self._estimate(), labels, coarse.n)
-        self._cuts.append(coarse.degrees())
-        for weight in hidden:
-            self.audit.hidden_repeats(weight, self._cuts[-1], labels)
-        return coarse
-
-    def _estimate(self) -> Graph:
-        found, chance = self.coverage.certain()
-        found.refuse_absent(self.layout, self.names)
-        graph = found.graph(self.backend, self.layout)
-        return graph.reweighted(graph.weight / chance)
-
-    def _test_doubtful(self, graph: Graph, scores: Scores) -> Graph | None:
-        """The edges that the heavy-hitter test adds; None if this sketch cannot run it."""
-        if not len(self.coverage.open_vertices()):
-            return None
-        doubts = [UnseenEdgeBound(self.coverage, *layer) for layer in scores.resistances.layers]
-        if not self.layout.rows or len(doubts) > 1:
-            if max(doubt.likely_leverage for doubt in doubts) > self.epsilon:
-                warn(
-                    self.report,
-                    "the graph is so long and thin that one unseen edge between its far ends could break epsilon, and "
-                    "this sketch cannot test for one; use a smaller epsilon or decoder='heavy-hitter'",
-                )
-            return None
-        doubt, leverage = doubts[0], DOUBT * self.epsilon
-        if doubt.likely_leverage < leverage / 2 or float(doubt.leverage.max()) < leverage:
-            return Graph.empty(self.backend, graph.n)
-        hitters, found = heavy_hitters.HeavyHitters(self.tables), self.coverage.peeler.found
-        hitters.remove(*found.ends(self.layout), found.times)
-        octaves = self.layout.plane_octaves if self.layout.mantissa_bits else 0
-        least = {plane: 0.7 * leverage / 2.0 ** (octaves * (plane + 1)) for plane in range(self.layout.classes)}
-        least = {plane: ohms for plane, ohms in least.items() if ohms < doubt.resistance}
-        tiles, solver = doubt.tiles(leverage, hitters.tile_size), Solver(graph, self.rng)
-        hitters.test(solver, embed(graph, solver, self.rng, heavy_hitters.COLUMNS), tiles, least)
-        if not solver.converged:
-            warn(self.report, NOT_CONVERGED)
-        hidden = hitters.graph()
-        if len(hidden) and float(hidden.weight.min()) < 0:
-            at = int(hidden.weight.argmin())
-            raise absent_edge(int(hidden.u[at]), int(hidden.v[at]), self.names)
-        self.report.notes.append(f"the heavy-hitter test found {len(hidden):,} edges that peeling had missed")
-        return hidden
-
-    def _settle_lone_edges(self, sample: EdgeSample, scores: Scores, vouched: bool) -> EdgeSample:
-        """A sampled edge that carries a direction nearly alone stands in for no others: give it its true weight.
-
-        The heavy-hitter test, or the lack of any doubt, vouches that there are no others.
-        """
-        xp, graph = self.backend.xp, sample.graph
-        excess = (graph.weight - sample.known) * scores.ohms
-        lone = excess > self.epsilon / 2
-        if vouched:
-            lone |= (excess > 0) & (sample.known * scores.remote > DOUBT * self.epsilon)
-        if not bool(lone.any()):
-            return sample
-        # Where the degree counters show that weight is missing at both ends, the fit has a use for the excess.
-        extra = sum_by(
-            self.backend, xp.concatenate([graph.u, graph.v]), xp.tile(graph.weight - sample.known, 2), graph.n
-        )
-        needed = sample.missing > 0.8 * extra
-        lone &= ~(needed[graph.u] & needed[graph.v] & (scores.remote < scores.ohms / 2))
-        return EdgeSample(graph.reweighted(xp.where(lone, sample.known, graph.weight)), sample.known, sample.missing)
+    # Where the degree counters show that weight is missing at both ends, the degree fit has a use for the excess.
+    needs_excess = sample.missing > NEEDED_SHARE * graph.degrees(stand_in)
+    mostly_local = scores.remote < scores.resistance / 2
+    lone &= ~(needs_excess[graph.u] & needs_excess[graph.v] & mostly_local)
+    return sample.reweighted(xp.where(lone, sample.known, graph.weight))

@@ -4,120 +4,160 @@ The counters are ΠB for a random sign matrix Π. With K a coarse sparsifier, Y 
 and Y_u - Y_v sketches the voltage drops that a unit current from u to v causes. An edge (u, v) is the largest drop.
 """
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 
-from gpusketch.backends.kernels import id_arguments
-from gpusketch.core.arrays import Array, slices
+from gpusketch.backends import kernels
+from gpusketch.backends.kernels import Hits
+from gpusketch.backends.protocol import EncodedUpdates
+from gpusketch.core.arrays import Floats, Ints, Words, slices
 from gpusketch.core.hashing import split_key
-from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS
+from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph, sum_by
-from gpusketch.linalg.resistance import Embedding
+from gpusketch.linalg.resistance import Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.state.tables import Tables
 
-FALSE_EDGE_CHANCE = 1e-4  # an upper bound, for all the pairs of a plane together
-COLUMNS = 64  # of the random projection: a hit's weight is its drop over the estimated resistance
-Tiles = list[tuple[Array, Array]]
+FALSE_EDGE_PROBABILITY = 1e-4  # an upper bound, for all the pairs of a plane together
+MIN_PAIRS = 1e6  # fewer are tested as strictly as this many, since a chain tests them again at every link
+PROJECTION_COLUMNS = 64  # a hit's weight is its drop over the estimated resistance, so that must be close
+SOLVE_TOLERANCE = 0.3  # over √n: a column's energy is about n, and one pair's share of it must not drown
+MIN_RESISTANCE = 1e-200  # pairs in different components have a resistance of 0 in a tile, and are never tested
+
+LANE_BIAS = 2**15
+MAX_LANE = LANE_BIAS - 1.0
+MAX_TILE_SIZE = 8192
+BYTES_PER_TILE_PAIR = 32
+BYTES_PER_SOLVED_ENTRY = 256  # a solve holds some 32 blocks of doubles
+COLUMN_MULTIPLE = 16  # of a solve: a whole number of words, and of vector registers
+TILES_WORTH_PROGRESS = 100
+
+Tiles: TypeAlias = list[tuple[Ints, Ints]]
 
 
-def tile_pairs(vertices: Array, size: int) -> Tiles:
-    tiles = [vertices[piece] for piece in slices(len(vertices), size)]
-    return [(left, right) for at, left in enumerate(tiles) for right in tiles[at:]]
+def tile_pairs(vertices: Ints, size: int) -> Tiles:
+    """Every two runs of these vertices, and each run with itself."""
+    runs = [vertices[part] for part in slices(len(vertices), size)]
+    return list(itertools.combinations_with_replacement(runs, 2))
 
 
-def lanes_of(words: Array) -> Array:
-    """The four signed counters in each word. A bias of 2^15 in each lane undoes the borrows between lanes."""
-    return (words + np.uint64(0x8000800080008000)).view(np.uint16).astype(np.float64) - 32768
+def lanes_of(words: Words) -> Floats:
+    """The four signed counters in each word. A bias in each lane undoes the borrows between lanes."""
+    biased = words + np.uint64(LANE_BIAS * 0x0001_0001_0001_0001)
+    return biased.view(np.uint16).astype(np.float64) - LANE_BIAS
 
 
 class HeavyHitters:
     """A copy of the counters, less the edges that are known or found. Each pass then has less noise than the last."""
 
     def __init__(self, tables: Tables) -> None:
-        self.backend, self.layout, self._words = tables.backend, tables.layout, tables.tensors.layout_words
+        self._backend = tables.backend
+        self._layout = tables.layout
+        self._layout_words = tables.tensors.layout_words
         self._counters = tables.tensors.counters.copy()
-        self.keys = self.backend.xp.zeros(0, dtype=np.int64)  # with a weight class for a code
-        self.values = self.backend.xp.zeros(0)
-        self.tile_size = min(math.isqrt(self.backend.tile_items(32)), 8192)
+        self._lanes = LANES_PER_WORD * self._counters.shape[2]
+        self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
+        self.values: Floats = self._backend.xp.zeros(0)
+        self.tile_size = min(math.isqrt(self._backend.tile_items(BYTES_PER_TILE_PAIR)), MAX_TILE_SIZE)
 
-    def remove(self, u: Array, v: Array, code: Array, times: Array, raw: bool = False) -> None:
-        batch = (len(u), *id_arguments(u, v), code.astype(np.int32), times.astype(np.int64), -1, int(raw))
-        self.backend.launch("scatter_counters", 8 * len(u), *batch, self._words, self._counters, contended=True)
-
-    def graph(self) -> Graph:
-        """The edges found, in the codec's units, in the order of `keys`."""
-        u, v, weight_class = split_key(self.layout, self.keys)
-        octave = weight_class * self.layout.plane_octaves - (VALUE_BITS if self.layout.mantissa_bits else 0)
-        return Graph.of(
-            self.backend, self.layout.n, u, v, self.values * self.backend.xp.exp2(octave.astype(np.float64))
+    def remove(self, edges: EncodedUpdates, raw: bool = False) -> None:
+        assert edges.code is not None and edges.delta is not None
+        deletions = edges._replace(code=edges.code.astype(np.int32), delta=edges.delta.astype(np.int64), sign=-1)
+        kernels.scatter_counters(
+            self._backend, updates=deletions, layout_words=self._layout_words, counters=self._counters, raw=raw
         )
 
-    def _currents(self, plane: int, words: slice = slice(None)) -> Array:
-        return lanes_of(self._counters[plane][:, words])
+    def graph(self) -> Graph:
+        """The edges found, in the order of `keys`."""
+        layout = self._layout
+        u, v, weight_class = split_key(layout, self.keys)
+        octave = weight_class * layout.plane_octaves - (VALUE_BITS if layout.weighted else 0)
+        return Graph.of(self._backend, layout.n, u, v, self.values * self._backend.xp.exp2(octave.astype(np.float64)))
 
-    def _potentials(self, solver: Solver, planes: list[int]) -> Iterator[Array]:
-        """Y for each plane, in float32. The solver's graph may have one more vertex than the sketch: the ground."""
-        xp, n = self.backend.xp, self.layout.n
-        width, tolerance = 4 * self._counters.shape[2], 0.3 / math.sqrt(n)
-        columns = max(self.backend.tile_items(256 * solver.n) // 16, 1) * 16  # a solve holds some 32 such blocks
+    def _solve(self, solver: Solver, currents: Floats) -> Floats:
+        """The solver's graph may have one more vertex than the sketch: the ground, which takes the net current."""
+        n = self._layout.n
+        tolerance = SOLVE_TOLERANCE / math.sqrt(n)
+        if solver.n == n:
+            return solver.solve(currents, tolerance)
+        currents = self._backend.xp.concatenate([currents, -currents.sum(axis=0, keepdims=True)])
+        potentials = solver.solve(currents, tolerance)
+        return potentials[:n] - potentials[n:]
 
-        def solve(currents: Array) -> Array:
-            if solver.n > n:
-                currents = xp.concatenate([currents, -currents.sum(axis=0, keepdims=True)])
-            potentials = solver.solve(currents, tolerance)
-            return potentials[:n] - potentials[n:] if solver.n > n else potentials
+    def _columns_at_once(self, solver: Solver) -> int:
+        fitting = self._backend.tile_items(BYTES_PER_SOLVED_ENTRY * solver.n)
+        return max(fitting // COLUMN_MULTIPLE, 1) * COLUMN_MULTIPLE
 
-        if n >= width * len(planes):
-            for plane in planes:
-                result = xp.empty((n, width), dtype=np.float32)
-                for piece in steps("heavy-hitter solves", list(slices(width, columns))):
-                    result[:, piece] = solve(self._currents(plane, slice(piece.start // 4, piece.stop // 4)))
-                yield result
-            return
-        # There are fewer vertices than counters, so solve for a tile of vertices and multiply the counters by it.
-        results = xp.empty((len(planes), n, width), dtype=np.float32)
-        for piece in slices(n, min(self.backend.tile_items(8 * n), n // 2 + 1)):
-            units = xp.eye(n, piece.stop - piece.start, -piece.start)
-            inverse = xp.concatenate([solve(units[:, part]) for part in slices(units.shape[1], columns)], axis=1)
-            for result, plane in zip(results, planes, strict=True):
-                result[piece] = inverse.T @ self._currents(plane)
-        yield from results
+    def _potentials_by_counter(self, solver: Solver, plane: int) -> np.ndarray:
+        """Y for one plane, in float32."""
+        potentials = self._backend.xp.empty((self._layout.n, self._lanes), dtype=np.float32)
+        for lanes in steps("heavy-hitter solves", list(slices(self._lanes, self._columns_at_once(solver)))):
+            words = self._counters[plane][:, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
+            potentials[:, lanes] = self._solve(solver, lanes_of(words))
+        return potentials
 
-    def test(self, solver: Solver, embedding: Embedding, tiles: Tiles, least_resistance: dict[int, float]) -> int:
+    def _potentials_by_vertex(self, solver: Solver, planes: list[int]) -> np.ndarray:
+        """Y for every plane: solve for a tile of vertices, and multiply the counters by it. No tile is n × n."""
+        xp = self._backend.xp
+        n = self._layout.n
+        potentials = xp.empty((len(planes), n, self._lanes), dtype=np.float32)
+        for vertices in slices(n, min(self._backend.tile_items(8 * n), n // 2 + 1)):
+            units = xp.eye(n, vertices.stop - vertices.start, -vertices.start)
+            parts = slices(units.shape[1], self._columns_at_once(solver))
+            inverse = xp.concatenate([self._solve(solver, units[:, part]) for part in parts], axis=1)
+            for of_plane, plane in zip(potentials, planes, strict=True):
+                of_plane[vertices] = inverse.T @ lanes_of(self._counters[plane])
+        return potentials
+
+    def _potentials(self, solver: Solver, planes: list[int]) -> Iterable[np.ndarray]:
+        """By whichever takes fewer solves."""
+        if self._layout.n < self._lanes * len(planes):
+            return self._potentials_by_vertex(solver, planes)
+        return (self._potentials_by_counter(solver, plane) for plane in planes)
+
+    def test(self, solver: Solver, projection: Projection, tiles: Tiles, least_resistance: dict[int, float]) -> int:
         """Test the tiles' pairs in the given planes, from each plane's least resistance up. Returns the hits."""
-        xp, layout = self.backend.xp, self.layout
+        xp = self._backend.xp
         planes = [plane for plane in least_resistance if bool(self._counters[plane].any())]
         pairs = sum(len(left) * len(right) for left, right in tiles)
         if not planes or not pairs:
             return 0
-        # A non-edge's squared correlation passes t with a chance of at most (1 - t)^(lanes / 2).
-        threshold = 1 - (FALSE_EDGE_CHANCE / max(pairs, 1e6)) ** (2 / (layout.rows * BLOCK_LANES))
-        room = min(pairs, layout.n * self._counters.shape[2])
-        keys, values, hits = xp.empty(room, dtype=np.int64), xp.empty(room), []
+        # A non-edge's squared correlation passes t with a probability of at most (1 - t)^(lanes / 2).
+        threshold = 1 - (FALSE_EDGE_PROBABILITY / max(pairs, MIN_PAIRS)) ** (2 / (self._layout.rows * BLOCK_LANES))
+        capacity = min(pairs, self._layout.n * self._counters.shape[2])
+        listed = []
         for plane, potentials in zip(planes, self._potentials(solver, planes), strict=True):
-            found = xp.zeros(1, dtype=np.uint64)
-            for left, right in steps("heavy-hitter tests", tiles) if len(tiles) > 100 else tiles:
-                self.backend.launch(
-                    "test_pairs", len(left) * len(right), len(left), left, len(right), right, int(left is right),
-                    embedding.tile(left, right), max(least_resistance[plane], 1e-200), potentials, plane,
-                    layout.classes, threshold, self._words, room, found, keys, values,
-                )  # fmt: skip
-            count = min(int(found[0]), room)
-            hits.append((keys[:count].copy(), xp.rint(xp.clip(values[:count], -32767.0, 32767.0))))
-        return self._accept(xp.concatenate([key for key, _ in hits]), xp.concatenate([value for _, value in hits]))
-
-    def _accept(self, keys: Array, values: Array) -> int:
-        """Take hits out of the counters. A hit on an edge found earlier corrects its value."""
-        xp = self.backend.xp
-        if not len(keys):
-            return 0
-        u, v, weight_class = split_key(self.layout, keys)
-        self.remove(u, v, weight_class, values, raw=True)
-        merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
-        totals = sum_by(self.backend, place, xp.concatenate([self.values, values]), len(merged))
-        self.keys, self.values = merged[totals != 0], totals[totals != 0]
+            hits = Hits.empty(self._backend, capacity)
+            for left, right in steps("heavy-hitter tests", tiles) if len(tiles) > TILES_WORTH_PROGRESS else tiles:
+                kernels.test_pairs(
+                    self._backend,
+                    left=left,
+                    right=right,
+                    resistance=projection.tile(left, right),
+                    least_resistance=max(least_resistance[plane], MIN_RESISTANCE),
+                    potentials=potentials,
+                    plane=plane,
+                    classes=self._layout.classes,
+                    threshold=threshold,
+                    layout_words=self._layout_words,
+                    hits=hits,
+                )
+            listed.append(hits.listed())
+        keys, values = (xp.concatenate(column) for column in zip(*listed, strict=True))
+        if len(keys):
+            self._accept(keys, xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE)))
         return len(keys)
+
+    def _accept(self, keys: Ints, values: np.ndarray) -> None:
+        """Take hits out of the counters. A hit on an edge found earlier corrects its value."""
+        xp = self._backend.xp
+        self.remove(EncodedUpdates(*split_key(self._layout, keys), delta=values, sign=1), raw=True)
+        merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
+        totals = sum_by(self._backend, place, xp.concatenate([self.values, values]), len(merged))
+        self.keys = merged[totals != 0]
+        self.values = totals[totals != 0]

@@ -1,176 +1,196 @@
-"""Reading edges out of the tables, for single vertices or for clusters of them."""
+"""Peeling invertible Bloom lookup tables (Goodrich and Mitzenmacher), for single vertices or for clusters of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
-from gpusketch.backends import Backend
-from gpusketch.core.arrays import Array, to_host
-from gpusketch.core.hashing import split_key
+from gpusketch.backends import Backend, kernels
+from gpusketch.backends.kernels import ClusterTables
+from gpusketch.backends.protocol import EncodedUpdates
+from gpusketch.core.arrays import Ints, Mask, Selection, Words, to_host
+from gpusketch.core.hashing import low_bits
 from gpusketch.core.layout import Layout
+from gpusketch.core.names import NameArray
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.hierarchy import Clustering
 from gpusketch.linear.decode.audit import absent_edge
 from gpusketch.linear.state.tables import Tables
 from gpusketch.linear.state.weights import decode_weights
 
-MAX_ROUNDS = 64
+MAX_ROUNDS = 64  # a table that clears at all takes about log log n
 STUCK_CELLS = 4  # a table with no more cells in use than this holds two or three tangled edges
-SEARCH_LIMIT = 2**24  # candidate edges tried for the stuck tables of one level
+SEARCH_LIMIT = 2**24  # candidate edges tried for the stuck tables of one level: a fraction of a second
+BYTES_PER_CELL = 32  # of a working copy and its outputs
+MUCH_REPEATED = 4  # times one more than the mean multiplicity
+
+Inspector: TypeAlias = Callable[[int, Words], None]  # takes a first level, and the cells left over from there up
 
 
 @dataclass(frozen=True)
 class PeeledEdges:
-    """Edges read from the tables: their keys, how many times each is present, and their levels."""
+    """Edges read from the tables, in order of key."""
 
-    key: Array
-    times: Array
-    level: Array
+    key: Ints
+    multiplicity: Ints
+    level: Ints
 
-    def take(self, which: Array) -> "PeeledEdges":
-        return PeeledEdges(self.key[which], self.times[which], self.level[which])
+    def take(self, which: Selection) -> "PeeledEdges":
+        return PeeledEdges(self.key[which], self.multiplicity[which], self.level[which])
 
-    def ends(self, layout: Layout) -> tuple[Array, Array, Array]:
-        bits = layout.vertex_bits  # as split_key, with one wide temporary at a time
-        u, v = ((self.key >> shift).astype(np.int32) & (1 << bits) - 1 for shift in (bits, 0))
-        return u, v, (self.key >> 2 * bits).astype(np.int32)
+    def to_host(self) -> "PeeledEdges":
+        return PeeledEdges(to_host(self.key), to_host(self.multiplicity), to_host(self.level))
+
+    def unpacked(self, layout: Layout) -> tuple[Ints, Ints, Ints]:
+        """As `split_key`, but in int32 and with one wide temporary at a time."""
+        bits = layout.vertex_bits
+        u = low_bits((self.key >> bits).astype(np.int32), bits)
+        v = low_bits(self.key.astype(np.int32), bits)
+        return u, v, (self.key >> (2 * bits)).astype(np.int32)
+
+    def updates(self, layout: Layout) -> EncodedUpdates:
+        return EncodedUpdates(*self.unpacked(layout), delta=self.multiplicity, sign=1)
 
     def graph(self, backend: Backend, layout: Layout) -> Graph:
-        u, v, code = self.ends(layout)
-        return Graph(backend, layout.n, u, v, decode_weights(code, layout.mantissa_bits) * self.times)
+        u, v, code = self.unpacked(layout)
+        return Graph(backend, layout.n, u, v, decode_weights(code, layout.mantissa_bits) * self.multiplicity)
 
     def much_repeated(self) -> "PeeledEdges":
         """The edges that are present far more often than is usual."""
-        return self.take(self.times > 4 + 4 * float(self.times.sum()) / max(len(self.times), 1))
+        mean = float(self.multiplicity.sum()) / max(len(self.multiplicity), 1)
+        return self.take(self.multiplicity > MUCH_REPEATED * (1 + mean))
 
-    def refuse_absent(self, layout: Layout, names: np.ndarray | None) -> None:
-        if len(self.key) and int(self.times.min()) < 0:
-            u, v, _ = split_key(layout, int(self.key[int(self.times.argmin())]))
-            raise absent_edge(u, v, names)
+    def refuse_absent(self, layout: Layout, names: NameArray | None) -> None:
+        if len(self.key) and int(self.multiplicity.min()) < 0:
+            at = int(self.multiplicity.argmin())
+            u, v, _ = self.take(slice(at, at + 1)).unpacked(layout)
+            raise absent_edge(int(u[0]), int(v[0]), names)
+
+
+def _consecutive_runs(levels: list[int], most: int) -> Iterator[range]:
+    """Ranges of at most `most` levels that cover these."""
+    while levels:
+        inside = [level for level in levels if level < levels[0] + most]
+        yield range(inside[0], inside[-1] + 1)
+        levels = levels[len(inside) :]
 
 
 class Peeler:
-    """Collects every edge that peeling names. The sketch is only read.
+    """Collects in `found` every edge that peeling names. The sketch is only read.
 
-    A named edge may be false, with a chance of about 2^-30 a cell. It is certain once a table that holds it ends
+    A named edge may be false, with a probability of about 2^-30 a cell. It is certain once a table that holds it ends
     all zero, and callers use no others.
     """
 
     def __init__(self, tables: Tables) -> None:
-        self.backend, self.layout, self._tensors = tables.backend, tables.layout, tables.tensors
+        self.tables = tables
+        self.backend = tables.backend
+        self.layout = tables.layout
         nothing = self.backend.xp.zeros(0, dtype=np.int32)
         self.found = PeeledEdges(nothing.astype(np.int64), nothing, nothing)
         self.open_levels = list(range(self.layout.levels))  # those with edges still unknown
 
-    def peel(self, labels: Array, clusters: int, inspect: Callable[[int, Array], None] | None = None) -> Array:
-        """Peel the clusters' summed tables. Returns which ended all zero, by level and cluster.
-
-        `inspect` sees the first level and the leftover cells of each group of levels that did not clear.
-        """
-        xp, layout = self.backend.xp, self.layout
-        cleared = xp.ones((layout.levels, clusters), dtype=bool)
-        group = self.backend.tile_items(32 * clusters * layout.cells)
-        waiting, keys, times = list(self.open_levels), [], []
-        while waiting:
-            first = waiting[0]
-            count = max(level for level in waiting if level < first + group) - first + 1
-            waiting = [level for level in waiting if level >= first + count]
-            work = _Work(self, labels, clusters, first, count)
-            work.run()
-            used = (work.cells != 0).sum(axis=2)
-            if work.search(used):
-                work.run()
-                used = (work.cells != 0).sum(axis=2)
-            cleared[first : first + count] = used == 0
+    def peel(self, clustering: Clustering, inspect: Inspector | None = None) -> Mask:
+        """Peel the clusters' summed tables. Returns which ended all zero, by level and cluster."""
+        clusters = clustering.clusters
+        cleared = self.backend.xp.ones((self.layout.levels, clusters), dtype=bool)
+        keys = [self.found.key]
+        multiplicities = [self.found.multiplicity]
+        levels_at_once = self.backend.tile_items(BYTES_PER_CELL * clusters * self.layout.cells)
+        for levels in _consecutive_runs(self.open_levels, levels_at_once):
+            residual = _Residual(self.tables, clustering, levels, self.found)
+            used = residual.peel()
+            if residual.untangle(used):
+                used = residual.peel()
+            cleared[levels.start : levels.stop] = used == 0
             if inspect and bool(used.any()):
-                inspect(first, work.cells)
-            keys += work.keys
-            times += work.times
-        if keys:
-            self._record(xp.concatenate([self.found.key, *keys]), xp.concatenate([self.found.times, *times]))
-        if clusters == layout.n:
+                inspect(levels.start, residual.tables.cells)
+            keys += residual.keys
+            multiplicities += residual.multiplicities
+        if len(keys) > 1:
+            self.found = self._netted(keys, multiplicities)
+        if clusters == self.layout.n:
             self.open_levels = np.flatnonzero(~to_host(cleared.all(axis=1))).tolist()
         return cleared
 
-    def _record(self, key: Array, times: Array) -> None:
+    def _netted(self, keys: list[Ints], multiplicities: list[Ints]) -> PeeledEdges:
         """Sort, which makes the result the same for any order of threads, and cancel false edges peeled back out."""
         xp = self.backend.xp
+        key = xp.concatenate(keys)
         order = xp.argsort(key)
-        key, times = key[order], times[order]
+        key = key[order]
+        multiplicity = xp.concatenate(multiplicities)[order]
         del order
         if bool((key[1:] == key[:-1]).any()):
             key, place = xp.unique(key, return_inverse=True)
-            times = xp.bincount(place, weights=times).astype(np.int32)
-            key, times = key[times != 0], times[times != 0]
-        level = xp.empty(len(key), dtype=np.int32)
-        self.backend.launch("key_levels", len(key), len(key), key, self._tensors.layout_words, level)
-        self.found = PeeledEdges(key, times, level)
+            multiplicity = xp.bincount(place, weights=multiplicity).astype(np.int32)
+            key = key[multiplicity != 0]
+            multiplicity = multiplicity[multiplicity != 0]
+        level = kernels.key_levels(self.backend, keys=key, layout_words=self.tables.tensors.layout_words)
+        return PeeledEdges(key, multiplicity, level)
 
 
-class _Work:
-    """The clusters' tables for some consecutive levels, less the edges known so far."""
+def _summed_cells(tables: Tables, clustering: Clustering, levels: range) -> Words:
+    """Edges inside a cluster cancel, so its sum holds just those that leave it."""
+    cells = tables.tensors.cells[levels.start : levels.stop]
+    if clustering.clusters == tables.layout.n:
+        return cells.copy()
+    sums = tables.backend.xp.zeros((len(levels), clustering.clusters, tables.layout.cells), dtype=np.uint64)
+    for rows, out in zip(cells, sums, strict=True):
+        kernels.add_rows(tables.backend, rows=rows, target=clustering.labels, out=out)
+    return sums
 
-    def __init__(self, peeler: Peeler, labels: Array, clusters: int, first: int, count: int) -> None:
-        self.backend, self.layout, xp = peeler.backend, peeler.layout, peeler.backend.xp
-        self.labels, self.clusters, self.first = labels, clusters, first
-        self.place = (labels, clusters, first, peeler._tensors.layout_words)
-        self.keys: list[Array] = []
-        self.times: list[Array] = []
-        n, width, source = self.layout.n, self.layout.cells, peeler._tensors.cells[first : first + count]
-        if clusters == n:
-            self.cells = source.copy()
-        else:
-            self.cells = xp.zeros((count, clusters, width), dtype=np.uint64)
-            for rows, sums in zip(source, self.cells, strict=True):
-                self.backend.launch("add_rows", n * width, n, width, rows, None, labels, None, sums, contended=True)
-        known = peeler.found.take((peeler.found.level >= first) & (peeler.found.level < first + count))
-        self._remove(known.key, known.times)
-        self.active = xp.flatnonzero((self.cells != 0).any(axis=2))
 
-    def _remove(self, keys: Array, times: Array) -> None:
-        xp = self.backend.xp
-        touched = xp.zeros(self.cells.shape[0] * self.clusters, dtype=np.uint64)
-        self.backend.launch(
-            "remove_edges", len(keys), len(keys), keys, times, *self.place, self.cells, touched, contended=True
-        )
-        self.active = xp.flatnonzero(touched)
+class _Residual:
+    """The clusters' tables on some consecutive levels, less the edges known so far. It lists those that it names."""
 
-    def _accept(self, keys: Array, times: Array) -> None:
+    def __init__(self, tables: Tables, clustering: Clustering, levels: range, known: PeeledEdges) -> None:
+        self._backend = tables.backend
+        self._layout = tables.layout
+        cells = _summed_cells(tables, clustering, levels)
+        self.tables = ClusterTables(cells, clustering.labels, levels.start, tables.tensors.layout_words)
+        self.keys: list[Ints] = []
+        self.multiplicities: list[Ints] = []
+
+        known = known.take((known.level >= levels.start) & (known.level < levels.stop))
+        kernels.remove_edges(self._backend, tables=self.tables, keys=known.key, multiplicity=known.multiplicity)
+        self._active = self._backend.xp.flatnonzero((cells != 0).any(axis=2))  # tables that may have a pure cell
+
+    def _accept(self, keys: Ints, multiplicity: Ints) -> None:
         self.keys.append(keys)
-        self.times.append(times)
-        self._remove(keys, times)
+        self.multiplicities.append(multiplicity)
+        self._active = kernels.remove_edges(self._backend, tables=self.tables, keys=keys, multiplicity=multiplicity)
 
-    def run(self) -> None:
-        xp = self.backend.xp
-        room = len(self.cells) * self.clusters * self.layout.cells
-        keys, times = xp.empty(room, dtype=np.int64), xp.empty(room, dtype=np.int32)
+    def peel(self) -> Ints:
+        """Remove edges that stand alone in a cell until none does. Returns how many cells each table still uses."""
         for _ in range(MAX_ROUNDS):
-            found, count = xp.zeros(1, dtype=np.uint64), len(self.active)
-            self.backend.launch(
-                "find_pure", count * self.layout.cells, count, self.active, self.cells, *self.place, found, keys, times
-            )
-            if not (size := int(found[0])):
+            keys, multiplicity = kernels.find_pure(self._backend, tables=self.tables, active=self._active)
+            if not len(keys):
                 break
-            self._accept(keys[:size].copy(), times[:size].copy())
+            self._accept(keys, multiplicity)
+        return (self.tables.cells != 0).sum(axis=2)
 
-    def search(self, used: Array) -> bool:
-        """Try every partner for tables that are stuck on a few cells. Returns whether any edge came free."""
-        xp, layout, freed = self.backend.xp, self.layout, []
-        stuck_tables = (used > 0) & (used <= STUCK_CELLS)
-        for slot in np.flatnonzero(to_host(stuck_tables.any(axis=1))).tolist():
-            level = self.first + slot
-            codes = min(level + 1, layout.octaves) << layout.mantissa_bits
-            partners, stuck = xp.flatnonzero(used[slot][self.labels]), xp.flatnonzero(stuck_tables[slot][self.labels])
-            sizes = xp.bincount(self.labels)[self.labels[stuck]]
-            stuck = stuck[xp.argsort(sizes, kind="stable")][: SEARCH_LIMIT // (len(partners) * codes)]
-            found, keys = xp.zeros(1, dtype=np.uint64), xp.empty(8 * len(stuck), dtype=np.int64)
-            self.backend.launch(
-                "search_partners", len(stuck) * codes * len(partners), len(stuck), stuck, len(partners), partners,
-                codes, level, self.cells, *self.place, len(keys), found, keys,
-            )  # fmt: skip
-            freed.append(keys[: int(found[0])])
-        if not sum(len(keys) for keys in freed):
+    def untangle(self, used: Ints) -> bool:
+        """Try every partner for the tables that are stuck on a few cells. Returns whether any edge came free."""
+        xp = self._backend.xp
+        is_stuck = (used > 0) & (used <= STUCK_CELLS)
+        slots = np.flatnonzero(to_host(is_stuck.any(axis=1))).tolist()
+        freed = [self._search(self.tables.first_level + slot, used[slot], is_stuck[slot]) for slot in slots]
+        if not any(len(keys) for keys in freed):
             return False
         keys = xp.unique(xp.concatenate(freed))
         self._accept(keys, xp.ones(len(keys), dtype=np.int32))
         return True
+
+    def _search(self, level: int, used: Ints, is_stuck: Mask) -> Ints:
+        xp = self._backend.xp
+        labels = self.tables.labels
+        weight_codes = min(level + 1, self._layout.octaves) << self._layout.mantissa_bits
+        partners = xp.flatnonzero(used[labels])  # an edge's other end is stuck with it too
+        stuck = xp.flatnonzero(is_stuck[labels])
+        smallest_first = xp.argsort(xp.bincount(labels)[labels[stuck]], kind="stable")
+        stuck = stuck[smallest_first][: SEARCH_LIMIT // (len(partners) * weight_codes)]
+        return kernels.search_partners(
+            self._backend, tables=self.tables, level=level, stuck=stuck, partners=partners, weight_codes=weight_codes
+        )

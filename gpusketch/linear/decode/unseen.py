@@ -1,60 +1,111 @@
-"""Which pairs could hide an edge that matters, after peeling. Whole cells of vertices are ruled out at once."""
+"""Which pairs could hide an edge that matters, after peeling. Whole groups of vertices are ruled out at once."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.core.arrays import Array, slices, to_host
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Floats, Ints, slices, to_host
 from gpusketch.linalg.graph import sum_by
-from gpusketch.linalg.resistance import Embedding
+from gpusketch.linalg.resistance import Scale
 from gpusketch.linear.decode.coverage import Coverage
 from gpusketch.linear.decode.heavy_hitters import Tiles, tile_pairs
 
-CELLS = 512
+MAX_GROUPS = 512  # every two are compared, which then takes milliseconds
+BYTES_PER_PAIR_OF_GROUPS = 2048  # of temporaries
+MAX_LEVERAGE = 1e30  # within float32
 
 
+class _Groups(NamedTuple):
+    """The open vertices, by their clusters in the first round of peeling that has few enough."""
+
+    vertices: Ints
+    group: Ints  # of each of those
+    delegates: Ints  # one vertex of each group
+
+
+def _group_vertices(coverage: Coverage) -> _Groups:
+    vertices = coverage.open_vertices()
+    for labels in coverage.rounds:
+        _, first, group = coverage.backend.xp.unique(labels[vertices], return_index=True, return_inverse=True)
+        if len(first) <= MAX_GROUPS:
+            break
+    return _Groups(vertices, group, vertices[first])
+
+
+def _enclosing_balls(backend: Backend, groups: _Groups, points: Floats) -> tuple[Floats, Floats]:
+    """Each group's centre and radius, in the space where squared distance is resistance."""
+    xp = backend.xp
+    count = len(groups.delegates)
+    sums = xp.stack([sum_by(backend, groups.group, column, count) for column in points.T], axis=1)
+    centres = sums / xp.bincount(groups.group)[:, None]
+    radius = xp.zeros(count)
+    xp.maximum.at(radius, groups.group, xp.sqrt(((points - centres[groups.group]) ** 2).sum(axis=1)))
+    return centres, radius
+
+
+def _last_cleared(coverage: Coverage, groups: _Groups) -> Ints:
+    """By level and group: the round by which all its vertices' clusters had cleared."""
+    xp = coverage.backend.xp
+    last = xp.zeros((coverage.layout.levels, len(groups.delegates)), dtype=np.int32)
+    for level in coverage.open_levels:
+        xp.maximum.at(last[level], groups.group, coverage.first_cleared[level][groups.vertices].astype(np.int32))
+    return last
+
+
+def _heaviest_unseen(coverage: Coverage, groups: _Groups, last_cleared: Ints, rows: slice) -> Floats:
+    """From these groups to each group: the most that an edge on an uncovered level could weigh."""
+    xp = coverage.backend.xp
+    a, b = xp.broadcast_arrays(groups.delegates[rows, None], groups.delegates)
+    apart = coverage.rounds_apart(xp.ascontiguousarray(a), xp.ascontiguousarray(b))
+    heaviest = xp.zeros(apart.shape)
+    for level in coverage.open_levels:
+        uncovered = xp.minimum(last_cleared[level][rows, None], last_cleared[level]) >= apart
+        heaviest[uncovered] = coverage.layout.max_weight(level)
+    return heaviest
+
+
+@dataclass
 class UnseenEdgeBound:
-    """For each two cells, `leverage` bounds that of an edge between them that peeling could have missed.
+    """Bounds on an edge that peeling could have missed.
 
-    The cells are the clusters of one round of peeling. The local part of a resistance, 1/d_u + 1/d_v, is left out:
-    a vertex's own tables already cover the levels that it calls for.
+    The local part of a resistance, 1/d_u + 1/d_v, is left out: a vertex's own tables already cover the levels that
+    it calls for.
     """
 
-    def __init__(self, coverage: Coverage, embedding: Embedding, nodes: Array) -> None:
-        backend, layout, xp = embedding.backend, coverage.layout, coverage.xp
-        vertices = coverage.open_vertices()
-        for labels in coverage.rounds:
-            _, sample, cell = xp.unique(labels[vertices], return_index=True, return_inverse=True)
-            if len(sample) <= CELLS:
-                break
-        count, members = len(sample), vertices[sample]
-        order = xp.argsort(cell, kind="stable")
-        self._vertices, self._cell = vertices[order].astype(np.int32), cell[order]
+    groups: _Groups
+    leverage: np.ndarray  # for each two groups, from their furthest points
+    likely_leverage: float = 0.0  # the largest from their centres
+    max_resistance: float = 0.0
 
-        points, size = embedding.remote[nodes[vertices]], xp.bincount(cell)
-        centres = xp.stack([sum_by(backend, cell, column, count) for column in points.T], axis=1) / size[:, None]
-        radius = xp.zeros(count)
-        xp.maximum.at(radius, cell, xp.sqrt(((points - centres[cell]) ** 2).sum(axis=1)))
-        first = xp.zeros((layout.levels, count), dtype=np.int32)
-        for level in coverage.peeler.open_levels:
-            xp.maximum.at(first[level], cell, coverage.first_cleared[level][vertices].astype(np.int32))
+    @classmethod
+    def of(cls, coverage: Coverage, scale: Scale) -> Self:
+        backend = coverage.backend
+        xp = backend.xp
+        groups = _group_vertices(coverage)
+        count = len(groups.delegates)
+        centres, radius = _enclosing_balls(backend, groups, scale.projection.remote[scale.nodes[groups.vertices]])
+        last_cleared = _last_cleared(coverage, groups)
+        component = scale.projection.component[scale.nodes[groups.delegates]]
 
-        component = embedding.component[nodes[members]]
-        self.leverage, self.likely_leverage, self.resistance = xp.zeros((count, count), dtype=np.float32), 0.0, 0.0
-        for rows in slices(count, backend.tile_items(2048 * count)):
-            a, b = (xp.ascontiguousarray(ends) for ends in xp.broadcast_arrays(members[rows, None], members))
-            apart, heaviest = coverage.rounds_apart(a, b), xp.zeros(a.shape)
-            for level in coverage.peeler.open_levels:
-                unseen = xp.minimum(first[level][rows, None], first[level]) >= apart
-                heaviest[unseen] = 2.0 ** min(level + 1, layout.octaves) if layout.mantissa_bits else 1.0
+        bound = cls(groups, xp.zeros((count, count), dtype=np.float32))
+        for rows in slices(count, backend.tile_items(BYTES_PER_PAIR_OF_GROUPS * count)):
+            heaviest = _heaviest_unseen(coverage, groups, last_cleared, rows)
             heaviest *= component[rows, None] == component
-            gap = xp.sqrt(((centres[rows, None] - centres) ** 2).sum(axis=2))
-            reach = (gap + radius[rows, None] + radius) ** 2
-            self.leverage[rows] = xp.minimum(reach * heaviest, 1e30)
-            self.likely_leverage = max(self.likely_leverage, float((gap**2 * heaviest).max()))
-            self.resistance = max(self.resistance, float((reach * (heaviest > 0)).max()))
+            distance = xp.sqrt(((centres[rows, None] - centres) ** 2).sum(axis=2))
+            resistance = (distance + radius[rows, None] + radius) ** 2
+            bound.leverage[rows] = xp.minimum(resistance * heaviest, MAX_LEVERAGE)
+            bound.likely_leverage = max(bound.likely_leverage, float((distance**2 * heaviest).max()))
+            bound.max_resistance = max(bound.max_resistance, float((resistance * (heaviest > 0)).max()))
+        return bound
 
     def tiles(self, leverage: float, size: int) -> Tiles:
         """The tiles that hold a pair which could reach this leverage."""
-        cell, bound = to_host(self._cell), to_host(self.leverage)
-        spans = [slice(cell[p.start], cell[p.stop - 1] + 1) for p in slices(len(cell), size)]
-        doubtful = (bound[a, b].max() >= leverage for at, a in enumerate(spans) for b in spans[at:])
-        return [tile for tile, needed in zip(tile_pairs(self._vertices, size), doubtful, strict=True) if needed]
+        order = self.groups.group.argsort(kind="stable")
+        group = to_host(self.groups.group[order])
+        bound = to_host(self.leverage)
+        spans = [slice(group[part.start], group[part.stop - 1] + 1) for part in slices(len(group), size)]
+        in_doubt = (bound[a, b].max() >= leverage for a, b in itertools.combinations_with_replacement(spans, 2))
+        return list(itertools.compress(tile_pairs(self.groups.vertices[order].astype(np.int32), size), in_doubt))

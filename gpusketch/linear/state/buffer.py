@@ -1,39 +1,93 @@
 """Edges held exactly, while that takes less room than the sketch."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from types import ModuleType
+from typing import Self
 
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Array
+from gpusketch.backends.updates import Updates
+from gpusketch.core.arrays import Floats, Ints, Selection, slices
+from gpusketch.core.storage import State
 
-MIN_PENDING = 2**12
-MAX_RUNS = 256
+SHORT_RUN = 2**12  # entries that are not worth sorting alone
+MAX_RUNS = 256  # more are joined, so that many tiny batches stay cheap to save and merge
 SLICE = 2**21  # entries merged at once, which bounds the temporaries
 
 
 @dataclass(frozen=True)
 class Run:
-    """Pairs (lower << 32 | higher), how many times each is present, and weights unless the sketch is unweighted."""
+    """Pairs (lower << 32 | higher), each one's multiplicity, and weights unless the sketch is unweighted."""
 
-    pair: Array
-    times: Array
-    weight: Array
+    pair: Ints
+    multiplicity: Ints
+    weight: Floats | None
 
     def __len__(self) -> int:
         return len(self.pair)
 
-    def take(self, which: Array) -> "Run":
-        return Run(self.pair[which], self.times[which], None if self.weight is None else self.weight[which])
+    def columns(self) -> list[np.ndarray]:
+        return [self.pair, self.multiplicity] + ([] if self.weight is None else [self.weight])
+
+    @classmethod
+    def of(cls, columns: Iterable[np.ndarray]) -> Self:
+        pair, multiplicity, *weight = columns
+        return cls(pair, multiplicity, weight[0] if weight else None)
+
+    def take(self, which: Selection) -> "Run":
+        return Run.of(column[which] for column in self.columns())
 
     def on(self, backend: Backend) -> "Run":
-        return Run(
-            backend.put(self.pair), backend.put(self.times), None if self.weight is None else backend.put(self.weight)
-        )
+        return Run.of(backend.put(column) for column in self.columns())
 
-    def ends(self) -> tuple[Array, Array]:
+    def ends(self) -> tuple[Ints, Ints]:
         return (self.pair >> 32).astype(np.int32), (self.pair & 0xFFFFFFFF).astype(np.int32)
+
+    def updates_on(self, backend: Backend) -> Updates:
+        run = self.on(backend)
+        return Updates(backend.xp, *run.ends(), weight=run.weight, delta=run.multiplicity, loops=0)
+
+
+def runs_of(updates: Updates, sign: int) -> Iterator[Run]:
+    """Without the loops."""
+    xp = updates.xp
+    for part in slices(len(updates.u), SLICE):
+        u = updates.u[part]
+        v = updates.v[part]
+        pair = (xp.minimum(u, v).astype(np.int64) << 32) | xp.maximum(u, v)
+        multiplicity = xp.full(len(u), sign, dtype=np.int64) if updates.delta is None else sign * updates.delta[part]
+        weight = None if updates.weight is None else updates.weight[part]
+        yield Run(pair, multiplicity, weight).take(u != v)
+
+
+def _join(xp: ModuleType, runs: Iterable[Run]) -> Run:
+    return Run.of(xp.concatenate(columns) for columns in zip(*(run.columns() for run in runs), strict=True))
+
+
+def _sorted(xp: ModuleType, run: Run) -> Run:
+    return run if bool((run.pair[1:] >= run.pair[:-1]).all()) else run.take(xp.argsort(run.pair))
+
+
+def _cancelled(xp: ModuleType, run: Run) -> Run:
+    """Sorted, with each (pair, weight) once, and without those whose multiplicities add up to 0."""
+    if not len(run):
+        return run
+    run = run.take(xp.argsort(run.pair, kind="stable"))
+    differs = run.pair[1:] != run.pair[:-1]
+    if run.weight is not None and not bool(differs.all()):
+        by_weight = xp.lexsort(xp.stack([run.weight.view(np.int64), run.pair]))
+        weight = run.weight[by_weight]
+        run = Run(run.pair, run.multiplicity[by_weight], weight)
+        differs |= weight[1:] != weight[:-1]
+    last_of_each = xp.flatnonzero(xp.concatenate([differs, xp.ones(1, dtype=bool)]))
+    total = xp.cumsum(run.multiplicity)[last_of_each]
+    total[1:] = total[1:] - total[:-1]
+    present = xp.flatnonzero(total)
+    kept = last_of_each[present]
+    return Run(run.pair[kept], total[present], None if run.weight is None else run.weight[kept])
 
 
 @dataclass(frozen=True)
@@ -41,7 +95,7 @@ class Buffer:
     """Immutable, so that a failed insertion leaves the sketch's buffer as it was.
 
     `settled` is sorted, with each (pair, weight) once. `pending` waits until it is as long, so that sorting is
-    amortised. A saved buffer keeps both, and so pours at the same moment as one that was never saved.
+    amortised. A saved buffer keeps both, and so becomes tables at the same moment as one that was never saved.
     """
 
     backend: Backend
@@ -49,9 +103,17 @@ class Buffer:
     pending: tuple[Run, ...] = ()
 
     @classmethod
-    def empty(cls, backend: Backend, weighted: bool) -> "Buffer":
+    def empty(cls, backend: Backend, weighted: bool) -> Self:
         nothing = backend.xp.zeros(0, dtype=np.int64)
         return cls(backend, Run(nothing, nothing, backend.xp.zeros(0) if weighted else None))
+
+    @classmethod
+    def from_arrays(cls, backend: Backend, arrays: State) -> Self:
+        settled, *pending = (Run(run["pair"], run["times"], run["weight"]).on(backend) for run in arrays["runs"])
+        return cls(backend, settled, tuple(pending))
+
+    def arrays(self) -> State:
+        return {"runs": [{"pair": run.pair, "times": run.multiplicity, "weight": run.weight} for run in self.runs]}
 
     @property
     def runs(self) -> tuple[Run, ...]:
@@ -62,68 +124,53 @@ class Buffer:
 
     @property
     def nbytes(self) -> int:
-        return len(self) * (16 if self.settled.weight is None else 24)
+        return len(self) * 8 * len(self.settled.columns())
 
-    def plus(self, run: Run, room: int) -> "Buffer":
-        grown = Buffer(
-            self.backend, self.settled, (*self.pending, self._sorted(run) if len(run) > MIN_PENDING else run)
-        )
-        if sum(len(run) for run in grown.pending) > max(len(self.settled), MIN_PENDING) or grown.nbytes > room:
+    def equals(self, other: "Buffer") -> bool:
+        pairs = zip(self.net().columns(), other.net().on(self.backend).columns(), strict=True)
+        return all(bool(self.backend.xp.array_equal(mine, theirs)) for mine, theirs in pairs)
+
+    def plus(self, run: Run, room: float = math.inf) -> "Buffer":
+        """With one more run. Everything is settled if that passes `room` bytes."""
+        xp = self.backend.xp
+        if len(run) > SHORT_RUN:  # sorted as it arrives, so that merging needs no second copy
+            run = _sorted(xp, run)
+        grown = replace(self, pending=(*self.pending, run))
+        waiting = len(grown) - len(self.settled)
+        if waiting > max(len(self.settled), SHORT_RUN) or grown.nbytes > room:
             return Buffer(self.backend, grown.net())
-        return (
-            grown if len(grown.pending) < MAX_RUNS else Buffer(self.backend, self.settled, (self.join(grown.pending),))
-        )
-
-    def join(self, runs: tuple[Run, ...]) -> Run:
-        concatenate = self.backend.xp.concatenate
-        weight = None if self.settled.weight is None else concatenate([run.weight for run in runs])
-        return Run(concatenate([run.pair for run in runs]), concatenate([run.times for run in runs]), weight)
+        return grown if len(grown.pending) < MAX_RUNS else replace(self, pending=(_join(xp, grown.pending),))
 
     def net(self) -> Run:
         """What is left once insertions and deletions have cancelled."""
+        xp = self.backend.xp
         if not self.pending:
             return self.settled
-        xp, room, size = self.backend.xp, len(self), 0
-        if room <= SLICE:
-            return self._cancelled(self.join(self.runs))
-        # Filled in place: joining the pieces at the end would hold the result twice.
-        columns = [None if c is None else xp.empty(room, dtype=c.dtype) for c in vars(self.settled).values()]
-        for piece in self.net_pieces(SLICE):
-            for column, values in zip(columns, vars(piece).values(), strict=True):
-                if column is not None:
-                    column[size : size + len(piece)] = values
-            size += len(piece)
-        result = Run(*columns).take(slice(size))
-        return result if 2 * size > room else self.join((result,))  # a copy frees the unused room
+        if len(self) <= SLICE:
+            return _cancelled(xp, _join(xp, self.runs))
+        # Filled in place: joining the parts at the end would hold the result twice.
+        columns = [xp.empty(len(self), dtype=column.dtype) for column in self.settled.columns()]
+        size = 0
+        for part in self.net_parts(SLICE):
+            for column, values in zip(columns, part.columns(), strict=True):
+                column[size : size + len(part)] = values
+            size += len(part)
+        mostly_unused = 2 * size <= len(self)
+        return Run.of(column[:size].copy() if mostly_unused else column[:size] for column in columns)
 
-    def net_pieces(self, size: int) -> Iterator[Run]:
-        """`net` in order, from at most about `size` entries at a time. No pair is split between two pieces."""
-        xp, short = self.backend.xp, tuple(run for run in self.pending if len(run) <= MIN_PENDING)
-        long = [run for run in self.pending if len(run) > MIN_PENDING]
-        ordered = [self.settled, *map(self._sorted, [*long, self.join(short)] if short else long)]
-        stride = max(min(size, SLICE) // (2 * len(ordered)), 1)
-        marks = xp.sort(xp.concatenate([run.pair[::stride] for run in ordered]))
-        fences = xp.unique(marks[len(ordered) :: len(ordered)])
-        bounds = [[0, *xp.searchsorted(run.pair, fences).tolist(), len(run)] for run in ordered]
-        for k in range(len(fences) + 1):
-            parts = (run.take(slice(cuts[k], cuts[k + 1])) for run, cuts in zip(ordered, bounds, strict=True))
-            yield self._cancelled(self.join(tuple(parts)))
-
-    def _sorted(self, run: Run) -> Run:
-        """Long runs are sorted as they arrive, so that merging them needs no second copy."""
-        return run if bool((run.pair[1:] >= run.pair[:-1]).all()) else run.take(self.backend.xp.argsort(run.pair))
-
-    def _cancelled(self, run: Run) -> Run:
+    def net_parts(self, size: int) -> Iterator[Run]:
+        """`net` in order, from at most about `size` entries at a time. No pair is split between two parts."""
         xp = self.backend.xp
-        if not len(run):
-            return run
-        run = run.take(xp.argsort(run.pair, kind="stable"))
-        differs = run.pair[1:] != run.pair[:-1]
-        if run.weight is not None and not bool(differs.all()):
-            run = run.take(xp.lexsort(xp.stack([run.weight.view(np.int64), run.pair])))
-            differs |= run.weight[1:] != run.weight[:-1]
-        last = xp.flatnonzero(xp.concatenate([differs, xp.ones(1, dtype=bool)]))
-        times = xp.cumsum(run.times)[last]
-        times[1:] = times[1:] - times[:-1]
-        present = xp.flatnonzero(times)
-        return Run(run.pair[last[present]], times[present], None if run.weight is None else run.weight[last[present]])
+        pending = [run for run in self.pending if len(run) > SHORT_RUN]
+        if short := [run for run in self.pending if len(run) <= SHORT_RUN]:
+            pending.append(_join(xp, short))
+        runs = [self.settled, *(_sorted(xp, run) for run in pending)]
+
+        # As in a sample sort: evenly spaced pairs from every run give splitters with few entries between them.
+        stride = max(min(size, SLICE) // (2 * len(runs)), 1)
+        samples = xp.sort(xp.concatenate([run.pair[::stride] for run in runs]))
+        splitters = xp.unique(samples[len(runs) :: len(runs)])
+        bounds = [[0, *xp.searchsorted(run.pair, splitters).tolist(), len(run)] for run in runs]
+        for at in range(len(splitters) + 1):
+            parts = (run.take(slice(ends[at], ends[at + 1])) for run, ends in zip(runs, bounds, strict=True))
+            yield _cancelled(xp, _join(xp, parts))

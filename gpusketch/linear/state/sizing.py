@@ -1,38 +1,105 @@
-"""How large the tables are. Every constant here was set by measurement: see docs/method.md."""
+"""How large the tables are. A sketch merges only with one of the same sizes, so these are part of the saved format.
+
+The tuned numbers were set by `make calibrate`: each is about the least that holds ε in 99 runs of 100.
+"""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
+from gpusketch.core.checks import WeightRange, check_integer
 from gpusketch.core.hashing import seed_words
 from gpusketch.core.layout import BLOCK_LANES, MAX_KEY_BITS, NISAN_PRIME, Layout
 from gpusketch.linear.state.weights import WeightCodec
 
 MAX_SKETCH_VERTICES = 2 ** (MAX_KEY_BITS // 2)
-SAFE_LOAD = 0.55  # edges a cell that a table clears on its own
+MIN_KEY_BITS = 24  # so that scrambling mixes well even for a few vertices
+ROUNDING_SHARE = 32  # a weight is rounded within ε over this
+
+# The invertible Bloom lookup tables
+CELLS = 15  # over ε². Tuned
+MIN_CELLS = 32  # in fewer, two edges too often meet in all three cells
+MAX_CELLS = 2**20  # a cell is drawn from 21 bits of hash
+SAFE_LOAD = 0.55  # edges a cell that a table clears on its own; the limit for large tables is 0.81
 SPARE_LEVELS = 3  # for a pair that repeats under several weights
+MIN_WEIGHTED_DEGREE = 1024  # planned for, since a pair's weights count as separate edges
+
+# The default decoder's counters
+COUNTER_ROWS = 2
+COUNTER_BLOCKS = 7  # over ε. Tuned
+PLANE_OCTAVES = 3  # with VALUE_BITS places, a weight then takes 7 of a counter's 16 bits
+COUNTERS_FROM = 2.3  # times ε·cells² vertices: an edge that peeling misses has leverage of the order of n / cells²
+
+# The heavy-hitter decoder. Tuned
+LEVERAGE_RATE = 6  # over ε²
+HEAVY_HITTER_ROWS = 4
+LANES_PER_RATE = 96
+MIN_LANE_RATE = 24
+MAX_BLOCKS = 2**16  # a block is drawn from 16 bits of hash
+SPARE_DEPTH = 2
+WEIGHTED_SPARE_DEPTH = 4  # a light edge among heavy ones has a far smaller leverage
+
+# Certificates. Tuned
+CELLS_PER_CUT_EDGE = 1.6
+MIN_CERTIFICATE_CELLS = 40
+CERTIFIED_CUT = 8  # edges for each vertex. A larger cut has edges among those that its vertices' own tables give up
 
 
-def make_codec(weight_range: tuple[float, float] | None, epsilon: float) -> WeightCodec:
-    """Rounding costs at most ε/32."""
-    return WeightCodec(*weight_range, math.ceil(math.log2(16 / epsilon))) if weight_range else WeightCodec(1, 1, 0)
+class Plan(NamedTuple):
+    layout: Layout
+    codec: WeightCodec
 
 
-def oversampling(epsilon: float) -> float:
+def check_sketch_size(n: int) -> int:
+    return check_integer("n", n, 1, MAX_SKETCH_VERTICES)
+
+
+def make_codec(weight_range: WeightRange | None, epsilon: float) -> WeightCodec:
+    if weight_range is None:
+        return WeightCodec(1, 1, mantissa_bits=0)
+    return WeightCodec(*weight_range, mantissa_bits=math.ceil(math.log2(ROUNDING_SHARE / 2 / epsilon)))
+
+
+def leverage_rate(epsilon: float) -> float:
     """The heavy-hitter decoder samples an edge at this many times its leverage."""
-    return 6 / epsilon**2
+    return LEVERAGE_RATE / epsilon**2
 
 
 def make_layout(
-    n: int, codec: WeightCodec, seed: int, nisan: bool = False, *, levels: int = 0, cells: int = 0, rows: int = 0,
-    blocks: int = 0, depth: int = 1, plane_octaves: int = 1,
-) -> Layout:  # fmt: skip
+    n: int,
+    codec: WeightCodec,
+    seed: int,
+    nisan: bool = False,
+    *,
+    levels: int = 0,
+    cells: int = 0,
+    rows: int = 0,
+    blocks: int = 0,
+    depth: int = 1,
+    plane_octaves: int = 1,
+) -> Layout:
     vertex_bits = max(n - 1, 1).bit_length()
-    key_bits = max(2 * vertex_bits + codec.mantissa_bits + (codec.octaves - 1).bit_length(), 24)
-    words = seed_words(seed, 5 + 2 * MAX_KEY_BITS).tolist()
-    nisan_words = tuple(1 + word % (NISAN_PRIME - 1) for word in words[4:]) if nisan else ()
+    code_bits = codec.mantissa_bits + (codec.octaves - 1).bit_length()
+    key_seed, cell_seed, level_seed, pair_seed, *spare = seed_words(seed, 5 + 2 * MAX_KEY_BITS).tolist()
     return Layout(
-        n, vertex_bits, key_bits, codec.mantissa_bits, codec.octaves, levels, cells, rows, blocks, depth,
-        plane_octaves, int(nisan), words[0], words[1], words[2], words[3], nisan_words,
-    )  # fmt: skip
+        n=n,
+        vertex_bits=vertex_bits,
+        key_bits=max(2 * vertex_bits + code_bits, MIN_KEY_BITS),
+        mantissa_bits=codec.mantissa_bits,
+        octaves=codec.octaves,
+        levels=levels,
+        cells=cells,
+        rows=rows,
+        blocks=blocks,
+        depth=depth,
+        plane_octaves=plane_octaves,
+        nisan=int(nisan),
+        key_seed=key_seed,
+        cell_seed=cell_seed,
+        level_seed=level_seed,
+        pair_seed=pair_seed,
+        nisan_words=tuple(1 + word % (NISAN_PRIME - 1) for word in spare) if nisan else (),
+    )
 
 
 def levels_for(edges: float, cells: int) -> int:
@@ -42,22 +109,28 @@ def levels_for(edges: float, cells: int) -> int:
 
 def peeling_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, nisan: bool) -> Layout:
     weighted = codec.mantissa_bits > 0
-    most_edges = max(n, 1024) if weighted else n
-    cells = max(min(math.ceil(15 / epsilon**2), 2 * most_edges, 2**20), 32)
-    levels = levels_for(most_edges, cells) + weighted * (codec.octaves - 1 + SPARE_LEVELS)
-    # An edge that peeling misses has leverage of the order of n / cells², so small graphs need no counters.
-    rows, blocks = (2, math.ceil(7 / epsilon)) if n > 2.3 * epsilon * cells**2 else (0, 0)
-    return make_layout(n, codec, seed, nisan, levels=levels, cells=cells, rows=rows, blocks=blocks, plane_octaves=3)
+    max_degree = max(n, MIN_WEIGHTED_DEGREE) if weighted else n
+    cells = max(min(math.ceil(CELLS / epsilon**2), 2 * max_degree, MAX_CELLS), MIN_CELLS)
+    levels = levels_for(max_degree, cells)
+    if weighted:
+        levels += codec.octaves - 1 + SPARE_LEVELS
+    layout = make_layout(n, codec, seed, nisan, levels=levels, cells=cells, plane_octaves=PLANE_OCTAVES)
+    if n <= COUNTERS_FROM * epsilon * cells**2:
+        return layout
+    return replace(layout, rows=COUNTER_ROWS, blocks=math.ceil(COUNTER_BLOCKS / epsilon))
 
 
 def heavy_hitter_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, nisan: bool) -> Layout:
-    rate, rows = oversampling(epsilon), 4
-    blocks = min(math.ceil(96 * min(rate, max(n, 24)) / (rows * BLOCK_LANES)), 2**16)
-    depth = 2 + max(math.ceil(math.log2(n / (2 * rate))), 0) + 4 * (codec.octaves > 1)
-    return make_layout(n, codec, seed, nisan, rows=rows, blocks=blocks, depth=depth)
+    rate = leverage_rate(epsilon)
+    lanes = LANES_PER_RATE * min(rate, max(n, MIN_LANE_RATE))
+    blocks = min(math.ceil(lanes / (HEAVY_HITTER_ROWS * BLOCK_LANES)), MAX_BLOCKS)
+    depth = SPARE_DEPTH + max(math.ceil(math.log2(n / (2 * rate))), 0)  # a complete graph's leverages are 2/n
+    if codec.octaves > 1:
+        depth += WEIGHTED_SPARE_DEPTH
+    return make_layout(n, codec, seed, nisan, rows=HEAVY_HITTER_ROWS, blocks=blocks, depth=depth)
 
 
-def certificate_plan(n: int, k: int, seed: int) -> tuple[Layout, WeightCodec]:
-    """A cut too large for the top level has edges among those that its vertices' own tables give up."""
-    cells, codec = min(max(math.ceil(1.6 * k), 40), 2**20), make_codec(None, 1)
-    return make_layout(n, codec, seed, levels=levels_for(8 * n, cells), cells=cells), codec
+def certificate_plan(n: int, k: int, seed: int) -> Plan:
+    cells = min(max(math.ceil(CELLS_PER_CUT_EDGE * k), MIN_CERTIFICATE_CELLS), MAX_CELLS)
+    codec = make_codec(None, 1)
+    return Plan(make_layout(n, codec, seed, levels=levels_for(CERTIFIED_CUT * n, cells), cells=cells), codec)

@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from gpusketch.core.arrays import Array
-from gpusketch.core.checks import outside_range, refuse_first
+from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, DOUBLE_ONE, Floats, Ints
+from gpusketch.core.checks import WeightRange, outside_range, refuse_first
+from gpusketch.core.messages import option
 
 
-def check_in_range(weight: Array, weight_range: tuple[float, float] | None) -> None:
+def check_in_range(weight: Floats, weight_range: WeightRange | None) -> None:
     problem = "but the sketch is unweighted; make a GraphSketch with weight_range=(lightest, heaviest)"
     if weight_range:
-        problem = "outside the weight_range {:g} to {:g}; make the sketch with a wider one".format(*weight_range)
+        lightest, heaviest = weight_range
+        problem = f"outside the {option('weight_range')} {lightest:g} to {heaviest:g}; make the sketch with a wider one"
     refuse_first(outside_range(weight, weight_range), weight, "weight", problem)
 
 
@@ -27,18 +29,25 @@ class WeightCodec:
 
     @property
     def unit(self) -> float:
-        """The weight of code 0."""
+        """The weight of code 0: the power of two at or below the lightest."""
         return 2.0 ** (math.frexp(self.lightest)[1] - 1)
 
     @property
     def octaves(self) -> int:
         return (int(self.encode(np, np.array([self.heaviest]))[0]) >> self.mantissa_bits) + 1
 
-    def encode(self, xp: Any, weight: Array) -> Array:
-        bits = (xp.clip(weight, self.lightest, self.heaviest) / self.unit).view(np.int64) - (1023 << 52)
-        return (bits + (1 << 51 - self.mantissa_bits) >> 52 - self.mantissa_bits).astype(np.int32)
+    @property
+    def rounding(self) -> float:
+        """The largest relative error of a code."""
+        return 0.5 ** (self.mantissa_bits + 1)
+
+    def encode(self, xp: ModuleType, weight: Floats) -> Ints:
+        bits = (xp.clip(weight, self.lightest, self.heaviest) / self.unit).view(np.int64) - DOUBLE_ONE
+        dropped = DOUBLE_MANTISSA_BITS - self.mantissa_bits
+        half = 1 << (dropped - 1)
+        return ((bits + half) >> dropped).astype(np.int32)
 
 
-def decode_weights(code: Array, mantissa_bits: int) -> Array:
+def decode_weights(code: Ints, mantissa_bits: int) -> Floats:
     """In the codec's units."""
-    return ((code.astype(np.int64) << 52 - mantissa_bits) + (1023 << 52)).view(np.float64)
+    return ((code.astype(np.int64) << (DOUBLE_MANTISSA_BITS - mantissa_bits)) + DOUBLE_ONE).view(np.float64)
