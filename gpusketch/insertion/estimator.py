@@ -1,96 +1,73 @@
-"""What the streaming schemes need to know of their items, and the answers for graphs. Hypergraphs have their own."""
+"""What the streaming schemes need to know of their items. Edges and hyperedges each have an `Estimator`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Generic, NamedTuple, TypeAlias
 
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
-from gpusketch.core.arrays import to_host
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.resistance import Embedding, Resistances
 from gpusketch.sampling.draw import draw, fill_budget
-from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.scores import score
+from gpusketch.sampling.sample import SampleT, keep
 
-Items: TypeAlias = Any  # a EdgeSample of edges, or its twin for hyperedges
-Gauge: TypeAlias = State  # arrays from which later items' leverages are estimated
+# Arrays from which the leverages of later items are estimated, and "converged". It is saved as it is.
+Oracle: TypeAlias = State
+
+
+class Leverages(NamedTuple):
+    """Of items among themselves."""
+
+    leverage: Floats
+    stratum: Ints
+    oracle: Oracle
 
 
 @dataclass
-class Reduced:
-    items: Items
-    gauge: Gauge
+class Reduced(Generic[SampleT]):
+    items: SampleT
+    oracle: Oracle
     rate: float  # items were kept at this many times their leverage
 
 
-class Estimator(ABC):
+class Estimator(ABC, Generic[SampleT]):
+    """Items are held on the host, and solves run on the backend."""
+
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.host = backend if backend.xp is np else host_backend()
 
     @abstractmethod
-    def empty(self, n: int) -> Items: ...
+    def empty(self, n: int) -> SampleT: ...
 
     @abstractmethod
-    def load(self, arrays: State) -> Items: ...
+    def load(self, arrays: State) -> SampleT: ...
 
     @abstractmethod
-    def gauge(self, items: Items, rng: np.random.Generator) -> Gauge:
-        """Leverages only fall as a stream goes on, so a gauge stays an upper bound."""
+    def oracle(self, items: SampleT, rng: np.random.Generator) -> Oracle:
+        """Leverages only fall as a stream goes on, so an oracle's stay upper bounds."""
 
     @abstractmethod
-    def leverage(self, gauge: Gauge, items: Items) -> np.ndarray:
+    def leverage(self, oracle: Oracle, items: SampleT) -> Floats:
         """Infinite for an item that reaches a new vertex or joins two components."""
 
     @abstractmethod
-    def scores(self, items: Items, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, Gauge]:
-        """The items' leverages among themselves, their strata, and their gauge."""
+    def own_leverages(self, items: SampleT, rng: np.random.Generator) -> Leverages: ...
 
     @abstractmethod
-    def outline(self, items: Items) -> tuple[Graph, float]:
+    def outline(self, items: SampleT) -> tuple[Graph, float]:
         """A graph whose Laplacian moves when the items' energy does, and how many times more the energy may move."""
 
-    def reduce(self, items: Items, budget: int, rng: np.random.Generator) -> Reduced:
-        leverage, stratum, gauge = self.scores(items, rng)
-        chance, rate = fill_budget(self.host, leverage, budget)
-        return Reduced(items.keep(draw(self.host, chance, stratum, rng), chance), gauge, rate)
+    def join(self, parts: Iterable[SampleT | None], n: int = 0) -> SampleT:
+        """One sample on at least n vertices."""
+        empty = self.empty(n)
+        return empty.join([empty, *(part for part in parts if part is not None)])
 
-
-class EdgeEstimator(Estimator):
-    def __init__(self, backend: Backend, cut_emphasis: float = 0.0) -> None:
-        """`cut_emphasis` oversamples the part of a resistance that degrees do not explain."""
-        super().__init__(backend)
-        self.cut_emphasis = cut_emphasis
-
-    def empty(self, n: int) -> EdgeSample:
-        return EdgeSample.whole(Graph.empty(self.host, n))
-
-    def load(self, arrays: State) -> EdgeSample:
-        return EdgeSample.from_arrays(self.host, arrays)
-
-    @staticmethod
-    def _pack(resistances: Resistances) -> Gauge:
-        layers = [[e.component, e.local, e.remote, nodes] for e, nodes in resistances.layers]
-        return {"converged": resistances.converged, "layers": [[to_host(array) for array in layer] for layer in layers]}
-
-    def gauge(self, items: EdgeSample, rng: np.random.Generator) -> Gauge:
-        return self._pack(Resistances.of(items.graph.on(self.backend), rng))
-
-    def leverage(self, gauge: Gauge, items: EdgeSample) -> np.ndarray:
-        resistances = Resistances([(Embedding(self.host, *arrays), nodes) for *arrays, nodes in gauge["layers"]])
-        graph, last = items.graph, len(gauge["layers"][0][0]) - 1
-        ohms, remote = resistances.between(np.minimum(graph.u, last), np.minimum(graph.v, last))
-        if graph.n - 1 > last:
-            ohms[np.maximum(graph.u, graph.v) > last] = np.inf
-        return graph.weight * (ohms + self.cut_emphasis * remote)
-
-    def scores(self, items: EdgeSample, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, Gauge]:
-        scores = score(items.graph.on(self.backend), rng)
-        ohms = to_host(scores.ohms + self.cut_emphasis * scores.remote)
-        return items.weight * ohms, to_host(scores.stratum), self._pack(scores.resistances)
-
-    def outline(self, items: EdgeSample) -> tuple[Graph, float]:
-        return items.graph.distinct()[0], 1.0
+    def reduce(self, items: SampleT, budget: int, rng: np.random.Generator) -> Reduced[SampleT]:
+        leverage, stratum, oracle = self.own_leverages(items, rng)
+        probability, rate = fill_budget(self.host, leverage, budget)
+        kept = draw(self.host, probability, stratum, rng)
+        return Reduced(keep(items, kept, probability), oracle, rate)

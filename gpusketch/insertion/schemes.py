@@ -1,189 +1,249 @@
 """The ways to keep an insertion-only stream small, for edges and hyperedges alike.
 
-Arrivals pass an online filter and wait in `fresh`. When `room` runs out the scheme takes a turn: it may reduce what
-it holds, and may renew the filter. Turns and coin flips depend on the place in the stream, never on the batching.
+Arrivals pass an online filter and wait in `fresh`. When `room` runs out the scheme *compacts*: it may reduce what it
+holds, and may renew the filter. Compactions and coin flips depend on the place in the stream, never on the batching.
+The tuned numbers were set by bench/calibrate_others.py.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Generic
 
 import numpy as np
 
+from gpusketch.core.arrays import Floats, Ints, Mask
+from gpusketch.core.checks import DEFAULT_EPSILON
 from gpusketch.core.hashing import GOLDEN, make_rng, mix, seed_words
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Estimator, Gauge, Items
+from gpusketch.insertion.estimator import Estimator, Oracle
 from gpusketch.sampling.draw import edge_budget
+from gpusketch.sampling.sample import SampleT, active_vertices, total_missing
 
-MIN_ROOM = 256
-MAX_FRESH_PARTS = 64
+MIN_ROOM = 256  # items: fewer are not worth a solve
+MAX_FRESH_PARTS = 64  # more are joined, so that many tiny batches stay cheap
+# Arrivals are filtered this many times the room at once, within these limits. Those past a compaction are scored again.
+LOOKAHEAD = 4
+MIN_LOOKAHEAD = 2**12
+MAX_LOOKAHEAD = 2**18
+ENDLESS = 2**62
+
+# A scheme's plain fields, and their names in a saved file.
+_SAVED_AS = {
+    "dropped": "dropped",
+    "oracle": "gauge",
+    "rate": "rate",
+    "room": "room",
+    "place": "place",
+    "compactions": "turns",
+    "merged": "merged",
+    "converged": "converged",
+}
 
 
-def uniforms(seed: int, start: int, count: int) -> np.ndarray:
+def uniforms(seed: int, start: int, count: int) -> Floats:
     """A number in [0, 1) for each place in the stream."""
     places = np.arange(start, start + count, dtype=np.uint64)
-    return (mix(places * GOLDEN + seed_words(seed, 1)) >> 11).view(np.int64) * 2.0**-53
+    hashed = mix(places * GOLDEN + seed_words(seed, 1))
+    return (hashed >> 11).view(np.int64) * 2.0**-53
 
 
-class Scheme:
+class Scheme(Generic[SampleT]):
     """By itself it keeps all that it is given. Fields are replaced, never changed, so a shallow copy is a backup."""
 
-    def __init__(self, kind: Estimator, seed: int, epsilon: float | None, max_edges: int | None) -> None:
-        self.kind, self.seed, self.epsilon, self.max_edges = kind, seed, epsilon, max_edges
-        self.levels: tuple[Items | None, ...] = ()
-        self.fresh: tuple[Items, ...] = ()
-        self.dropped = np.zeros(0)  # each vertex's degree in what the filter dropped
-        self.gauge: Gauge | None = None
-        self.rate = 0.0
+    def __init__(self, estimator: Estimator[SampleT], seed: int, epsilon: float | None, max_edges: int | None) -> None:
+        self.estimator = estimator
+        self.seed = seed
+        self.epsilon = epsilon or DEFAULT_EPSILON
+        self.max_edges = max_edges
+        self.coresets: tuple[SampleT | None, ...] = ()
+        self.fresh: tuple[SampleT, ...] = ()
         self.room = min(MIN_ROOM, max_edges or MIN_ROOM)
-        self.place = self.turns = self.merged = 0
+
+        self.oracle: Oracle | None = None
+        self.rate = 0.0  # the filter keeps an arrival at this many times the oracle's leverage
+        self.dropped: Floats = np.zeros(0)  # each vertex's degree in what the filter dropped
+
+        self.place = 0  # in the stream
+        self.compactions = 0
+        self.merged = 0  # repeats that were added up
         self.converged = True
 
     def __len__(self) -> int:
-        return sum(len(items) for items in (*self.levels, *self.fresh) if items is not None)
+        return sum(len(items) for items in (*self.coresets, *self.fresh) if items is not None)
 
-    def held(self, n: int = 0) -> Items:
+    def _dropped_part(self) -> SampleT:
+        return self.estimator.empty(0).with_missing(self.dropped)
+
+    def held(self, n: int = 0) -> SampleT:
         """Everything, as one sample on at least n vertices."""
-        parts = [
-            self.kind.empty(n).lacking(self.dropped),
-            *(items for items in self.levels if items is not None),
-            *self.fresh,
-        ]
-        return type(parts[0]).join(parts)
+        return self.estimator.join([self._dropped_part(), *self.coresets, *self.fresh], n)
 
-    def budget(self, items: Items) -> int:
-        return self.max_edges or max(edge_budget(_active(items), self.epsilon or 0.5), MIN_ROOM)
+    def budget(self, items: SampleT) -> int:
+        return self.max_edges or max(edge_budget(active_vertices(items), self.epsilon), MIN_ROOM)
 
-    def feed(self, items: Items, given: np.ndarray | None = None) -> np.ndarray:
-        """Returns the chance at which each item was kept, or 0. `given` are chances in place of the filter's."""
-        outcome, start = np.zeros(len(items)), 0
+    def _filter(self, items: SampleT) -> Floats:
+        """Each arrival's probability of being kept."""
+        if self.oracle is None:
+            return np.ones(len(items))
+        if not self.rate:
+            return np.zeros(len(items))
+        return np.minimum(self.rate * self.estimator.leverage(self.oracle, items), 1.0)
+
+    def feed(self, items: SampleT, given: Floats | None = None) -> Mask:
+        """Returns which items were kept. `given` are probabilities in place of the filter's."""
+        was_kept = np.zeros(len(items), bool)
+        start = 0
         while start < len(items):
-            stop = min(start + min(max(4 * self.room, 2**12), 2**18), len(items))
-            part = items.part(slice(start, stop))
-            if given is not None:
-                chance = given[start:stop]
-            elif self.gauge is None:
-                chance = np.ones(len(part))
-            else:
-                chance = (
-                    np.minimum(self.rate * self.kind.leverage(self.gauge, part), 1.0)
-                    if self.rate
-                    else np.zeros(len(part))
-                )
-            kept = np.flatnonzero(uniforms(self.seed, self.place, len(part)) < chance)[: self.room]
-            taken = kept[-1] + 1 if len(kept) == self.room else len(part)
-            if taken > len(kept):
-                lost = part.known * (np.arange(len(part)) < taken)
-                lost[kept] = 0
-                degrees = part.degrees(lost)
-                degrees[: len(self.dropped)] += self.dropped
-                self.dropped = degrees
-            outcome[start + kept] = chance[kept]
-            self._hold(part.part(kept, chance[kept]))
-            start, self.place = start + int(taken), self.place + int(taken)
-        return outcome
+            ahead = slice(start, start + min(max(LOOKAHEAD * self.room, MIN_LOOKAHEAD), MAX_LOOKAHEAD))
+            part = items.take(ahead)
+            probability = self._filter(part) if given is None else given[ahead]
+            kept = np.flatnonzero(uniforms(self.seed, self.place, len(part)) < probability)[: self.room]
+            decided = int(kept[-1]) + 1 if len(kept) == self.room else len(part)
+            if decided > len(kept):
+                self._drop(part, decided, kept)
+            was_kept[start + kept] = True
+            self._hold(part.take(kept, probability[kept]))
+            start += decided
+            self.place += decided
+        return was_kept
 
-    def absorb(self, other: "Scheme") -> None:
+    def _drop(self, items: SampleT, decided: int, kept: Ints) -> None:
+        """Count in `dropped` the first `decided` items, but for those kept."""
+        weight = items.known * (np.arange(len(items)) < decided)
+        weight[kept] = 0
+        degrees = items.degrees(weight)
+        degrees[: len(self.dropped)] += self.dropped
+        self.dropped = degrees
+
+    def absorb(self, other: "Scheme[SampleT]") -> None:
+        """Take in all that another holds, and compact."""
+        theirs = other.held()
         self.converged &= other.converged
         self.room = min(self.room, len(other))
-        self.dropped = type(held := other.held()).join([held, self.kind.empty(0).lacking(self.dropped)]).missing
-        self._hold(held.lacking(held.missing[:0]))
+        self.dropped = total_missing(np, [theirs, self._dropped_part()])
+        self._hold(theirs.with_missing(theirs.missing[:0]))
 
-    def _hold(self, items: Items) -> None:
-        self.fresh = (*self.fresh, items) if len(items) else self.fresh
+    def _hold(self, items: SampleT) -> None:
+        if len(items):
+            self.fresh = (*self.fresh, items)
         if len(self.fresh) > MAX_FRESH_PARTS:
-            self.fresh = (type(items).join(self.fresh),)
+            self.fresh = (items.join(self.fresh),)
         self.room -= len(items)
         if self.room <= 0:
-            self.turns += 1
-            self.turn(make_rng(self.seed, self.turns))
-            self.converged &= self.gauge is None or self.gauge["converged"]
+            self.compactions += 1
+            self.compact(make_rng(self.seed, self.compactions))
+            self.converged &= self.oracle is None or self.oracle["converged"]
 
-    def _distinct(self, parts: tuple[Items | None, ...]) -> Items:
-        joined = type(empty := self.kind.empty(0)).join([empty, *(items for items in parts if items is not None)])
+    def _distinct(self, parts: Iterable[SampleT | None]) -> SampleT:
+        joined = self.estimator.join(parts)
         items = joined.distinct()
         self.merged += len(joined) - len(items)
         return items
 
-    def turn(self, rng: np.random.Generator) -> None:
-        self.levels, self.fresh = (self._distinct((*self.levels, *self.fresh)),), ()
-        self.room = max(len(self), MIN_ROOM)
+    def _gather(self) -> SampleT:
+        """Make everything one coreset, with its repeats added up."""
+        items = self._distinct((*self.coresets, *self.fresh))
+        self.coresets = (items,)
+        self.fresh = ()
+        return items
+
+    def compact(self, rng: np.random.Generator) -> None:
+        """Make room."""
+        self.room = max(len(self._gather()), MIN_ROOM)
 
     def state(self) -> State:
-        plain = ("dropped", "gauge", "rate", "room", "place", "turns", "merged", "converged")
         return {
-            "levels": [None if items is None else items.arrays() for items in self.levels],
+            "levels": [None if items is None else items.arrays() for items in self.coresets],
             "fresh": [items.arrays() for items in self.fresh],
-            **{name: getattr(self, name) for name in plain},
+            **{key: getattr(self, name) for name, key in _SAVED_AS.items()},
         }
 
     def restore(self, state: State) -> None:
-        vars(self).update(state)
-        self.levels = tuple(None if arrays is None else self.kind.load(arrays) for arrays in state["levels"])
-        self.fresh = tuple(self.kind.load(arrays) for arrays in state["fresh"])
+        self.coresets = tuple(None if arrays is None else self.estimator.load(arrays) for arrays in state["levels"])
+        self.fresh = tuple(self.estimator.load(arrays) for arrays in state["fresh"])
+        for name, key in _SAVED_AS.items():
+            setattr(self, name, state[key])
 
 
-def _active(items: Items) -> int:
-    return int(np.count_nonzero(items.degrees(items.weight)))
+class Resparsify(Scheme[SampleT]):
+    """Kelner and Levin: whenever twice the budget is held, lower each probability to what leverage now calls for.
 
+    Arrivals start at twice what the last resistances called for, which can only be too high.
+    """
 
-class Resparsify(Scheme):
-    """Kelner and Levin: whenever twice the budget is held, lower each edge's probability to what its resistance now
-    calls for. Arrivals start at twice what the last resistances called for, which can only be too high."""
+    REDUCE_FROM = 1.8  # budgets. If adding up repeats leaves less, there is room enough without a solve
 
-    def turn(self, rng: np.random.Generator) -> None:
-        items = self._distinct((*self.levels, *self.fresh))
+    def compact(self, rng: np.random.Generator) -> None:
+        items = self._gather()
         budget = self.budget(items)
-        if len(items) > 1.8 * budget:
-            reduced = self.kind.reduce(items, budget, rng)
-            items, self.gauge, self.rate = reduced.items, reduced.gauge, 2 * reduced.rate
-        self.levels, self.fresh, self.room = (items,), (), 2 * budget - len(items)
+        if len(items) > self.REDUCE_FROM * budget:
+            reduced = self.estimator.reduce(items, budget, rng)
+            self.coresets = (reduced.items,)
+            self.oracle = reduced.oracle
+            self.rate = 2 * reduced.rate
+        self.room = 2 * budget - len(self)
 
 
-class Online(Scheme):
+class Online(Scheme[SampleT]):
     """Cohen, Musco and Pachocki: keep an arrival for good, at a rate times its leverage among those kept before."""
 
-    RATE = 5.0  # over ε²
+    RATE = 5.0  # over ε². Tuned
+    RENEWALS = 3  # of the oracle, while the kept items' leverages add up to n once more
+    # Under a cap, the stream's length is unknown. So each doubling of it gets a share of what is left.
+    DOUBLINGS = 3
+    RENEWALS_UNDER_CAP = 8
 
-    def turn(self, rng: np.random.Generator) -> None:
-        super().turn(rng)
-        items: Items = self.levels[0]
-        self.gauge, vertices = self.kind.gauge(items, rng), max(_active(items), 1)
+    def compact(self, rng: np.random.Generator) -> None:
+        items = self._gather()
+        vertices = max(active_vertices(items), 1)
+        self.oracle = self.estimator.oracle(items, rng)
         if self.max_edges is None:
-            self.rate = self.RATE / (self.epsilon or 0.5) ** 2
-            self.room = max(int(self.rate * vertices / 3), MIN_ROOM)
-        else:  # the stream's length is unknown, so each doubling of it gets a share of what is left
+            self.rate = self.RATE / self.epsilon**2
+            self.room = max(int(self.rate * vertices / self.RENEWALS), MIN_ROOM)
+        else:
             left = max(self.max_edges - len(items), 0)
-            self.rate, self.room = left / (3 * vertices), math.ceil(left / 8) or 2**62
+            self.rate = left / (self.DOUBLINGS * vertices)
+            self.room = math.ceil(left / self.RENEWALS_UNDER_CAP) or ENDLESS
 
 
-class MergeReduce(Scheme):
-    """A binary tree of coresets: level i stands for 2^i blocks of the stream."""
+class MergeReduce(Scheme[SampleT]):
+    """A binary tree of coresets: coreset i stands for 2^i blocks of the stream."""
 
-    reducer: Callable[[Items, int, np.random.Generator], Items] | None = None
+    FULL_BLOCK = 0.8  # of the budget. If adding up repeats leaves less, the block goes on filling
+    reducer: Callable[[SampleT, int], SampleT] | None = None  # in place of sampling
 
-    def turn(self, rng: np.random.Generator) -> None:
-        items, levels = self._distinct(self.fresh), list(self.levels)
+    def compact(self, rng: np.random.Generator) -> None:
+        block = self._distinct(self.fresh)
         budget = self.budget(self.held())
-        if len(items) < 0.8 * budget:
-            self.fresh, self.room = (items,), budget - len(items)
+        if len(block) < self.FULL_BLOCK * budget:
+            self.fresh = (block,)
+            self.room = budget - len(block)
             return
-        depth = next((depth for depth, level in enumerate(levels) if level is None), len(levels))
-        items = self._distinct((*levels[:depth], items))
-        if len(items) > budget and self.reducer:
-            items = self.reducer(items, budget, rng)
-        elif len(items) > budget:
-            reduced = self.kind.reduce(items, budget, rng)
-            items, self.converged = reduced.items, self.converged and reduced.gauge["converged"]
-        self.levels, self.fresh, self.room = (*[None] * depth, items, *levels[depth + 1 :]), (), budget
-        self.after_block(budget, rng)
+        # As in adding 1 to a binary number: the coresets below the first gap are carried into it.
+        gap = next((at for at, coreset in enumerate(self.coresets) if coreset is None), len(self.coresets))
+        carried = self._reduced(self._distinct((*self.coresets[:gap], block)), budget, rng)
+        self.coresets = (*[None] * gap, carried, *self.coresets[gap + 1 :])
+        self.fresh = ()
+        self.room = budget
+        self._after_block(budget, rng)
 
-    def after_block(self, budget: int, rng: np.random.Generator) -> None:
+    def _reduced(self, items: SampleT, budget: int, rng: np.random.Generator) -> SampleT:
+        if len(items) <= budget:
+            return items
+        if self.reducer:
+            return self.reducer(items, budget)
+        reduced = self.estimator.reduce(items, budget, rng)
+        self.converged &= reduced.oracle["converged"]
+        return reduced.items
+
+    def _after_block(self, budget: int, rng: np.random.Generator) -> None:
         pass
 
 
-class OnlineMergeReduce(MergeReduce):
-    """Algorithm 3 of Cohen-Addad, Woodruff, Xie and Zhou: an online filter, gauged by the tree, feeds the tree."""
+class OnlineMergeReduce(MergeReduce[SampleT]):
+    """Algorithm 3 of Cohen-Addad, Woodruff, Xie and Zhou: an online filter feeds the tree, which is its oracle."""
 
-    def after_block(self, budget: int, rng: np.random.Generator) -> None:
+    def _after_block(self, budget: int, rng: np.random.Generator) -> None:
         held = self.held()
-        self.gauge, self.rate = self.kind.gauge(held, rng), budget / _active(held)
+        self.oracle = self.estimator.oracle(held, rng)
+        self.rate = budget / active_vertices(held)

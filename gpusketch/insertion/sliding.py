@@ -4,55 +4,76 @@ import math
 
 import numpy as np
 
+from gpusketch.core.arrays import Ints
+from gpusketch.core.checks import check_integer
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Estimator, Items
+from gpusketch.insertion.estimator import Estimator
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
+from gpusketch.sampling.sample import SampleT, active_vertices
+
+# The rate is (BASE + PER_LOG · ln n) / ε²: with no degrees to fit, the worst vertex sets it. Tuned.
+BASE_RATE = 3
+RATE_PER_LOG = 0.8
 
 
-class Sliding(Scheme):
+class Sliding(Scheme[SampleT]):
     """An online sample taken newest first is a sparsifier of every suffix at once.
 
     An item's leverage among the newer ones only falls, so resampling piles up no error, and one sample does the work
     of the algorithm's stack of coresets. Each doubling of age costs a fixed number of items.
     """
 
-    def __init__(self, kind: Estimator, seed: int, epsilon: float, window: int, n: int) -> None:
-        super().__init__(kind, seed, epsilon, None)
+    def __init__(self, estimator: Estimator[SampleT], seed: int, epsilon: float, window: int, n: int) -> None:
+        super().__init__(estimator, seed, epsilon, None)
         self.window = window
-        self.rate = (3 + 0.8 * math.log(n + 1)) / epsilon**2  # with no degrees to fit, the worst vertex sets the rate
-        self.times: tuple[np.ndarray, ...] = (np.zeros(0, np.int64),)  # of the items held, oldest first
+        self.rate = (BASE_RATE + RATE_PER_LOG * math.log(n + 1)) / epsilon**2
+        self.times: tuple[Ints, ...] = (np.zeros(0, np.int64),)  # when the items held arrived, oldest first
 
-    def feed_at(self, items: Items, times: np.ndarray) -> None:
+    def feed_at(self, items: SampleT, times: Ints) -> None:
         start = 0
         while start < len(items):
-            piece = slice(start, start + self.room)
-            self.times = (*self.times, times[piece].copy())
+            part = np.arange(start, min(start + self.room, len(items)))
+            self.times = (*self.times, times[part])
             if len(self.times) > MAX_FRESH_PARTS:
                 self.times = (np.concatenate(self.times),)
-            start += self.room
-            self._hold(items.part(np.arange(piece.start, min(piece.stop, len(items)))))
+            self._hold(items.take(part))
+            start += len(part)
 
-    def since(self, time: int, n: int = 0) -> tuple[Items, np.ndarray]:
+    def since(self, time: int, n: int = 0) -> tuple[SampleT, Ints]:
+        """The items that arrived at that time or later, and their times."""
         times = np.concatenate(self.times)
-        start = int(np.searchsorted(times, time))
+        recent = slice(int(np.searchsorted(times, time)), None)
         held = self.held(n)
-        return held.part(slice(start, len(held))).lacking(held.missing), times[start:]
+        return held.take(recent).with_missing(held.missing), times[recent]
 
-    def turn(self, rng: np.random.Generator) -> None:
+    def last(self, count: int | None, now: int, n: int) -> SampleT:
+        """The items of the last `count` updates, or of the whole window."""
+        count = self.window if count is None else check_integer("last", count, 0, self.window)
+        return self.since(now - count, n)[0]
+
+    def compact(self, rng: np.random.Generator) -> None:
         items, times = self.since(self.times[-1][-1] + 1 - self.window)
-        vertices = np.count_nonzero(items.degrees(items.weight))
-        step, chance = max(int(self.rate * vertices / 2), MIN_ROOM), np.ones(len(items))
-        coins, end = make_rng(self.seed, self.turns, 1).random(len(items)), len(items) - step
-        while end > 0:
-            kept = end + np.flatnonzero(coins[end:] < chance[end:])
-            gauge = self.kind.gauge(items.part(kept, chance[kept]), rng)
-            self.converged &= gauge["converged"]
-            chance[:end] = np.minimum(self.rate * self.kind.leverage(gauge, items.part(slice(0, end))), 1.0)
-            end -= 1 + int(np.searchsorted(np.cumsum(chance[:end][::-1]), step))
-        kept = np.flatnonzero(coins < chance)
-        self.levels, self.fresh, self.times = (items.part(kept, chance[kept]),), (), (times[kept],)
+        step = max(int(self.rate * active_vertices(items) / 2), MIN_ROOM)  # items kept between two oracles
+        coins = make_rng(self.seed, self.compactions, 1).random(len(items))
+        probability = np.ones(len(items))
+        undecided = len(items) - step
+        while undecided > 0:
+            newer = undecided + np.flatnonzero(coins[undecided:] < probability[undecided:])
+            oracle = self.estimator.oracle(items.take(newer, probability[newer]), rng)
+            self.converged &= oracle["converged"]
+            older = slice(0, undecided)
+            probability[older] = np.minimum(self.rate * self.estimator.leverage(oracle, items.take(older)), 1.0)
+            undecided -= 1 + int(np.searchsorted(np.cumsum(probability[older][::-1]), step))
+        kept = np.flatnonzero(coins < probability)
+        self.coresets = (items.take(kept, probability[kept]),)
+        self.fresh = ()
+        self.times = (times[kept],)
         self.room = max(len(kept) // 2, step)
 
     def state(self) -> State:
         return {**super().state(), "times": [np.concatenate(self.times)]}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.times = tuple(state["times"])

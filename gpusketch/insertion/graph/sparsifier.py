@@ -1,57 +1,83 @@
 """Spectral sparsifiers of insertion-only graph streams."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from gpusketch.core.arrays import Mask
 from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
+from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.storage import State
-from gpusketch.insertion import schemes
-from gpusketch.insertion.base import InsertionSummary, check_accuracy
-from gpusketch.insertion.estimator import EdgeEstimator
+from gpusketch.insertion.base import check_accuracy
+from gpusketch.insertion.graph.base import EdgeSummary
+from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
-from gpusketch.results.finish import as_sparsifier, budget_for, finish
-from gpusketch.results.report import REPEATS_NOTE, Report, warn
+from gpusketch.insertion.schemes import MergeReduce, Online, OnlineMergeReduce, Resparsify, Scheme
+from gpusketch.linalg.graph import Graph
+from gpusketch.results.finish import Candidates, budget_for, finish
+from gpusketch.results.report import Report, warn
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.sampling import bss
+from gpusketch.sampling.bss import BssReducer, check_bss_size
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import active_vertices
+from gpusketch.summary import Setting
 
-METHODS = {
-    "resparsify": schemes.Resparsify,
-    "online": schemes.Online,
-    "merge-reduce": schemes.MergeReduce,
-    "online-merge-reduce": schemes.OnlineMergeReduce,
+SCHEMES: dict[str, type[Scheme]] = {
+    "resparsify": Resparsify,
+    "online": Online,
+    "merge-reduce": MergeReduce,
+    "online-merge-reduce": OnlineMergeReduce,
 }
-BSS_SHARE = 0.4  # of ε, for each level of the tree
+# Set by bench/calibrate_others.py.
+BSS_ACCURACY = 0.4  # times ε, for each level of the tree
+UNFITTED_ACCURACY = 0.6  # times ε: without the degree fit, the same error takes about three times the edges
+DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled arrival has
+
+MIN_RATE = 1e-9
+BYTES_PER_VERTEX = 400  # in a solve, which is what a stray huge id would cost
 
 
-class InsertionSparsifier(InsertionSummary):
+class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
     """A spectral sparsifier of a stream that only inserts, with any positive weights and any repeats.
 
     Parameters
     ----------
-    n
-        The number of vertices, or None to let it grow with the ids.
-    epsilon, max_edges
-        The error to hold, or the most edges to return. The default method never holds more than twice that.
-    robust
+    n : int, optional
+        The number of vertices. By default it grows with the ids.
+    epsilon : float, optional
+        The error to hold; 0.5 if there is no `max_edges` either.
+    max_edges : int, optional
+        The most edges to return. The default method never holds more than twice that.
+    seed : int
+    robust : bool
         Change the result only when the spectrum has moved, for streams that react to it. Keep the seed secret.
-    method
+    method : str
         "resparsify" (Kelner and Levin), "online" (each edge is kept or dropped for good), "merge-reduce", or
         "online-merge-reduce" (Cohen-Addad, Woodruff, Xie and Zhou).
-    reducer
-        For the two trees: "sample", or "bss" for Batson, Spielman and Srivastava's method, up to 500 vertices.
-    degree_fit
+    backend : {"auto", "cuda", "native", "numpy"}
+    reducer : {"sample", "bss"}
+        For the two trees. "bss" is Batson, Spielman and Srivastava's method, for up to 500 vertices.
+    degree_fit : bool
         Rescale the sampled edges to the exact degrees, which about halves the error.
 
-    >>> summary = InsertionSparsifier(max_edges=2000)
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or does not go with another.
+
+    Examples
+    --------
+    >>> summary = gs.InsertionSparsifier(max_edges=2000)
     >>> summary.insert(*np.triu_indices(100, 1))
     >>> len(summary.sparsify().u) <= 2000 and summary.edges_held <= 4000
     True
     """
+
+    epsilon = Setting[float | None]()
+    max_edges = Setting[int | None]()
+    method = Setting[str]()
 
     def __init__(
         self,
@@ -66,25 +92,32 @@ class InsertionSparsifier(InsertionSummary):
         reducer: str = "sample",
         degree_fit: bool = True,
     ) -> None:
-        super().__init__(seed, backend)
-        self._grows, self.n = n is None, 0 if n is None else check_integer("n", n, 1, MAX_VERTICES)
+        super().__init__(0 if n is None else check_integer("n", n, 1, MAX_VERTICES), seed, backend)
         self.epsilon, self.max_edges = check_accuracy(epsilon, max_edges)
-        self.method, self._reducer = (
-            check_choice("method", method, METHODS),
-            check_choice("reducer", reducer, ("sample", "bss")),
-        )
-        self._degree_fit, kind = bool(degree_fit), EdgeEstimator(self._backend)
-        # Without the fit, the same ε takes about three times the edges.
-        inner = self.epsilon and self.epsilon * (INNER_ACCURACY if robust else 1) * (1 if degree_fit else 0.6)
-        scheme = METHODS[method](kind, self.seed, inner, self.max_edges)
-        self._schemes, self._publisher = [scheme], Publisher(kind, self.epsilon or 0.5) if robust else None
+        self.method = check_choice(option("method"), method, SCHEMES)
+        self._grows = n is None
+        self._reducer = check_choice("reducer", reducer, ("sample", "bss"))
+        self._degree_fit = bool(degree_fit)
+
+        estimator = EdgeEstimator(self._backend)
+        inner_epsilon = self.epsilon
+        if inner_epsilon and robust:
+            inner_epsilon *= INNER_ACCURACY
+        if inner_epsilon and not degree_fit:
+            inner_epsilon *= UNFITTED_ACCURACY
+        scheme = SCHEMES[method](estimator, self.seed, inner_epsilon, self.max_edges)
+        self._schemes = [scheme]
+        self._publisher = Publisher(estimator, self.epsilon) if robust else None
         if reducer == "bss":
-            if not isinstance(scheme, schemes.MergeReduce) or n is None:
+            if not isinstance(scheme, MergeReduce) or n is None:
                 raise InputError(
                     "reducer='bss' needs a fixed n, and the method 'merge-reduce' or 'online-merge-reduce'"
                 )
-            bss.check_size(self.n)
-            scheme.reducer = bss.Reducer(BSS_SHARE * self.epsilon if self.max_edges is None and self.epsilon else None)
+            check_bss_size(self.n)
+            scheme.reducer = self._bss_reducer()
+
+    def _bss_reducer(self) -> BssReducer:
+        return BssReducer(BSS_ACCURACY * self.epsilon if self.epsilon and self.max_edges is None else None)
 
     def _settings(self) -> State:
         return {
@@ -98,65 +131,135 @@ class InsertionSparsifier(InsertionSummary):
             "degree_fit": self._degree_fit,
         }
 
-    def insert(self, u: Any, v: Any, weight: Any = None) -> np.ndarray | None:
-        """Insert edges. With ``method="online"``, returns a mask of those that were kept."""
-        edges, real, loops = self._edges(MAX_VERTICES if self._grows else self.n, u, v, weight)
-        if edges.graph.n > self.n:
-            self._backend.require(
-                400 * edges.graph.n, f"a graph with ids up to {edges.graph.n - 1:,}", "number the vertices from 0"
-            )
+    def _make_room(self, n: int) -> None:
+        if self._grows:
+            self._n = max(self.n, n)
+        super()._make_room(n)
+
+    def insert(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None) -> Mask | None:
+        """Insert edges.
+
+        Parameters
+        ----------
+        u, v, weight
+            As `GraphSketch.insert` takes them, with any positive weights.
+
+        Returns
+        -------
+        ndarray or None
+            With ``method="online"``, a mask of the edges that were kept.
+
+        Raises
+        ------
+        InputError
+            If the batch is bad. The summary is then as it was.
+
+        Examples
+        --------
+        >>> gs.InsertionSparsifier(method="online").insert([0, 1], [1, 1]).tolist()
+        [True, False]
+        """
+        edges, was_kept, loops = self._arrivals(u, v, weight, may_grow=self._grows)
+        if edges.n > self.n:
+            what = f"a graph with ids up to {edges.n - 1:,}"
+            self._backend.require(BYTES_PER_VERTEX * edges.n, what, "number the vertices from 0")
         with self._changing("taking a batch") as (scheme,):
-            real[real] = scheme.feed(edges) > 0
-        self.n = edges.graph.n
-        self._updates += len(real)
-        self._loops += loops
-        return real if self.method == "online" else None
+            was_kept[was_kept] = scheme.feed(edges)
+            self._n = max(self.n, edges.n)
+            self._count(len(was_kept), loops)
+        return was_kept if self.method == "online" else None
 
     def merge(self, other: Self) -> Self:
-        """Add in the summary of another shard, made with the same parameters and any seed. Returns this one."""
-        if (
-            self.method == "online"
-            and self.max_edges
-            and self.edges_held + getattr(other, "edges_held", 0) > self.max_edges
-        ):
-            raise InputError("cannot merge: 'online' drops no edge that it has kept, and together they pass max_edges")
+        """Add in the summary of another shard.
+
+        Parameters
+        ----------
+        other : InsertionSparsifier
+            With the same settings, and any seed.
+
+        Returns
+        -------
+        InsertionSparsifier
+            This one.
+
+        Raises
+        ------
+        InputError
+            If the settings or the names differ, or two online summaries together pass `max_edges`.
+
+        Examples
+        --------
+        >>> shard = gs.InsertionSparsifier(seed=1)
+        >>> shard.insert(0, 4)
+        >>> gs.InsertionSparsifier().merge(shard).n
+        5
+        """
+        self._check_mergeable(other, ignored=("seed",))
+        if self.method == "online" and self.max_edges and self.edges_held + other.edges_held > self.max_edges:
+            raise InputError(
+                f"cannot merge: 'online' drops no edge that it has kept, and together they pass {option('max_edges')}"
+            )
         return self._merge(other)
 
     def sparsify(self) -> Sparsifier:
-        """A sparsifier of all that has arrived. The stream may go on."""
-        scheme, report = self._schemes[0], self._report(self.method, self.epsilon)
+        """A sparsifier of all that has arrived. The stream may go on.
+
+        Returns
+        -------
+        Sparsifier
+            Within ε, unless its report has a warning.
+
+        Examples
+        --------
+        >>> summary = gs.InsertionSparsifier()
+        >>> summary.insert([0, 0], [1, 1], [2, 3])
+        >>> summary.sparsify().weight.tolist()
+        [5.0]
+        """
         with self._working("making the sparsifier"):
+            (scheme,) = self._schemes
+            report = self._start_result(self.method, self.epsilon)
             held = scheme.held(self.n)
-            held = self._publisher.offer(held) if self._publisher else held
+            if self._publisher is not None:
+                held = self._publisher.offer(held)
             sample = held.distinct()
             if scheme.merged or len(sample) < len(held):
-                report.notes.append(REPEATS_NOTE)
-            if self._reducer == "bss" and len(scheme.levels) > 1:
-                return self._finish_bss(sample, report)
-            most = self.max_edges or (None if self._degree_fit else scheme.budget(sample))
-            most = max(len(sample), 1) if self.method == "online" else most
-            rng = make_rng(self.seed, 0, self._publisher.edition if self._publisher else 0)
-            rate = scheme.budget(sample) / max(np.count_nonzero(sample.degrees(sample.weight)), 1)
-            grain = 1.2 / max(scheme.rate if self.method == "online" else rate, 1e-9)
-            return finish(sample.on(self._backend), report, rng, most, self._names, None, self._degree_fit, grain)
+                self._note_repeats(report)
+            reduces_by_bss = self._reducer == "bss" and len(scheme.coresets) > 1
+            finish_by = self._finish_by_bss if reduces_by_bss else self._finish_by_sampling
+            return self._result(finish_by(scheme, sample, report), report)
 
-    def _finish_bss(self, sample: EdgeSample, report: Report) -> Sparsifier:
-        scheme, budget = self._schemes[0], budget_for(sample, self.epsilon, self.max_edges)
+    def _finish_by_sampling(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
+        budget = scheme.budget(sample)
+        if self.method == "online":  # its result is all that it kept
+            max_edges: int | None = max(len(sample), 1)
+            rate = scheme.rate
+        else:
+            max_edges = self.max_edges if self._degree_fit else budget
+            rate = budget / max(active_vertices(sample), 1)
+        return finish(
+            Candidates(sample.on(self._backend)),
+            report,
+            self._result_rng(),
+            max_edges=max_edges,
+            names=self._names,
+            fit=self._degree_fit,
+            max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE),
+        )
+
+    def _finish_by_bss(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
+        budget = budget_for(sample, self.epsilon, self.max_edges)
         sample = sample.fitted()
         if len(sample) > budget:
-            sample = scheme.reducer(sample, budget, make_rng(0))
+            sample = self._bss_reducer()(sample, budget)
         if self.epsilon and self.max_edges is None:
             # The levels err in unrelated directions, so their errors add as squares, unlike in the worst case.
-            report.expected_error = BSS_SHARE * self.epsilon * math.sqrt(len(scheme.levels))
+            levels = len(scheme.coresets)
+            report.expected_error = BSS_ACCURACY * self.epsilon * math.sqrt(levels)
             if report.expected_error > self.epsilon:
-                warn(
-                    report,
-                    f"the tree has {len(scheme.levels)} levels, whose errors may add up past epsilon; use "
-                    "reducer='sample'",
-                )
+                text = f"the tree has {levels} levels, whose errors may add up past epsilon; use reducer='sample'"
+                warn(report, Message(Code.EXPECTED_ERROR, text))
         elif self.epsilon:
-            warn(
-                report,
-                "with max_edges and reducer='bss' the error is not estimated; leave out max_edges to hold epsilon",
-            )
-        return as_sparsifier(sample.graph, report, self._names)
+            text = "with max_edges and reducer='bss' the error is not estimated; leave out max_edges to hold epsilon"
+            warn(report, Message(Code.EXPECTED_ERROR, text))
+        return sample.graph

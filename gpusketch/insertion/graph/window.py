@@ -1,50 +1,106 @@
 """Sparsifiers of the most recent edges."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
+from gpusketch.core.messages import option
 from gpusketch.core.storage import State
-from gpusketch.insertion.base import InsertionSummary
-from gpusketch.insertion.estimator import EdgeEstimator
+from gpusketch.insertion.graph.base import EdgeSummary
+from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.sliding import Sliding
-from gpusketch.results.finish import as_sparsifier
 from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import is_exact
+from gpusketch.summary import Accepts, Setting
 
 
-class WindowSparsifier(InsertionSummary):
+class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
     """A spectral sparsifier of the last `window` edges, or of any fewer, in memory that grows with log(window).
 
-    Every update takes a place in the window, even a loop.
+    Parameters
+    ----------
+    n : int
+        The vertices are 0 .. n-1.
+    window : int
+        Every update takes a place in it, even a loop.
+    epsilon, seed, backend
+        As `GraphSketch` takes them.
 
-    >>> recent = WindowSparsifier(4, window=2)
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> recent = gs.WindowSparsifier(4, window=2)
     >>> recent.insert([0, 1, 2], [1, 2, 3])
-    >>> recent.sparsify().u.tolist(), recent.sparsify(last=1).u.tolist()
-    ([1, 2], [2])
+    >>> recent.sparsify().u.tolist()
+    [1, 2]
     """
 
+    _accepts = Accepts(deletions=False, any_order=False)
+    window = Setting[int]()
+    epsilon = Setting[float]()
+
     def __init__(self, n: int, window: int, epsilon: float = 0.5, seed: int = 0, backend: str = "auto") -> None:
-        super().__init__(seed, backend)
-        self.n, self.window = check_integer("n", n, 1, MAX_VERTICES), check_integer("window", window, 1)
+        super().__init__(check_integer("n", n, 1, MAX_VERTICES), seed, backend)
+        self.window = check_integer(option("window"), window, 1)
         self.epsilon = check_epsilon(epsilon)
         self._schemes = [Sliding(EdgeEstimator(self._backend), self.seed, self.epsilon, self.window, self.n)]
 
     def _settings(self) -> State:
         return {"n": self.n, "window": self.window, "epsilon": self.epsilon, "seed": self.seed}
 
-    def insert(self, u: Any, v: Any, weight: Any = None) -> None:
-        edges, real, loops = self._edges(self.n, u, v, weight)
+    def insert(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None) -> None:
+        """Insert edges, oldest first.
+
+        Parameters
+        ----------
+        u, v, weight
+            As `GraphSketch.insert` takes them, with any positive weights.
+
+        Raises
+        ------
+        InputError
+            If the batch is bad. The summary is then as it was.
+
+        Examples
+        --------
+        >>> gs.WindowSparsifier(3, window=10).insert([0, 1], [1, 2], 0.5)
+        """
+        arrivals = self._arrivals(u, v, weight)
         with self._changing("taking a batch") as (scheme,):
-            scheme.feed_at(edges, self._updates + np.flatnonzero(real))
-        self._updates += len(real)
-        self._loops += loops
+            scheme.feed_at(arrivals.edges, self.updates + np.flatnonzero(arrivals.is_edge))
+            self._count(len(arrivals.is_edge), arrivals.loops)
 
     def sparsify(self, last: int | None = None) -> Sparsifier:
-        """A sparsifier of the `last` edges, by default of the whole window. It holds no edge older than those."""
-        last = self.window if last is None else check_integer("last", last, 0, self.window)
-        sample = self._schemes[0].since(self._updates - last, self.n)[0].distinct()
-        return as_sparsifier(
-            sample.graph, replace(self._report("window", self.epsilon), exact=sample.exact), self._names
-        )
+        """A sparsifier of the most recent edges. It holds no edge older than those.
+
+        Parameters
+        ----------
+        last : int, optional
+            How many updates count; by default the whole window.
+
+        Returns
+        -------
+        Sparsifier
+
+        Raises
+        ------
+        InputError
+            If `last` is longer than the window.
+
+        Examples
+        --------
+        >>> recent = gs.WindowSparsifier(4, window=2)
+        >>> recent.insert([0, 1, 2], [1, 2, 3])
+        >>> recent.sparsify(last=1).u.tolist()
+        [2]
+        """
+        with self._working("making the sparsifier"):
+            sample = self._schemes[0].last(last, self.updates, self.n).distinct()
+            report = self._start_result("window", self.epsilon)
+        report.exact = is_exact(sample)
+        return self._result(sample.graph, report)

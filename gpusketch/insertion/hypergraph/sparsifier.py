@@ -1,50 +1,76 @@
 """Spectral sparsifiers of insertion-only hypergraph streams."""
 
 import math
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gpusketch.core.arrays import Mask
 from gpusketch.core.checks import MAX_VERTICES, check_choice, check_integer
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
+from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import InsertionSummary, check_accuracy
+from gpusketch.insertion.hypergraph.estimator import HyperedgeEstimator
 from gpusketch.insertion.hypergraph.working_graph import WorkingGraph
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Scheme
 from gpusketch.insertion.sliding import Sliding
-from gpusketch.results.finish import MARGIN
-from gpusketch.results.hypergraph import Hypergraph
+from gpusketch.results.finish import ERROR_MARGIN, budget_for
+from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
-from gpusketch.sampling.cliques import HyperedgeEstimator
 from gpusketch.sampling.draw import edge_budget
-from gpusketch.sampling.hyperedges import HyperedgeBatch, HyperedgeSample, parse
+from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, Hyperedges, check_hyperedges
+from gpusketch.sampling.hyperedges import HyperedgeSample
+from gpusketch.sampling.sample import active_vertices, is_exact
+from gpusketch.summary import Accepts, Setting
 
+# Set by bench/calibrate_others.py.
 RATES = {"streaming": 10.0, "online": 6.0, "online-fast": 14.0}  # over ε², times a hyperedge's leverage
+VARIANCE = 3  # the squared error is about this many times the vertices, over the hyperedges kept
 
 
-class HypergraphSparsifier(InsertionSummary):
+class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
     """A reweighted subset of a stream's hyperedges that keeps the energy Q within 1 ± ε for every x.
 
     Parameters
     ----------
-    epsilon, max_edges
-        The error to hold, or, for "streaming" and windows, the most hyperedges to return.
-    window
+    n : int
+        The vertices are 0 .. n-1.
+    epsilon : float, optional
+        The error to hold; 0.5 if there is no `max_edges` either.
+    max_edges : int, optional
+        For "streaming" and windows, the most hyperedges to return.
+    seed : int
+    window : int, optional
         Summarise only the last so many hyperedges.
-    robust
+    robust : bool
         Change the result only when the energy has moved, for streams that react to it. Keep the seed secret.
-    method
+    method : {"streaming", "online", "online-fast"}
         "streaming" feeds online sampling to merge-and-reduce. "online" keeps or drops each hyperedge for good, by
         resistances in a graph over which its weight is balanced; "online-fast" skips the balancing, and keeps more.
+    backend : {"auto", "cuda", "native", "numpy"}
 
-    >>> summary = HypergraphSparsifier(4)
+    Raises
+    ------
+    InputError
+        If a setting is out of range, or does not go with another.
+
+    Examples
+    --------
+    >>> summary = gs.HypergraphSparsifier(4)
     >>> summary.insert([[0, 1, 2], [3, 2], [2, 3]])
     >>> result = summary.sparsify()
     >>> result.hyperedges, result.weight.tolist()
     ([(0, 1, 2), (2, 3)], [1.0, 2.0])
     """
+
+    _accepts = Accepts(items="hyperedges", deletions=False)
+    epsilon = Setting[float | None]()
+    max_edges = Setting[int | None]()
+    window = Setting[int | None]()
+    method = Setting[str]()
 
     def __init__(
         self,
@@ -57,27 +83,35 @@ class HypergraphSparsifier(InsertionSummary):
         method: str = "streaming",
         backend: str = "auto",
     ) -> None:
-        super().__init__(seed, backend)
-        self.n, self.method = check_integer("n", n, 1, MAX_VERTICES), check_choice("method", method, RATES)
+        super().__init__(check_integer("n", n, 1, MAX_VERTICES), seed, backend)
+        self.method = check_choice(option("method"), method, RATES)
         self.epsilon, self.max_edges = check_accuracy(epsilon, max_edges)
-        self.window = None if window is None else check_integer("window", window, 1)
+        self.window = None if window is None else check_integer(option("window"), window, 1)
         if method != "streaming" and (max_edges is not None or window is not None):
             raise InputError(
-                f"the method {method!r} never drops what it has kept; for max_edges or window use 'streaming'"
+                f"the method {method!r} never drops what it has kept; for {option('max_edges')} or {option('window')} "
+                "use 'streaming'"
             )
         if robust and window is not None:
-            raise InputError("robust=True counts on an energy that only grows, and a window's also falls; choose one")
-        inner = (self.epsilon or math.sqrt(edge_budget(self.n, 1) / (self.max_edges or 1))) * (
-            INNER_ACCURACY if robust else 1
-        )
-        self._rate, self._repeated_members = RATES[method] / min(inner, 1) ** 2, 0
-        self._kind = kind = HyperedgeEstimator(self._backend)
-        self._publisher = Publisher(kind, self.epsilon or 0.5) if robust else None
+            raise InputError(
+                f"{option('robust', True)} counts on an energy that only grows, and a window's also falls; choose one"
+            )
+
+        inner_epsilon = self.epsilon or math.sqrt(edge_budget(self.n, 1) / (self.max_edges or 1))
+        if robust:
+            inner_epsilon *= INNER_ACCURACY
+        self._rate = RATES[method] / min(inner_epsilon, 1) ** 2
+        self._repeated_members = 0
+        self._estimator = HyperedgeEstimator(self._backend)
+        self._publisher = Publisher(self._estimator, self.epsilon) if robust else None
         if self.window:
-            self._schemes = [Sliding(kind, self.seed, min(inner, 1), self.window, self.n)]
+            self._schemes = [Sliding(self._estimator, self.seed, min(inner_epsilon, 1), self.window, self.n)]
         else:
-            store = (MergeReduce if method == "streaming" else Scheme)(kind, self.seed, inner, self.max_edges)
-            self._schemes = [store, WorkingGraph(self._backend, self.seed, balanced=method != "online-fast")]
+            store = MergeReduce if method == "streaming" else Scheme
+            self._schemes = [
+                store(self._estimator, self.seed, inner_epsilon, self.max_edges),
+                WorkingGraph(self._backend, self.seed, balanced=method != "online-fast"),
+            ]
 
     def _settings(self) -> State:
         names = ("n", "epsilon", "max_edges", "seed", "window", "method")
@@ -90,24 +124,75 @@ class HypergraphSparsifier(InsertionSummary):
         super()._set_contents(contents)
         self._repeated_members = contents["repeated_members"]
 
-    def insert(self, hyperedges: Any, weight: Any = None) -> np.ndarray | None:
-        """Insert a sequence of vertex sequences. The two online methods return a mask of those that were kept."""
-        return self._insert(parse(self.n, hyperedges, weight))
+    def _loops_note(self) -> Message:
+        return Message(Code.LOOPS, f"{self._loops:,} hyperedges of one vertex were dropped: they have no energy")
 
-    def _insert(self, parsed: HyperedgeBatch) -> np.ndarray | None:
-        kept = parsed.real.copy()
+    def insert(self, hyperedges: Hyperedges, weight: ArrayLike | None = None) -> Mask | None:
+        """Insert hyperedges.
+
+        Parameters
+        ----------
+        hyperedges : sequence of sequences of int
+        weight : float or array_like of float, optional
+            By default 1.
+
+        Returns
+        -------
+        ndarray or None
+            With an online method, a mask of those that were kept.
+
+        Raises
+        ------
+        InputError
+            If a hyperedge is empty, a member is out of range, or a weight is negative. The summary is then as it was.
+
+        Examples
+        --------
+        >>> gs.HypergraphSparsifier(3, method="online").insert([[0, 1, 2], [1]]).tolist()
+        [True, False]
+        """
+        was_kept = self._insert(check_hyperedges(self.n, hyperedges, weight))
+        return None if self.method == "streaming" else was_kept
+
+    def _take(self, batch: HyperedgeBatch) -> None:
+        self._insert(batch)
+
+    def _insert(self, batch: HyperedgeBatch) -> Mask:
+        was_kept = batch.has_energy.copy()
         with self._changing("taking a batch") as schemes:
-            if self.window:
-                schemes[0].feed_at(parsed.nets, self._updates + np.flatnonzero(kept))
+            store = schemes[0]
+            if isinstance(store, Sliding):
+                store.feed_at(batch.hyperedges, self.updates + np.flatnonzero(batch.has_energy))
             else:
-                kept[kept] = schemes[0].feed(parsed.nets, schemes[1].chances(parsed.nets, self._rate)) > 0
-        self._updates += len(kept)
-        self._loops += parsed.single
-        self._repeated_members += parsed.repeated_members
-        return None if self.method == "streaming" else kept
+                probability = cast(WorkingGraph, schemes[1]).probabilities(batch.hyperedges, self._rate)
+                was_kept[batch.has_energy] = store.feed(batch.hyperedges, probability)
+            self._count(len(was_kept), batch.singletons)
+            self._repeated_members += batch.repeated_members
+        return was_kept
 
     def merge(self, other: Self) -> Self:
-        """Add in the summary of another shard, made with the same parameters and any seed. Returns this one."""
+        """Add in the summary of another shard.
+
+        Parameters
+        ----------
+        other : HypergraphSparsifier
+            With the same settings, and any seed.
+
+        Returns
+        -------
+        HypergraphSparsifier
+            This one.
+
+        Raises
+        ------
+        InputError
+            If the settings or the names differ, or they are windows.
+
+        Examples
+        --------
+        >>> gs.HypergraphSparsifier(3).merge(gs.HypergraphSparsifier(3, seed=1)).updates
+        0
+        """
         if self.window:
             raise InputError("cannot merge windows: the order of their hyperedges among each other is unknown")
         self._merge(other)
@@ -115,48 +200,70 @@ class HypergraphSparsifier(InsertionSummary):
         return self
 
     def sparsify(self, last: int | None = None) -> Hypergraph:
-        """A sparsifier of all that has arrived or, with a window, of its `last` hyperedges. The stream may go on."""
-        store, report = self._schemes[0], self._report("window" if self.window else self.method, self.epsilon)
-        if self.window:
-            held = store.since(
-                self._updates - (self.window if last is None else check_integer("last", last, 0, self.window)), self.n
-            )[0]
-        elif last is not None:
-            raise InputError("last needs a summary made with window=")
-        else:
-            held = self._publisher.offer(store.held(self.n)) if self._publisher else store.held(self.n)
-        nets = held.distinct()
-        report.notes = [note for note in report.notes if "loop" not in note] + [
-            f"{count:,} {what}"
-            for count, what in (
-                (self._loops, "hyperedges of one vertex were dropped: they have no energy"),
-                (self._repeated_members, "repeats of a vertex inside a hyperedge were dropped"),
-                (
-                    store.merged + len(held) - len(nets),
-                    "repeats of a hyperedge were found among those kept, and added up",
-                ),
-            )
-            if count
-        ]
-        if self.max_edges or (self.method == "streaming" and not self.window):
-            nets = self._within_budget(nets, report)
-        report.exact = nets.exact
-        if report.exact:
-            report.notes.append("every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying")
-        return Hypergraph._trusted(nets if self.window else nets.fitted(), report, self._names)
+        """A sparsifier of all that has arrived, or of the window. The stream may go on.
 
-    def _within_budget(self, nets: HyperedgeSample, report: Report) -> HyperedgeSample:
-        vertices = np.count_nonzero(nets.degrees(nets.weight))
-        budget = self.max_edges or edge_budget(int(vertices), self.epsilon or 0.5)
-        if len(nets) > budget:
-            reduced = self._kind.reduce(
-                nets, budget, make_rng(self.seed, 0, self._publisher.edition if self._publisher else 0)
-            )
-            nets = reduced.items
-            if not reduced.gauge["converged"]:
+        Parameters
+        ----------
+        last : int, optional
+            With a window: how many of its hyperedges count.
+
+        Returns
+        -------
+        Hypergraph
+
+        Raises
+        ------
+        InputError
+            If `last` is longer than the window, or there is none.
+
+        Examples
+        --------
+        >>> recent = gs.HypergraphSparsifier(4, window=5)
+        >>> recent.insert([[0, 1, 2], [2, 3]])
+        >>> recent.sparsify(last=1).hyperedges
+        [(2, 3)]
+        """
+        with self._working("making the sparsifier"):
+            report = self._start_result("window" if self.window else self.method, self.epsilon)
+            held = self._held(last)
+            sample = held.distinct()
+            self._note_dropped(report, repeats=self._schemes[0].merged + len(held) - len(sample))
+            if self.max_edges or (self.method == "streaming" and not self.window):
+                sample = self._within_budget(sample, report)
+        report.exact = is_exact(sample)
+        if report.exact:
+            text = "every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying"
+            report.notes.append(Message(Code.WHOLE, text))
+        return hypergraph_of(sample if self.window else sample.fitted(), report, self._names)
+
+    def _held(self, last: int | None) -> HyperedgeSample:
+        store = self._schemes[0]
+        if isinstance(store, Sliding):
+            return store.last(last, self.updates, self.n)
+        if last is not None:
+            raise InputError("last needs a summary made with window=")
+        return store.held(self.n) if self._publisher is None else self._publisher.offer(store.held(self.n))
+
+    def _note_dropped(self, report: Report, repeats: int) -> None:
+        if self._repeated_members:
+            text = f"{self._repeated_members:,} repeats of a vertex inside a hyperedge were dropped"
+            report.notes.append(Message(Code.REPEATED_MEMBERS, text))
+        if repeats:
+            text = f"{repeats:,} repeats of a hyperedge were found among those kept, and added up"
+            report.notes.append(Message(Code.REPEATS, text))
+
+    def _within_budget(self, sample: HyperedgeSample, report: Report) -> HyperedgeSample:
+        vertices = active_vertices(sample)
+        budget = budget_for(sample, self.epsilon, self.max_edges)
+        if len(sample) > budget:
+            reduced = self._estimator.reduce(sample, budget, self._result_rng())
+            sample = reduced.items
+            if not reduced.oracle["converged"]:
                 warn(report, NOT_CONVERGED)
-        if not nets.exact:
-            report.expected_error = expected = math.sqrt(3 * vertices / budget)
-            if MARGIN * expected > (self.epsilon or 1):
-                warn(report, f"with max_edges={budget:,}, expect an error of up to {expected:.2f}; raise max_edges")
-        return nets
+        if not is_exact(sample):
+            expected = report.expected_error = math.sqrt(VARIANCE * vertices / budget)
+            if ERROR_MARGIN * expected > (self.epsilon or 1):
+                cap = option("max_edges", budget)
+                text = f"with {cap}, expect an error of up to {expected:.2f}; raise {option('max_edges')}"
+                warn(report, Message(Code.EXPECTED_ERROR, text))
+        return sample

@@ -5,52 +5,81 @@ import math
 import numpy as np
 
 from gpusketch.backends import Backend
+from gpusketch.core.arrays import Floats
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import EdgeEstimator, Gauge
+from gpusketch.insertion.estimator import Oracle
+from gpusketch.insertion.graph.estimator import EdgeEstimator
+from gpusketch.insertion.hypergraph.estimator import HyperedgeEstimator, points_oracle
 from gpusketch.insertion.schemes import MIN_ROOM, Resparsify
-from gpusketch.sampling.cliques import Cliques, HyperedgeEstimator, graph_gauge
+from gpusketch.sampling.cliques import Cliques
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.hyperedges import HyperedgeSample
+from gpusketch.sampling.sample import active_vertices
 
-COARSE_EPSILON = 0.8  # resistances within a constant factor are enough
+WORKING_EPSILON = 0.8  # resistances within a constant factor are enough
+OWN_COINS = 0x5DEECE66D  # any constant that makes the seed differ from the summary's
+# Hyperedges are scored this many times the allowance at once, within these limits.
+SCORED_AHEAD = 8
+MIN_SCORED = 2**10
+MAX_SCORED = 2**15
 
 
-class WorkingGraph(Resparsify):
-    """A coarse sparsifier of every hyperedge's clique, kept or not, with coins of its own: so no probability depends
-    on which hyperedges were sampled (Lemma 2.3)."""
+class WorkingGraph(Resparsify[EdgeSample]):
+    """A coarse sparsifier of every hyperedge's clique, kept or not.
+
+    It has coins of its own, so no probability depends on which hyperedges were sampled (Lemma 2.3).
+    """
 
     def __init__(self, backend: Backend, seed: int, balanced: bool) -> None:
-        super().__init__(EdgeEstimator(backend), seed ^ 0x5DEECE66D, COARSE_EPSILON, None)
-        self.hyper_kind, self.balanced = HyperedgeEstimator(backend), balanced
-        self.hyper_gauge: Gauge | None = None
-        self.allowance = float(MIN_ROOM)  # the expected number of hyperedges to keep before the gauge is renewed
-        self.renewals = 0
+        super().__init__(EdgeEstimator(backend), seed ^ OWN_COINS, WORKING_EPSILON, None)
+        self._hyperedge_estimator = HyperedgeEstimator(backend)
+        self._balanced = balanced
+        self._points: Oracle | None = None
+        self._allowance = float(MIN_ROOM)  # the expected number of hyperedges to keep before the points are renewed
+        self._renewals = 0
 
-    def chances(self, nets: HyperedgeSample, rate: float) -> np.ndarray:
-        """Each hyperedge's chance of being kept. Its clique then joins the graph."""
-        result, start = np.ones(len(nets)), 0
-        while start < len(nets):
-            part = nets.part(slice(start, start + min(max(8 * math.ceil(self.allowance), 2**10), 2**15)))
-            gauge = self.hyper_gauge
-            chance = np.minimum(rate * self.hyper_kind.leverage(gauge, part), 1.0) if gauge else np.ones(len(part))
-            spent = np.cumsum(chance)
-            count = min(int(np.searchsorted(spent, self.allowance)) + 1, len(part))
-            cliques = Cliques(self.kind.host, part.part(slice(0, count)))
-            shares = cliques.plain() if not self.balanced else cliques.balanced(gauge) if gauge else cliques.even()
-            self.feed(EdgeSample.whole(cliques.graph(shares)))
-            result[start : start + count], start = chance[:count], start + count
-            self.allowance -= float(spent[count - 1])
-            if self.allowance <= 0:
+    def probabilities(self, hyperedges: HyperedgeSample, rate: float) -> Floats:
+        """Each hyperedge's probability of being kept. Its clique then joins the graph."""
+        result = np.ones(len(hyperedges))
+        start = 0
+        while start < len(hyperedges):
+            ahead = min(max(SCORED_AHEAD * math.ceil(self._allowance), MIN_SCORED), MAX_SCORED)
+            part = hyperedges.take(slice(start, start + ahead))
+            probability = np.ones(len(part))
+            if self._points:
+                probability = np.minimum(rate * self._hyperedge_estimator.leverage(self._points, part), 1.0)
+            spent = np.cumsum(probability)
+            decided = min(int(np.searchsorted(spent, self._allowance)) + 1, len(part))
+            self._add_cliques(part.take(slice(0, decided)))
+            result[start : start + decided] = probability[:decided]
+            start += decided
+            self._allowance -= float(spent[decided - 1])
+            if self._allowance <= 0:
                 self._renew(rate)
         return result
 
+    def _add_cliques(self, hyperedges: HyperedgeSample) -> None:
+        cliques = Cliques(self.estimator.host, hyperedges)
+        if not self._balanced:
+            shares = cliques.largest_even()
+        else:
+            shares = cliques.balanced(self._points["points"]) if self._points else cliques.even()
+        self.feed(EdgeSample.whole(cliques.graph(shares)))
+
     def _renew(self, rate: float) -> None:
-        self.renewals += 1
-        graph = self.held().graph
-        self.hyper_gauge = graph_gauge(self.kind.backend, graph, make_rng(self.seed, self.renewals, 2))
-        self.converged &= self.hyper_gauge["converged"]
-        self.allowance = max(rate * np.count_nonzero(graph.degrees()) / 2, MIN_ROOM)
+        self._renewals += 1
+        held = self.held()
+        self._points = points_oracle(self.estimator.backend, held.graph, make_rng(self.seed, self._renewals, 2))
+        self.converged &= self._points["converged"]
+        self._allowance = max(rate * active_vertices(held) / 2, MIN_ROOM)
 
     def state(self) -> State:
-        return {**super().state(), **{name: getattr(self, name) for name in ("hyper_gauge", "allowance", "renewals")}}
+        own = {"hyper_gauge": self._points, "allowance": self._allowance, "renewals": self._renewals}
+        return {**super().state(), **own}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._points = state["hyper_gauge"]
+        self._allowance = state["allowance"]
+        self._renewals = state["renewals"]

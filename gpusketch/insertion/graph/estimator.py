@@ -1,0 +1,56 @@
+"""The leverages of a stream's edges."""
+
+import numpy as np
+
+from gpusketch.backends import Backend
+from gpusketch.core.arrays import Floats, to_host
+from gpusketch.core.storage import State
+from gpusketch.insertion.estimator import Estimator, Leverages, Oracle
+from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.resistance import Projection, Resistances, Scale, estimate_resistances
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.scores import score
+
+
+def _as_oracle(resistances: Resistances) -> Oracle:
+    scales = [
+        [to_host(array) for array in (projection.component, projection.local, projection.remote, nodes)]
+        for projection, nodes in resistances.scales
+    ]
+    return {"converged": resistances.converged, "layers": scales}
+
+
+class EdgeEstimator(Estimator[EdgeSample]):
+    def __init__(self, backend: Backend, cut_emphasis: float = 0.0) -> None:
+        """`cut_emphasis` oversamples the part of a resistance that degrees do not explain."""
+        super().__init__(backend)
+        self.cut_emphasis = cut_emphasis
+
+    def empty(self, n: int) -> EdgeSample:
+        return EdgeSample.whole(Graph.empty(self.host, n))
+
+    def load(self, arrays: State) -> EdgeSample:
+        return EdgeSample.from_arrays(self.host, arrays)
+
+    def oracle(self, items: EdgeSample, rng: np.random.Generator) -> Oracle:
+        resistances, _ = estimate_resistances(items.graph.on(self.backend), rng)
+        return _as_oracle(resistances)
+
+    def leverage(self, oracle: Oracle, items: EdgeSample) -> Floats:
+        scales = [Scale(Projection(self.host, *arrays), nodes) for *arrays, nodes in oracle["layers"]]
+        last_known = len(scales[0].nodes) - 1
+        graph = items.graph
+        resistance, remote = Resistances(scales, oracle["converged"]).between(
+            np.minimum(graph.u, last_known), np.minimum(graph.v, last_known)
+        )
+        if graph.n - 1 > last_known:
+            resistance[np.maximum(graph.u, graph.v) > last_known] = np.inf
+        return graph.weight * (resistance + self.cut_emphasis * remote)
+
+    def own_leverages(self, items: EdgeSample, rng: np.random.Generator) -> Leverages:
+        scores = score(items.graph.on(self.backend), rng)
+        resistance = to_host(scores.resistance + self.cut_emphasis * scores.remote)
+        return Leverages(items.weight * resistance, to_host(scores.stratum), _as_oracle(scores.all_pairs))
+
+    def outline(self, items: EdgeSample) -> tuple[Graph, float]:
+        return items.graph.distinct(), 1.0
