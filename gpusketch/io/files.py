@@ -1,74 +1,101 @@
-"""The inputs of one run, which may be read more than once."""
+"""The files of one run, which may be read more than once."""
 
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import fields, replace
-from typing import Any
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, fields, replace
+from typing import IO, Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import without_repeats
 from gpusketch.core.progress import tell
-from gpusketch.core.storage import PathLike
-from gpusketch.io.detect import read_chunks
-from gpusketch.io.formats.binary import ZEPPELIN_HEADER
-from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, is_pipe, open_bytes, opened, peek
+from gpusketch.core.storage import PathLike, State
+from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, is_pipe, is_readable_file, open_bytes, opened, peek
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.source import Source
+from gpusketch.io.text.fields import shown
+from gpusketch.summary import BatchT
 
-Paths = PathLike | Sequence[PathLike]
+Paths: TypeAlias = PathLike | Sequence[PathLike]
+Item = TypeVar("Item")
+
+CHECKSUM_BYTES = 2**22  # read at once
 
 
-class Files:
-    """The inputs of one run. A pipe that must be read twice is first copied to a temporary file."""
+def listed_paths(paths: object) -> list[str] | None:
+    """None if this is neither a path nor a list of them."""
+    listed: Sequence[Any] = paths if isinstance(paths, list | tuple) else [paths]
+    if listed and all(isinstance(path, str | os.PathLike) for path in listed):
+        return [os.fspath(path) for path in listed]
+    return None
 
-    def __init__(self, paths: Paths, options: dict[str, Any]) -> None:
-        if unknown := set(options) - {option.name for option in fields(ReadOptions)}:
+
+def _identity(path: str, read_once: bool) -> list[int] | None:
+    """Size and checksum; or size and time of change for a file that must be read only once."""
+    if is_pipe(path):
+        return None
+    if read_once:
+        return [os.path.getsize(path), os.stat(path).st_mtime_ns]
+    checksum = 0
+    with open(path, "rb") as stream:
+        while block := stream.read(CHECKSUM_BYTES):
+            checksum = zlib.crc32(block, checksum)
+    return [os.path.getsize(path), checksum]
+
+
+class FileSource(Source[BatchT]):
+    def __init__(self, paths: Paths, options: Mapping[str, Any]) -> None:
+        super().__init__()
+        listed = listed_paths(paths if isinstance(paths, str | os.PathLike) or not np.iterable(paths) else list(paths))
+        if listed is None:
+            raise InputError(f"paths must be a path or a list of one or more, not {shown(paths)}")
+        if unknown := set(options) - {known.name for known in fields(ReadOptions)}:
             raise InputError(f"{unknown.pop()} is not an option for reading; docs/formats.md lists them")
-        listed = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
         self.options = ReadOptions(**options)
-        self.pieces = [FilePart(path, "standard input" if path == "-" else path) for path in listed]
-        self.notes: list[str] = []
-        self._copies: list[Any] = []
+        self.parts = [FilePart(path, "standard input" if path == "-" else path) for path in listed]
+        self.label = ", ".join(part.label for part in self.parts)
+        self.can_rewind = not any(map(is_pipe, listed))
+        self.read_once = False
+        self._copies: list[IO[bytes]] = []
+
+    def identity(self) -> State:
+        return {"files": [_identity(part.path, self.read_once) for part in self.parts], "options": asdict(self.options)}
 
     def head(self) -> bytes:
         """The first bytes of a lone input, which a pipe will give again; nothing if there are several."""
-        if (
-            len(self.pieces) != 1
-            or not (is_pipe(self.pieces[0].path) or os.access(self.pieces[0].path, os.R_OK))
-            or os.path.isdir(self.pieces[0].path)
-        ):
+        part = self.parts[0]
+        if len(self.parts) > 1 or not (is_pipe(part.path) or is_readable_file(part.path)):
             return b""
-        if not is_pipe(self.pieces[0].path):
-            with open_bytes(self.pieces[0]) as file:
-                return file.read(ZEPPELIN_HEADER.size + 900)
-        head, pipe = peek(open_bytes(self.pieces[0]), HEAD_BYTES)
-        self.pieces[0] = replace(self.pieces[0], pipe=pipe)
+        if not is_pipe(part.path):
+            with open_bytes(part) as stream:
+                return stream.read(HEAD_BYTES)
+        head, pipe = peek(open_bytes(part), HEAD_BYTES)
+        self.parts[0] = replace(part, pipe=pipe)
         return head
 
-    def starts_unweighted(self, head: bytes) -> bool:
-        with tempfile.NamedTemporaryFile(prefix="gpusketch-") as copy, suppress(InputError):
-            copy.write(head[: head.rfind(b"\n") + 1])
-            copy.flush()
-            with opened(FilePart(copy.name, self.pieces[0].label), self.options) as source:
-                return next((chunk.weight is None for chunk in read_chunks(source) if len(chunk.source)), False)
-        return False
-
     def spool(self) -> None:
-        for at, piece in enumerate(self.pieces):
-            if is_pipe(piece.path):
-                self._copies.append(copy := tempfile.NamedTemporaryFile(prefix="gpusketch-"))  # noqa: SIM115 (lives as long as self)
-                with open_bytes(piece) as pipe:
+        """Copy pipes to temporary files, so that they can be read twice."""
+        for at, part in enumerate(self.parts):
+            if is_pipe(part.path):
+                copy = tempfile.NamedTemporaryFile(prefix="gpusketch-")  # noqa: SIM115 (lives as long as self)
+                self._copies.append(copy)
+                with open_bytes(part) as pipe:
                     shutil.copyfileobj(pipe, copy)
                 copy.flush()
-                self.pieces[at] = FilePart(copy.name, piece.label)
+                self.parts[at] = FilePart(copy.name, part.label)
+        self.can_rewind = True
 
-    def read(self, stage: str, reader: Callable[[Input], Iterator[Any]]) -> Iterator[Any]:
-        sizes = [os.path.getsize(piece.path) if os.path.isfile(piece.path) else 0 for piece in self.pieces]
-        for at, piece in enumerate(self.pieces):
-            with opened(piece, self.options) as source:
-                for chunk in reader(source):
-                    tell(stage, sum(sizes[:at]) + source.position(), sum(sizes) if all(sizes) else None)
-                    yield chunk
-                self.notes = list(dict.fromkeys(self.notes + source.notes))
+    def read(self, stage: str, reader: Callable[[Input], Iterator[Item]]) -> Iterator[Item]:
+        """What a reader yields from each file in turn, with progress."""
+        sizes = [os.path.getsize(part.path) if os.path.isfile(part.path) else 0 for part in self.parts]
+        for at, part in enumerate(self.parts):
+            with opened(part, self.options) as file:
+                for item in reader(file):
+                    tell(stage, sum(sizes[:at]) + file.position(), sum(sizes) if all(sizes) else None)
+                    yield item
+                self.notes = without_repeats(self.notes + file.notes)
         tell(stage, sum(sizes), sum(sizes))

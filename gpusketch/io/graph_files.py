@@ -1,123 +1,139 @@
-"""Files in, batches of updates out: one pass or two, and the rule for edges listed both ways."""
+"""Files of a graph as a source: one pass or two, and the files' names turned into positions."""
 
 import itertools
-from collections.abc import Iterator
-from typing import Any
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
+from gpusketch.core.arrays import Floats
 from gpusketch.core.batch import Batch
-from gpusketch.core.checks import check_weight_range
+from gpusketch.core.checks import WeightRange, check_weight_range, outside_range
 from gpusketch.core.errors import InputError
-from gpusketch.insertion.base import InsertionSummary
-from gpusketch.io.detect import read_chunks
-from gpusketch.io.files import Paths
-from gpusketch.io.formats.binary import ZEPPELIN_HEADER, looks_like_zeppelin
-from gpusketch.io.inputs import is_pipe
-from gpusketch.io.names import Vertices
-from gpusketch.io.source import Reader
-from gpusketch.io.survey import ArcBalance, Survey, survey_chunks
-from gpusketch.io.text.fields import Chunk
-from gpusketch.io.translate import CHANGED, Translator, given_vertices
-from gpusketch.linear.connectivity import ConnectivitySketch
-
-BOTH_WAYS_NOTE = "every edge is listed both ways, and was counted once; --both-ways add adds the two up"
+from gpusketch.core.messages import Code, Message, either, option
+from gpusketch.io.files import FileSource, Paths
+from gpusketch.io.formats.chunks import Chunk
+from gpusketch.io.formats.detect import read_chunks
+from gpusketch.io.formats.graph import zeppelin
+from gpusketch.io.inputs import FilePart, opened
+from gpusketch.io.names import FILE_CHANGED, NameList, Vertices, given_vertices
+from gpusketch.io.survey import Survey, survey_chunks
+from gpusketch.io.text.fields import Blame
+from gpusketch.summary import Accepts
 
 
-class GraphReader(Reader):
-    """The work behind the public EdgeReader, whose arguments it takes."""
+@dataclass(frozen=True)
+class Translator:
+    """Turns chunks into batches, and refuses by its line what the summary cannot take."""
+
+    vertices: Vertices
+    weight_range: WeightRange | None
+    accepts: Accepts
+
+    def __call__(self, chunk: Chunk) -> Batch:
+        u = self.vertices.positions(chunk.source, chunk.blame)
+        v = self.vertices.positions(chunk.target, chunk.blame)
+        delta = np.ones(len(u), np.int8) if chunk.delta is None else chunk.delta
+        if not self.accepts.deletions and (delta < 0).any():
+            cure = either(library="GraphSketch", command="--method sketch")
+            problem = f"this is a deletion, and this method takes only insertions; {cure} takes deletions"
+            raise chunk.blame(int(delta.argmin()), problem)
+        weight = chunk.weight
+        if not self.accepts.any_weight and (weight is not None or self.weight_range):
+            weight = np.where(u == v, 0.0, 1.0 if weight is None else weight)  # a loop's weight does not matter
+            self._check_range(weight, chunk.blame)
+        return Batch(u, v, delta, weight)
+
+    def _check_range(self, weight: Floats, blame: Blame) -> None:
+        outside = outside_range(weight, self.weight_range)
+        if outside.any():
+            at = int(outside.argmax())
+            lightest, heaviest = self.weight_range or (1, 1)
+            problem = f"the weight {weight[at]:g} is outside {lightest:g} to {heaviest:g}"
+            raise blame(at, f"{problem}; give a wider {option('weight_range')}")
+
+
+def _scan(files: "GraphFiles") -> Survey:
+    return survey_chunks(files.read("scanning", read_chunks))
+
+
+def _first_id(chunk: Chunk | None) -> int:
+    """1 for the formats that number their vertices from 1, else 0."""
+    declared = chunk.declared if chunk else ()
+    return int(isinstance(declared, np.ndarray) and len(declared) > 0 and declared[0] == 1)
+
+
+class GraphFiles(FileSource[Batch]):
+    """It scans the files for their vertices and weights, unless it is told both. A cluster brings its own `scan`."""
 
     def __init__(
-        self, paths: Paths, *, vertices: int | None = None, names: Any = None,
-        weight_range: tuple[float, float] | None = None, **options: Any,
-    ) -> None:  # fmt: skip
+        self,
+        paths: Paths,
+        *,
+        vertices: int | None = None,
+        names: NameList | None = None,
+        weight_range: WeightRange | None = None,
+        scan: Callable[["GraphFiles"], Survey] = _scan,
+        **options: object,
+    ) -> None:
         super().__init__(paths, options)
-        files = self.files
-        self._started: Iterator[Chunk] | None = None
-        stated, rule = check_weight_range(weight_range), files.options.both_ways
-        self.weight_range = None if stated == (1, 1) else stated
-        fixed = vertices is not None or names is not None
-        head = b"" if fixed and stated else files.head()
-        zeppelin = files.options.format in (None, "zeppelin") and looks_like_zeppelin(head)
-        if zeppelin and not fixed:  # it declares its vertices, and has no weights
-            vertices = ZEPPELIN_HEADER.unpack_from(head)[0]
-        if zeppelin or (fixed and (stated or (is_pipe(files.pieces[0].path) and files.starts_unweighted(head)))):
-            known = self._start(vertices, names)
+        self.both_ways = self.options.both_ways
+        stated_range = check_weight_range(weight_range)
+        self.weight_range = None if stated_range == (1, 1) else stated_range
+        self._begun: Iterator[Chunk] | None = None  # the only pass, once its start has been looked at
+
+        has_vertices = vertices is not None or names is not None
+        head = b"" if has_vertices and stated_range else self.head()
+        declared = zeppelin.declared_vertices(head) if self.options.format in (None, "zeppelin") else 0
+        if declared and not has_vertices:
+            vertices = declared
+        self.read_once = bool(declared or (has_vertices and (stated_range or self._is_unweighted_pipe(head))))
+        if not self.read_once:
+            self.spool()
+            self.survey = scan(self)
+            if not stated_range:
+                self.weight_range = self.survey.weight_range
+
+        if self.survey and not has_vertices:
+            self._vertices = self._vertices_found(self.survey)
         else:
-            known = self._scan_files(vertices, names, stated)
-        self.n, self.names = known.n, known.names
-        self.translate = Translator(known, self.weight_range, rule == "once", not self.scan and rule != "add")
-        if self.scan and rule == "auto" and self.scan.mirror.both_ways:
-            self.count_once()
-        elif self.scan and rule == "once" and self.scan.mirror.arcs and not self.scan.mirror.both_ways:
-            raise self._not_mirrored()
+            self._vertices = given_vertices(vertices, names, self.options, _first_id(self._first_chunk()))
+        self.n = self._vertices.n
+        self.names = self._vertices.names
 
-    def _start(self, vertices: int | None, names: Any) -> Vertices:
-        """Begin the only pass."""
-        chunks = self.files.read("reading", read_chunks)
-        first = list(itertools.islice(chunks, 1))
-        self._started = itertools.chain(first, chunks)
-        return given_vertices(vertices, names, self.files.options, _first_id(first))
+    def _is_unweighted_pipe(self, head: bytes) -> bool:
+        if self.can_rewind:
+            return False
+        with tempfile.NamedTemporaryFile(prefix="gpusketch-") as copy, suppress(InputError):
+            copy.write(head[: head.rfind(b"\n") + 1])
+            copy.flush()
+            with opened(FilePart(copy.name, self.label), self.options) as file:
+                return next((chunk.weight is None for chunk in read_chunks(file) if len(chunk.source)), False)
+        return False
 
-    def _scan_files(self, vertices: int | None, names: Any, stated: tuple[float, float] | None) -> Vertices:
-        self.files.spool()
-        self.scan = self._survey()
-        self.weight_range = self.weight_range if stated else self.scan.weight_range
-        if vertices is not None or names is not None:
-            first = list(itertools.islice(self.files.read("scanning", read_chunks), 1))
-            return given_vertices(vertices, names, self.files.options, _first_id(first))
-        found = self.scan.names.sorted()
-        if found.dtype == object and any(name.endswith(".0") and name[:-2].isdigit() for name in found):
-            self.notes.append("names such as 7.0 are text, so 7.0 and 7 are different vertices")
-        return Vertices(found, CHANGED)
+    def _first_chunk(self) -> Chunk | None:
+        chunks = self.read("reading" if self.read_once else "scanning", read_chunks)
+        first = next(chunks, None)
+        if self.read_once:
+            self._begun = itertools.chain([first] if first else [], chunks)
+        return first
 
-    def count_once(self) -> None:
-        """From now on, take each edge of an input that lists them both ways only once."""
-        self.translate.forward_only = True
-        self.notes.append(BOTH_WAYS_NOTE)
+    def _vertices_found(self, survey: Survey) -> Vertices:
+        names = survey.names.sorted()
+        if names.dtype == object and any(name.endswith(".0") and name[:-2].isdigit() for name in names):
+            text = "names such as 7.0 are text, so 7.0 and 7 are different vertices"
+            self.notes.append(Message(Code.NUMERIC_NAMES, text))
+        return Vertices(names, FILE_CHANGED)
 
-    def _survey(self) -> Survey:
-        return survey_chunks(self.files.read("scanning", read_chunks))
+    def translator(self, accepts: Accepts) -> Translator:
+        return Translator(self._vertices, self.weight_range, accepts)
 
-    @staticmethod
-    def _not_mirrored() -> InputError:
-        return InputError(
-            "--both-ways once needs every edge listed both ways with one weight, and this input's are not; leave "
-            "the flag out"
-        )
-
-    def fit(self, summary: Any) -> None:
-        super().fit(summary)
-        if isinstance(summary, InsertionSummary):
-            self.translate.refuse_deletions = "this method takes only insertions; --method sketch takes deletions"
-        if isinstance(summary, InsertionSummary | ConnectivitySketch):
-            self.translate.check_range = False
-
-    @property
-    def one_pass(self) -> bool:
-        return self.scan is None
-
-    @property
-    def counts_once(self) -> bool:
-        return self.translate.forward_only
-
-    @property
-    def doubled(self) -> bool:
-        return not self.translate.forward_only and self.translate.mirror.both_ways
-
-    def _check_end(self) -> None:
-        mirror = self.translate.mirror
-        if self.translate.forward_only and mirror.arcs and not mirror.both_ways:
-            raise self._not_mirrored()
-
-    def __iter__(self) -> Iterator[Batch]:
-        chunks, self._started = self._started or self.files.read("reading", read_chunks), None
-        self.translate.mirror = ArcBalance()
-        yield from (self.translate(chunk) for chunk in chunks if len(chunk.source))
-        self._check_end()
-
-
-def _first_id(first_chunk: list[Chunk]) -> int:
-    """1 for the formats that number their vertices from 1, else 0."""
-    declared = first_chunk[0].declared if first_chunk else ()
-    return int(isinstance(declared, np.ndarray) and len(declared) > 0 and declared[0] == 1)
+    def batches(self, accepts: Accepts) -> Iterator[Batch]:
+        if self._begun is None and not self.can_rewind:
+            raise InputError(f"{self.label} is a pipe, and has been read already")
+        chunks = self._begun or self.read("reading", read_chunks)
+        self._begun = None
+        translate = self.translator(accepts)
+        return (translate(chunk) for chunk in chunks if len(chunk.source))

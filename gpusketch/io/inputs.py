@@ -11,7 +11,7 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,12 +22,16 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import Code, Message, option
 from gpusketch.io.options import MAX_LINE_BYTES, ReadOptions
 
-HEAD_BYTES = 2**18
-BLOCK_BYTES = 2**22
+HEAD_BYTES = 2**18  # that a format is told from
+BLOCK_BYTES = 2**22  # parsed at once. Checkpoints count batches, so it is part of their format
+MAGIC_BYTES = 10
+UTF16_SAMPLE_BYTES = 2000
+MAX_QUOTED_BYTES = 2**14  # a quote that stays open for longer is taken for a stray one
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
-_UNPACKERS: dict[bytes, Any] = {
+_UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
@@ -62,7 +66,7 @@ class Block:
 
     @cached_property
     def lines(self) -> int:
-        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == 10))  # quicker than bytes.count
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))  # quicker than bytes.count
 
 
 def suffix_of(name: str) -> str:
@@ -75,11 +79,16 @@ def is_pipe(path: str) -> bool:
     return path == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
 
 
+def is_readable_file(path: str) -> bool:
+    return os.path.isfile(path) and os.access(path, os.R_OK)
+
+
 class _Rejoined(io.RawIOBase):
     """Bytes that were already read, then the rest of their stream."""
 
     def __init__(self, head: bytes, rest: IO[bytes]) -> None:
-        self._head, self._rest = io.BytesIO(head), rest
+        self._head = io.BytesIO(head)
+        self._rest = rest
 
     def readable(self) -> bool:
         return True
@@ -88,8 +97,8 @@ class _Rejoined(io.RawIOBase):
         return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
 
 
-def open_bytes(piece: FilePart) -> IO[bytes]:
-    return piece.pipe or open(sys.stdin.fileno() if piece.path == "-" else piece.path, "rb", closefd=piece.path != "-")
+def open_bytes(part: FilePart) -> IO[bytes]:
+    return part.pipe or open(sys.stdin.fileno() if part.path == "-" else part.path, "rb", closefd=part.path != "-")
 
 
 def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
@@ -98,16 +107,22 @@ def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
 
 
 class Input:
-    def __init__(self, piece: FilePart, options: ReadOptions, stack: ExitStack) -> None:
-        self.piece, self.options, self.name, self._stack = piece, options, piece.label, stack
-        self.notes: list[str] = []
+    """An open file. `stream` gives its unpacked bytes from the start, and `head` is the first of them."""
+
+    def __init__(self, part: FilePart, options: ReadOptions, stack: ExitStack) -> None:
+        self.part = part
+        self.options = options
+        self.name = part.label
+        self._stack = stack
+        self.notes: list[Message] = []
         self.garbled = False  # whether bytes that the encoding cannot read were replaced
-        self._file = stack.enter_context(open_bytes(piece))
-        magic, stream = peek(self._file, 10)
+        self._file = stack.enter_context(open_bytes(part))
+        magic, stream = peek(self._file, MAGIC_BYTES)
         unpack = next((unpacker for pattern, unpacker in _UNPACKERS.items() if re.match(pattern, magic)), None)
-        self.plain = unpack is None and not is_pipe(piece.path)
+        self.is_plain = unpack is None and not is_pipe(part.path)
         self.head, self.stream = peek(unpack(stream) if unpack else stream, HEAD_BYTES)
-        self.encoding, self._start = self._encoding(), 0
+        self.encoding = self._encoding()
+        self._start = 0  # of this part in the file
 
     def _encoding(self) -> str:
         for mark, encoding in _MARKS.items():
@@ -115,10 +130,16 @@ class Input:
                 return encoding
         if self.options.encoding:
             return codecs.lookup(self.options.encoding).name
-        even, odd = self.head[:2000:2].count(0), self.head[1:2000:2].count(0)
-        if max(even, odd) > len(self.head[:2000]) / 4 and min(even, odd) <= max(even, odd) / 50:
+        # In UTF-16, most characters have a zero byte, and nearly always on the same side.
+        sample = self.head[:UTF16_SAMPLE_BYTES]
+        even = sample[::2].count(0)
+        odd = sample[1::2].count(0)
+        if max(even, odd) > len(sample) / 4 and min(even, odd) <= max(even, odd) / 50:
             return "utf-16-le" if odd > even else "utf-16-be"
         return "utf-8"
+
+    def note(self, code: Code, text: str) -> None:
+        self.notes.append(Message(code, text))
 
     def position(self) -> int:
         """How far into the file, as stored, reading has come."""
@@ -126,15 +147,15 @@ class Input:
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         if line is not None and self._start:
-            with open(self.piece.path, "rb") as file:
+            with open(self.part.path, "rb") as file:
                 sizes = (min(BLOCK_BYTES, self._start - done) for done in range(0, self._start, BLOCK_BYTES))
                 line += sum(file.read(size).count(b"\n") for size in sizes)
         return InputError(f"{self.name}: {problem}" if line is None else f"{self.name}, line {line}: {problem}")
 
     def seekable_path(self) -> str:
         """A plain file with these bytes, for formats that are not read front to back."""
-        if self.plain:
-            return self.piece.path
+        if self.is_plain:
+            return self.part.path
         copy = self._stack.enter_context(tempfile.NamedTemporaryFile(prefix="gpusketch-"))  # noqa: SIM115
         shutil.copyfileobj(self.stream, copy)
         copy.flush()
@@ -144,32 +165,41 @@ class Input:
         self._file.seek(offset)
         self.stream = self._file
 
+    def _part_start(self, index: int) -> int:
+        """The start of the first line in a share of the file. The head always falls to the first part."""
+        if not index:
+            return 0
+        size = os.path.getsize(self.part.path)
+        self.seek(max(size * index // self.part.count, HEAD_BYTES))
+        self._file.readline(MAX_LINE_BYTES + 2)
+        return min(self._file.tell(), size)
+
     def _own_bytes(self, split: bool) -> Iterator[bytes]:
-        """With `split`, the lines that begin in this piece's share of the file."""
+        """With `split`, the lines that begin in this part's share of the file."""
         left = sys.maxsize
-        if split and self.piece.count > 1:
-            size, fences = os.path.getsize(self.piece.path), []
-            for index in (self.piece.index, self.piece.index + 1):
-                self.seek(max(size * index // self.piece.count, HEAD_BYTES) if index else 0)
-                fences.append(
-                    min(self._file.tell() + len(self._file.readline(MAX_LINE_BYTES + 2) if index else b""), size)
-                )
-            self._start, left = fences[0], fences[1] - fences[0]
+        if split and self.part.count > 1:
+            self._start = self._part_start(self.part.index)
+            left = self._part_start(self.part.index + 1) - self._start
             self.seek(self._start)
         while left and (data := self.stream.read(min(BLOCK_BYTES, left))):
             left -= len(data)
             yield data
 
     def _text(self, split: bool) -> Iterator[bytes]:
-        decoder, held = codecs.getincrementaldecoder(self.encoding)("replace"), b""
+        """In UTF-8, with every kind of line end made a line feed."""
+        decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+        held = b""
         for data in self._own_bytes(split):
             if self.encoding != "utf-8" or not data.isascii() or decoder.getstate()[0]:
                 text = decoder.decode(data)
                 self.garbled |= "\ufffd" in text and "\ufffd".encode() not in data
                 data = text.replace("\ufeff", "").encode(errors="replace")  # files joined end to end repeat the mark
-            data, held = held + data, b""
+            data = held + data
+            held = b""
             if b"\r" in data:
-                data, held = (data[:-1], b"\r") if data.endswith(b"\r") else (data, b"")
+                if data.endswith(b"\r"):  # its line feed may come in the next block
+                    data = data[:-1]
+                    held = b"\r"
                 data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             yield data
         tail = decoder.decode(b"", final=True)
@@ -177,46 +207,49 @@ class Input:
         yield tail.encode() + (b"\n" if held else b"")
 
     def blocks(self, split: bool = False) -> Iterator[Block]:
-        rest, line = b"", 1
+        rest = b""
+        line = 1
         for data in self._text(split):
             data = rest + data
             if (nul := data.find(b"\0")) >= 0:
-                problem = "this is not text: it has a NUL byte; if it is a graph, give --format or --encoding"
+                cure = f"if it is a graph, give {option('format')} or {option('encoding')}"
+                problem = f"this is not text: it has a NUL byte; {cure}"
                 raise self.error(problem, line + data.count(b"\n", 0, nul))
             if len(data) > MAX_LINE_BYTES and data.find(b"\n", 0, MAX_LINE_BYTES + 1) < 0:
-                raise self.error(f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes; check --format", line)
+                problem = f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes; check {option('format')}"
+                raise self.error(problem, line)
             end = data.rfind(b"\n") + 1
             if b'"' in data and data.count(b'"', 0, end) % 2:  # a quoted name may hold a line break
                 opened = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
-                end = opened if end - opened < 2**14 else end
+                end = opened if end - opened < MAX_QUOTED_BYTES else end
             if end:
-                yield (block := Block(data[:end], line))
+                block = Block(data[:end], line)
+                yield block
                 line += block.lines
             rest = data[end:]
         if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
             yield Block(rest if rest.endswith(b"\n") else rest + b"\n", line)
 
+    @cached_property
     def head_text(self) -> str:
-        """The first lines, for telling the format."""
-        text = (
-            self.head.decode(self.encoding, "replace").replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
-        )
-        return text.removesuffix("\x1a") if self.whole else text[: text.rfind("\n") + 1] or text
+        """The first whole lines, for telling the format."""
+        text = self.head.decode(self.encoding, "replace").replace("\ufeff", "")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return text.removesuffix("\x1a") if self.head_is_whole else text[: text.rfind("\n") + 1] or text
 
     @property
-    def whole(self) -> bool:
-        """Whether the head is all there is."""
+    def head_is_whole(self) -> bool:
         return len(self.head) < HEAD_BYTES
 
 
 @contextmanager
-def opened(piece: FilePart, options: ReadOptions) -> Iterator[Input]:
+def opened(part: FilePart, options: ReadOptions) -> Iterator[Input]:
     try:
         with ExitStack() as stack:
-            yield Input(piece, options, stack)
+            yield Input(part, options, stack)
     except (EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"cannot read {piece.label}: {error.strerror}") from error
+            raise InputError(f"cannot read {part.label}: {error.strerror}") from error
         raise InputError(
-            f"{piece.label} is damaged or cut short ({error}); fetch it again, or check --format"
+            f"{part.label} is damaged or cut short ({error}); fetch it again, or check {option('format')}"
         ) from error

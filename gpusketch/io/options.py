@@ -1,37 +1,49 @@
 """How to read an input, where the file does not say; and the limits on what is read."""
 
 import codecs
+from collections import Counter
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
+from typing import TypedDict
 
-from gpusketch.core.checks import check_choice
+from gpusketch.core.checks import WeightRange, check_choice
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import option
+from gpusketch.core.storage import PathLike
+from gpusketch.io.formats import FORMATS
 
 MAX_LINE_BYTES = 2**24
 MAX_NAME_BYTES = 4096
 MAX_DECLARED_VERTICES = 2**26
 
-GRAPH_FORMATS = (
-    "edges",
-    "csv",
-    "tsv",
-    "table",
-    "mtx",
-    "metis",
-    "dimacs",
-    "zeppelin",
-    "zeppelin-text",
-    "parquet",
-    "npy",
-    "npz",
-    "graphml",
-)
-HYPERGRAPH_FORMATS = ("hmetis", "hif", "hyperedges", "simplices")
 ROLES = ("source", "target", "weight", "op", "time", "_")
+
+
+class ReadingOptions(TypedDict, total=False):
+    """The keywords of `ReadOptions`, for a type checker."""
+
+    format: str | None
+    columns: str | None
+    delimiter: str | None
+    header: bool | None
+    encoding: str | None
+    decimal: str | None
+    comments: str
+    negative: str
+    both_ways: str
+
+
+class SourceOptions(ReadingOptions, total=False):
+    """Those, and what a scan would otherwise find."""
+
+    vertices: int | None
+    names: PathLike | Iterable[Hashable] | None
+    weight_range: WeightRange | None
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """docs/formats.md describes each; the command has a flag of the same name."""
+    """docs/formats.md describes each; the command has a flag of the same name. Checkpoints store them."""
 
     format: str | None = None
     columns: str | None = None
@@ -45,26 +57,30 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         if self.format is not None:
-            check_choice("--format", self.format, GRAPH_FORMATS + HYPERGRAPH_FORMATS)
+            check_choice(option("format"), self.format, FORMATS)
         if self.decimal is not None:
-            check_choice("--decimal", self.decimal, ("point", "comma"))
-        check_choice("--negative", self.negative, ("refuse", "drop", "abs"))
-        check_choice("--both-ways", self.both_ways, ("auto", "once", "add"))
+            check_choice(option("decimal"), self.decimal, ("point", "comma"))
+        check_choice(option("negative"), self.negative, ("refuse", "drop", "abs"))
+        check_choice(option("both_ways"), self.both_ways, ("auto", "once", "add"))
         if self.separator is not None and (len(self.separator.encode()) != 1 or self.separator in '"\r\n'):
-            raise InputError(f"--delimiter must be one ASCII character, 'tab' or 'space', not {self.delimiter!r}")
-        if roles := self.roles:
-            for role in roles:
-                check_choice("each of --columns", role, ROLES)
-            if (
-                roles.count("source") != 1
-                or roles.count("target") != 1
-                or max(roles.count("weight"), roles.count("op")) > 1
-            ):
-                raise InputError("--columns must name source and target once each, and weight and op at most once")
+            raise InputError(
+                f"{option('delimiter')} must be one ASCII character, 'tab' or 'space', not {self.delimiter!r}"
+            )
+        if self.roles:
+            self._check_roles()
         try:
-            b"a".decode(codecs.lookup(self.encoding or "utf-8").name, "replace")
+            b"a".decode(codecs.lookup(self.encoding or "utf-8").name, "replace")  # some codecs are not for text
         except LookupError as error:
-            raise InputError(f"--encoding {self.encoding} is not known; try cp1252, latin-1 or utf-16") from error
+            raise InputError(
+                f"{option('encoding', self.encoding)} is not known; try cp1252, latin-1 or utf-16"
+            ) from error
+
+    def _check_roles(self) -> None:
+        count = Counter(check_choice(f"each of {option('columns')}", role, ROLES) for role in self.roles)
+        if count["source"] != 1 or count["target"] != 1 or count["weight"] > 1 or count["op"] > 1:
+            raise InputError(
+                f"{option('columns')} must name source and target once each, and weight and op at most once"
+            )
 
     @property
     def roles(self) -> list[str]:

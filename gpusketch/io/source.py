@@ -1,45 +1,36 @@
-"""What the command, the checkpoints and the workers ask of any reader."""
+"""What the pipeline asks of anything that holds a stream."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import ClassVar, Generic
 
-import numpy as np
-
-from gpusketch.io.files import Files, Paths
+from gpusketch.core.checks import WeightRange
+from gpusketch.core.messages import Message
+from gpusketch.core.names import NameArray
+from gpusketch.core.storage import State
 from gpusketch.io.survey import Survey
+from gpusketch.summary import Accepts, BatchT
 
 
-class Reader(ABC):
+class Source(ABC, Generic[BatchT]):
+    """Files, an object in memory or a generator, whose vertices are known. It yields its updates as they are listed."""
+
+    items: ClassVar[str] = "edges"
     n: int
-    names: np.ndarray | None
-    scan: Survey | None = None  # what a first pass over a graph learnt
+    names: NameArray | None = None
+    weight_range: WeightRange | None = None
+    survey: Survey | None = None  # what a first pass over a graph learnt, if there was one
+    both_ways = "add"  # the rule for edges listed both ways. This default suits a source that has no such listings
+    can_rewind = True
+    label = "the source"  # for messages
 
-    def __init__(self, paths: Paths, options: dict[str, Any]) -> None:
-        self.files = Files(paths, options)
+    def __init__(self) -> None:
+        self.notes: list[Message] = []
 
     @abstractmethod
-    def __iter__(self) -> Iterator[Any]: ...
+    def batches(self, accepts: Accepts) -> Iterator[BatchT]:
+        """One pass. It refuses, with its place, what the summary does not accept."""
 
-    @property
-    def notes(self) -> list[str]:
-        return self.files.notes
-
-    @property
-    def one_pass(self) -> bool:
-        """Whether the input is to be read only once."""
-        return False
-
-    @property
-    def counts_once(self) -> bool:
-        """Whether one of each edge's two listings is being skipped."""
-        return False
-
-    @property
-    def doubled(self) -> bool:
-        """Whether an input that was read only once turned out to list every edge both ways, so both were taken."""
-        return False
-
-    def fit(self, summary: Any) -> None:
-        """Give the summary the input's names, and prepare to refuse, by line, what the summary cannot take."""
-        summary.names = self.names
+    def identity(self) -> State:
+        """For a checkpoint to know it again. A None among the files means that only the updates can tell."""
+        return {"files": [None], "options": {}}

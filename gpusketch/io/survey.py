@@ -1,16 +1,37 @@
-"""What one pass over an input learns, before a summary is sized for it."""
+"""What one pass over a graph learns, before a summary is sized for it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpusketch.backends import cpu_kernels, host_backend
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import DOUBLE_ONE, Floats, Ints, Words, slices
+from gpusketch.core.checks import WeightRange
 from gpusketch.core.hashing import GOLDEN, mix
+from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.names import NameSet, name_hashes
-from gpusketch.io.text.fields import Chunk
+
+DROPPED_BITS = 28  # of a weight's 52: a computed similarity may differ between the two ways in its last bits
+ARCS_AT_ONCE = 2**14  # the temporaries then stay in cache
+
+
+def _sum_arcs(a: Words, b: Words, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
+    """The kernel of that name, in NumPy."""
+    direction = (a < b).view(np.int8) - (a > b).view(np.int8)
+    edge = np.minimum(a, b) * GOLDEN
+    edge ^= edge >> 32
+    edge += np.maximum(a, b)
+    if weight is not None:
+        direction *= weight > 0
+        rounded = ((weight.view(np.uint64) + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS) << DROPPED_BITS
+        edge ^= rounded - DOUBLE_ONE  # a weight of 1 is the same as none
+    arcs = np.abs(direction)
+    if delta is not None:
+        arcs = arcs * delta
+        direction = direction * delta
+    return int((mix(edge).view(np.int64) * direction).sum()), int(arcs.sum())
 
 
 @dataclass
@@ -20,27 +41,19 @@ class ArcBalance:
     balance: int = 0
     arcs: int = 0
 
-    def add(self, a: np.ndarray, b: np.ndarray, weight: np.ndarray | None, delta: np.ndarray | None) -> None:
-        """`a` and `b` are the ends' hashes or positions, as uint64."""
+    def add(self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> None:
+        """`a` and `b` are the ends' hashes or positions."""
+        a, b = (end.view(np.uint64) if end.itemsize == 8 else end.astype(np.uint64) for end in (a, b))
         if host_backend().name == "native":
             self.merge(ArcBalance(*cpu_kernels.sum_arcs(host_backend(), a=a, b=b, weight=weight, delta=delta)))
             return
-        for piece in slices(len(a), 2**14):
-            first, second = a[piece], b[piece]
-            direction = (first < second).view(np.int8) - (first > second).view(np.int8)
-            code = np.minimum(first, second) * GOLDEN
-            code ^= code >> 32
-            code += np.maximum(first, second)
-            if weight is not None:
-                direction *= weight[piece] > 0
-                # A computed similarity may differ between the two ways in its last bits. A weight of 1 adds nothing.
-                code ^= (weight[piece].view(np.uint64) + (1 << 27) >> 28 << 28) - (1023 << 52)
-            self.arcs += int(np.count_nonzero(direction) if delta is None else (np.abs(direction) * delta[piece]).sum())
-            direction *= 1 if delta is None else delta[piece]
-            self.balance = (self.balance + int((mix(code).view(np.int64) * direction).sum())) % 2**64
+        for part in slices(len(a), ARCS_AT_ONCE):
+            weights = None if weight is None else np.ascontiguousarray(weight[part])
+            self.merge(ArcBalance(*_sum_arcs(a[part], b[part], weights, None if delta is None else delta[part])))
 
     def merge(self, other: "ArcBalance") -> None:
-        self.balance, self.arcs = (self.balance + other.balance) % 2**64, self.arcs + other.arcs
+        self.balance = (self.balance + other.balance) % 2**64
+        self.arcs += other.arcs
 
     @property
     def both_ways(self) -> bool:
@@ -50,38 +63,37 @@ class ArcBalance:
 @dataclass
 class Survey:
     names: NameSet = field(default_factory=NameSet)
-    mirror: ArcBalance = field(default_factory=ArcBalance)
+    balance: ArcBalance = field(default_factory=ArcBalance)
     updates: int = 0
     lightest: float = math.inf
     heaviest: float = 0.0
-    notes: list[str] = field(default_factory=list)
 
-    def add(self, chunk: Chunk) -> None:
-        for names in (chunk.declared, chunk.source, chunk.target):
-            self.names.add(names)
-        if not len(chunk.source):
+    def add_arcs(self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> None:
+        if not len(a):
             return
-        a, b = name_hashes(chunk.source), name_hashes(chunk.target)
-        self.mirror.add(a, b, chunk.weight, chunk.delta)
+        self.balance.add(a, b, weight, delta)
         self.updates += len(a)
-        weights = np.ones(1) if chunk.weight is None else chunk.weight[(a != b) & (chunk.weight > 0)]
-        self.lightest, self.heaviest = weights.min(initial=self.lightest), weights.max(initial=self.heaviest)
+        weights = np.ones(1) if weight is None else weight[(a != b) & (weight > 0)]
+        self.lightest = float(weights.min(initial=self.lightest))
+        self.heaviest = float(weights.max(initial=self.heaviest))
 
-    def merge(self, other: "Survey") -> "Survey":
+    def merge(self, other: "Survey") -> None:
         self.names.merge(other.names)
-        self.mirror.merge(other.mirror)
+        self.balance.merge(other.balance)
         self.updates += other.updates
-        self.lightest, self.heaviest = min(self.lightest, other.lightest), max(self.heaviest, other.heaviest)
-        self.notes += other.notes
-        return self
+        self.lightest = min(self.lightest, other.lightest)
+        self.heaviest = max(self.heaviest, other.heaviest)
 
     @property
-    def weight_range(self) -> tuple[float, float] | None:
-        return None if self.heaviest in (0, 1) and self.lightest >= 1 else (float(self.lightest), float(self.heaviest))
+    def weight_range(self) -> WeightRange | None:
+        is_unweighted = self.heaviest in (0, 1) and self.lightest >= 1
+        return None if is_unweighted else (self.lightest, self.heaviest)
 
 
-def survey_chunks(chunks: Iterator[Chunk]) -> Survey:
+def survey_chunks(chunks: Iterable[Chunk]) -> Survey:
     survey = Survey()
     for chunk in chunks:
-        survey.add(chunk)
+        for names in (chunk.declared, chunk.source, chunk.target):
+            survey.names.add(names)
+        survey.add_arcs(name_hashes(chunk.source), name_hashes(chunk.target), chunk.weight, chunk.delta)
     return survey

@@ -1,0 +1,72 @@
+"""NumPy's arrays: an edge list by rows or by columns, or an adjacency matrix."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from gpusketch.core.arrays import Ints, slices
+from gpusketch.io.formats.chunks import Chunk
+from gpusketch.io.formats.declared import declared_count
+from gpusketch.io.formats.typed import RECORDS, SAMPLED_VALUES, typed_chunk, typed_places
+from gpusketch.io.inputs import Input
+from gpusketch.io.text.dialect import could_be_table, table_or_edges
+from gpusketch.io.text.fields import Blame
+
+MAX_COLUMNS = 64  # no edge list has more that matter
+
+
+def recognises(file: Input) -> bool:
+    return file.head.startswith(b"\x93NUMPY")
+
+
+def _is_matrix(file: Input, array: np.ndarray) -> bool:
+    is_square = len(array) == array.shape[1] and array.dtype.kind != "U"
+    asked = file.options.format
+    if asked == "table" and not is_square:
+        raise file.error(f"an adjacency matrix is square, and this array has shape {array.shape}")
+    if not is_square or asked == "edges" or file.options.columns:
+        return False
+    could_be_edges = asked != "table" and len(array) in (2, 3) and (array[:, :2] % 1 == 0).all()
+    if could_be_edges and could_be_table(array.tolist()):
+        raise file.error(f"this square array {table_or_edges()}")
+    return not could_be_edges
+
+
+def _blame_rows(file: Input, rows: Ints) -> Blame:
+    return lambda at, problem: file.error(f"row {rows[at] + 1}: {problem}")
+
+
+def _read_matrix(file: Input, array: np.ndarray) -> Iterator[Chunk]:
+    n = declared_count(file, len(array), "vertices")
+    yield Chunk.declaring(file, np.arange(n))
+    for part in slices(n, RECORDS // max(n, 1)):
+        block = np.asarray(array[part], np.float64)
+        row, column = np.nonzero(block)
+        yield Chunk(row + part.start, column, _blame_rows(file, row + part.start), block[row, column], is_matrix=True)
+
+
+def _read_columns(file: Input, titles: list[str], columns: list[np.ndarray]) -> Iterator[Chunk]:
+    place = typed_places(file, titles, columns[2][:SAMPLED_VALUES].tolist() if len(columns) > 2 else [])
+    for part in slices(len(columns[0]), RECORDS):
+        values = {role: columns[index][part] for role, index in place.items()}
+        native = {role: pa.array(array.astype(array.dtype.newbyteorder("="))) for role, array in values.items()}
+        yield typed_chunk(file, native, part.start)
+
+
+def read(file: Input) -> Iterator[Chunk]:
+    try:
+        array = np.load(file.seekable_path(), mmap_mode="r", allow_pickle=False)
+    except Exception as error:  # NumPy's header parser raises whatever Python's does
+        raise file.error(f"it is no .npy file of numbers, or is cut short ({error})") from error
+    if array.dtype.names and array.ndim == 1:
+        return _read_columns(file, list(array.dtype.names), [array[name] for name in array.dtype.names])
+    if array.ndim != 2 or array.dtype.kind not in "biufU":
+        raise file.error(
+            f"an array of shape {array.shape} and type {array.dtype} is neither an edge list nor an adjacency matrix"
+        )
+    if _is_matrix(file, array):
+        return _read_matrix(file, array)
+    edge_in_each_column = len(array) in (2, 3) and array.shape[1] > 4
+    columns = list(array if edge_in_each_column else array.T[:MAX_COLUMNS])
+    return _read_columns(file, [f"column {k + 1}" for k in range(len(columns))], columns)

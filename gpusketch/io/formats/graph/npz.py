@@ -1,0 +1,90 @@
+"""What ``scipy.sparse.save_npz`` writes, and perhaps the vertices' names beside it."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+
+from gpusketch.core.arrays import slices
+from gpusketch.core.errors import InputError
+from gpusketch.io.formats.chunks import Chunk
+from gpusketch.io.formats.declared import declared_count
+from gpusketch.io.formats.typed import RECORDS, blame_counting, typed_names
+from gpusketch.io.inputs import Input
+from gpusketch.io.options import MAX_DECLARED_VERTICES
+from gpusketch.io.text.fields import check_range
+from gpusketch.results.sparsifier import Sparsifier
+
+MAX_READ_BYTES = 2**31
+
+
+def recognises(file: Input) -> bool:
+    return file.head.startswith(b"PK\x03\x04")
+
+
+class _Member:
+    """An array in a zip file, read a part at a time."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        npy = np.lib.format
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, _, self._dtype = read_header(stream)
+        self._stream = stream
+        self.size = math.prod(shape)
+
+    def read(self, count: int | None = None) -> np.ndarray:
+        count = self.size if count is None else count
+        if count > MAX_DECLARED_VERTICES + 1 or count * self._dtype.itemsize > MAX_READ_BYTES:
+            raise ValueError("an array is larger than the limit")
+        return np.frombuffer(self._stream.read(count * self._dtype.itemsize), self._dtype, count)
+
+
+def _chunks(file: Input, archive: zipfile.ZipFile) -> Iterator[Chunk]:
+    members = {name.removesuffix(".npy"): _Member(archive.open(name)) for name in archive.namelist()}
+    layout = members["format"].read().astype(str)[0]
+    n, columns = members["shape"].read().tolist()
+    if n != columns or layout not in ("csr", "csc", "coo"):
+        raise ValueError(f"it is a {n} by {columns} {layout} matrix; save a square one as csr, csc or coo")
+    names = np.arange(declared_count(file, n, "vertices"))
+    if "names" in members:
+        names = typed_names(file, pa.array(members["names"].read(n)), blame_counting(file, "name", 0))
+    yield Chunk.declaring(file, names)
+
+    row_starts = None if layout == "coo" else members["indptr"].read(n + 1)
+    for part in slices(members["data"].size, RECORDS):
+        count = part.stop - part.start
+        if row_starts is None:
+            row = members["row"].read(count)
+            column = members["col"].read(count)
+        else:
+            row = np.searchsorted(row_starts, np.arange(part.start, part.stop), "right") - 1
+            column = members["indices"].read(count)
+        blame = blame_counting(file, "entry", part.start)
+        u, v = (names.take(check_range(end.astype(np.int64), blame, 0, n)) for end in (row, column))
+        yield Chunk(u, v, blame, members["data"].read(count).astype(np.float64, casting="same_kind"), is_matrix=True)
+
+
+def read(file: Input) -> Iterator[Chunk]:
+    try:
+        with zipfile.ZipFile(file.seekable_path()) as archive:
+            yield from _chunks(file, archive)
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, KeyError, ValueError, TypeError, NotImplementedError, RuntimeError) as error:
+        raise file.error(f"it is not a sparse matrix from scipy.sparse.save_npz, or is damaged ({error})") from error
+
+
+def write(stream: IO[bytes], graph: Sparsifier) -> None:
+    matrix = graph.to_scipy()
+    arrays = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
+    arrays["format"] = b"csr"
+    names = graph.names
+    if names is not None:
+        arrays["names"] = np.array([str(name) for name in names]) if names.dtype == object else names
+    memory = io.BytesIO()  # a zip file needs to seek, and a compressed stream cannot
+    np.savez_compressed(memory, **arrays)
+    stream.write(memory.getbuffer())

@@ -1,0 +1,93 @@
+"""GraphZeppelin's binary streams."""
+
+import os
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusketch.core.arrays import Ints
+from gpusketch.core.batch import Batch
+from gpusketch.core.messages import option
+from gpusketch.io.formats.chunks import Chunk
+from gpusketch.io.formats.declared import check_found, declared_count
+from gpusketch.io.formats.typed import RECORDS, blame_counting
+from gpusketch.io.inputs import Input
+from gpusketch.io.text.fields import Blame, check_range
+
+HEADER = struct.Struct("<IQ")  # vertices, updates
+RECORD = np.dtype([("kind", "u1"), ("u", "<u4"), ("v", "<u4")])
+INSERT, DELETE, QUERY = range(3)
+
+# The format has no mark of its own. It is known by a plausible count, and the kinds of its first records.
+MAX_UPDATES = 2**48
+SIGNATURE_BYTES = HEADER.size + 100 * RECORD.itemsize
+
+
+def declared_vertices(head: bytes) -> int:
+    """0 if these bytes do not start such a stream."""
+    if len(head) < HEADER.size:
+        return 0
+    n, updates = HEADER.unpack_from(head)
+    kinds = head[HEADER.size : SIGNATURE_BYTES : RECORD.itemsize]
+    return n if updates < MAX_UPDATES and max(kinds, default=INSERT) <= QUERY else 0
+
+
+def recognises(file: Input) -> bool:
+    return declared_vertices(file.head) > 0
+
+
+def chunk_of(kind: np.ndarray, u: Ints, v: Ints, blame: Blame) -> Chunk:
+    """Without the queries."""
+    if len(kind) and (kind.min() < INSERT or kind.max() > QUERY):
+        at = int(((kind < INSERT) | (kind > QUERY)).argmax())
+        problem = f"the update's type is {kind[at]}, not 0 (insert), 1 (delete) or 2 (query)"
+        raise blame(at, f"{problem}; check {option('format')}")
+    delta = 1 - 2 * kind.astype(np.int8)
+    if kind.max(initial=INSERT) < QUERY:
+        return Chunk(u, v, blame, delta=delta)
+    places = np.flatnonzero(kind != QUERY)
+    return Chunk(u[places], v[places], lambda at, problem: blame(int(places[at]), problem), delta=delta[places])
+
+
+def _own_records(file: Input, declared: int) -> range:
+    """Those that fall to this part of the file. The stream is left at the first."""
+    part = file.part
+    if not file.is_plain:
+        return range(0 if part.index else declared)
+    check_found(file, "updates", declared, (os.path.getsize(part.path) - HEADER.size) // RECORD.itemsize)
+    own = range(declared * part.index // part.count, declared * (part.index + 1) // part.count)
+    file.seek(HEADER.size + own.start * RECORD.itemsize)
+    return own
+
+
+def read(file: Input) -> Iterator[Chunk]:
+    header = file.stream.read(HEADER.size)
+    if len(header) < HEADER.size:
+        raise file.error(f"it is too short for a GraphZeppelin stream; check {option('format')}")
+    n, declared = HEADER.unpack(header)
+    yield Chunk.declaring(file, np.arange(declared_count(file, n, "vertices")))
+
+    own = _own_records(file, declared)
+    done = own.start
+    while done < own.stop:
+        data = file.stream.read(min(RECORDS, own.stop - done) * RECORD.itemsize)
+        records = np.frombuffer(data, RECORD, len(data) // RECORD.itemsize)
+        if not len(records):
+            check_found(file, "updates", declared, done)
+        u, v = (records[end].astype(np.int64) for end in "uv")
+        chunk = chunk_of(records["kind"].copy(), u, v, blame_counting(file, "update", done))
+        for ends in (chunk.source, chunk.target):
+            check_range(ends, chunk.blame, 0, n)
+        yield chunk
+        done += len(records)
+    if own and not file.is_plain and file.stream.read(1):
+        raise file.error(f"{declared} updates declared, and more follow; mend the count")
+
+
+def records_of(batch: Batch) -> memoryview:
+    records = np.empty(len(batch.u), RECORD)
+    records["kind"] = batch.delta < 0
+    records["u"] = batch.u
+    records["v"] = batch.v
+    return records.view(np.uint8).data

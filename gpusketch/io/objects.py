@@ -1,0 +1,211 @@
+"""Graphs and streams in memory as sources. docs/api.md lists the forms."""
+
+import sys
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from gpusketch.backends import get_backend, host_backend
+from gpusketch.backends.updates import check_updates
+from gpusketch.core.arrays import Ints, to_host
+from gpusketch.core.batch import Batch
+from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
+from gpusketch.core.errors import InputError
+from gpusketch.core.names import NameArray, name_array
+from gpusketch.io.source import Source
+from gpusketch.io.survey import Survey
+from gpusketch.io.text.dialect import header_roles, places_of
+from gpusketch.io.text.fields import shown
+from gpusketch.results.adjacency import as_sparsifier
+from gpusketch.results.hypergraph import Hypergraph, sample_of
+from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, check_ragged
+from gpusketch.summary import Accepts
+
+GraphLike: TypeAlias = Any  # other libraries' classes, known by what they offer
+DLPACK_CUDA = 2
+
+
+class Arcs(Source[Batch]):
+    """A list of edges, in which each may be listed both ways."""
+
+    label = "the graph"
+
+    def __init__(
+        self, n: int | None, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, names: NameArray | None = None
+    ) -> None:
+        super().__init__()
+        limit = MAX_VERTICES if n is None else check_integer("n", n, 0, MAX_VERTICES)
+        arcs = check_updates(host_backend(), limit, u, v, weight)
+        self._arcs = Batch(arcs.u, arcs.v, np.broadcast_to(np.int8(1), len(arcs.u)), arcs.weight)
+        self.n = 1 + int(max(arcs.u.max(initial=-1), arcs.v.max(initial=-1))) if n is None else limit
+        self.names = names
+        self.both_ways = "auto"
+        self.survey = Survey()
+        self.survey.add_arcs(arcs.u, arcs.v, arcs.weight, None)
+        self.weight_range = self.survey.weight_range
+
+    @classmethod
+    def of_graph(cls, graph: Sparsifier) -> Self:
+        return cls(graph.n, graph.u, graph.v, graph.weight, graph.names)
+
+    def batches(self, accepts: Accepts) -> Iterator[Batch]:
+        u, v, delta, weight = self._arcs
+        if weight is not None and not accepts.any_weight:
+            weight = np.where(u == v, 0.0, weight)  # a loop's weight does not matter
+        yield Batch(u, v, delta, weight)
+
+
+class Batches(Source[Batch]):
+    """Any iterable of batches."""
+
+    label = "the stream"
+
+    def __init__(self, n: int, weight_range: WeightRange | None, batches: Callable[[], Iterable[Batch]]) -> None:
+        super().__init__()
+        self.n = check_integer("vertices", n, 1, MAX_VERTICES)
+        self.weight_range = check_weight_range(weight_range)
+        self._batches = batches
+
+    def batches(self, accepts: Accepts) -> Iterator[Batch]:
+        for batch in self._batches():
+            if not isinstance(batch, tuple) or len(batch) not in (3, 4):
+                raise InputError(f"a stream must yield batches of (u, v, delta[, weight]), not {shown(batch)}")
+            u, v, delta, weight = (*batch, None)[:4]
+            updates = check_updates(host_backend(), self.n, u, v, weight, delta)
+            delta = np.ones(len(updates.u), np.int8) if updates.delta is None else updates.delta
+            yield Batch(updates.u, updates.v, delta, updates.weight)
+
+
+class WholeHypergraph(Source[HyperedgeBatch]):
+    items = "hyperedges"
+    label = "the hypergraph"
+
+    def __init__(self, hypergraph: Hypergraph) -> None:
+        super().__init__()
+        self._sample = sample_of(hypergraph)
+        self.n = hypergraph.n
+        self.names = hypergraph.names
+
+    def batches(self, accepts: Accepts) -> Iterator[HyperedgeBatch]:
+        yield check_ragged(self.n, self._sample.sizes, self._sample.members, self._sample.weight)
+
+
+def _host_array(values: GraphLike) -> np.ndarray:
+    """Tensors of other libraries come through DLPack."""
+    if isinstance(values, np.ndarray | pa.Array) or hasattr(values, "get") or not hasattr(values, "__dlpack__"):
+        try:
+            return np.asarray(to_host(values))
+        except ValueError as error:
+            raise InputError(f"cannot make an array of this {type(values).__name__} ({error})") from error
+    if hasattr(values, "detach"):
+        values = values.detach()
+    if values.__dlpack_device__()[0] == DLPACK_CUDA:
+        return to_host(get_backend("cuda").xp.from_dlpack(values))
+    return np.from_dlpack(values)
+
+
+def _ordered(names: list[Hashable]) -> tuple[NameArray | None, dict[Hashable, int]]:
+    """Integers go in order, so that names 0 .. n-1 are their own positions; other names stay as they came."""
+    array = name_array(names)
+    if array.dtype != object:
+        array = np.sort(array)
+    position = {name: at for at, name in enumerate(array.tolist())}
+    return None if array.dtype != object and np.array_equal(array, np.arange(len(array))) else array, position
+
+
+def _from_networkx(graph: GraphLike) -> Arcs:
+    names, position = _ordered(list(graph.nodes))
+    arcs = [(position[a], position[b], weight) for a, b, weight in graph.edges(data="weight", default=1.0)]
+    u, v, weight = zip(*arcs, strict=True) if arcs else ((), (), ())
+    source = Arcs(len(position), u, v, weight, names)
+    if not graph.is_directed():
+        source.both_ways = "add"
+    return source
+
+
+def _table_ends(source: np.ndarray, target: np.ndarray) -> tuple[NameArray | None, Ints]:
+    """The names in two columns, and the position of each entry of both, end to end."""
+    if all(end.dtype.kind in "iu" and end.max(initial=0) < 2**63 for end in (source, target)):
+        numbers, place = np.unique(
+            np.concatenate([source, target], dtype=np.int64, casting="unsafe"), return_inverse=True
+        )
+        return None if np.array_equal(numbers, np.arange(len(numbers))) else numbers, place
+    listed = source.tolist() + target.tolist()
+    distinct = list(dict.fromkeys(listed))
+    if any(name is None or str(name) == "<NA>" or name != name for name in distinct):
+        raise InputError("the table has a row with no source or no target; drop it")
+    names, position = _ordered(distinct)
+    return names, np.array([position[name] for name in listed], np.int64)
+
+
+def _from_table(table: GraphLike) -> Sparsifier | Arcs:
+    titles = list(table.column_names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns)
+    if len(titles) > 1 and len(titles) == len(table) and list(getattr(table, "index", ())) == titles:
+        graph = as_sparsifier(table.to_numpy(), "the table")
+        graph.names = name_array(titles)
+        return graph
+    by_position = ["source", "target", "weight"][: len(titles)] if len(titles) <= 3 else []
+    roles = header_roles([str(title) for title in titles]) or by_position
+    if len(roles) < 2 or "op" in roles:
+        raise InputError(
+            f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}"
+        )
+    columns = {role: np.asarray(table[titles[index]]) for role, index in places_of(roles).items()}
+    names, place = _table_ends(columns["source"], columns["target"])
+    return Arcs(int(place.max(initial=-1)) + 1, place[: len(table)], place[len(table) :], columns.get("weight"), names)
+
+
+def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
+    ends = _host_array(edge_index)
+    if ends.ndim != 2 or 2 not in ends.shape:
+        raise InputError(f"an edge_index has 2 rows, and an adjacency matrix is square; this has shape {ends.shape}")
+    if weight is not None:
+        weight = _host_array(weight)
+        if weight.shape[1:] == (1,):
+            weight = weight[:, 0]
+    u, v = ends if len(ends) == 2 else ends.T
+    return Arcs(n, u, v, weight)
+
+
+def _from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None) -> Arcs:
+    if _host_array(columns[0]).ndim == 2:
+        return _from_edge_index(columns[0], columns[1], n)
+    u, v, *own_weight = map(_host_array, columns)
+    return Arcs(n, u, v, own_weight[0] if own_weight else weight)
+
+
+def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
+    array = _host_array(graph)
+    if array.ndim != 2 or array.dtype.kind not in "biuf":
+        raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/api.md lists what sparsify takes")
+    if isinstance(graph, list) and isinstance(graph[0], tuple) and array.shape[1] in (2, 3):
+        return _from_tuple(tuple(array.T), weight, n)
+    is_matrix = len(array) == array.shape[1]
+    if array.shape == (2, 2):
+        is_matrix = weight is None and n is None and array[0, 1] == array[1, 0]
+        if is_matrix and array.dtype.kind in "iu" and array.diagonal().any():
+            raise InputError("a 2 by 2 array of integers could be a matrix or an edge_index; give n=, or use floats")
+    return as_sparsifier(array, "the graph") if is_matrix else _from_edge_index(array, weight, n)
+
+
+def read_object(graph: GraphLike, weight: GraphLike = None, n: int | None = None) -> Sparsifier | Arcs:
+    """A Sparsifier for a form that gives each pair one weight, and arcs for any list."""
+    if "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
+        return _from_networkx(graph)
+    if isinstance(graph, pa.Table | pa.RecordBatch) or hasattr(graph, "columns"):
+        return _from_table(graph)
+    if hasattr(graph, "edge_index"):
+        weight = getattr(graph, "edge_weight", None) if weight is None else weight
+        return _from_edge_index(graph.edge_index, weight, n or getattr(graph, "num_nodes", None))
+    if isinstance(graph, tuple) and len(graph) in (2, 3) and _host_array(graph[0]).ndim in (1, 2):
+        return _from_tuple(graph, weight, n)
+    if type(graph).__module__.startswith("cupyx"):
+        graph = graph.get()
+    if isinstance(graph, Sparsifier) or scipy.sparse.issparse(graph):
+        return as_sparsifier(graph, "the graph")
+    return _from_array(graph, weight, n)

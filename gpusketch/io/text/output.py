@@ -1,0 +1,85 @@
+"""Writing: an atomic, perhaps compressed stream, and lines of text made from columns."""
+
+import bz2
+import gzip
+import lzma
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpusketch.core.arrays import Floats, slices
+from gpusketch.core.names import Named, names_or_positions
+from gpusketch.core.storage import PathLike, atomic_path
+from gpusketch.results.sparsifier import Sparsifier
+
+LINES_AT_ONCE = 2**18
+GZIP_LEVEL = 6  # the gzip command's own default
+
+_PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
+    ".gz": lambda stream: gzip.GzipFile("", "wb", GZIP_LEVEL, stream, mtime=0),
+    ".bz2": lambda stream: bz2.BZ2File(stream, "wb"),
+    ".xz": lambda stream: lzma.LZMAFile(stream, "wb"),  # noqa: SIM115 (its caller closes it)
+    ".zst": lambda stream: pa.CompressedOutputStream(stream, "zstd"),
+    ".zstd": lambda stream: pa.CompressedOutputStream(stream, "zstd"),
+}
+
+
+def can_seek(path: PathLike) -> bool:
+    return str(path) != "-" and Path(path).suffix.lower() not in _PACKERS
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that appears only when it is whole, compressed if its suffix says so; or standard output for "-"."""
+    if str(path) == "-":
+        # Not sys.stdout.buffer: under PYTHONUNBUFFERED it is a raw file, whose writes a signal can cut short.
+        sys.stdout.flush()
+        with open(sys.stdout.fileno(), "wb", closefd=False) as piped:
+            yield piped
+        return
+    pack = _PACKERS.get(Path(path).suffix.lower(), nullcontext)
+    with atomic_path(path) as temporary, open(temporary, "wb") as stream, pack(stream) as packed:
+        yield packed
+
+
+def write_text(stream: IO[bytes], lines: Iterable[str]) -> None:
+    for line in lines:
+        stream.write(f"{line}\n".encode())
+
+
+def write_lines(stream: IO[bytes], *columns: "str | np.ndarray | pa.Array") -> None:
+    """Each line is the columns' entries end to end. A str stands for itself on every line."""
+    texts = [column if isinstance(column, str) else pa.array(column).cast(pa.string()) for column in columns]
+    lines = pc.binary_join_element_wise(*texts, "\n", "")
+    if len(lines):
+        _, offsets, data = lines.buffers()
+        stream.write(data[: np.frombuffer(offsets, np.int32)[len(lines)]])
+
+
+def short_number(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def quoted(name: str, special: str) -> str:
+    """In quotes where the bare name would read as something else."""
+    awkward = re.search(f'[{special}"\n]|^[#%]|^[+-]( |$)|^\\s|\\s$', name)
+    return '"' + name.replace('"', '""') + '"' if awkward else name
+
+
+def written_names(owner: Named, escape: Callable[[str], str] = str) -> pa.Array:
+    names = names_or_positions(owner)
+    return pa.array([escape(str(name)) for name in names], pa.string()) if names.dtype == object else pa.array(names)
+
+
+def named_edges(graph: Sparsifier, escape: Callable[[str], str]) -> Iterator[tuple[pa.Array, pa.Array, Floats]]:
+    """The columns of a graph's edges, some at a time."""
+    names = written_names(graph, escape)
+    for part in slices(len(graph.u), LINES_AT_ONCE):
+        yield names.take(graph.u[part]), names.take(graph.v[part]), graph.weight[part]
