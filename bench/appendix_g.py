@@ -7,7 +7,7 @@ import sys
 import numpy as np
 from matplotlib.figure import Figure
 
-from gpusketch.insertion.graph.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import SCHEMES
 from tests.support.appendix_g import error_at
 from tests.support.families import data_folder
 
@@ -26,7 +26,7 @@ def main():
     panels.append(("synthetic", "stream length, at a budget of 1,500", [(m, 1500, m) for m in LENGTHS]))
     figure = Figure(figsize=(4.2 * len(panels), 4.2), layout="constrained")
     for axes, (graph, label, points) in zip(figure.subplots(1, len(panels)), panels, strict=True):
-        for colour, method in enumerate((*METHODS, "offline")):
+        for colour, method in enumerate((*SCHEMES, "offline")):
             for fit in (True, False)[method == "offline" :]:
                 runs = np.array(
                     [[error_at(graph, method, b, fit, seed, m) for seed in range(SEEDS)] for _, b, m in points]

@@ -11,7 +11,7 @@ import logging
 import numpy as np
 
 import gpusketch as gs
-from gpusketch.insertion.graph.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import SCHEMES
 from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.support.cases import dictionary, uneven_groups
 from tests.support.families import FAMILIES, sketch_of
@@ -104,7 +104,7 @@ def rows(seed):
 
 
 CASES = {
-    **{f"insertion {m}, {order}": functools.partial(insertion, m, order) for m in METHODS for order in ORDERS},
+    **{f"insertion {m}, {order}": functools.partial(insertion, m, order) for m in SCHEMES for order in ORDERS},
     **{
         f"hypergraph {m}, {'all cuts' if small else 'search'}": functools.partial(hypergraph, m, small)
         for m in RATES

@@ -6,22 +6,55 @@ Needs the `distributed` extra. Every worker must see the files under the same pa
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Unpack, overload
 
 from gpusketch.backends.host import thread_count
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError, missing_extra
+from gpusketch.core.messages import option
 from gpusketch.io.files import Paths
+from gpusketch.io.options import SourceOptions
 from gpusketch.linear.graph import GraphSketch
-from gpusketch.pipeline.cluster import ClusterReader
 from gpusketch.pipeline.reader import EdgeReader
+from gpusketch.pipeline.summarise import summarise
+from gpusketch.summary import Summary, SummaryT
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 __all__ = ["connect", "sketch_files"]
 
+MAX_LOCAL_WORKERS = 1024
+
 
 @contextmanager
-def connect(workers: int | None = None, scheduler: str | None = None) -> Iterator[Any]:
-    """A ``Client`` for the cluster at `scheduler`, or for a new local one that listens on loopback only."""
+def connect(workers: int | None = None, scheduler: str | None = None) -> Iterator["Client"]:
+    """A context manager that gives a Dask client.
+
+    Parameters
+    ----------
+    workers : int, optional
+        Start a local cluster of this many, which listens on loopback only.
+    scheduler : str, optional
+        Or join the cluster at this address.
+
+    Returns
+    -------
+    context manager of dask.distributed.Client
+
+    Raises
+    ------
+    InputError
+        If the scheduler cannot be reached.
+    GpusketchError
+        If Dask is not installed.
+
+    Examples
+    --------
+    >>> with gs.distributed.connect(workers=2) as client:  # doctest: +SKIP
+    ...     print(len(client.nthreads()))
+    2
+    """
     try:
         from distributed import Client, LocalCluster
     except ImportError as error:
@@ -34,7 +67,7 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         with client:
             yield client
         return
-    count = check_integer("workers", workers, 1, 1024)
+    count = check_integer(option("workers"), workers, 1, MAX_LOCAL_WORKERS)
     # A sketch cannot be spilled, so Dask's memory manager could only kill the worker that holds it.
     options = {"host": "127.0.0.1", "memory_limit": 0, "silence_logs": logging.CRITICAL}
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
@@ -46,12 +79,45 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         yield client
 
 
-def sketch_files(paths: Paths, client: Any, make: Callable[[EdgeReader], Any] | None = None, **options: Any) -> Any:
-    """Summarise files on the cluster of a Dask ``Client``, and return the merged summary.
+@overload
+def sketch_files(
+    paths: Paths, client: "Client", make: None = None, **options: Unpack[SourceOptions]
+) -> GraphSketch: ...
 
-    `make` is given the reader, whose `n` and `weight_range` are then known, and returns an empty summary that can
-    merge; by default a GraphSketch at ε = 0.5. Each worker uses its own best backend. `options` are EdgeReader's.
+
+@overload
+def sketch_files(
+    paths: Paths, client: "Client", make: Callable[[EdgeReader], SummaryT], **options: Unpack[SourceOptions]
+) -> SummaryT: ...
+
+
+def sketch_files(
+    paths: Paths,
+    client: "Client",
+    make: Callable[[EdgeReader], Summary] | None = None,
+    **options: Unpack[SourceOptions],
+) -> Summary:
+    """`summarise` on a cluster. Each worker uses its own best backend.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+    client : dask.distributed.Client
+    make, **options
+        As `summarise` takes them. The summary must be one that merges.
+
+    Returns
+    -------
+    summary
+
+    Raises
+    ------
+    InputError
+        If a file is missing or bad, or the summary cannot merge.
+
+    Examples
+    --------
+    >>> with gs.distributed.connect(workers=2) as client:  # doctest: +SKIP
+    ...     sketch = gs.distributed.sketch_files(["monday.txt", "tuesday.txt"], client)
     """
-    reader = ClusterReader(client, paths, **options)
-    template = make(EdgeReader._around(reader)) if make else GraphSketch(reader.n, weight_range=reader.weight_range)
-    return reader.summarise(template, "auto")
+    return summarise(paths, make, client=client, **options)

@@ -15,21 +15,20 @@ def main():
     import atheris
 
     import gpusketch as gs
-    from gpusketch.io import translate
-    from gpusketch.io.formats import hypergraph_readers
-    from gpusketch.io.options import GRAPH_FORMATS, HYPERGRAPH_FORMATS
-    from gpusketch.io.text import fields
-    from gpusketch.pipeline import reader as source
+    from gpusketch.io import names
+    from gpusketch.io.formats import FORMATS, HYPERGRAPH_FORMATS, declared
     from tests.io.test_inputs import READ, REFUSED
+
+    readers = {entry.name: gs.read_hypergraph for entry in HYPERGRAPH_FORMATS}
+    assert all(entry.module.read for entry in FORMATS.values())  # this imports them, to be instrumented
 
     # One by one, because an editable install's import hook bypasses the fuzzer's own.
     parsers = [f for f in gc.get_objects() if type(f) is FunctionType and "/gpusketch/io/" in f.__code__.co_filename]
     assert len(parsers) > 100
     for function in parsers:
         atheris.instrument_func(function)
-    formats = [None] * 6 + [name for name in GRAPH_FORMATS + HYPERGRAPH_FORMATS if name not in ("parquet", "simplices")]
-    fields.declared_count.__defaults__ = (None, 10_000)  # a declared size within the limit is slow, but no fault
-    translate.MAX_DECLARED_VERTICES = 10_000
+    formats = [None] * 6 + [name for name in FORMATS if name not in ("parquet", "simplices")]
+    declared.MAX_DECLARED_VERTICES = names.MAX_DECLARED_VERTICES = 10_000  # more would be slow, but no fault
     folder = Path(tempfile.mkdtemp(prefix="gpusketch-fuzz-"))
     (corpus := folder / "corpus").mkdir()
     samples = [
@@ -57,9 +56,7 @@ def main():
         name = formats[data[0] % len(formats)] if data else None
         (folder / "input").write_bytes(data[1:])
         with suppress(gs.GpusketchError):
-            (hypergraph_readers.read_hypergraph if name in HYPERGRAPH_FORMATS else source.read_graph)(
-                folder / "input", format=name
-            )
+            readers.get(name, gs.read_graph)(folder / "input", format=name)
 
     atheris.Setup(
         [sys.argv[0], str(corpus), "-timeout=20", "-seed=1", f"-artifact_prefix={folder}/", *sys.argv[1:]], read

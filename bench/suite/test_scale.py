@@ -7,7 +7,7 @@ import numpy as np
 import gpusketch as gs
 from bench.measure import finish_command, once, start_command
 from gpusketch import gallery
-from gpusketch.io.formats.binary import ZEPPELIN_HEADER, ZEPPELIN_RECORD
+from gpusketch.io.formats.graph import zeppelin
 from tests.support.cases import peeled_alone
 from tests.support.families import false_edges, streamed
 
@@ -53,10 +53,10 @@ def test_a_billion_updates(benchmark, record, long, tmp_path):
         flags = f"generate blocks -n {n} --density 0.94 --churn 0.5 --binary -o -"
         source = subprocess.Popen([sys.executable, "-m", "gpusketch", *flags.split()], stdout=subprocess.PIPE)
         command = start_command("sparsify", "-", "-o", tmp_path / "h.tsv", "--json", stdin=subprocess.PIPE)
-        command.stdin.write(source.stdout.read(ZEPPELIN_HEADER.size))
-        while data := source.stdout.read(ZEPPELIN_RECORD.itemsize << 16):
+        command.stdin.write(source.stdout.read(zeppelin.HEADER.size))
+        while data := source.stdout.read(zeppelin.RECORD.itemsize << 16):
             command.stdin.write(data)
-            records = np.frombuffer(data, ZEPPELIN_RECORD)
+            records = np.frombuffer(data, zeppelin.RECORD)
             u, v, deleted = records["u"].astype(np.intp), records["v"].astype(np.intp), records["kind"].astype(np.intp)
             crossings[:] += np.bincount(deleted << 8 | masks.take(u) ^ masks.take(v), minlength=512)
             gaps = (forms.take(u) - forms.take(v)).view(np.float32).reshape(-1, 2)

@@ -69,6 +69,14 @@ def _root(
     pass
 
 
+def _explained(error: Exception) -> str:
+    if isinstance(error, GpusketchError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"{error!r} (this is a fault in gpusketch; GPUSKETCH_DEBUG=1 shows where)"
+
+
 def main() -> None:
     """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
     try:
@@ -76,8 +84,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("GPUSKETCH_DEBUG"):
             raise
-        known = isinstance(error, GpusketchError | OSError)
-        hint = "" if known else " (this is a fault in gpusketch; GPUSKETCH_DEBUG=1 shows where)"
-        message = "out of memory" if type(error) is MemoryError else f"{error}{hint}" if known else f"{error!r}{hint}"
-        print(f"error: {message}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, GpusketchError) and isinstance(error, ValueError) else 1)
+        print(f"error: {_explained(error)}", file=sys.stderr)
+        is_bad_input = isinstance(error, GpusketchError) and isinstance(error, ValueError)
+        sys.exit(2 if is_bad_input else 1)

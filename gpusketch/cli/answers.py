@@ -1,74 +1,78 @@
 """gpusketch resistance, solve, cut, embed and clusters: questions to a sparsifier."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude
+from gpusketch.cli.display import Facts, check_output, conclude
 from gpusketch.cli.flags import BackendName, Json, OptionalOutput, Reading, Seed
-from gpusketch.cli.sparsify import result_of
 from gpusketch.cli.tables import write_table
 from gpusketch.core.errors import InputError
 
-Graph = Annotated[str, Argument(metavar="GRAPH", help="A sparsifier or any graph, taken as it is; or a saved summary.")]
+if TYPE_CHECKING:
+    import numpy as np
+
+GraphPath = Annotated[
+    str, Argument(metavar="GRAPH", help="A sparsifier or any graph, taken as it is; or a saved summary.")
+]
 Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many.")]
 
 
 class _Question:
     def __init__(self, path: str, reading: Reading, backend: str, output: str, as_json: bool) -> None:
         from gpusketch.backends import get_backend
+        from gpusketch.core.names import names_or_positions
         from gpusketch.io.names import Vertices
+        from gpusketch.pipeline.job import graph_result_of
         from gpusketch.pipeline.saved import is_saved
+        from gpusketch.results.sparsifier import answer_on
 
-        self.output, self.as_json, engine = output or ("" if as_json else "-"), as_json, get_backend(backend)
-        if self.output:
-            check_output(self.output, [path], as_json)
-        self.graph = result_of(gs.load(path, backend)) if is_saved(path) else gs.read_graph(path, **reading.options())
-        if isinstance(self.graph, gs.Hypergraph):
-            raise InputError(f"{path} is a hypergraph's summary, and this takes a graph")
-        self.graph.report.backend = engine.name
-        self.vertices = Vertices(self.graph._labels(), f"is not in {path}")
+        self._output = output or ("" if as_json else "-")
+        self._as_json = as_json
+        self._backend = get_backend(backend)
+        if self._output:
+            check_output(self._output, [path], as_json)
+        self.graph = (
+            graph_result_of(gs.load(path, backend)) if is_saved(path) else gs.read_graph(path, **reading.options())
+        )
+        answer_on(self.graph, self._backend)
+        self._names = names_or_positions(self.graph)
+        self.vertices = Vertices(self._names, f"is not in {path}")
 
-    def listed(self, typed: list[str] | None, path: str | None, columns: int, flag: str) -> Any:
+    def listed(self, typed: list[str] | None, path: str | None, columns: int, flag: str) -> "np.ndarray":
         """Positions, a row for each column, from the command line or from a file."""
         import pyarrow
 
         from gpusketch.io.side_tables import read_vertex_table
 
         if bool(typed) == bool(path) or len(typed or ()) % columns:
-            raise InputError(f"name the vertices{' in pairs' * (columns > 1)} after GRAPH, or list them in {flag} FILE")
+            in_pairs = " in pairs" if columns > 1 else ""
+            raise InputError(f"name the vertices{in_pairs} after GRAPH, or list them in {flag} FILE")
         if path:
             return read_vertex_table(path, self.vertices, columns, numbered=False)[0]
-        return (
-            self.vertices.positions(pyarrow.array(typed), lambda _, problem: InputError(problem)).reshape(-1, columns).T
-        )
+        positions = self.vertices.positions(pyarrow.array(typed), lambda _, problem: InputError(problem))
+        return positions.reshape(-1, columns).T
 
-    def answer(self, key: str, titles: list[str], vertices: list[Any] | None, values: Any) -> None:
+    def answer(self, key: str, titles: list[str], vertices: "list[np.ndarray] | None", values: "np.ndarray") -> None:
+        """`vertices` are the columns of positions that the values are for; None means a row for each vertex."""
         import numpy as np
 
         graph = self.graph
-        if self.output:
-            write_table(
-                self.output,
-                graph,
-                titles,
-                [np.arange(graph.n)] if vertices is None else vertices,
-                list(values.reshape(len(values), -1).T),
-            )
-        facts = {
-            "vertices": graph.n,
-            "edges": len(graph.u),
-            "backend": graph.report.backend,
-            "warnings": graph.report.warnings,
-        }
-        if self.as_json and not self.output:
-            facts |= {key: values.tolist()} | ({"names": graph._labels().tolist()} if vertices is None else {})
-        conclude(facts, [], self.as_json)
+        facts: Facts = {"vertices": graph.n, "edges": len(graph.u), "backend": self._backend.name}
+        facts["warnings"] = graph.report.warnings
+        if self._output:
+            columns = list(values.reshape(len(values), -1).T)
+            write_table(self._output, graph, titles, vertices or [np.arange(graph.n)], columns)
+        else:
+            facts[key] = values.tolist()
+            if vertices is None:
+                facts["names"] = self._names.tolist()
+        conclude(facts, [], self._as_json)
 
 
 def resistance(
-    graph: Graph,
+    graph: GraphPath,
     reading: Reading,
     ends: Annotated[list[str] | None, Argument(metavar="[U V]...", help="Pairs of vertex names.")] = None,
     pairs: Annotated[str | None, Option(metavar="FILE", help="Two vertex names on each line.")] = None,
@@ -82,13 +86,12 @@ def resistance(
     """
     question = _Question(graph, reading, backend, output, as_json)
     u, v = question.listed(ends, pairs, 2, "--pairs")
-    question.answer(
-        "resistance", ["source", "target", "resistance"], [u, v], question.graph.resistance(u, v, by_name=False)
-    )
+    values = question.graph.resistance(u, v, by_name=False)
+    question.answer("resistance", ["source", "target", "resistance"], [u, v], values)
 
 
 def solve(
-    graph: Graph,
+    graph: GraphPath,
     currents: Annotated[
         str, Argument(metavar="B", help="Lines of a vertex name and one number for each right-hand side; others are 0.")
     ],
@@ -113,7 +116,7 @@ def solve(
 
 
 def cut(
-    graph: Graph,
+    graph: GraphPath,
     reading: Reading,
     members: Annotated[list[str] | None, Argument(metavar="[VERTEX]...", help="The names on one side.")] = None,
     side: Annotated[str | None, Option(metavar="FILE", help="A vertex name on each line.")] = None,
@@ -130,7 +133,7 @@ def cut(
 
 
 def embed(
-    graph: Graph,
+    graph: GraphPath,
     reading: Reading,
     k: Count = 2,
     output: OptionalOutput = "",
@@ -147,7 +150,7 @@ def embed(
 
 
 def clusters(
-    graph: Graph,
+    graph: GraphPath,
     reading: Reading,
     k: Count = 2,
     output: OptionalOutput = "",

@@ -1,6 +1,7 @@
 """gpusketch check"""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -23,34 +24,36 @@ def check(
 
     Example: gpusketch check stream.txt.gz sparse.tsv
     """
-    from gpusketch.cli.job import is_hypergraph
+    from gpusketch.core.names import names_or_positions
+    from gpusketch.io.formats.detect import is_hypergraph_file
+    from gpusketch.io.names import UnknownVertexError
 
-    hyper = is_hypergraph([graph], reading)
+    is_hypergraph = is_hypergraph_file(graph, reading.format)
     if plot:
         check_output(plot, [graph, sparsifier])
-        if hyper:
+        if is_hypergraph:
             raise InputError("--plot draws graphs, not hypergraphs; leave it out")
-    read = gs.read_hypergraph if hyper else gs.read_graph
+    read: Callable[..., Any] = gs.read_hypergraph if is_hypergraph else gs.read_graph
     whole = read(graph, **reading.options())
     try:
-        sparse = read(sparsifier, names=range(whole.n) if whole.names is None else whole.names)
-    except InputError as error:
-        raise InputError(str(error).replace("the --names list; make the list from all the inputs", graph)) from error
-    error_found = gs.hypergraph_error(whole, sparse) if hyper else gs.spectral_error(whole, sparse)
+        sparse = read(sparsifier, names=names_or_positions(whole))
+    except UnknownVertexError as unknown:
+        raise InputError(f"{unknown.place} is not in {graph}") from unknown
+
+    if is_hypergraph:
+        error = gs.hypergraph_error(whole, sparse)
+        found = f"error at least {error:.4f} (a lower bound, by search)"
+    else:
+        error = gs.spectral_error(whole, sparse)
+        found = f"spectral error {error:.4f}"
     if plot:
         gs.plot(sparse, plot, whole)
     facts = {
-        "error": error_found,
-        "lower_bound": hyper,
+        "error": error,
+        "lower_bound": is_hypergraph,
         "vertices": whole.n,
         "graph_edges": len(whole.weight),
         "edges": len(sparse.weight),
+        "notes": whole.report.notes,
     }
-    what = (
-        f"error at least {error_found:.4f} (a lower bound, by search)" if hyper else f"spectral error {error_found:.4f}"
-    )
-    conclude(
-        facts | {"notes": whole.report.notes},
-        [f"{what}, with {len(sparse.weight):,} of {len(whole.weight):,} edges"],
-        as_json,
-    )
+    conclude(facts, [f"{found}, with {len(sparse.weight):,} of {len(whole.weight):,} edges"], as_json)

@@ -1,12 +1,8 @@
 """gpusketch components"""
 
-from dataclasses import replace
-
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, describe_input
+from gpusketch.cli.display import check_output, conclude, describe_input, summary_facts
 from gpusketch.cli.flags import Inputs, Json, OptionalOutput, Reading, Sizing
-from gpusketch.cli.sketch import summary_facts
-from gpusketch.cli.sparsify import result_of
 from gpusketch.cli.tables import write_table
 
 
@@ -22,22 +18,20 @@ def components(
     import numpy as np
     import scipy.sparse.csgraph
 
-    from gpusketch.cli.job import Job
+    from gpusketch.pipeline.job import Job, graph_result_of
 
     if output:
         check_output(output, inputs, as_json)
-    summary = Job(inputs, reading, replace(sizing, method=sizing.method or "connectivity")).summary()
+    job = Job(inputs, reading.options(), sizing.settings(), default_method="connectivity")
+    with sizing.client() as client:
+        summary = job.summary(client)
     if isinstance(summary, gs.ConnectivitySketch):
         labels = summary.components()
     else:
-        labels = scipy.sparse.csgraph.connected_components(result_of(summary).to_scipy())[1]
+        labels = scipy.sparse.csgraph.connected_components(graph_result_of(summary, sizing.max_edges).to_scipy())[1]
     if output:
         write_table(output, summary, ["vertex", "component"], [np.arange(summary.n)], [labels])
     sizes = np.bincount(labels)
     facts = summary_facts(summary) | {"components": len(sizes), "largest": int(sizes.max())}
-    conclude(
-        facts,
-        [describe_input(facts), f"{len(sizes):,} components; the largest has {sizes.max():,} vertices"],
-        as_json,
-        output,
-    )
+    found = f"{len(sizes):,} components; the largest has {sizes.max():,} vertices"
+    conclude(facts, [describe_input(facts), found], as_json, output)

@@ -2,25 +2,49 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
+from typing import Self
 
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude
 from gpusketch.cli.flags import BackendName, Json, Plot, Seed
 from gpusketch.core.progress import readable_size
 
-VERTICES, CHURN = 600, 11
+VERTICES = 600
+CHURN = 11  # which makes two million updates
 
 
-def _stream(barbell: Any) -> Iterator[Any]:
+@dataclass
+class _Row:
+    method: str
+    sketch_bytes: int | None
+    edges: int
+    bridge: float
+    error: float
+    seconds: float | None
+
+    @classmethod
+    def of(cls, method: str, graph: "gs.Sparsifier", sparse: "gs.Sparsifier", seconds: float | None = None) -> Self:
+        bridge = sparse.cut(range(VERTICES // 2))
+        size = sparse.report.sketch_bytes or None
+        return cls(method, size, len(sparse.u), bridge, gs.spectral_error(graph, sparse), seconds)
+
+    def line(self) -> str:
+        size = readable_size(self.sketch_bytes) if self.sketch_bytes else "-"
+        seconds = f"{self.seconds:.1f}" if self.seconds else "-"
+        return f"{self.method:22}{size:>10}{self.edges:>12,}{self.bridge:>8.2f}{self.error:>7.2f}{seconds:>9}"
+
+
+def _stream(barbell: "gs.gallery.Family") -> Iterator["gs.Batch"]:
     """Until the last batch, the bridge is one of 90,001 edges between the halves."""
     import numpy as np
 
     half = VERTICES // 2
     u, v = np.divmod(np.arange(half * half), half)
-    yield u, v + half, 1
+    between = gs.Batch(u, v + half, np.ones(len(u), np.int8), None)
+    yield between
     yield from barbell.stream(CHURN)
-    yield u, v + half, -1
+    yield between._replace(delta=-between.delta)
 
 
 def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_json: Json = False) -> None:
@@ -33,36 +57,23 @@ def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_js
     if plot:
         check_output(plot, [])
     barbell = gs.gallery.barbell(VERTICES, seed=seed)
-    graph, rows, results = barbell.graph(), list[dict[str, Any]](), []
-
-    def add_row(method: str, sparse: Any, nbytes: int | None, seconds: float | None) -> None:
-        bridge = sparse.cut(range(VERTICES // 2))
-        rows.append(
-            {
-                "method": method,
-                "sketch_bytes": nbytes,
-                "edges": len(sparse.u),
-                "bridge": bridge,
-                "error": gs.spectral_error(graph, sparse),
-                "seconds": seconds,
-            }
-        )
-
+    graph = barbell.graph()
+    rows = []
+    results = []
     for decoder in ("auto", "heavy-hitter"):
-        start, sketch = (
-            time.perf_counter(),
-            gs.GraphSketch(VERTICES, seed=seed, backend=backend, decoder=decoder, buffer=False),
-        )
+        start = time.perf_counter()
+        sketch = gs.GraphSketch(VERTICES, seed=seed, backend=backend, decoder=decoder, buffer=False)
         for batch in _stream(barbell):
             sketch.update(*batch)
-        results.append(sketch.sparsify())
-        add_row(f"{results[-1].report.method} decoder", results[-1], sketch.nbytes, time.perf_counter() - start)
-    kept = make_rng(seed).choice(len(graph.u), rows[0]["edges"], replace=False)
-    add_row(
-        "uniform sampling", gs.Sparsifier(VERTICES, graph.u[kept], graph.v[kept], len(graph.u) / len(kept)), None, None
-    )
+        sparse = sketch.sparsify()
+        rows.append(_Row.of(f"{sparse.report.method} decoder", graph, sparse, time.perf_counter() - start))
+        results.append(sparse)
+    kept = make_rng(seed).choice(len(graph.u), rows[0].edges, replace=False)
+    uniform = gs.Sparsifier(VERTICES, graph.u[kept], graph.v[kept], len(graph.u) / len(kept))
+    rows.append(_Row.of("uniform sampling", graph, uniform))
     if plot:
         gs.plot(results[0], plot, graph)
+
     report = results[0].report
     lines = [
         f"Two cliques of {VERTICES // 2} vertices arrive in {report.updates:,} insertions and deletions "
@@ -70,20 +81,15 @@ def demo(seed: Seed = 0, backend: BackendName = "auto", plot: Plot = None, as_js
         f"Every edge between them is deleted again, except one bridge. {len(graph.u):,} edges are left.",
         "",
         f"{'ε = 0.5':22}{'sketch':>10}{'edges kept':>12}{'bridge':>8}{'error':>7}{'seconds':>9}",
-        *(
-            f"{row['method']:22}{readable_size(row['sketch_bytes']) if row['sketch_bytes'] else '-':>10}"
-            f"{row['edges']:>12,}{row['bridge']:>8.2f}{row['error']:>7.2f}"
-            f"{format(row['seconds'], '.1f') if row['seconds'] else '-':>9}"
-            for row in rows
-        ),
+        *(row.line() for row in rows),
     ]
     facts = {
         "vertices": VERTICES,
         "updates": report.updates,
-        "edges": rows[0]["edges"],
+        "edges": rows[0].edges,
         "sketch_bytes": report.sketch_bytes,
         "backend": report.backend,
+        "warnings": [warning for result in results for warning in result.report.warnings],
+        "results": [vars(row) for row in rows],
     }
-    conclude(
-        facts | {"warnings": [w for result in results for w in result.report.warnings], "results": rows}, lines, as_json
-    )
+    conclude(facts, lines, as_json)

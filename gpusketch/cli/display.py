@@ -7,10 +7,16 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from gpusketch.core import progress
 from gpusketch.core.errors import GpusketchError, InputError
+
+if TYPE_CHECKING:
+    from gpusketch.results.report import Report
+    from gpusketch.summary import Summary
+
+Facts: TypeAlias = dict[str, Any]  # what --json prints
 
 _BYTE_STAGES = ("scanning", "reading")
 
@@ -42,10 +48,13 @@ class _Bar:
         if stage != self.stage:
             for task in self.bar.task_ids:
                 self.bar.remove_task(task)
-            self.stage, self.task = stage, self.bar.add_task(stage, total=total, rate="")
+            self.stage = stage
+            self.task = self.bar.add_task(stage, total=total, rate="")
             self.bar.start()
         speed = self.bar.tasks[0].speed
-        rate = "" if not speed else f"{progress.readable_size(speed)}/s" if stage in _BYTE_STAGES else f"{speed:,.1f}/s"
+        rate = ""
+        if speed:
+            rate = f"{progress.readable_size(speed)}/s" if stage in _BYTE_STAGES else f"{speed:,.1f}/s"
         self.bar.update(self.task, completed=done, total=total, rate=rate)
 
     def clear(self) -> None:
@@ -59,9 +68,10 @@ def clear_bar() -> None:
 
 
 @contextmanager
-def session() -> Iterator[None]:
+def showing_progress() -> Iterator[None]:
     with ExitStack() as stack:
-        progress.log.addHandler(handler := _Warnings())
+        handler = _Warnings()
+        progress.log.addHandler(handler)
         stack.callback(progress.log.removeHandler, handler)
         if sys.stderr.isatty():
             stack.callback(progress.watcher.reset, progress.watcher.set(_Bar()))
@@ -85,13 +95,13 @@ def check_output(output: str, inputs: list[str], as_json: bool = False) -> None:
         raise InputError(f"{output} is also an input, and would be lost; choose another name")
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_json, value))}]"
     return "1e999" if isinstance(value, float) and math.isinf(value) else json.dumps(value)  # JSON has no Infinity
 
 
-def conclude(facts: dict[str, Any], lines: list[str], as_json: bool, output: str | None = None) -> None:
+def conclude(facts: Facts, lines: list[str], as_json: bool, output: str | None = None) -> None:
     """Print the notes, and then the facts as JSON or the lines for a person. A piped result stays alone."""
     clear_bar()
     for note in facts.get("notes", []):
@@ -102,13 +112,24 @@ def conclude(facts: dict[str, Any], lines: list[str], as_json: bool, output: str
         print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
 
 
-def report_facts(report: Any, vertices: int, edges: int | None) -> dict[str, Any]:
+def report_facts(report: "Report", vertices: int, edges: int | None) -> Facts:
     return {"vertices": vertices, "edges": edges, **vars(report)}
 
 
-def describe_input(facts: dict[str, Any]) -> str:
+def describe_input(facts: Facts) -> str:
     size = progress.readable_size(facts["sketch_bytes"])
     return (
         f"{facts['vertices']:,} vertices, {facts['updates']:,} updates, held in {size} ({facts['method']}, "
         f"{facts['backend']} backend)"
     )
+
+
+def summary_facts(summary: "Summary") -> Facts:
+    from gpusketch.summary import describe
+
+    return report_facts(describe(summary), summary.n, getattr(summary, "edges_held", None))
+
+
+def conclude_saved(summary: "Summary", output: str, as_json: bool) -> None:
+    facts = summary_facts(summary)
+    conclude(facts, [describe_input(facts), f"saved in {output}"], as_json)

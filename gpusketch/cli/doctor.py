@@ -14,14 +14,13 @@ def doctor(as_json: Json = False) -> None:
     from gpusketch.backends import get_backend
     from gpusketch.pipeline.doctor import diagnose
 
-    results, chosen = diagnose(), get_backend("auto").name
-    lines = [
-        f"{r.backend:7} {r.status:8} {r.detail}"
-        + (f"; {r.updates_per_second / 1e6:.1f} M updates/s" if r.updates_per_second else "")
-        for r in results
-    ]
-    conclude(
-        {"backend": chosen, "backends": [vars(r) for r in results]}, [*lines, f"--backend auto uses {chosen}"], as_json
-    )
+    results = diagnose()
+    chosen = get_backend("auto").name
+    lines = []
+    for result in results:
+        speed = f"; {result.updates_per_second / 1e6:.1f} M updates/s" if result.updates_per_second else ""
+        lines.append(f"{result.backend:7} {result.status:8} {result.detail}{speed}")
+    facts = {"backend": chosen, "backends": [vars(result) for result in results]}
+    conclude(facts, [*lines, f"--backend auto uses {chosen}"], as_json)
     if any(result.status == "faulty" for result in results):
         raise typer.Exit(1)

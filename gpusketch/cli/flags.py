@@ -4,10 +4,16 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+import gpusketch as gs
+from gpusketch.core.messages import wording
+from gpusketch.io.formats import GRAPH_FORMATS, HYPERGRAPH_FORMATS, listed
+from gpusketch.pipeline.methods import listed_by_group
 
 Inputs = Annotated[
     list[str], Argument(metavar="IN...", help="Graphs, streams or saved summaries; - is standard input.")
@@ -26,8 +32,7 @@ class Reading:
         str | None,
         Option(
             metavar="F",
-            help="edges, csv, tsv, table, mtx, metis, dimacs, zeppelin, zeppelin-text, parquet, npy, npz, "
-            "graphml; hmetis, hif, hyperedges, simplices. Default: detect.",
+            help=f"{listed(GRAPH_FORMATS)}; {listed(HYPERGRAPH_FORMATS)}. Default: detect.",
         ),
     ] = None
     columns: Annotated[
@@ -73,9 +78,7 @@ class Sizing:
         str | None,
         Option(
             metavar="M",
-            help="With deletions: sketch (default), heavy-hitter, cut, oversampled, connectivity. Insertions "
-            "only: resparsify, online, merge-reduce, online-merge-reduce, mincut. In memory: bss. Hypergraphs: "
-            "streaming (default), online, online-fast.",
+            help=f"{listed_by_group()} Default: sketch, or streaming.",
         ),
     ] = None
     weight_range: Annotated[
@@ -100,6 +103,21 @@ class Sizing:
     workers: Annotated[int | None, Option(metavar="K", help="Share the input among K local Dask workers.")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")] = None
 
+    def settings(self) -> dict[str, Any]:
+        """The flags that were given, but for those of the cluster."""
+        given = {
+            flag.name: getattr(self, flag.name)
+            for flag in dataclasses.fields(self)
+            if getattr(self, flag.name) != flag.default
+        }
+        return {name: value for name, value in given.items() if name not in ("workers", "scheduler")}
+
+    def client(self) -> AbstractContextManager[object]:
+        """It gives None unless a cluster was asked for."""
+        if self.workers is None and self.scheduler is None:
+            return nullcontext()
+        return gs.distributed.connect(self.workers, self.scheduler)
+
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give Typer each dataclass parameter as separate flags, and run the function with progress and notes shown."""
@@ -114,13 +132,13 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(function)
     def run(**flags: Any) -> None:
-        from gpusketch.cli.display import session
+        from gpusketch.cli.display import showing_progress
 
         gathered = {
             name: group(**{f.name: flags.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        with session():
+        with wording(for_command=True), showing_progress():
             function(**flags, **gathered)
 
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]

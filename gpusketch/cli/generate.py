@@ -1,7 +1,8 @@
 """gpusketch generate"""
 
 import inspect
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -55,14 +56,14 @@ def generate(
     if binary and graph.weight_range:
         raise InputError(f"GraphZeppelin's format has no weights, and {family} has; write text")
 
-    def batches() -> Any:
+    def batches() -> Iterator["gs.Batch"]:
         done = 0
         for batch in graph.stream(churn):
-            tell("updates", done := done + len(batch.u), None)
+            done += len(batch.u)
+            tell("updates", done, None)
             yield batch
 
-    updates = write_stream(
-        output, graph.n, batches, binary, signed=churn > 0, separator="\t" if suffix_of(output) == ".tsv" else " "
-    )
+    separator = "\t" if suffix_of(output) == ".tsv" else " "
+    updates = write_stream(output, graph.n, batches, binary, signed=churn > 0, separator=separator)
     facts = {"vertices": graph.n, "updates": updates, "weight_range": graph.weight_range}
     conclude(facts, [f"wrote {updates:,} updates on {graph.n:,} vertices to {output}"], as_json, output)

@@ -5,10 +5,46 @@ from typing import Annotated
 from typer import Argument
 
 import gpusketch as gs
-from gpusketch.cli.display import conclude
+from gpusketch.cli.display import Facts, conclude, summary_facts
 from gpusketch.cli.flags import Json, Reading
-from gpusketch.cli.sketch import summary_facts
 from gpusketch.core.progress import readable_size
+
+
+def _saved_facts(path: str) -> Facts:
+    from gpusketch.backends import host_backend
+    from gpusketch.summary import settings_of
+
+    summary = gs.load(path, host_backend().name)
+    facts = {"kind": type(summary).__name__, **summary_facts(summary), **settings_of(summary)}
+    facts["named"] = summary.names is not None
+    return {name: value for name, value in facts.items() if name not in ("n", "expected_error", "exact")}
+
+
+def _hypergraph_facts(path: str, reading: Reading) -> Facts:
+    whole = gs.read_hypergraph(path, **reading.options())
+    return {
+        "kind": "hypergraph",
+        "vertices": whole.n,
+        "updates": whole.report.updates,
+        "edges": len(whole.weight),
+        "notes": whole.report.notes,
+    }
+
+
+def _graph_facts(path: str, reading: Reading) -> Facts:
+    from gpusketch.linear.state.sizing import MAX_SKETCH_VERTICES
+    from gpusketch.pipeline.reader import stream_of
+
+    reader = gs.EdgeReader(path, **reading.options())
+    can_sketch = 0 < reader.n <= MAX_SKETCH_VERTICES
+    return {
+        "kind": "graph",
+        "vertices": reader.n,
+        "updates": stream_of(reader).count_listed(),
+        "weight_range": reader.weight_range,
+        "sketch_bytes": gs.GraphSketch.cost(reader.n, weight_range=reader.weight_range) if can_sketch else None,
+        "notes": reader.notes,
+    }
 
 
 def info(
@@ -20,57 +56,18 @@ def info(
 
     Example: gpusketch info day1.sketch
     """
-    from gpusketch.backends import host_backend
-    from gpusketch.cli.job import is_hypergraph
-    from gpusketch.io.graph_files import GraphReader
-    from gpusketch.linear.state.sizing import MAX_SKETCH_VERTICES
+    from gpusketch.io.formats.detect import is_hypergraph_file
     from gpusketch.pipeline.saved import is_saved
 
     if is_saved(path):
-        summary = gs.load(path, host_backend().name)
-        facts = {
-            "kind": type(summary).__name__,
-            **summary_facts(summary),
-            **summary._settings(),
-            "named": summary.names is not None,
-        }
-        facts = {name: value for name, value in facts.items() if name not in ("n", "expected_error", "exact")}
-    elif is_hypergraph([path], reading):
-        whole = gs.read_hypergraph(path, **reading.options())
-        facts = {
-            "kind": "hypergraph",
-            "vertices": whole.n,
-            "updates": whole.report.updates,
-            "edges": len(whole.weight),
-            "notes": whole.report.notes,
-        }
+        facts = _saved_facts(path)
+    elif is_hypergraph_file(path, reading.format):
+        facts = _hypergraph_facts(path, reading)
     else:
-        reader = GraphReader(path, **reading.options())
-        updates = reader.scan.updates if reader.scan else sum(len(batch.u) for batch in reader)
-        cost = (
-            gs.GraphSketch.cost(reader.n, weight_range=reader.weight_range)
-            if 0 < reader.n <= MAX_SKETCH_VERTICES
-            else None
-        )
-        facts = {
-            "kind": "graph",
-            "vertices": reader.n,
-            "updates": updates,
-            "weight_range": reader.weight_range,
-            "sketch_bytes": cost,
-            "notes": reader.notes,
-        }
-    shown = {
-        name: readable_size(value) if name == "sketch_bytes" else value
-        for name, value in facts.items()
-        if value is not None
-    }
-    conclude(
-        facts,
-        [
-            f"{name:15} {value}"
-            for name, value in shown.items()
-            if name not in ("notes", "warnings", "backend") and (name, value) != ("method", facts["kind"])
-        ],
-        as_json,
-    )
+        facts = _graph_facts(path, reading)
+    lines = []
+    for name, value in facts.items():
+        says_nothing_new = name in ("notes", "warnings", "backend") or (name, value) == ("method", facts["kind"])
+        if value is not None and not says_nothing_new:
+            lines.append(f"{name:15} {readable_size(value) if name == 'sketch_bytes' else value}")
+    conclude(facts, lines, as_json)

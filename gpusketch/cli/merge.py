@@ -4,9 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpusketch.cli.display import check_output
+from gpusketch.cli.display import check_output, conclude_saved
 from gpusketch.cli.flags import BackendName, Json, Output
-from gpusketch.cli.sketch import conclude_saved
 from gpusketch.core.errors import InputError
 
 
@@ -21,13 +20,14 @@ def merge(
 
     Example: gpusketch merge day1.sketch day2.sketch -o both.sketch
     """
-    from gpusketch.cli.job import load_merged
+    from gpusketch.linear.base import LinearSketch, subtract
+    from gpusketch.pipeline.saved import load, load_merged
 
     check_output(output, [])
     summary = load_merged(inputs, backend)
     if minus:
-        if not hasattr(summary, "__sub__"):
+        if not isinstance(summary, LinearSketch):
             raise InputError(f"a {type(summary).__name__} takes only insertions, so nothing can be subtracted from it")
-        summary = summary._combine(load_merged([minus], backend), -1)
+        subtract(summary, load(minus, backend))
     summary.save(output)
     conclude_saved(summary, output, as_json)

@@ -1,12 +1,11 @@
 """gpusketch mincut"""
 
-from dataclasses import replace
-
 import gpusketch as gs
 from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
 from gpusketch.cli.flags import Inputs, Json, OptionalOutput, Reading, Sizing
-from gpusketch.cli.sparsify import result_of
 from gpusketch.cli.tables import write_table
+
+LISTED_VERTICES = 5
 
 
 def mincut(
@@ -20,26 +19,26 @@ def mincut(
     """
     import numpy as np
 
-    from gpusketch.cli.job import Job
+    from gpusketch.core.names import names_or_positions
+    from gpusketch.pipeline.job import Job, graph_result_of
 
     if output:
         check_output(output, inputs, as_json)
-    job = Job(inputs, reading, replace(sizing, method=sizing.method or ("window" if sizing.window else "mincut")))
-    summary = job.summary()
+    job = Job(inputs, reading.options(), sizing.settings(), default_method="window" if sizing.window else "mincut")
+    with sizing.client() as client:
+        summary = job.summary(client)
     if isinstance(summary, gs.MinCutSketch):
-        cut, edges = summary.min_cut(), summary.edges_held
+        cut = summary.min_cut()
+        edges = summary.edges_held
     else:
-        sparse = result_of(summary, sizing.max_edges)
-        cut, edges = replace(sparse.min_cut(), report=sparse.report), len(sparse.u)
-    value, side = cut.value * job.scale(cut.report), np.flatnonzero(cut.side)
+        sparse = graph_result_of(summary, sizing.max_edges)
+        cut = sparse.min_cut()
+        edges = len(sparse.u)
     if output:
-        write_table(output, summary, ["vertex"], [side], [])
-    named = (side if summary.names is None else summary.names[side]).tolist()
-    facts = report_facts(cut.report, summary.n, edges) | {"value": value, "side": named}
-    listed = ", ".join(map(str, named[:5])) + ", ..." * (len(named) > 5)
-    conclude(
-        facts,
-        [describe_input(facts), f"minimum cut {value:g}, around {len(named):,} vertices: {listed}"],
-        as_json,
-        output,
-    )
+        write_table(output, summary, ["vertex"], [np.flatnonzero(cut.side)], [])
+
+    side = names_or_positions(summary)[cut.side].tolist()
+    facts = report_facts(cut.report, summary.n, edges) | {"value": cut.value, "side": side}
+    listed = ", ".join(map(str, side[:LISTED_VERTICES])) + (", ..." if len(side) > LISTED_VERTICES else "")
+    found = f"minimum cut {cut.value:g}, around {len(side):,} vertices: {listed}"
+    conclude(facts, [describe_input(facts), found], as_json, output)

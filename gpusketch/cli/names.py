@@ -10,19 +10,17 @@ def names(inputs: Inputs, output: Output, reading: Reading, as_json: Json = Fals
 
     Example: gpusketch names day1.txt day2.txt -o names.txt
     """
-    import numpy as np
-
-    from gpusketch.cli.job import is_hypergraph
-    from gpusketch.io.formats.hypergraph_readers import HyperReader
+    from gpusketch.core.names import names_or_positions
     from gpusketch.io.names import write_names
     from gpusketch.pipeline.saved import is_saved
+    from gpusketch.pipeline.sources import open_source
 
     check_output(output, inputs)
-    read = HyperReader if is_hypergraph(inputs, reading) else gs.EdgeReader
-    found = gs.load(inputs[0]) if len(inputs) == 1 and is_saved(inputs[0]) else read(inputs, **reading.options())
-    write_names(output, np.arange(found.n) if found.names is None else found.names)
+    found = gs.load(inputs[0]) if len(inputs) == 1 and is_saved(inputs[0]) else open_source(inputs, reading.options())
+    write_names(output, names_or_positions(found))
     weight_range = getattr(found, "weight_range", None)
-    share = f"--names {output}" + (" --weight-range {!r} {!r}".format(*weight_range) if weight_range else "")
-    conclude(
-        {"vertices": found.n, "weight_range": weight_range}, [f"{found.n:,} names; give every run {share}"], as_json
-    )
+    flags = f"--names {output}"
+    if weight_range:
+        flags += f" --weight-range {weight_range[0]!r} {weight_range[1]!r}"
+    facts = {"vertices": found.n, "weight_range": weight_range}
+    conclude(facts, [f"{found.n:,} names; give every run {flags}"], as_json)

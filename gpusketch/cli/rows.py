@@ -5,9 +5,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, report_facts
+from gpusketch.cli.display import check_output, conclude, conclude_saved, report_facts
 from gpusketch.cli.flags import BackendName, Json, Output, Seed
-from gpusketch.cli.sketch import conclude_saved
 from gpusketch.core.errors import InputError
 
 
@@ -28,29 +27,29 @@ def rows(
 
     Example: gpusketch rows updates.txt --dictionary rows.npy -o sample.tsv
     """
-    from gpusketch.cli.job import load_merged
-    from gpusketch.io.side_tables import read_dictionary, read_row_updates
-    from gpusketch.io.writers import write_lines, writing
-    from gpusketch.pipeline.saved import is_saved
+    from gpusketch.io.side_tables import read_dictionary
+    from gpusketch.io.text.output import write_lines, write_text, writing
+    from gpusketch.pipeline.saved import is_saved, load_merged
 
     check_output(output, [*inputs, dictionary or ""], as_json)
     if is_saved(inputs[0]):
-        if not isinstance(sketch := load_merged(inputs, backend), gs.RowSketch):
+        sketch = load_merged(inputs, backend)
+        if not isinstance(sketch, gs.RowSketch):
             raise InputError(f"{inputs[0]} holds a {type(sketch).__name__}; use `gpusketch sparsify`")
-        sketch = sketch.attach(read_dictionary(dictionary)) if dictionary else sketch
+        if dictionary:
+            sketch.attach(read_dictionary(dictionary))
     elif dictionary is None:
         raise InputError("a stream of row ids needs --dictionary FILE")
     else:
-        sketch = gs.RowSketch(read_dictionary(dictionary), epsilon, seed, backend)
-        for ids, delta in read_row_updates(inputs, sketch.shape[0]):
-            sketch.update(ids, delta)
+        empty = gs.RowSketch(read_dictionary(dictionary), epsilon, seed, backend)
+        sketch = gs.summarise(inputs, lambda _: empty, rows=empty.shape[0])
     if output.endswith(".sketch"):
         sketch.save(output)
         conclude_saved(sketch, output, as_json)
         return
     sample = sketch.sparsify()
-    with writing(output) as file:
-        file.write(b"# row\tweight\n")
-        write_lines(file, sample.rows, "\t", sample.weight)
+    with writing(output) as stream:
+        write_text(stream, ["# row\tweight"])
+        write_lines(stream, sample.rows, "\t", sample.weight)
     facts = report_facts(sample.report, sketch.n, len(sample.rows))
     conclude(facts, [f"{sketch.updates:,} updates; kept {len(sample.rows):,} rows in {output}"], as_json, output)

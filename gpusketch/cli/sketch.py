@@ -1,24 +1,12 @@
 """gpusketch sketch"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
-from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
+from gpusketch.cli.display import check_output, conclude_saved
 from gpusketch.cli.flags import Inputs, Json, Output, Reading, Sizing
 from gpusketch.core.errors import InputError
-
-
-def summary_facts(summary: Any) -> dict[str, Any]:
-    from gpusketch.results.report import start_report
-
-    report = start_report(summary, type(summary).__name__, getattr(summary, "epsilon", None))
-    return report_facts(report, summary.n, getattr(summary, "edges_held", None))
-
-
-def conclude_saved(summary: Any, output: str, as_json: bool) -> None:
-    facts = summary_facts(summary)
-    conclude(facts, [describe_input(facts), f"saved in {output}"], as_json)
 
 
 def sketch(
@@ -38,22 +26,12 @@ def sketch(
 
     Example: gpusketch sketch day1.txt -o day1.sketch --vertices 50000 --resume
     """
-    from gpusketch.cli.job import Job
-    from gpusketch.pipeline.checkpoint import Checkpoints
-    from gpusketch.pipeline.cluster import ClusterReader
+    from gpusketch.pipeline.job import Job
 
-    job = Job(inputs, reading, sizing)
+    job = Job(inputs, reading.options(), sizing.settings())
     check_output(output, inputs)
-    if job.saved or output == "-":
+    if job.is_saved or output == "-":
         raise InputError("sketch reads graphs and streams into a file; to join saved summaries, use `gpusketch merge`")
-    with job.started() as (reader, summary):
-        if sizing.max_edges and job.method in ("sketch", "heavy-hitter"):
-            reader.notes.append("--max-edges is not saved with a linear sketch; give it to sparsify")
-        checkpoints = Checkpoints(output, reader, checkpoint_every)
-        summary = checkpoints.resume(summary) if resume else summary
-        if isinstance(reader, ClusterReader) and not summary._origin.get("progress"):
-            summary = reader.summarise(summary, sizing.backend)
-            checkpoints.finish(summary, {"batches": 0, "digest": 0})
-        else:
-            summary = checkpoints.run(summary)
+    with sizing.client() as client:
+        summary = job.summary(client, save_as=output, resume=resume, checkpoint_every=checkpoint_every)
     conclude_saved(summary, output, as_json)

@@ -1,17 +1,27 @@
 """Answers with a row for each vertex or pair, as tab-separated text under the input's own names."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from gpusketch.cli.display import clear_bar
 
+if TYPE_CHECKING:
+    import numpy as np
 
-def write_table(output: str, owner: Any, titles: list[str], vertices: list[Any], values: list[Any]) -> None:
+    from gpusketch.core.names import Named
+
+
+def write_table(
+    output: str, owner: "Named", titles: list[str], vertices: "Sequence[np.ndarray]", values: "Sequence[np.ndarray]"
+) -> None:
     """`vertices` are columns of positions, and `owner` has their names."""
-    from gpusketch.io.writers import label_array, quoted, write_lines, writing
+    from gpusketch.io.text.output import quoted, write_lines, write_text, writing, written_names
 
-    labels, separator = label_array(owner, lambda name: quoted(name, "\t,")), "," if output.endswith(".csv") else "\t"
-    columns = [*(labels.take(column) for column in vertices), *values]
+    is_csv = output.endswith(".csv")
+    separator = "," if is_csv else "\t"
+    names = written_names(owner, lambda name: quoted(name, "\t,"))
+    columns = [names.take(column) for column in vertices] + list(values)
     clear_bar()
-    with writing(output) as file:
-        file.write(("# " * (separator == "\t") + separator.join(titles) + "\n").encode())
-        write_lines(file, *[part for column in columns for part in (separator, column)][1:])
+    with writing(output) as stream:
+        write_text(stream, [("" if is_csv else "# ") + separator.join(titles)])
+        write_lines(stream, columns[0], *(part for column in columns[1:] for part in (separator, column)))

@@ -1,118 +1,167 @@
-"""Reading on Dask workers: each takes pieces of the input, and their summaries are added in a tree."""
+"""Reading on Dask workers: each takes parts of the files, and their summaries are added in a tree."""
 
+import copy
+import functools
 import os
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
 
 from gpusketch.core.errors import GpusketchError, InputError
+from gpusketch.core.messages import Message, without_repeats, wording, wording_for_command
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import State, on_host
-from gpusketch.io.detect import read_chunks
-from gpusketch.io.files import Paths
-from gpusketch.io.graph_files import GraphReader
-from gpusketch.io.inputs import FilePart, opened
+from gpusketch.io.formats.detect import read_chunks
+from gpusketch.io.graph_files import GraphFiles, Translator
+from gpusketch.io.inputs import FilePart, is_pipe, opened
 from gpusketch.io.options import ReadOptions
-from gpusketch.io.survey import ArcBalance, Survey, survey_chunks
-from gpusketch.io.translate import Translator
-from gpusketch.pipeline.feed import feed
-from gpusketch.pipeline.saved import KINDS
+from gpusketch.io.survey import Survey, survey_chunks
+from gpusketch.io.text.fields import shown
+from gpusketch.linear.base import LinearSketch
+from gpusketch.pipeline.both_ways import Pass, Stream
+from gpusketch.summary import (
+    Summary,
+    SummaryT,
+    accepts,
+    feed,
+    from_state,
+    make_summary,
+    merge_into,
+    prepare,
+    settings_of,
+    state_of,
+)
 
-_SPLIT_FROM_BYTES = 2**20
-_Shard = tuple[State, ArcBalance, list[str]]
+if TYPE_CHECKING:
+    from distributed import Client
 
+_SPLIT_FROM_BYTES = 2**20  # a smaller file is read in less time than a task takes to start
 
-def _survey(pieces: list[FilePart], options: ReadOptions) -> Survey:
-    survey = Survey()
-    for piece in pieces:
-        with opened(piece, options) as source:
-            survey.merge(survey_chunks(read_chunks(source)))
-    return survey
-
-
-def _sketch(
-    pieces: list[FilePart], options: ReadOptions, translate: Translator, kind: str, settings: State, backend: str
-) -> _Shard:
-    summary, notes = KINDS[kind](**settings, backend=backend), []
-    translate = replace(translate, mirror=ArcBalance())
-    for piece in pieces:
-        with opened(piece, options) as source:
-            for chunk in read_chunks(source):
-                feed(summary, translate(chunk))
-            notes += source.notes
-    return on_host(summary._state()), translate.mirror, notes
+Result = TypeVar("Result")
 
 
-def _add(first: _Shard, second: _Shard, backend: str) -> _Shard:
-    """It changes neither argument, so Dask may run it again after losing a worker."""
-    a, b = (KINDS[state["kind"]]._from_state(state, backend) for state, _, _ in (first, second))
-    mirror = replace(first[1])
-    mirror.merge(second[1])
-    total = a + b if hasattr(a, "__add__") else a.merge(b)  # type: ignore[attr-defined]
-    return on_host(total._state()), mirror, first[2] + second[2]
+class _Shard(NamedTuple):
+    """What some workers have read."""
+
+    state: State
+    reading: Pass
+    notes: list[Message]
 
 
-class ClusterReader(GraphReader):
-    def __init__(self, client: Any, paths: Paths, **options: Any) -> None:
+@dataclass(frozen=True)
+class _Scanning:
+    options: ReadOptions
+
+    def read(self, parts: list[FilePart]) -> Survey:
+        survey = Survey()
+        for part in parts:
+            with opened(part, self.options) as file:
+                survey.merge(survey_chunks(read_chunks(file)))
+        return survey
+
+    def add(self, first: Survey, second: Survey) -> Survey:
+        total = Survey()
+        total.merge(first)
+        total.merge(second)
+        return total
+
+
+@dataclass(frozen=True)
+class _Sketching:
+    options: ReadOptions
+    translate: Translator
+    reading: Pass
+    kind: type[Summary]
+    settings: State
+    backend: str
+
+    def read(self, parts: list[FilePart]) -> _Shard:
+        summary = make_summary(self.kind, self.settings, self.backend)
+        prepare(summary, self.translate.vertices.n, None)
+        reading = copy.deepcopy(self.reading)
+        notes = []
+        for part in parts:
+            with opened(part, self.options) as file:
+                for chunk in read_chunks(file):
+                    feed(summary, reading.apply(reading.see(self.translate(chunk))))
+                notes += file.notes
+        return _Shard(on_host(state_of(summary)), reading, notes)
+
+    def add(self, first: _Shard, second: _Shard) -> _Shard:
+        a, b = (from_state(self.kind, shard.state, self.backend) for shard in (first, second))
+        if isinstance(a, LinearSketch):  # it would add into the first shard's own arrays
+            a = a.copy()
+        state = on_host(state_of(merge_into(a, b)))
+        return _Shard(state, first.reading.merged(second.reading), first.notes + second.notes)
+
+
+class _Task(Protocol[Result]):
+    """Neither method changes an argument, so Dask may run it again after losing a worker."""
+
+    def read(self, parts: list[FilePart]) -> Result: ...
+
+    def add(self, first: Result, second: Result) -> Result: ...
+
+
+def _read_on_worker(task: _Task[Result], parts: list[FilePart], for_command: bool) -> Result:
+    with wording(for_command=for_command):
+        return task.read(parts)
+
+
+class Cluster:
+    def __init__(self, client: "Client", backend: str) -> None:
+        if not hasattr(client, "submit"):
+            raise InputError(f"client must be a Dask Client, not {shown(client)}")
         self._client = client
-        super().__init__(paths, **options)
+        self._backend = backend
 
-    def _shards(self) -> list[list[FilePart]]:
-        """Work for each worker: a range of every large file, and a share of the small ones."""
-        count = max(len(self._client.nthreads()), 1)
-        shards: list[list[FilePart]] = [[] for _ in range(count)]
-        for at, piece in enumerate(self.files.pieces):
-            if not os.path.isfile(piece.path) and (piece.path == "-" or os.path.exists(piece.path)):
-                raise InputError(f"workers cannot share {piece.label}; give them files")
-            parts = count if os.path.isfile(piece.path) and os.path.getsize(piece.path) >= _SPLIT_FROM_BYTES else 1
-            for index in range(parts):
-                shards[(at + index) % count].append(FilePart(os.path.abspath(piece.path), piece.label, index, parts))
-        return [shard for shard in shards if shard]
+    def _shares(self, files: GraphFiles) -> list[list[FilePart]]:
+        """Work for each worker: a range of every large file, and some of the small ones."""
+        workers = max(len(self._client.nthreads()), 1)
+        shares: list[list[FilePart]] = [[] for _ in range(workers)]
+        for at, whole in enumerate(files.parts):
+            if is_pipe(whole.path) or os.path.isdir(whole.path):
+                raise InputError(f"workers cannot share {whole.label}; give them files")
+            is_large = os.path.isfile(whole.path) and os.path.getsize(whole.path) >= _SPLIT_FROM_BYTES
+            count = workers if is_large else 1
+            for index in range(count):
+                shares[(at + index) % workers].append(FilePart(os.path.abspath(whole.path), whole.label, index, count))
+        return [share for share in shares if share]
 
-    def _run(self, stage: str, work: Callable[..., Any], add: Callable[..., Any], *arguments: Any) -> Any:
+    def _run(self, stage: str, files: GraphFiles, task: _Task[Result]) -> Result:
         from distributed import KilledWorker, as_completed
 
-        futures = [
-            self._client.submit(work, shard, self.files.options, *arguments, pure=False) for shard in self._shards()
-        ]
-        waiting = as_completed(futures)
-        total = len(futures)
+        submit = functools.partial(self._client.submit, pure=False)
+        futures = [submit(_read_on_worker, task, share, wording_for_command()) for share in self._shares(files)]
+        readers = len(futures)
+        finishing = as_completed(futures)
         while len(futures) > 1:
-            sums = [
-                self._client.submit(add, a, b, pure=False) for a, b in zip(futures[::2], futures[1::2], strict=False)
-            ]
+            sums = [submit(task.add, a, b) for a, b in zip(futures[::2], futures[1::2], strict=False)]
             futures = sums + futures[2 * len(sums) :]
         try:
-            for done, _ in enumerate(waiting, 1):
-                tell(stage, done, total)
+            for done, _ in enumerate(finishing, 1):
+                tell(stage, done, readers)
             return futures[0].result()
         except KilledWorker as error:
             raise GpusketchError(
-                "workers died several times on one piece of the input; give each more memory"
+                "workers died several times on one part of the input; give each more memory"
             ) from error
 
-    def _survey(self) -> Survey:
-        return self._run("scanning on workers", _survey, _merge_surveys)
+    def survey(self, files: GraphFiles) -> Survey:
+        return self._run("scanning on workers", files, _Scanning(files.options))
 
-    def summarise(self, template: Any, backend: str) -> Any:
+    def feed(self, stream: Stream, template: SummaryT) -> SummaryT:
+        """A summary like the empty one given, of the whole stream."""
+        files = stream.source
+        kind = type(template)
+        if not isinstance(files, GraphFiles):
+            raise InputError(f"workers read only the files of graphs, and not {files.label}")
         if not hasattr(template, "merge"):
-            raise InputError(
-                f"a {type(template).__name__} depends on the order of the stream, so workers cannot share it"
-            )
-        self.fit(template)
-        arguments = (self.translate, type(template).__name__, template._settings(), backend)
-        state, self.translate.mirror, notes = self._run(
-            "sketching on workers", _sketch, lambda a, b: _add(a, b, backend), *arguments
-        )
-        self._check_end()
-        if self.doubled:
-            self.count_once()
-            return self.summarise(template, backend)
-        self.files.notes = list(dict.fromkeys(self.notes + notes))
-        summary = type(template)._from_state(state, template.backend)
-        summary.names, summary._origin = self.names, {"notes": self.notes}
+            raise InputError(f"a {kind.__name__} depends on the order of the stream, so workers cannot share it")
+        translate = files.translator(accepts(template))
+        task = _Sketching(files.options, translate, stream.start_pass(), kind, settings_of(template), self._backend)
+        total = self._run("sketching on workers", files, task)
+        stream.end_pass(total.reading)
+        files.notes = without_repeats(files.notes + total.notes)
+        summary = from_state(kind, total.state, template.backend)
+        summary.names = template.names
         return summary
-
-
-def _merge_surveys(first: Survey, second: Survey) -> Survey:
-    return Survey().merge(first).merge(second)

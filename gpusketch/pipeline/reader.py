@@ -1,71 +1,181 @@
 """The public ways to read a graph: in batches, or whole."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Unpack
 
 import numpy as np
 
 from gpusketch.backends import host_backend
+from gpusketch.backends.updates import Updates
 from gpusketch.core.batch import Batch
+from gpusketch.core.messages import Message
+from gpusketch.core.names import NameArray
+from gpusketch.core.progress import log
 from gpusketch.io.files import Paths
-from gpusketch.io.graph_files import BOTH_WAYS_NOTE, GraphReader
+from gpusketch.io.graph_files import GraphFiles
+from gpusketch.io.hypergraph_files import HypergraphFiles
+from gpusketch.io.names import NameList
+from gpusketch.io.options import ReadingOptions, SourceOptions
 from gpusketch.linear.decode.buffer import exact_graph
-from gpusketch.linear.state.buffer import Buffer, Run
-from gpusketch.results.finish import as_sparsifier
+from gpusketch.linear.state.buffer import Buffer, runs_of
+from gpusketch.pipeline.both_ways import Stream
+from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import Report
-from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
+from gpusketch.sampling.hyperedges import HyperedgeSample
+from gpusketch.summary import Accepts
 
 
 class EdgeReader:
     """Reads graphs and streams in any format of docs/formats.md, in batches and in bounded memory.
 
-    It scans the files once for `n`, `names` and `weight_range`, unless `vertices` or `names`, and `weight_range`, are
-    given. Iterating yields ``(u, v, delta, weight)``, the arguments of ``update``; `notes` then say what was done.
-    `options` are the command's reading flags, as in ``columns="source,target,time"``. "-" is standard input.
+    Iterating yields a `Batch` at a time, which are the arguments of ``update``.
+
+    Parameters
+    ----------
+    paths : path or list of paths
+        Several are one stream. "-" is standard input.
+    vertices : int, optional
+        The ids are 0 to vertices - 1, or from 1 where the format counts so.
+    names : sequence or path, optional
+        The vertices' names, in place of `vertices`.
+    weight_range : (float, float), optional
+        (1, 1) means unweighted. With this and the vertices, the files are read once; else they are scanned first.
+    **options
+        The command's reading flags, as in ``columns="source,target,time"``.
+
+    Raises
+    ------
+    InputError
+        If a file is missing or bad. The message names its line.
+
+    Examples
+    --------
+    >>> _ = (folder / "edges.txt").write_text("a b 2\\nb c 5\\n")
+    >>> reader = gs.EdgeReader(folder / "edges.txt")
+    >>> reader.n, reader.weight_range, [batch.u.tolist() for batch in reader]
+    (3, (2.0, 5.0), [[0, 1]])
     """
 
     def __init__(
-        self, paths: Paths, *, vertices: int | None = None, names: Any = None,
-        weight_range: tuple[float, float] | None = None, **options: Any,
-    ) -> None:  # fmt: skip
-        self._reader = GraphReader(paths, vertices=vertices, names=names, weight_range=weight_range, **options)
-
-    @classmethod
-    def _around(cls, reader: GraphReader) -> Self:
-        self = cls.__new__(cls)
-        self._reader = reader
-        return self
+        self,
+        paths: Paths,
+        *,
+        vertices: int | None = None,
+        names: NameList | None = None,
+        weight_range: tuple[float, float] | None = None,
+        **options: Unpack[ReadingOptions],
+    ) -> None:
+        self._stream = Stream(GraphFiles(paths, vertices=vertices, names=names, weight_range=weight_range, **options))
 
     @property
     def n(self) -> int:
-        return self._reader.n
+        """The number of vertices."""
+        return self._stream.source.n
 
     @property
-    def names(self) -> np.ndarray | None:
-        return self._reader.names
+    def names(self) -> NameArray | None:
+        """The input's name for each position; None if those are the positions."""
+        return self._stream.source.names
 
     @property
     def weight_range(self) -> tuple[float, float] | None:
-        return self._reader.weight_range
+        """The lightest and heaviest weight; None if the graph is unweighted."""
+        return self._stream.source.weight_range
 
     @property
-    def notes(self) -> list[str]:
-        return self._reader.notes
+    def notes(self) -> list[Message]:
+        """What was done in reading, so far."""
+        return self._stream.source.notes
 
     def __iter__(self) -> Iterator[Batch]:
-        return iter(self._reader)
+        stream = self._stream
+        yield from stream.batches(Accepts(any_weight=False))
+        if stream.doubled:  # the batches are in the caller's hands, and cannot be taken back
+            stream.note(stream.added_note())
+            log.warning("%s", stream.added_note())
 
 
-def read_graph(paths: Paths, **options: Any) -> Sparsifier:
-    """The whole graph that some files hold, or that their stream leaves, exactly. It takes EdgeReader's arguments."""
-    reader = GraphReader(paths, **options)
-    reader.translate.check_range = False
-    buffer, report = Buffer.empty(host_backend(), weighted=True), Report(exact=True, expected_error=0.0)
-    for u, v, delta, weight in reader:
+def stream_of(reader: EdgeReader) -> Stream:
+    return reader._stream
+
+
+def reader_of(stream: Stream) -> EdgeReader:
+    reader = EdgeReader.__new__(EdgeReader)
+    reader._stream = stream
+    return reader
+
+
+def read_graph(paths: Paths, **options: Unpack[SourceOptions]) -> Sparsifier:
+    """The whole graph that some files hold, or that their stream leaves, exactly.
+
+    Parameters
+    ----------
+    paths, **options
+        As `EdgeReader` takes them.
+
+    Returns
+    -------
+    Sparsifier
+
+    Raises
+    ------
+    InputError
+        If a file is missing or bad, or deletes an absent edge.
+
+    Examples
+    --------
+    >>> _ = (folder / "stream.txt").write_text("+ a b\\n+ b c\\n- a b\\n")
+    >>> gs.read_graph(folder / "stream.txt").to_networkx().edges
+    EdgeView([('b', 'c')])
+    """
+    return whole_graph(stream_of(EdgeReader(paths, **options)))
+
+
+def whole_graph(stream: Stream) -> Sparsifier:
+    source = stream.source
+    buffer = Buffer.empty(host_backend(), weighted=True)
+    loops = 0
+    for u, v, delta, weight in stream.batches(Accepts()):
         weight = np.ones(len(u)) if weight is None else weight
-        run = Run(np.minimum(u, v) << 32 | np.maximum(u, v), delta.astype(np.int64), weight)
-        buffer = buffer.plus(run.take((u != v) & (weight > 0)), 2**62)
-        report.updates, report.loops = report.updates + len(u), report.loops + int((u == v).sum())
-    graph = exact_graph(buffer, reader.n, reader.names)
-    report.notes = reader.notes + [BOTH_WAYS_NOTE] * reader.doubled
-    return as_sparsifier(graph.reweighted(graph.weight / (1 + reader.doubled)), report, reader.names)
+        for run in runs_of(Updates(np, u, v, weight, delta.astype(np.int64) * (weight > 0), loops=0), sign=1):
+            buffer = buffer.plus(run)
+        loops += int(np.count_nonzero(u == v))
+    graph = exact_graph(buffer, source.n, source.names)
+    if stream.doubled:  # held exactly, the two listings are twice the one
+        graph = graph.reweighted(graph.weight / 2)
+        stream.count_once()
+    report = Report(exact=True, expected_error=0.0, updates=stream.listed or 0, loops=loops, notes=source.notes)
+    return sparsifier_of(graph, report, source.names)
+
+
+def read_hypergraph(paths: Paths, **options: Unpack[SourceOptions]) -> Hypergraph:
+    """The whole hypergraph that some files hold.
+
+    Parameters
+    ----------
+    paths, **options
+        As `EdgeReader` takes them, but for `weight_range`.
+
+    Returns
+    -------
+    Hypergraph
+
+    Raises
+    ------
+    InputError
+        If a file is missing or bad.
+
+    Examples
+    --------
+    >>> _ = (folder / "teams.hyperedges").write_text("ann bob cy\\ncy dee weight=2\\n")
+    >>> gs.read_hypergraph(folder / "teams.hyperedges").hyperedges
+    [(0, 1, 2), (2, 3)]
+    """
+    source = HypergraphFiles(paths, **options)
+    batches = list(source.batches(Accepts()))
+    sample = HyperedgeSample.join([HyperedgeSample.empty(source.n), *(batch.hyperedges for batch in batches)])
+    report = Report(exact=True, notes=source.notes)
+    report.updates = sum(len(batch.has_energy) for batch in batches)
+    report.loops = sum(batch.singletons for batch in batches)
+    return hypergraph_of(sample.distinct(), report, source.names)

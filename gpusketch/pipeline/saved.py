@@ -1,46 +1,66 @@
 """Opening saved summaries."""
 
-import os
+from collections.abc import Sequence
 from typing import Any
 
 from gpusketch.backends import get_backend
+from gpusketch.core import storage
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, looks_saved, read_state
-from gpusketch.insertion.graph.min_cut import MinCutSketch
-from gpusketch.insertion.graph.sparsifier import InsertionSparsifier
-from gpusketch.insertion.graph.window import WindowSparsifier
-from gpusketch.insertion.hypergraph.sparsifier import HypergraphSparsifier
-from gpusketch.linear.connectivity import ConnectivitySketch
-from gpusketch.linear.cut import CutSketch, OversampledSketch
-from gpusketch.linear.graph import GraphSketch
-from gpusketch.linear.rows import RowSketch
-from gpusketch.summary import Summary
+from gpusketch.io.inputs import is_readable_file
+from gpusketch.pipeline.methods import METHODS
+from gpusketch.summary import Summary, from_state, merge_into
 
-_CLASSES: tuple[type[Summary], ...] = (
-    GraphSketch,
-    ConnectivitySketch,
-    CutSketch,
-    OversampledSketch,
-    RowSketch,
-    InsertionSparsifier,
-    WindowSparsifier,
-    MinCutSketch,
-    HypergraphSparsifier,
-)
-KINDS = {kind.__name__: kind for kind in _CLASSES}
+SAVED_SUFFIXES = (".sketch", ".checkpoint")
 
 
 def is_saved(path: str) -> bool:
-    if not os.path.isfile(path) or not os.access(path, os.R_OK):
+    """A damaged one counts, so that its error says so."""
+    if not is_readable_file(path):
         return False
-    with open(path, "rb") as file:
-        return looks_saved(file.read(10)) or path.endswith((".sketch", ".checkpoint"))
+    with open(path, "rb") as stream:
+        return looks_saved(stream.read(storage.SIGNATURE_BYTES)) or path.endswith(SAVED_SUFFIXES)
 
 
 def load(path: PathLike, backend: str = "auto") -> Any:
-    """Open any saved summary, on any backend, ready to go on."""
+    """Open any saved summary, ready to go on.
+
+    Parameters
+    ----------
+    path : path
+    backend : {"auto", "cuda", "native", "numpy"}
+        It need not be the one that saved it.
+
+    Returns
+    -------
+    summary
+        Of the class that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or from a later release.
+
+    Examples
+    --------
+    >>> gs.MinCutSketch(4).save(folder / "cut.sketch")
+    >>> type(gs.load(folder / "cut.sketch")).__name__
+    'MinCutSketch'
+    """
     get_backend(backend)
     state = read_state(path)
-    if state["kind"] not in KINDS:
+    method = next((method for method in METHODS if method.kind_name == state["kind"]), None)
+    if method is None:
         raise InputError(f"{path} holds a {state['kind']}, which this gpusketch does not know; upgrade it")
-    return KINDS[state["kind"]]._from_state(state, backend)
+    return from_state(method.kind, state, backend)
+
+
+def load_merged(paths: Sequence[str], backend: str) -> Summary:
+    summary = load(paths[0], backend)
+    for path in paths[1:]:
+        other = load(path, backend)
+        try:
+            merge_into(summary, other)
+        except InputError as error:
+            raise InputError(f"{paths[0]} and {path}: {error}") from error
+    return summary

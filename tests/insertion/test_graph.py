@@ -4,7 +4,7 @@ import pytest
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.insertion.graph.sparsifier import METHODS
+from gpusketch.insertion.graph.sparsifier import SCHEMES
 from tests.support.appendix_g import TARGETS, error_at
 from tests.support.families import false_edges
 from tests.support.oracles import dense_error, laplacian
@@ -12,7 +12,7 @@ from tests.support.streams import ORDERS, hard_stream, prefix
 
 
 @pytest.mark.parametrize("order", ORDERS)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SCHEMES)
 def test_epsilon_holds_at_prefixes_in_hard_orders(method, order):
     n, u, v, weight = hard_stream(order, seed=0)
     summary = gs.InsertionSparsifier(n, 0.5, method=method)
@@ -23,7 +23,7 @@ def test_epsilon_holds_at_prefixes_in_hard_orders(method, order):
     assert len(h.u) < 0.8 * len(g.u)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SCHEMES)
 def test_batching_saving_and_asking_change_nothing(backend, method, tmp_path):
     n, u, v, weight = hard_stream("shuffled", 1, sizes=(150, 50))
     whole, parts = (gs.InsertionSparsifier(n, max_edges=3000, method=method, backend=backend) for _ in range(2))
@@ -37,7 +37,7 @@ def test_batching_saving_and_asking_change_nothing(backend, method, tmp_path):
     np.testing.assert_allclose(parts.sparsify().to_scipy().toarray(), whole.sparsify().to_scipy().toarray(), 1e-6)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SCHEMES)
 def test_weights_that_rise_a_millionfold(method):
     """Then nearly every arrival outweighs all before it, and an online method can drop few."""
     n, u, v, weight = hard_stream("weights rising", 0)
@@ -55,7 +55,7 @@ def test_online_decisions_are_final():
     assert (np.sort((g.u * 400 + g.v)[order[kept]]) == h.u * 400 + h.v).all()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", SCHEMES)
 def test_shards_merge_and_vertices_grow(method):
     n, u, v, weight = hard_stream("block after block", 2)
     shards = [gs.InsertionSparsifier(None, 0.5, seed=seed, method=method) for seed in range(3)]

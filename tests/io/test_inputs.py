@@ -16,6 +16,7 @@ import scipy.sparse
 
 import gpusketch as gs
 from gpusketch.backends import get_backend
+from gpusketch.core.names import names_or_positions
 from gpusketch.io import inputs, survey
 
 MTX = "%%MatrixMarket matrix coordinate real symmetric / "
@@ -27,7 +28,7 @@ def write(name, text):
 
 
 def edges_of(g):
-    labels = g._labels()
+    labels = names_or_positions(g)
     return {"-".join(sorted((str(labels[u]), str(labels[v])))): w for u, v, w in zip(g.u, g.v, g.weight, strict=True)}
 
 

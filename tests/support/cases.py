@@ -6,8 +6,10 @@ import numpy as np
 
 import gpusketch as gs
 from gpusketch import gallery
+from gpusketch.backends import host_backend
 from gpusketch.core import hashing
-from gpusketch.linear.decode.default import PeelDecoder
+from gpusketch.linear.decode import default
+from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.state import sizing
 from gpusketch.results.report import Report
 
@@ -49,11 +51,8 @@ def tangled_star(backend):
 
 
 def peeled_alone(sketch):
-    return (
-        PeelDecoder(sketch._held, sketch.epsilon, np.random.default_rng(0), Report(), None)
-        .peel()
-        .graph.on(gs.backends.host_backend())
-    )
+    audit = Audit(sketch._held, sketch.epsilon, Report(), None)
+    return default.peel(sketch._held, np.random.default_rng(0), audit).sample.graph.on(host_backend())
 
 
 def layered_case(backend, seed=None):

@@ -181,6 +181,6 @@ def test_insertion_summaries_and_answers_solve_on_the_device(stand_in):
 def test_doctor_checks_the_device(stand_in, monkeypatch):
     from gpusketch.pipeline import doctor
 
-    assert doctor._faults(get_backend("cuda")) == []
+    assert doctor.find_faults(get_backend("cuda")) == []
     monkeypatch.setattr(cuda.CudaBackend, "ingest", lambda *arguments: None)
-    assert "differs from the reference" in doctor._faults(get_backend("cuda"))[0]
+    assert "differs from the reference" in doctor.find_faults(get_backend("cuda"))[0]

@@ -8,6 +8,7 @@ from gpusketch import gallery
 from gpusketch.linalg import solver
 from gpusketch.linear.decode import buffer as buffer_decoder
 from gpusketch.linear.decode import peeling
+from gpusketch.linear.state.sizing import make_layout
 from gpusketch.sampling.scores import score
 from tests.support.calibration import trials
 from tests.support.cases import layered_case, peeled_alone, tangled_star
@@ -96,9 +97,7 @@ def test_a_sampled_chord_is_not_doubled():
 
 def test_a_sketch_without_counters_warns_of_a_chord_that_it_cannot_see():
     g, sketch = layered_case("auto")
-    sketch._start(
-        gs.linear.state.sizing.make_layout(g.n, sketch._codec, 0, levels=5, cells=8), sketch._codec, buffer=False
-    )
+    sketch._start(make_layout(g.n, sketch._codec, 0, levels=5, cells=8), sketch._codec, buffer=False)
     sketch.epsilon = 0.4
     sketch.insert(g.u, g.v)
     assert any("long and thin" in warning for warning in sketch.sparsify().report.warnings)

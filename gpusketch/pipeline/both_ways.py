@@ -1,0 +1,138 @@
+"""The both-ways rule: if every edge of an input is listed both ways with one weight, each counts once.
+
+A source that was scanned is known in advance. One that is read only once is known at its end. A short one is held
+until then; for a long one, `Stream.doubled` tells the pipeline that both listings were taken.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gpusketch.core.batch import Batch
+from gpusketch.core.errors import InputError
+from gpusketch.core.messages import Code, Message, option, without_repeats
+from gpusketch.io.source import Source
+from gpusketch.io.survey import ArcBalance
+from gpusketch.summary import Accepts
+
+HELD_UPDATES = 2**16  # an input that ends within these, or within its first batch, is short
+
+
+@dataclass
+class Pass:
+    """One reading of an input, or of a worker's share of it."""
+
+    counts_once: bool
+    watches: bool  # for whether the edges are listed both ways
+    balance: ArcBalance = field(default_factory=ArcBalance)
+    listed: int = 0
+
+    def see(self, batch: Batch) -> Batch:
+        self.listed += len(batch.u)
+        if self.watches:
+            self.balance.add(batch.u, batch.v, batch.weight, batch.delta)
+        return batch
+
+    def apply(self, batch: Batch) -> Batch:
+        """Of an edge's two listings, the one from its lower end counts."""
+        if not self.counts_once:
+            return batch
+        forward = batch.u <= batch.v
+        weight = None if batch.weight is None else batch.weight[forward]
+        return Batch(batch.u[forward], batch.v[forward], batch.delta[forward], weight)
+
+    def merged(self, other: "Pass") -> "Pass":
+        balance = replace(self.balance)
+        balance.merge(other.balance)
+        return replace(self, balance=balance, listed=self.listed + other.listed)
+
+
+class Stream:
+    """A source under the rule."""
+
+    def __init__(self, source: Source, rule_is_an_option: bool = True) -> None:
+        self.source = source
+        self.counts_once = source.both_ways == "once"
+        self.doubled = False
+        self.listed: int | None = None  # the updates of the last whole pass
+        self._rule_is_an_option = rule_is_an_option
+        self._may_decide = source.both_ways == "auto"
+        if source.survey:
+            self._decide(source.survey.balance)
+
+    def _decide(self, balance: ArcBalance) -> None:
+        """With the whole input's balance, before anything has been taken."""
+        if self._may_decide and balance.both_ways:
+            self.count_once()
+        self._may_decide = False
+        self._check(balance)
+
+    def _check(self, balance: ArcBalance) -> None:
+        if self.counts_once and balance.arcs and not balance.both_ways:
+            raise InputError(
+                f"{option('both_ways', 'once')} needs every edge listed both ways with one weight, and this input's "
+                "are not; leave it out"
+            )
+
+    def counted_once_note(self) -> Message:
+        cure = f"; {option('both_ways', 'add')} adds the two up" if self._rule_is_an_option else ""
+        return Message(Code.BOTH_WAYS, f"every edge is listed both ways, and was counted once{cure}")
+
+    def added_note(self) -> Message:
+        over = "" if self.source.can_rewind else " over a pipe"
+        text = (
+            f"every edge is listed both ways, which one pass{over} learns too late: the two were added up. "
+            f"{option('both_ways', 'once')} counts each once"
+        )
+        return Message(Code.BOTH_WAYS_ADDED, text)
+
+    def note(self, message: Message) -> None:
+        self.source.notes = without_repeats([*self.source.notes, message])
+
+    def count_once(self) -> None:
+        self.counts_once = True
+        self.doubled = False
+        self.note(self.counted_once_note())
+
+    def resume(self, counts_once: bool) -> None:
+        """Go on as the run that wrote a checkpoint began."""
+        self._may_decide = False
+        if counts_once and not self.counts_once:
+            self.count_once()
+
+    def start_pass(self) -> Pass:
+        return Pass(self.counts_once, watches=self.source.survey is None and self.source.both_ways != "add")
+
+    def end_pass(self, finished: Pass) -> None:
+        self._check(finished.balance)
+        self.listed = finished.listed
+        self.doubled = not finished.counts_once and finished.balance.both_ways
+
+    def count_listed(self) -> int:
+        """The input's updates. It is read for that, unless it was scanned."""
+        return (
+            self.source.survey.updates
+            if self.source.survey
+            else sum(len(batch.u) for batch in self.source.batches(Accepts()))
+        )
+
+    def batches(self, accepts: Accepts) -> Iterator[Any]:
+        """Of whichever kind the source has."""
+        if self.source.items != "edges":
+            yield from self.source.batches(accepts)
+            return
+        this_pass = self.start_pass()
+        batches = map(this_pass.see, self.source.batches(accepts))
+        held: deque[Batch] = deque()
+        while self._may_decide and (len(held) < 2 or this_pass.listed <= HELD_UPDATES):
+            batch = next(batches, None)
+            if batch is None:
+                self._decide(this_pass.balance)
+            else:
+                held.append(batch)
+        this_pass.counts_once = self.counts_once
+        while held:
+            yield this_pass.apply(held.popleft())
+        yield from map(this_pass.apply, batches)
+        self.end_pass(this_pass)

@@ -1,0 +1,155 @@
+"""A method and its settings, chosen by name: what `sparsify`, `sketch`, `components` and `mincut` ask for."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, cast
+
+from gpusketch.backends import get_backend
+from gpusketch.core.checks import DEFAULT_EPSILON, check_choice, check_epsilon, check_max_edges
+from gpusketch.core.errors import InputError
+from gpusketch.core.messages import Code, Message, option
+from gpusketch.io.formats.detect import is_hypergraph_file
+from gpusketch.pipeline.both_ways import Stream
+from gpusketch.pipeline.cluster import Cluster
+from gpusketch.pipeline.methods import IN_MEMORY, methods_for
+from gpusketch.pipeline.reader import EdgeReader, reader_of
+from gpusketch.pipeline.saved import is_saved
+from gpusketch.pipeline.sources import open_source
+from gpusketch.pipeline.summarise import construct, summarise
+from gpusketch.results.hypergraph import Hypergraph
+from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.summary import Summary, accepts, settings_of
+
+ANY_METHOD = {"method", "seed", "backend", "weight_range", "buffer"}  # a method without a buffer is as --no-buffer says
+_UNITS = " kmgt"
+
+
+def parse_size(text: str) -> int:
+    """
+    >>> parse_size("1.5GB"), parse_size("64KiB")
+    (1500000000, 65536)
+    """
+    match = re.fullmatch(r"(\d+\.?\d*) ?(?:([kmgt])(i)?)?b?", text.lower())
+    if not match:
+        raise InputError(f"{option('memory')} must be a size such as 500MB or 2GiB, not {text!r}")
+    number, unit, binary = match.groups()
+    return int(float(number) * (1024 if binary else 1000) ** _UNITS.index(unit or " "))
+
+
+def _arguments_of(function: Callable[..., object] | None) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(function).parameters if function else {}
+
+
+class Job:
+    """`reading` are EdgeReader's options, and `settings` those of the method's that were given."""
+
+    def __init__(
+        self, inputs: list[str], reading: Mapping[str, Any], settings: Mapping[str, Any], default_method: str = "auto"
+    ) -> None:
+        self.inputs = inputs
+        self.reading = dict(reading)
+        self.settings = dict(settings)
+        self.backend = self.settings.get("backend", "auto")
+        self.max_edges = check_max_edges(self.settings.get("max_edges"))
+        get_backend(self.backend)
+        check_epsilon(self.settings.get("epsilon", DEFAULT_EPSILON))
+        if "memory" in self.settings:
+            self.settings["memory"] = parse_size(self.settings["memory"])
+        if {"epsilon", "memory"} <= set(self.settings):
+            raise InputError(f"{option('memory')} takes the place of {option('epsilon')}; give one of them")
+
+        asked = self.settings.get("method", default_method)
+        only_for_hypergraphs = asked in methods_for(hypergraph=True) and asked not in methods_for(hypergraph=False)
+        self.is_saved = is_saved(inputs[0])
+        self.is_hypergraph = is_hypergraph_file(inputs[0], self.reading.get("format")) or (
+            only_for_hypergraphs and not self.reading.get("format")
+        )
+        choices = methods_for(self.is_hypergraph)
+        self.method = choices[
+            check_choice(option("method"), self._default_method() if asked == "auto" else asked, choices)
+        ]
+        if not self.is_saved:
+            self._check_settings()
+
+    def _default_method(self) -> str:
+        if self.is_hypergraph:
+            return "streaming"
+        if "window" in self.settings:
+            return "window"
+        return "resparsify" if "robust" in self.settings else "sketch"
+
+    def _check_settings(self) -> None:
+        arguments = _arguments_of(self.method.kind)
+        applicable = {*ANY_METHOD, *arguments, *_arguments_of(getattr(self.method.kind, "sparsify", None))}
+        for name in sorted(set(self.settings) - applicable):
+            raise InputError(
+                f"{option(name)} does not apply to the method {self.method.name}; "
+                f"leave it out, or change {option('method')}"
+            )
+        for name, argument in list(arguments.items())[1:]:
+            if argument.default is argument.empty and name not in self.settings:
+                raise InputError(f"the method {self.method.name} needs {option(name)}")
+
+    def _own_settings(self) -> dict[str, Any]:
+        """Those that the method is made with."""
+        arguments = _arguments_of(self.method.kind)
+        own = {name: value for name, value in self.settings.items() if name in arguments}
+        return {name: value for name, value in own.items() if name not in ("method", "weight_range")} | dict(
+            self.method.fixed
+        )
+
+    def _saved_summary(self) -> Summary:
+        summary = summarise(self.inputs, backend=self.backend)
+        for name in ("epsilon", "seed", "window", "k"):
+            made_with = settings_of(summary).get(name)
+            if self.settings.get(name, made_with) != made_with:
+                raise InputError(
+                    f"{self.inputs[0]} was made with {name} {made_with}, which cannot change; leave out {option(name)}"
+                )
+        return summary
+
+    def summary(self, client: object = None, **saving: Any) -> Summary:
+        """`saving` are the arguments of `summarise` for checkpoints."""
+        if self.is_saved:
+            return self._saved_summary()
+        if self.method.group == IN_MEMORY:
+            raise InputError(
+                f"{option('method', self.method.name)} works on a whole graph in memory, so only `sparsify` offers it"
+            )
+        options = self.reading | {"weight_range": self.settings.get("weight_range")}
+        cluster = None if client is None else Cluster(client, self.backend)
+        stream = Stream(open_source(self.inputs, options, cluster=cluster, hypergraph=self.is_hypergraph))
+        settings = self._own_settings()
+        if saving and self.max_edges and "max_edges" not in settings:
+            text = f"{option('max_edges')} is not saved with a linear sketch; give it to sparsify"
+            stream.note(Message(Code.UNUSED_OPTION, text))
+        make = functools.partial(construct, self.method.kind, **settings)
+        return summarise(reader_of(stream), make, backend=self.backend, client=client, **saving)
+
+    def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
+        if self.method.group != IN_MEMORY or self.is_saved:
+            return result_of(self.summary(client), self.max_edges)
+        if client is not None:
+            raise InputError(f"{option('method', self.method.name)} works on one machine, and cannot use workers")
+        return self.method.kind(EdgeReader(self.inputs, **self.reading), **self._own_settings())
+
+
+def result_of(summary: Summary, max_edges: int | None = None) -> Sparsifier | Hypergraph:
+    """The few edges that any summary offers."""
+    kind = type(summary).__name__
+    recover = getattr(summary, "sparsify", None) or getattr(summary, "certificate", None)
+    if recover is None or accepts(summary).items == "rows":
+        raise InputError(f"a {kind} holds no sparsifier; use `gpusketch mincut` or `gpusketch rows`")
+    if "max_edges" in _arguments_of(recover):
+        return recover(max_edges=max_edges)
+    if max_edges not in (None, settings_of(summary).get("max_edges")):
+        raise InputError(f"a {kind}'s size was set when it was made; leave out {option('max_edges')}")
+    return recover()
+
+
+def graph_result_of(summary: Summary, max_edges: int | None = None) -> Sparsifier:
+    if accepts(summary).items == "hyperedges":
+        raise InputError("this takes a graph, and the input is a hypergraph or its summary")
+    return cast(Sparsifier, result_of(summary, max_edges))

@@ -1,0 +1,94 @@
+"""From whatever a caller hands over to a `Source`."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from gpusketch.core.batch import Batch
+from gpusketch.core.checks import check_weight_range
+from gpusketch.core.errors import InputError
+from gpusketch.core.messages import option
+from gpusketch.core.names import check_names
+from gpusketch.gallery import Family
+from gpusketch.io.files import listed_paths
+from gpusketch.io.formats.detect import is_hypergraph_file
+from gpusketch.io.graph_files import GraphFiles
+from gpusketch.io.hypergraph_files import HypergraphFiles
+from gpusketch.io.objects import Arcs, Batches, WholeHypergraph, read_object
+from gpusketch.io.options import ReadOptions
+from gpusketch.io.side_tables import RowFiles
+from gpusketch.io.source import Source
+from gpusketch.pipeline.cluster import Cluster
+from gpusketch.results.hypergraph import Hypergraph
+from gpusketch.results.sparsifier import Sparsifier
+
+
+def _file_source(paths: list[str], cluster: Cluster | None, hypergraph: bool, options: dict[str, Any]) -> Source:
+    if hypergraph or is_hypergraph_file(paths[0], options.get("format")):
+        if cluster:
+            raise InputError(
+                f"workers do not read hypergraphs; summarise each file with {option('names')}, and merge the results"
+            )
+        if options.pop("weight_range", None):
+            raise InputError(f"a hypergraph's summary takes any weights; leave out {option('weight_range')}")
+        return HypergraphFiles(paths, **options)
+    return GraphFiles(paths, scan=cluster.survey, **options) if cluster else GraphFiles(paths, **options)
+
+
+def _batch_source(batches: Iterable[Batch], options: dict[str, Any]) -> Source:
+    n = options.pop("vertices", None) or getattr(batches, "n", None)
+    if n is None:
+        raise InputError("a stream of batches needs vertices=, and weight_range= if it has weights")
+    weight_range = options.pop("weight_range", None) or getattr(batches, "weight_range", None)
+    source = Batches(n, weight_range, lambda: batches)
+    source.both_ways = "auto"
+    source.can_rewind = not isinstance(batches, Iterator)
+    return source
+
+
+def _is_stream(source: object) -> bool:
+    if isinstance(source, list | tuple):
+        return len(source) > 0 and isinstance(source[0], Batch)
+    return isinstance(source, Iterator) or (isinstance(source, Iterable) and hasattr(source, "weight_range"))
+
+
+def _memory_source(source: Any, options: dict[str, Any]) -> Source:
+    """It takes out of `options` those that it uses."""
+    if isinstance(source, Family):
+        return Batches(source.n, source.weight_range, source.stream)
+    if isinstance(source, Hypergraph):
+        return WholeHypergraph(source)
+    if isinstance(source, Batch):
+        return _batch_source([source], options)
+    if _is_stream(source):
+        return _batch_source(source, options)
+    graph = read_object(source, n=options.pop("vertices", None))
+    return Arcs.of_graph(graph) if isinstance(graph, Sparsifier) else graph
+
+
+def open_source(
+    source: object,
+    options: Mapping[str, Any],
+    *,
+    cluster: Cluster | None = None,
+    rows: int | None = None,
+    hypergraph: bool = False,
+) -> Source:
+    """`hypergraph` says that a file holds one, where its name does not."""
+    options = dict(options)
+    paths = listed_paths(source)
+    if paths and rows is None:
+        return _file_source(paths, cluster, hypergraph, options)
+    if paths and rows is not None:
+        return RowFiles(paths, rows, **options)
+    if rows is not None:
+        raise InputError("rows= is for files of row ids")
+
+    opened = _memory_source(source, options)
+    if opened.items == "edges":
+        opened.both_ways = ReadOptions(both_ways=options.pop("both_ways", opened.both_ways)).both_ways
+        opened.weight_range = check_weight_range(options.pop("weight_range", None)) or opened.weight_range
+    if options.get("names") is not None:
+        opened.names = check_names(options.pop("names"), opened.n)
+    if unused := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{unused[0]} does not apply to a {type(source).__name__} in memory; leave it out")
+    return opened
