@@ -52,7 +52,9 @@ GS_INLINE u64 make_key(const Layout& layout, i64 a, i64 b, i64 code) {
 }
 GS_INLINE i64 key_low(const Layout& layout, u64 key) { return low_bits(key >> layout.vertex_bits, layout.vertex_bits); }
 GS_INLINE i64 key_high(const Layout& layout, u64 key) { return low_bits(key, layout.vertex_bits); }
-GS_INLINE i64 key_octave(const Layout& layout, u64 key) { return key >> (2 * layout.vertex_bits + layout.mantissa_bits); }
+GS_INLINE i64 key_octave(const Layout& layout, u64 key) {
+  return key >> (2 * layout.vertex_bits + layout.mantissa_bits);
+}
 
 // Block `index` of Nisan's generator: one affine map modulo 2^31 - 1 for each set bit, highest first.
 GS_INLINE u64 nisan_block(const Layout& layout, u64 index) {
@@ -118,7 +120,8 @@ GS_INLINE i64 weight_class(const Layout& layout, i64 code) {
 }
 GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
   if (!layout.mantissa_bits) return 1;
-  u64 scaled = mantissa(layout, code) << ((i32)(code >> layout.mantissa_bits) % (i32)layout.plane_octaves + VALUE_BITS + 1);
+  i32 octave_in_class = (i32)(code >> layout.mantissa_bits) % (i32)layout.plane_octaves;
+  u64 scaled = mantissa(layout, code) << (octave_in_class + VALUE_BITS + 1);
   return ((scaled >> layout.mantissa_bits) + 1) / 2;
 }
 GS_INLINE i64 block_offset(const Layout& layout, i64 plane, i64 vertex, i64 block) {

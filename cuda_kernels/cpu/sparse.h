@@ -48,8 +48,10 @@ GS_KERNEL(multiply_rows, i64 rows, const i64* starts, const i32* columns, const 
   GS_EACH(row, rows) {
     i64 begin = starts[row], end = starts[row + 1], k = 0;
     double* result = out + row * width;
-    for (; k + 32 <= width; k += 32) multiply_strip<Four, 8>(begin, end, last, columns, values, x + k, width, result + k);
-    for (; k + 16 <= width; k += 16) multiply_strip<Four, 4>(begin, end, last, columns, values, x + k, width, result + k);
+    for (; k + 32 <= width; k += 32)
+      multiply_strip<Four, 8>(begin, end, last, columns, values, x + k, width, result + k);
+    for (; k + 16 <= width; k += 16)
+      multiply_strip<Four, 4>(begin, end, last, columns, values, x + k, width, result + k);
     for (; k + 8 <= width; k += 8) multiply_strip<Four, 2>(begin, end, last, columns, values, x + k, width, result + k);
     for (; k < width; ++k) multiply_strip<double, 1>(begin, end, last, columns, values, x + k, width, result + k);
   }

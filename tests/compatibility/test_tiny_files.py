@@ -6,7 +6,7 @@ import pytest
 import gpusketch as gs
 from gpusketch.core import storage
 from gpusketch.linear.base import LinearSketch
-from gpusketch.pipeline.methods import METHODS
+from gpusketch.pipeline.methods import IN_MEMORY, METHODS
 from tests.compatibility import tiny_files as stored
 from tests.support.oracles import dense_error
 
@@ -33,5 +33,5 @@ def test_stored_files_open_whole(backend, path):
 
 def test_every_kind_has_a_stored_file():
     assert {type(gs.load(path)).__name__ for path in stored.FOLDER.glob(f"v{storage.FORMAT_VERSION}-*.sketch")} == {
-        method.kind_name for method in METHODS
+        method.kind_name for method in METHODS if method.group != IN_MEMORY
     }

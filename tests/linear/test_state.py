@@ -201,7 +201,7 @@ def test_the_buffers_pieces_are_small_and_add_up(ordered):
         held = held.plus(Run(pair, times, None), 2**40)
         for key, change in zip(pair.tolist(), times.tolist(), strict=True):
             expected[key] += change
-    pieces = list(held.net_pieces(1000))
+    pieces = list(held.net_parts(1000))
     assert held.pending and max(map(len, pieces)) <= 1000
-    found = [row for piece in pieces for row in zip(piece.pair.tolist(), piece.times.tolist(), strict=True)]
+    found = [row for piece in pieces for row in zip(piece.pair.tolist(), piece.multiplicity.tolist(), strict=True)]
     assert found == sorted(row for row in expected.items() if row[1])

@@ -75,7 +75,7 @@ class UnseenEdgeBound:
     it calls for.
     """
 
-    groups: _Groups
+    groups: _Groups  # in order of group
     leverage: np.ndarray  # for each two groups, from their furthest points
     likely_leverage: float = 0.0  # the largest from their centres
     max_resistance: float = 0.0
@@ -90,7 +90,9 @@ class UnseenEdgeBound:
         last_cleared = _last_cleared(coverage, groups)
         component = scale.projection.component[scale.nodes[groups.delegates]]
 
-        bound = cls(groups, xp.zeros((count, count), dtype=np.float32))
+        order = xp.argsort(groups.group, kind="stable")
+        by_group = groups._replace(vertices=groups.vertices[order].astype(np.int32), group=groups.group[order])
+        bound = cls(by_group, xp.zeros((count, count), dtype=np.float32))
         for rows in slices(count, backend.tile_items(BYTES_PER_PAIR_OF_GROUPS * count)):
             heaviest = _heaviest_unseen(coverage, groups, last_cleared, rows)
             heaviest *= component[rows, None] == component
@@ -103,9 +105,8 @@ class UnseenEdgeBound:
 
     def tiles(self, leverage: float, size: int) -> Tiles:
         """The tiles that hold a pair which could reach this leverage."""
-        order = self.groups.group.argsort(kind="stable")
-        group = to_host(self.groups.group[order])
+        group = to_host(self.groups.group)
         bound = to_host(self.leverage)
         spans = [slice(group[part.start], group[part.stop - 1] + 1) for part in slices(len(group), size)]
         in_doubt = (bound[a, b].max() >= leverage for a, b in itertools.combinations_with_replacement(spans, 2))
-        return list(itertools.compress(tile_pairs(self.groups.vertices[order].astype(np.int32), size), in_doubt))
+        return list(itertools.compress(tile_pairs(self.groups.vertices, size), in_doubt))

@@ -96,9 +96,9 @@ def test_a_sampled_chord_is_not_doubled():
 
 
 def test_a_sketch_without_counters_warns_of_a_chord_that_it_cannot_see():
-    g, sketch = layered_case("auto")
+    g = gallery.layered(200, 14).graph()
+    sketch = gs.GraphSketch(g.n, 0.4)
     sketch._start(make_layout(g.n, sketch._codec, 0, levels=5, cells=8), sketch._codec, buffer=False)
-    sketch.epsilon = 0.4
     sketch.insert(g.u, g.v)
     assert any("long and thin" in warning for warning in sketch.sparsify().report.warnings)
 

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+import gpusketch as gs
+from gpusketch.results.hypergraph import sample_of
+from gpusketch.results.sparsifier import graph_of
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import keep
+from tests.support.cases import random_hyperedges
+from tests.support.oracles import dense_error
+
+
+def coin_flips(sample, probability, seed):
+    return keep(sample, np.random.default_rng(seed).random(len(sample)) < probability, probability)
+
+
+def as_graph(sample):
+    return gs.Sparsifier(sample.n, sample.graph.u, sample.graph.v, sample.weight)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_fit_gives_the_true_degrees_and_lowers_the_error(seed):
+    g = gs.gallery.random(300, 0.8, seed).graph()
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.full(len(g.u), 0.2), seed)
+    fitted = sample.fitted()
+    degrees = g.to_scipy().sum(axis=1)
+    assert np.abs(as_graph(sample).to_scipy().sum(axis=1) / degrees - 1).max() > 0.2
+    np.testing.assert_allclose(as_graph(fitted).to_scipy().sum(axis=1), degrees, rtol=0.012)
+    assert dense_error(g, as_graph(fitted)) < 0.75 * dense_error(g, as_graph(sample))
+
+
+def test_edges_that_were_certain_keep_their_weights():
+    g = gs.gallery.random(200, 0.8).graph()
+    probability = np.where(g.u % 7 == 0, 1.0, 0.25)
+    fitted = coin_flips(EdgeSample.whole(graph_of(g)), probability, 0).fitted()
+    certain = fitted.graph.u % 7 == 0
+    assert (fitted.weight[certain] == 1).all() and fitted.weight[~certain].std() > 0
+
+
+def test_a_degree_that_cannot_be_reached_spoils_no_others():
+    g = gs.gallery.random(200, 0.8).graph()
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.full(len(g.u), 0.25), 0)
+    sample.missing[0] *= 1000
+    fitted = sample.fitted()
+    np.testing.assert_allclose(fitted.degrees(fitted.weight)[1:], g.to_scipy().sum(axis=1)[1:], rtol=0.03)
+    assert fitted.worst_degree()[0] == 0 and fitted.weight.max() <= 4 * sample.weight.max()
+
+
+def test_hyperedges_get_their_degrees_too():
+    hyperedges = random_hyperedges(60, 4000, 0)
+    whole = sample_of(gs.Hypergraph(60, hyperedges)).with_missing(np.zeros(60))
+    fitted = coin_flips(whole, np.full(len(whole), 0.2), 0).fitted()
+    assert len(fitted) < len(whole) / 4
+    np.testing.assert_allclose(fitted.degrees(fitted.weight), np.bincount(np.concatenate(hyperedges)), rtol=0.01)

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from gpusketch.backends import get_backend
+from gpusketch.core.arrays import to_host
+from gpusketch.sampling.draw import draw, fill_budget
+
+HOST = get_backend("numpy")
+
+
+@pytest.mark.parametrize("budget", [1, 50, 1500, 1999])
+def test_probabilities_fill_the_budget_in_proportion_to_leverage(budget):
+    leverage = np.random.default_rng(budget).lognormal(sigma=3, size=2000)
+    probability, rate = fill_budget(HOST, leverage, budget)
+    assert 0.99 * budget < probability.sum() <= budget * (1 + 1e-12)
+    np.testing.assert_allclose(probability, np.minimum(rate * leverage, 1))
+
+
+def test_each_item_is_drawn_with_its_probability():
+    rng = np.random.default_rng(0)
+    probability = np.r_[0, 1, rng.random(60) ** 3]
+    stratum = rng.integers(0, 5, len(probability))
+    trials = 4000
+    share = np.mean([draw(HOST, probability, stratum, rng) for _ in range(trials)], axis=0)
+    assert (np.abs(share - probability) <= 4.5 * np.sqrt(probability * (1 - probability) / trials)).all()
+
+
+@pytest.mark.parametrize("largest_stratum", [40, 2**46])
+def test_each_stratum_gets_its_expected_count_to_within_one(backend, largest_stratum):
+    rng = np.random.default_rng(1)
+    probability = rng.random(5000)
+    group = rng.integers(0, 40, len(probability))
+    put = get_backend(backend).put
+    kept = to_host(draw(get_backend(backend), put(probability), put(group * (largest_stratum // 40)), rng))
+    assert np.abs(np.bincount(group, kept) - np.bincount(group, probability)).max() < 1
