@@ -1,17 +1,29 @@
 #!/usr/bin/env bash
 # Installs the committed tree as a new user would, in empty environments outside the checkout.
-# install.sh [cpu-image] [cuda-image] [wheel] [git] [wheel-no-compiler] [git-no-compiler]; all by default.
+# install.sh [WAY...] tries those of the ways below; all by default.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-[ $# -gt 0 ] || set -- cpu-image cuda-image wheel git wheel-no-compiler git-no-compiler
+[ $# -gt 0 ] || set -- cpu-image cuda-image wheel git wheel-clang wheel-no-compiler wheel-failing-compiler git-no-compiler
+
+# It passes CMake's own trials, and fails on the extension.
+cat >failing-compiler <<'END'
+#!/bin/sh
+case "$*" in *module.cpp*) exit 1 ;; esac
+exec c++ "$@"
+END
+chmod +x failing-compiler
 
 for way in "$@"; do
   echo "== $way"
   bin=$scratch/$way/bin expected=native compiler=${CXX:-c++}
-  case $way in *-no-compiler) expected=numpy compiler=/no/such/compiler ;; esac
+  case $way in
+    *-clang) compiler=clang++ ;;
+    *-no-compiler) expected=numpy compiler=/no/such/compiler ;;
+    *-failing-compiler) expected=numpy compiler=$scratch/failing-compiler ;;
+  esac
   case $way in
     cpu-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" distributed ;;
     cuda-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" cuda13,distributed ;;
@@ -30,6 +42,13 @@ for way in "$@"; do
     *-image) "$bin/gpusketch" doctor ;;
     *) "$bin/python" "$root/tests/manual.py" "$expected" ;;
   esac
+  if [ $expected = numpy ]; then
+    "$bin/gpusketch" doctor | grep "^native *missing .*compil"
+  fi
+  if [ "$way" = wheel ]; then
+    "$bin/pip" install -q --no-compile mypy
+    "$bin/python" "$root/tests/typed_script.py"
+  fi
   "$bin/python" -c 'from gpusketch.backends.kernel_source import module_source; assert "scatter_cells" in module_source()'
   rm -rf "${scratch:?}/$way"
 done

@@ -7,6 +7,7 @@ import typer
 
 import gpusketch as gs
 from gpusketch.cli import app
+from gpusketch.core.messages import Code
 from tests.manual import PAGES, ROOT, run_page
 
 
@@ -31,13 +32,21 @@ def test_the_references_are_complete():
     api, manual, formats = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "command", "formats"))
     manual += formats
     for name in gs.__all__:
-        members = dir(item) if inspect.isclass(item := getattr(gs, name)) and not issubclass(item, Exception) else ()
+        item = getattr(gs, name)
+        members = set(dir(item)) - set(dir(tuple)) if inspect.isclass(item) and not issubclass(item, Exception) else ()
         assert [word for word in (name, *members) if word[0] != "_" and word not in api] == []
     for name, command in typer.main.get_command(app).commands.items():
         flags = [parameter.opts[0] for parameter in command.params if parameter.opts[0].startswith("--")]
         assert [
             word for word in (name, *flags) if word not in manual and word.replace("--", "--no-") not in manual
         ] == []
+
+
+def test_every_code_and_every_folder_is_described():
+    api, architecture = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "architecture"))
+    assert [code for code in Code if f"`{code}`" not in api] == []
+    folders = {path.parent.name for path in ROOT.glob("gpusketch/*/__init__.py")}
+    assert set(re.findall(r"(?m)^  (\w+)/ ", architecture)) == folders
 
 
 def example(name):
