@@ -3,6 +3,7 @@
 `python -m bench.release SCRIPT [ARGUMENT ...]` runs a script, or `-m MODULE`, under it.
 """
 
+import compileall
 import functools
 import subprocess
 import sys
@@ -35,6 +36,7 @@ def release_python():
     borrowed = Path(sysconfig.get_path("purelib", vars={"base": str(HOME)})) / "borrowed.pth"
     if not borrowed.exists():
         _install(python)
+    compileall.compile_dir(ROOT / "gpusketch", quiet=1)  # as pip did for the release
     # With the same NumPy, SciPy and Arrow on both sides, a ratio measures gpusketch alone.
     borrowed.write_text(sysconfig.get_path("purelib") + "\n")
     return [str(python), "-P"]  # -P keeps a checkout in the working folder from shadowing the release
