@@ -79,7 +79,10 @@ def check_updates(
     v: ArrayLike,
     weight: ArrayLike | None = None,
     delta: ArrayLike | None = None,
+    *,
+    any_scale: bool = False,
 ) -> Updates:
+    """`any_scale` is for a result, whose weights may have added up past the limits on an input's."""
     optional = {name: values for name, values in (("weight", weight), ("delta", delta)) if values is not None}
     xp, columns = aligned(backend, u=u, v=v, **optional)
     first = columns["u"]
@@ -96,7 +99,7 @@ def check_updates(
         xp=xp,
         u=first,
         v=second,
-        weight=None if weight is None else check_weights(columns["weight"]),
+        weight=None if weight is None else check_weights(columns["weight"], any_scale),
         delta=None if delta is None else check_deltas(xp, columns["delta"]),
         loops=loops,
     )

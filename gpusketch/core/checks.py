@@ -72,12 +72,12 @@ def refuse_first(bad: Mask, values: np.ndarray, name: str, problem: str) -> None
         raise InputError(f"{name}[{at}] is {values[at].item()}, {problem}")
 
 
-def check_weights(weight: np.ndarray) -> Floats:
+def check_weights(weight: np.ndarray, any_scale: bool = False) -> Floats:
     """The weights as float64. A weight of 0 is no edge, and is allowed."""
     weight = weight.astype(np.float64, copy=False)
     if len(weight) and not (float(weight.min()) >= MIN_WEIGHT and float(weight.max()) <= MAX_WEIGHT):
         refuse_first(~(weight >= 0), weight, "weight", "but weights must be positive numbers")
-        outside = (weight != 0) & ((weight < MIN_WEIGHT) | (weight > MAX_WEIGHT))
+        outside = weight == np.inf if any_scale else (weight != 0) & ((weight < MIN_WEIGHT) | (weight > MAX_WEIGHT))
         refuse_first(outside, weight, "weight", f"outside {MIN_WEIGHT:g} to {MAX_WEIGHT:g}; rescale the weights")
     return weight
 

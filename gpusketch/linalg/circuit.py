@@ -1,33 +1,55 @@
-"""Resistances and solves on a finished graph, to the accuracy that an answer needs."""
+"""Solves and resistances on a finished graph. Each is proved accurate before it is returned, or is refused."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from gpusketch.backends import Backend, kernels
+from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
 from gpusketch.core.errors import GpusketchError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
-from gpusketch.linalg.dense import TreeBasis
-from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.hierarchy import components
-from gpusketch.linalg.resistance import SOLVABLE_RANGE, by_scale
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.solver import Solver
+from gpusketch.linalg.wells import Router, WellBasis
 
-DENSE_VERTICES = 500  # up to here a factorisation is quicker than setting up the solver
-DENSE_VERTICES_FOR_WIDE_WEIGHTS = 4000  # a few seconds and a gigabyte, where the solver would lose digits
-MAX_ITERATIVE_RANGE = 2.0**44  # of weights: beyond it, a degree keeps under 8 bits of its lightest edge
-TOLERANCE = 1e-9
-PAIR_TOLERANCE = 1e-6  # enough for one pair's resistance, whose error is the square of the solve's
+DENSE_COORDINATES = 500  # up to here a factorisation is quicker than setting up the solver
+MAX_DENSE_COORDINATES = 8000  # a last resort, of a few seconds and a gigabyte
 COLUMNS_AT_ONCE = 32
-DENSE_PAIRS_AT_ONCE = 1024
+
+# Relative errors in the energy norm, as proved.
+TOLERANCE = 1e-6
+PAIR_TOLERANCE = 1e-3  # enough for one pair's resistance, whose error is the square of the solve's
+CORRECTION_TOLERANCE = 1e-2
+SHARED_TOLERANCE = 1e-5  # for a resistance that is put together from solves which it shares with other pairs
+
+BOUND_SLACK = 1e-3  # the proof overstates an error by up to about 1000, so the solver aims that much lower
+MAX_ROUNDS = 300  # one is usual, and a few for wells. A long faint path between two wells adds several
+MAX_CORRECTIONS = 100  # each reaches weights some 10 orders of magnitude lighter
+MAX_IDLE_ROUNDS = 25  # without a better bound: rounding has the last word
 
 
-def has_wide_weights(graph: Graph, limit: float = SOLVABLE_RANGE) -> bool:
-    return len(graph) > 0 and bool(graph.weight.max() > limit * graph.weight.min())
+class Solution(NamedTuple):
+    """Each field has a column, or an entry, for each right-hand side."""
+
+    coordinates: Floats
+    energy: Floats  # of the true solution, from below
+    error: Floats  # an upper bound on the error's energy
+
+
+def _dots(a: Floats, b: Floats) -> Floats:
+    return np.einsum("ij,ij->j", a, b)
+
+
+def _unproved() -> GpusketchError:
+    return GpusketchError(
+        "the solver could not prove its answer accurate in double precision; "
+        "leave out the faintest edges, or bring the weights nearer to 1"
+    )
 
 
 class Circuit:
@@ -36,101 +58,147 @@ class Circuit:
     def __init__(self, graph: Graph, backend: Backend) -> None:
         self.graph = graph
         self.backend = backend
-        self.component, count = components(graph)
-        entries = (np.ones(graph.n), (self.component, np.arange(graph.n)))
-        self._membership = scipy.sparse.csr_array(entries, (count, graph.n))
+        self.basis = WellBasis(graph)
+        self.component = self.basis.component
         self._sizes = np.bincount(self.component)[:, None]
-        self.dense = graph.n <= (DENSE_VERTICES_FOR_WIDE_WEIGHTS if has_wide_weights(graph) else DENSE_VERTICES)
+        entries = (np.ones(graph.n), (self.component, np.arange(graph.n)))
+        self._membership = scipy.sparse.csr_array(entries, (len(self._sizes), graph.n))
+        self.dense = self.basis.size <= DENSE_COORDINATES
 
     @cached_property
-    def _factored(self) -> tuple[Floats, Floats]:
-        basis = TreeBasis(self.graph)
-        return basis.paths, np.linalg.cholesky(basis.laplacian(self.graph))
+    def _factor(self) -> tuple[Floats, bool]:
+        return scipy.linalg.cho_factor(self.basis.laplacian.dense(), lower=True, overwrite_a=True, check_finite=False)
 
     @cached_property
-    def _solver(self) -> Solver:
-        return Solver(self.graph.on(self.backend), make_rng(0))
+    def _solvers(self) -> list[Solver]:
+        return [Solver(storey.grounded.on(self.backend), make_rng(0)) for storey in self.basis.storeys]
+
+    @cached_property
+    def _router(self) -> Router:
+        return Router(self.basis)
 
     def component_sums(self, values: Floats) -> Floats:
         return self._membership @ values
 
-    def _centred(self, block: Floats) -> Floats:
-        return block - (self.component_sums(block) / self._sizes)[self.component]
+    def _by_factor(self, currents: Floats, tolerance: float) -> Floats:
+        return scipy.linalg.cho_solve(self._factor, currents, check_finite=False)
+
+    def _by_storeys(self, currents: Floats, tolerance: float) -> Floats:
+        """Solve each storey alone. Only faint edges couple them."""
+        coordinates = np.empty(currents.shape)
+        for storey, solver in zip(self.basis.storeys, self._solvers, strict=True):
+            own = currents[storey.coordinates]
+            balanced = np.vstack([own, -own.sum(axis=0)])
+            potentials = to_host(solver.solve(self.backend.put(balanced), tolerance))
+            coordinates[storey.coordinates] = potentials[:-1] - potentials[-1]
+        return coordinates
+
+    def _iterate(self, currents: Floats, tolerance: float, guess: Callable[[Floats, float], Floats]) -> Solution | None:
+        """Flexible conjugate gradients with `guess` as the preconditioner, until the bound proves the tolerance."""
+        laplacian = self.basis.laplacian
+        host = self.graph.backend
+        coordinates = np.zeros(currents.shape)
+        residual = currents
+        direction: Floats = np.zeros(currents.shape)
+        image = direction
+        inverse_curvature: Floats = np.zeros(currents.shape[1])
+        history: list[float] = []
+        for _ in range(MAX_ROUNDS):
+            step = guess(residual, BOUND_SLACK * tolerance)
+            direction = step - direction * (_dots(step, image) * inverse_curvature)
+            image = laplacian @ direction
+            inverse_curvature = reciprocal(host, _dots(direction, image))
+            length = _dots(residual, direction) * inverse_curvature
+            coordinates = coordinates + length * direction
+            # After the first round, rounding in `coordinates` would escape an updated residual.
+            residual = currents - (laplacian @ coordinates if history else length * image)
+
+            energy = _dots(currents + residual, coordinates)
+            error = self._router.energy(residual)
+            if np.isfinite(energy).all() and (error <= tolerance**2 * energy).all():
+                return Solution(coordinates, energy, error)
+            history.append((error * reciprocal(host, energy)).max())
+            if not np.isfinite(history[-1]) or len(history) - np.argmin(history) > MAX_IDLE_ROUNDS:
+                break
+        return None
+
+    def _solve_block(self, currents: Floats, tolerance: float) -> Solution:
+        if not self.dense:
+            solution = self._iterate(currents, tolerance, self._by_storeys)
+            if solution:
+                return solution
+            self.dense = self.basis.size <= MAX_DENSE_COORDINATES
+        try:
+            solution = self._iterate(currents, tolerance, self._by_factor) if self.dense else None
+        except np.linalg.LinAlgError:
+            solution = None
+        if solution is None:
+            raise _unproved()
+        return solution
+
+    def solve(self, currents: Floats, tolerance: float = TOLERANCE) -> Solution:
+        """Columns of currents and of potentials are both in the basis's coordinates."""
+        with np.errstate(all="ignore"):  # an overflow fails the proof
+            parts = [
+                self._solve_block(np.ascontiguousarray(currents[:, part]), tolerance)
+                for part in slices(currents.shape[1], DENSE_COORDINATES if self.dense else COLUMNS_AT_ONCE)
+            ]
+        return Solution(*(np.concatenate(field, axis=-1) for field in zip(*parts, strict=True)))
+
+    def solve_everywhere(self, currents: Floats, tolerance: float = TOLERANCE) -> Floats:
+        """Coordinates that are each right to the tolerance, beside the largest. A far outlier's costs no energy.
+
+        The residual's flows that drop too much are solved for again, without the others, which would outweigh them.
+        """
+        coordinates = correction = self.solve(currents, tolerance).coordinates
+        allowed = tolerance * np.abs(coordinates).max(axis=0)
+        for _ in range(MAX_CORRECTIONS):
+            flows = self._router.flows(currents - self.basis.laplacian @ correction)
+            drops = np.abs(flows) / self._router.weight
+            if (drops.sum(axis=0) <= allowed).all():
+                return coordinates
+            currents = self._router.currents(flows * (drops > allowed / len(drops)))
+            correction = self.solve(currents, CORRECTION_TOLERANCE).coordinates
+            coordinates = coordinates + correction
+        raise _unproved()
 
     def pseudoinverse(self, rhs: Floats, tolerance: float = TOLERANCE) -> Floats:
         """L⁺ times a vector, or times each column of a matrix."""
-        if not len(self.graph):
+        if not len(self.graph) or not rhs.size:
             return np.zeros(rhs.shape)
-        block = self._centred(np.asarray(rhs, np.float64).reshape(self.graph.n, -1))
-        if self.dense:
-            paths, factor = self._factored
-            block = paths @ scipy.linalg.cho_solve((factor, True), paths.T @ block)
-        else:
-            for part in slices(block.shape[1], COLUMNS_AT_ONCE):
-                block[:, part] = self._iterate(np.ascontiguousarray(block[:, part]), tolerance)
-        return self._centred(block).reshape(rhs.shape)
-
-    def _iterate(self, currents: Floats, tolerance: float) -> Floats:
-        self._solver.converged = True
-        potentials = self._solver.solve(self.backend.put(currents), tolerance)
-        if not self._solver.converged or has_wide_weights(self.graph, MAX_ITERATIVE_RANGE):
-            raise GpusketchError(
-                "the solver cannot converge: the weights span too wide a range for a graph this large; "
-                "leave out the faintest edges"
-            )
-        return to_host(potentials)
+        block = np.asarray(rhs, np.float64).reshape(self.graph.n, -1)
+        unit = np.exp2(np.frexp(np.abs(block).max(axis=0))[1] - 1)  # exact, and it keeps the energies finite
+        potentials = self.basis.paths @ self.solve_everywhere(self.basis.exact_currents(block / unit), tolerance)
+        potentials -= (self.component_sums(potentials) / self._sizes)[self.component]
+        return (potentials * unit).reshape(rhs.shape)
 
     def resistance(self, u: Ints, v: Ints) -> Floats:
         resistance = np.where(u == v, 0.0, np.inf)
-        if not self.dense and has_wide_weights(self.graph):
-            for part, nodes in by_scale(self.graph):
-                apart = np.flatnonzero(np.isinf(resistance))
-                resistance[apart] = Circuit(part.distinct(), self.backend).resistance(nodes[u[apart]], nodes[v[apart]])
-            return resistance
         asked = np.flatnonzero((self.component[u] == self.component[v]) & (u != v))
-        if len(asked):
-            measure = self._dense_resistance if self.dense else self._solved_resistance
-            resistance[asked] = measure(u[asked], v[asked])
+        pairs = self.basis.between(u[asked], v[asked])
+        needed = np.unique(pairs.indices)
+        if 2 * len(needed) < len(asked):
+            resistance[asked], is_proved = self._resistance_by_coordinate(pairs, needed)
+            asked = asked[~is_proved]
+            pairs = pairs[~is_proved]
+        for part in steps("resistances", list(slices(len(asked), COLUMNS_AT_ONCE))):
+            resistance[asked[part]] = self.solve(pairs[part].T.toarray(), PAIR_TOLERANCE).energy
         return resistance
 
-    def _dense_resistance(self, u: Ints, v: Ints) -> Floats:
-        paths, factor = self._factored
-        if not has_wide_weights(self.graph):
-            points = np.ascontiguousarray(scipy.linalg.solve_triangular(factor, paths.T, lower=True).T)
-            return kernels.pair_distances(self.graph.backend, points=points, u=u.astype(np.int32), v=v.astype(np.int32))
-        # Points beyond a faint bridge are far from the origin and near each other, so subtract before solving.
-        resistance = np.empty(len(u))
-        for part in slices(len(u), DENSE_PAIRS_AT_ONCE):
-            drops = scipy.linalg.solve_triangular(factor, (paths[u[part]] - paths[v[part]]).T, lower=True)
-            resistance[part] = (drops**2).sum(axis=0)
-        return resistance
+    def _resistance_by_coordinate(self, pairs: scipy.sparse.csr_array, needed: Ints) -> tuple[Floats, np.ndarray]:
+        """Where pairs share their ends, one solve for each end is enough. Also says which results are proved.
 
-    def _solved_resistance(self, u: Ints, v: Ints) -> Floats:
-        """One solve for each pair or, where pairs share their ends, one for each end."""
-        ends = np.union1d(u, v)
-        return self._resistance_by_end(u, v, ends) if 2 * len(ends) < len(u) else self._resistance_by_pair(u, v)
-
-    def _resistance_by_pair(self, u: Ints, v: Ints) -> Floats:
-        resistance = np.empty(len(u))
-        for part in steps("resistances", list(slices(len(u), COLUMNS_AT_ONCE))):
-            columns = np.arange(part.stop - part.start)
-            currents = np.zeros((self.graph.n, len(columns)))
-            currents[u[part], columns] = 1
-            currents[v[part], columns] = -1
-            potentials = self.pseudoinverse(currents, PAIR_TOLERANCE)
-            resistance[part] = potentials[u[part], columns] - potentials[v[part], columns]
-        return resistance
-
-    def _resistance_by_end(self, u: Ints, v: Ints, ends: Ints) -> Floats:
-        """With x_a = L⁺ e_a, R(u, v) is the drop of x_u from u to v, less that of x_v."""
-        resistance = np.zeros(len(u))
-        for part in steps("resistances", list(slices(len(ends), COLUMNS_AT_ONCE))):
-            width = part.stop - part.start
-            currents = np.zeros((self.graph.n, width))
-            currents[ends[part], np.arange(width)] = 1
-            potentials = self.pseudoinverse(currents)
-            for sign, end in ((1, u), (-1, v)):
-                column = np.searchsorted(ends, end) - part.start
-                here = np.flatnonzero((column >= 0) & (column < width))
-                resistance[here] += sign * (potentials[u[here], column[here]] - potentials[v[here], column[here]])
-        return resistance
+        A pair's error is at most √R times the norms of its solves' errors, so a close pair far from its terminal fails.
+        """
+        resistance = np.zeros(pairs.shape[0])
+        error = np.zeros(pairs.shape[0])
+        by_coordinate = pairs.tocsc()
+        for part in steps("resistances", list(slices(len(needed), COLUMNS_AT_ONCE))):
+            units = np.zeros((self.basis.size, part.stop - part.start))
+            units[needed[part], np.arange(units.shape[1])] = 1
+            solution = self.solve(units)
+            entries = by_coordinate[:, needed[part]].tocoo()
+            drops = (pairs[entries.row] @ solution.coordinates)[np.arange(entries.nnz), entries.col]
+            np.add.at(resistance, entries.row, entries.data * drops)
+            np.add.at(error, entries.row, np.sqrt(solution.error)[entries.col])
+        return resistance, error**2 < SHARED_TOLERANCE**2 * resistance

@@ -1,53 +1,28 @@
-"""Spectral coordinates and clusters."""
+"""Spectral coordinates and clusters. A lone vertex is a component like any other."""
 
 import numpy as np
 import scipy.cluster.vq
-import scipy.linalg
-import scipy.sparse.linalg
 
 from gpusketch.core.arrays import TINY, Floats, Ints
-from gpusketch.core.hashing import make_rng
 from gpusketch.linalg.circuit import Circuit
-from gpusketch.linalg.graph import reciprocal
+from gpusketch.linalg.modes import lowest_modes
 
-SOLVE_TOLERANCE = 1e-7  # well below the next, so that Lanczos sees a fixed operator
-EIGENVALUE_TOLERANCE = 1e-5
-LANCZOS_SHARE = 0.25  # of the vertices: for more modes than this, a dense eigensolver is quicker
 K_MEANS_RESTARTS = 10
 K_MEANS_TOLERANCE = 1e-7
 
 
-def lowest_modes(circuit: Circuit, k: int) -> Floats:
+def _ranks_by_volume(circuit: Circuit) -> tuple[Ints, Floats]:
+    """For each vertex: its component's place, from the largest; and its entry in that component's constant mode."""
+    volume = circuit.component_sums(circuit.graph.degrees())
+    rank = np.argsort(np.argsort(-volume, kind="stable"))
+    return rank[circuit.component], np.where(volume > 0, volume, 1.0)[circuit.component] ** -0.5
+
+
+def embed(circuit: Circuit, k: int) -> Floats:
     """The k lowest solutions of L x = λ D x: first a constant for each component, largest first, then the rest."""
-    graph = circuit.graph
-    degrees = graph.degrees()
-    volume = circuit.component_sums(degrees)
-    largest = np.argsort(-volume, kind="stable")[: min(k, np.count_nonzero(volume))]
-    modes = np.zeros((graph.n, k))
-    modes[:, : len(largest)] = (circuit.component[:, None] == largest) / np.sqrt(volume[largest])
-    wanted = min(k, int(np.count_nonzero(degrees))) - len(largest)
-    if not wanted:
-        return modes
-
-    root = np.sqrt(degrees)[:, None]
-    inverse_volume = reciprocal(graph.backend, volume)[:, None]
-
-    def off_constants(block: Floats) -> Floats:
-        return block - root * (inverse_volume * circuit.component_sums(root * block))[circuit.component]
-
-    def normalised_inverse(block: Floats) -> Floats:
-        currents = root * off_constants(block.reshape(graph.n, -1))
-        return off_constants(root * circuit.pseudoinverse(currents, SOLVE_TOLERANCE))
-
-    if circuit.dense or wanted > LANCZOS_SHARE * graph.n:
-        highest = (graph.n - wanted, graph.n - 1)
-        _, vectors = scipy.linalg.eigh(normalised_inverse(np.eye(graph.n)), subset_by_index=highest)
-    else:
-        operator = scipy.sparse.linalg.LinearOperator((graph.n, graph.n), normalised_inverse, dtype=np.float64)
-        start = make_rng(0).standard_normal(graph.n)
-        _, vectors = scipy.sparse.linalg.eigsh(operator, wanted, v0=start, tol=EIGENVALUE_TOLERANCE)
-    modes[:, len(largest) : len(largest) + wanted] = vectors[:, ::-1] * reciprocal(graph.backend, root)
-    return modes
+    rank, constant = _ranks_by_volume(circuit)
+    count = min(k, int(rank.max()) + 1)
+    return np.hstack([(rank[:, None] == np.arange(count)) * constant[:, None], lowest_modes(circuit, k - count)])
 
 
 def _first_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
@@ -62,8 +37,8 @@ def _first_centres(points: Floats, k: int, rng: np.random.Generator) -> Floats:
     return centres
 
 
-def k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
-    """The best of several runs on rows scaled to length 1 (Ng, Jordan and Weiss), numbered as they first appear."""
+def _k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
+    """The best of several runs on rows scaled to length 1 (Ng, Jordan and Weiss)."""
     points = points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), TINY)
     least_cost = np.inf
     labels = np.zeros(len(points), int)
@@ -74,5 +49,32 @@ def k_means(points: Floats, k: int, rng: np.random.Generator) -> Ints:
         if cost < least_cost:
             least_cost = cost
             labels = nearest
+    return labels
+
+
+def _whole_shares(shares: Floats, total: int) -> Ints:
+    """Round by the largest remainders."""
+    whole = np.floor(shares).astype(np.int64)
+    whole[np.argsort(whole - shares, kind="stable")[: total - whole.sum()]] += 1
+    return whole
+
+
+def cluster(circuit: Circuit, k: int, rng: np.random.Generator) -> Ints:
+    """Labels, numbered as they first appear.
+
+    With k components or more, none is split, and the smallest share the last label. With fewer, each component is
+    split once for each of the lowest modes that lies on it.
+    """
+    rank, constant = _ranks_by_volume(circuit)
+    labels = np.minimum(rank, k - 1) * k
+    splits = k - int(rank.max()) - 1
+    if splits > 0:
+        modes = lowest_modes(circuit, splits)
+        norms = ((np.sqrt(circuit.graph.degrees())[:, None] * modes) ** 2).sum(axis=1)
+        own_splits = _whole_shares(np.bincount(rank, norms).astype(np.float64), splits)
+        for component in np.flatnonzero(own_splits):
+            members = np.flatnonzero(rank == component)
+            points = np.column_stack([constant[members], modes[members]])
+            labels[members] += _k_means(points, own_splits[component] + 1, rng)
     _, first, place = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[place]

@@ -66,6 +66,11 @@ class Graph:
     def __len__(self) -> int:
         return len(self.u)
 
+    def equals(self, other: "Graph") -> bool:
+        """Edge for edge, in the same order."""
+        columns = ((self.u, other.u), (self.v, other.v), (self.weight, other.weight))
+        return self.n == other.n and all(bool(self.backend.xp.array_equal(*pair)) for pair in columns)
+
     def on(self, backend: Backend) -> "Graph":
         return Graph.of(backend, self.n, self.u, self.v, self.weight)
 

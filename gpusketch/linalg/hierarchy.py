@@ -108,6 +108,12 @@ class Hierarchy:
             self.cuts.append(graph.degrees())
             self.component = parent[self.component]
 
+    def components_of(self, tier: int) -> Ints:
+        component = self.backend.xp.arange(len(self.cuts[tier]), dtype=np.int32)
+        for parent in self.parents[tier:]:
+            component = parent[component]
+        return component
+
     def above(self, base: int) -> Iterator[Tier]:
         """Each tier over `base` that has edges."""
         xp = self.backend.xp

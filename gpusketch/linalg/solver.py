@@ -13,7 +13,7 @@ from gpusketch.backends import Backend
 from gpusketch.backends.protocol import Product
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
-from gpusketch.linalg.hierarchy import Hierarchy
+from gpusketch.linalg.hierarchy import Hierarchy, Tier
 
 MAX_ROUNDS = 500  # a solve that is going well takes tens
 STALLING_CONDUCTANCE = 0.3  # below it, Jacobi sweeps stall and a coarse grid pays. Tuned
@@ -56,13 +56,37 @@ class _DenseGrid:
         return solution
 
 
-class _CoarseCorrection(NamedTuple):
-    restrict: Product
-    grid: "_Grid | _DenseGrid"
-    labels: Ints
+class _CoarseCorrection:
+    """In each component, the cluster of most volume is held at a potential of 0, and takes the net current.
+
+    Its cut may be faint beside its volume. Rounding in its residual, or in a potential far from 0, would then swamp
+    its neighbours.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, tier: int, above: Tier, grid: "_Grid | _DenseGrid") -> None:
+        backend = hierarchy.backend
+        xp = backend.xp
+        clusters = len(hierarchy.cuts[above.number])
+        components = len(hierarchy.cuts[-1])
+        component = hierarchy.components_of(above.number)
+        volume = sum_by(backend, above.labels, hierarchy.cuts[tier], clusters)
+        most = xp.zeros(components)
+        xp.maximum.at(most, component, volume)
+        self._anchors = xp.zeros(components, dtype=np.int64)
+        xp.maximum.at(self._anchors, component, xp.arange(clusters) * (volume == most[component]))
+
+        self._anchor_of = self._anchors[component]
+        self._sum_by_component = _sum_by_label(backend, component, components)
+        self._restrict = _sum_by_label(backend, above.labels, clusters)
+        self._labels = above.labels
+        self._grid = grid
 
     def __call__(self, residual: Floats) -> Floats:
-        return self.grid.approximate(self.restrict(residual))[self.labels]
+        currents = self._restrict(residual)
+        currents[self._anchors] = 0
+        currents[self._anchors] = -self._sum_by_component(currents)
+        potentials = self._grid.approximate(currents)
+        return (potentials - potentials[self._anchor_of])[self._labels]
 
 
 def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _CoarseCorrection | None:
@@ -74,14 +98,13 @@ def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _Coarse
         return None
     chosen = above[max(first_thin - 1, 0)]
     cuts = hierarchy.cuts[chosen.number]
-    restrict = _sum_by_label(graph.backend, chosen.labels, len(cuts))
     coarse = graph.contracted(chosen.labels, len(cuts))
     if int((cuts > 0).sum()) <= DENSE_NODES:
-        return _CoarseCorrection(restrict, _DenseGrid(coarse, cuts), chosen.labels)
+        return _CoarseCorrection(hierarchy, tier, chosen, _DenseGrid(coarse, cuts))
     coarse = coarse.distinct()
     # Two rounds on the coarse grid keep the cycle's quality, if it is small enough to afford them.
     rounds = 2 if 2 * len(coarse) <= len(graph) else 1
-    return _CoarseCorrection(restrict, _Grid(coarse, hierarchy, chosen.number, rounds), chosen.labels)
+    return _CoarseCorrection(hierarchy, tier, chosen, _Grid(coarse, hierarchy, chosen.number, rounds))
 
 
 class _Direction(NamedTuple):

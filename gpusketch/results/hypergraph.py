@@ -2,14 +2,17 @@
 
 import itertools
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpusketch.backends import host_backend
+from gpusketch.backends.updates import numeric
 from gpusketch.core.arrays import Floats
-from gpusketch.core.checks import MAX_VERTICES, check_integer
+from gpusketch.core.checks import MAX_VERTICES, check_integer, check_weights
 from gpusketch.core.errors import InputError
 from gpusketch.core.names import NameArray, check_names, names_or_positions
 from gpusketch.results.report import Report
@@ -37,7 +40,7 @@ class Hypergraph:
     Attributes
     ----------
     weight : ndarray
-        In the order of `hyperedges`.
+        In the order of `hyperedges`. It may be changed, and answers follow.
     names : ndarray or None
     report : Report
 
@@ -173,7 +176,13 @@ def hypergraph_of(sample: HyperedgeSample, report: Report, names: NameArray | No
 
 
 def sample_of(hypergraph: Hypergraph) -> HyperedgeSample:
-    return hypergraph._sample
+    """With the weights as they stand, since the user may have changed them."""
+    sample = hypergraph._sample
+    weight = check_weights(numeric("weight", hypergraph.weight, host_backend()), any_scale=True)
+    if weight.shape != sample.weight.shape:
+        raise InputError(f"weight must have an entry for each of the {len(sample)} hyperedges")
+    sample = replace(sample, weight=weight)
+    return sample if weight.all() else sample.take(weight > 0)
 
 
 def named_hyperedges(hypergraph: Hypergraph) -> list[list[Hashable]]:

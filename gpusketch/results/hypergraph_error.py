@@ -14,8 +14,8 @@ from gpusketch.core.hashing import make_rng
 from gpusketch.core.names import positions_in
 from gpusketch.core.progress import steps
 from gpusketch.linalg.circuit import Circuit
-from gpusketch.linalg.embedding import lowest_modes
 from gpusketch.linalg.hierarchy import Hierarchy
+from gpusketch.linalg.modes import lowest_modes
 from gpusketch.results.hypergraph import Hypergraph, sample_of
 from gpusketch.sampling.cliques import clique_graph
 from gpusketch.sampling.hyperedges import HyperedgeSample
@@ -31,7 +31,7 @@ FIRST_STEP = 0.5
 MAX_STEP = 2
 STEP_GROWTH = 1.5  # after a step that gained
 STEP_SHRINKAGE = 3  # after one that did not
-STEP_TOLERANCE = 1e-3  # a direction of ascent need not be exact
+STEP_TOLERANCE = 0.1  # a direction of ascent need not be exact
 
 NO_ENERGY = 1e-13  # beside the largest cut: what rounding leaves of a cut of 0
 
@@ -196,7 +196,6 @@ def hypergraph_error(g: Hypergraph, h: Hypergraph, seed: int = 0) -> float:
     if _weight_by_set(whole) == _weight_by_set(sparse):
         return 0.0
 
-    constants = int(np.count_nonzero(circuit.component_sums(circuit.graph.degrees())))
-    modes = lowest_modes(circuit, min(constants + MODES, g.n))[:, constants:]
+    modes = lowest_modes(circuit, MODES)
     rng = make_rng(check_seed(seed))
     return max(_Search(whole, sparse, circuit, rng, sign).worst(modes) for sign in steps("searching", (1, -1)))

@@ -10,7 +10,7 @@ from gpusketch.core.hashing import make_rng
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.storage import PathLike, atomic_path
 from gpusketch.results.adjacency import GraphOrMatrix, as_sparsifier
-from gpusketch.results.sparsifier import Sparsifier, graph_of
+from gpusketch.results.sparsifier import Sparsifier, graph_of, sparsifier_of
 from gpusketch.results.spectral_error import energy_ratios
 from gpusketch.sampling.scores import score
 
@@ -155,7 +155,8 @@ def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: GraphOrMat
     2
     """
     suffix = check_picture_path(".png" if path is None else path)
-    h = as_sparsifier(sparsifier, "the sparsifier")
+    given = as_sparsifier(sparsifier, "the sparsifier")
+    h = sparsifier_of(graph_of(given), given.report, given.names)
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.5 if graph is None else 11, 4.2), layout="constrained")

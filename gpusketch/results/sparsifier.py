@@ -1,8 +1,7 @@
 """The result of every graph method, and what can be asked of it."""
 
 from collections.abc import Hashable, Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias, cast, overload
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast, overload
 
 import numpy as np
 import scipy.sparse
@@ -36,6 +35,11 @@ BALANCE_TOLERANCE = 1e-6
 BALANCE_ROUNDING = 1e-14
 
 
+class _NameIndex(NamedTuple):
+    names: NameArray  # a copy, to tell when the user has changed them
+    position_of: dict[Hashable, int]
+
+
 class Sparsifier:
     """A weighted graph H that stands in for a graph G: (1 - ε) L_G ≼ L_H ≼ (1 + ε) L_G.
 
@@ -56,7 +60,7 @@ class Sparsifier:
     Attributes
     ----------
     u, v, weight : ndarray
-        The edges, each pair once with u < v, by position 0 .. n-1.
+        The edges, each pair once with u < v, by position 0 .. n-1. They may be changed, and answers follow.
     names : ndarray or None
         The input's own name for each position.
     report : Report
@@ -81,6 +85,8 @@ class Sparsifier:
     report: Report
     names: NameArray | None
     _answering_backend: str | None = None
+    _circuit: Circuit | None = None
+    _index: _NameIndex | None = None
 
     def __init__(
         self,
@@ -93,12 +99,8 @@ class Sparsifier:
     ) -> None:
         n = check_integer("n", n, 0, MAX_VERTICES)
         updates = check_updates(host_backend(), n, u, v, weight)
-        graph = graph_of_updates(host_backend(), n, updates)
-        is_edge = (graph.u != graph.v) & (graph.weight > 0)
-        if not is_edge.all():
-            graph = graph.take(is_edge)
         report = Report(exact=True, expected_error=0.0, updates=len(updates.u), loops=updates.loops)
-        self._fill(graph.distinct(), report, check_names(names, n))
+        self._fill(_simple_graph(n, updates), report, check_names(names, n))
 
     def _fill(self, graph: Graph, report: Report, names: NameArray | None) -> None:
         self.n = graph.n
@@ -114,25 +116,25 @@ class Sparsifier:
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
-    @cached_property
-    def _circuit(self) -> Circuit:
-        return Circuit(graph_of(self), get_backend(self._answering_backend or self.report.backend or "auto"))
-
-    @cached_property
+    @property
     def _position_of(self) -> dict[Hashable, int]:
-        return {name: position for position, name in enumerate(names_or_positions(self).tolist())}
+        names = names_or_positions(self)
+        if self._index is None or not np.array_equal(self._index.names, names):
+            self._index = _NameIndex(np.array(names), {name: at for at, name in enumerate(names.tolist())})
+        return self._index.position_of
 
     def _positions(self, vertices: VertexArgument, by_name: bool) -> ArrayLike:
         """One position for one vertex, and a list for several. They are not yet checked."""
         if self.names is None or not by_name:
             return cast(ArrayLike, vertices)
         is_several = isinstance(vertices, list | set) or getattr(vertices, "ndim", 0) > 0
+        position_of = self._position_of
         try:
             if isinstance(vertices, tuple | range):  # a tuple may also be one vertex's name
-                is_several = vertices not in self._position_of
+                is_several = vertices not in position_of
             if is_several:
-                return [self._position_of[name] for name in cast(Iterable[Hashable], vertices)]
-            return self._position_of[cast(Hashable, vertices)]
+                return [position_of[name] for name in cast(Iterable[Hashable], vertices)]
+            return position_of[cast(Hashable, vertices)]
         except (KeyError, TypeError) as error:
             raise InputError(f"no vertex is named {error}; `names` lists them") from error
 
@@ -293,7 +295,7 @@ class Sparsifier:
                 f"b must be finite, with a row for each of the {self.n} vertices; its shape is {currents.shape}"
             )
         circuit = circuit_of(self)
-        block = currents.reshape(self.n, -1)
+        block = currents if currents.ndim == 2 else currents[:, None]
         total = circuit.component_sums(block)
         slack = BALANCE_TOLERANCE * circuit.component_sums(np.abs(block))
         slack += BALANCE_ROUNDING * np.abs(block).max(axis=0, initial=0)
@@ -416,6 +418,8 @@ class Sparsifier:
     def embedding(self, k: int) -> Floats:
         """Spectral coordinates: the lowest solutions of L x = λ D x, the constant ones included.
 
+        Each component has a constant one, and so has each lone vertex. They come first, the largest component's ahead.
+
         Each λ is within about 1 ± ε of G's. The vectors are close to G's only if a gap follows the k-th λ.
 
         Parameters
@@ -438,10 +442,12 @@ class Sparsifier:
         >>> gs.gallery.barbell(10).graph().embedding(2).shape
         (10, 2)
         """
-        return embedding.lowest_modes(circuit_of(self), check_integer(option("k"), k, 1, self.n))
+        return embedding.embed(circuit_of(self), check_integer(option("k"), k, 1, self.n))
 
     def clusters(self, k: int, seed: int = 0) -> Ints:
         """Spectral clusters, by k-means on `embedding`. Each cluster's cut is within 1 ± ε of G's.
+
+        A component is split only if `k` is more than the number of components, lone vertices included.
 
         Parameters
         ----------
@@ -465,7 +471,14 @@ class Sparsifier:
         >>> gs.gallery.barbell(8).graph().clusters(2).tolist()
         [0, 0, 0, 0, 1, 1, 1, 1]
         """
-        return embedding.k_means(self.embedding(k), k, make_rng(check_seed(seed)))
+        k = check_integer(option("k"), k, 1, self.n)
+        return embedding.cluster(circuit_of(self), k, make_rng(check_seed(seed)))
+
+
+def _simple_graph(n: int, updates: Updates) -> Graph:
+    graph = graph_of_updates(host_backend(), n, updates)
+    is_edge = (graph.u != graph.v) & (graph.weight > 0)
+    return (graph if is_edge.all() else graph.take(is_edge)).distinct()
 
 
 def graph_of_updates(backend: Backend, n: int, updates: Updates) -> Graph:
@@ -482,10 +495,18 @@ def sparsifier_of(graph: Graph, report: Report, names: NameArray | None) -> Spar
 
 
 def graph_of(sparsifier: Sparsifier) -> Graph:
-    return Graph.of(host_backend(), sparsifier.n, sparsifier.u, sparsifier.v, sparsifier.weight)
+    """Checked again, since the user may have changed the arrays, and kernels trust their ids."""
+    n = check_integer("n", sparsifier.n, 0, MAX_VERTICES)
+    updates = check_updates(host_backend(), n, sparsifier.u, sparsifier.v, sparsifier.weight, any_scale=True)
+    return _simple_graph(n, updates)
 
 
 def circuit_of(sparsifier: Sparsifier) -> Circuit:
+    """It is kept for as long as the edges stay as they are."""
+    graph = graph_of(sparsifier)
+    if sparsifier._circuit is None or not sparsifier._circuit.graph.equals(graph):
+        backend = get_backend(sparsifier._answering_backend or sparsifier.report.backend or "auto")
+        sparsifier._circuit = Circuit(graph.take(np.arange(len(graph))), backend)  # on copies of the arrays
     return sparsifier._circuit
 
 

@@ -10,8 +10,8 @@ from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import DEFAULT_EPSILON
 from gpusketch.core.errors import InputError
 from gpusketch.core.progress import tell
-from gpusketch.linalg.dense import TreeBasis
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.wells import WellBasis
 from gpusketch.sampling.edges import EdgeSample
 
 MAX_BSS_VERTICES = 500  # each of the O(n/ε²) steps is a dense eigenproblem
@@ -26,9 +26,9 @@ def check_bss_size(n: int) -> None:
 
 def _isotropic_points(graph: Graph) -> Floats:
     """A point for each vertex, such that the outer products of the edges' vectors √w (x_u - x_v) add up to I."""
-    basis = TreeBasis(graph)
-    factor = np.linalg.cholesky(basis.laplacian(graph))
-    return scipy.linalg.solve_triangular(factor, basis.paths.T, lower=True).T
+    basis = WellBasis(graph)
+    factor = np.linalg.cholesky(basis.laplacian.dense())
+    return scipy.linalg.solve_triangular(factor, basis.paths.T.toarray(), lower=True).T
 
 
 class _Barriers:

@@ -94,7 +94,7 @@ def test_embedding_and_clusters(size):
 
 def test_clusters_of_components_and_lone_vertices():
     assert gs.Sparsifier(6, [0, 1, 3], [1, 2, 4]).clusters(2).tolist()[:5] == [0, 0, 0, 1, 1]
-    assert gs.Sparsifier(3, [], []).clusters(2).tolist() == [0, 0, 0]
+    assert gs.Sparsifier(3, [], []).clusters(2).tolist() == [0, 1, 1]
 
 
 def test_faint_weights_and_long_paths():
