@@ -36,6 +36,7 @@ class Code(StrEnum):
     EXPECTED_ERROR = "expected-error"
     FAINT_DIRECTIONS = "faint-directions"
     HEAVY_REPEATS = "heavy-repeats"
+    MEMORY = "memory"
     NOT_CONVERGED = "not-converged"
     STUCK = "stuck"
     UNSEEN_EDGE = "unseen-edge"

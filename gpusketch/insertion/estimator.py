@@ -11,8 +11,8 @@ from gpusketch.backends import Backend, host_backend
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.draw import draw, fill_budget
 from gpusketch.sampling.sample import SampleT, keep
+from gpusketch.sampling.thinning import choose
 
 # Arrays from which the leverages of later items are estimated, and "converged". It is saved as it is.
 Oracle: TypeAlias = State
@@ -68,6 +68,5 @@ class Estimator(ABC, Generic[SampleT]):
 
     def reduce(self, items: SampleT, budget: int, rng: np.random.Generator) -> Reduced[SampleT]:
         leverage, stratum, oracle = self.own_leverages(items, rng)
-        probability, rate = fill_budget(self.host, leverage, budget)
-        kept = draw(self.host, probability, stratum, rng)
+        kept, probability, rate = choose(self.host, items, leverage, stratum, budget, rng)
         return Reduced(keep(items, kept, probability), oracle, rate)

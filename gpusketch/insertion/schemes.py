@@ -16,6 +16,8 @@ from gpusketch.core.checks import DEFAULT_EPSILON
 from gpusketch.core.hashing import GOLDEN, make_rng, mix, seed_words
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Oracle
+from gpusketch.linalg.forest import heaviest_forest
+from gpusketch.linalg.hierarchy import components
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.sample import SampleT, active_vertices, total_missing
 
@@ -85,8 +87,6 @@ class Scheme(Generic[SampleT]):
         """Each arrival's probability of being kept."""
         if self.oracle is None:
             return np.ones(len(items))
-        if not self.rate:
-            return np.zeros(len(items))
         return np.minimum(self.rate * self.estimator.leverage(self.oracle, items), 1.0)
 
     def feed(self, items: SampleT, given: Floats | None = None) -> Mask:
@@ -192,18 +192,46 @@ class Online(Scheme[SampleT]):
     # Under a cap, the stream's length is unknown. So each doubling of it gets a share of what is left.
     DOUBLINGS = 3
     RENEWALS_UNDER_CAP = 8
+    _vertices = 0
+
+    def expect(self, vertices: int) -> None:
+        """Under a cap, room is set aside for the edges that these vertices may yet need to be connected."""
+        self._vertices = vertices
+        if self.max_edges:
+            self.room = min(self.room, self._spare(self.held()))
+            if not self.room:
+                self.compact(make_rng(self.seed))
+
+    def _spare(self, items: SampleT) -> int:
+        links, _ = items.links()
+        joined = links.n - components(links).clusters
+        reserved = max(self._vertices, active_vertices(items), 1) - 1 - joined
+        return max((self.max_edges or 0) - len(items) - reserved, 0)
+
+    def _filter(self, items: SampleT) -> Floats:
+        """With no room to spare, just the arrivals that join two components are kept."""
+        if self.rate or self.oracle is None:
+            return super()._filter(items)
+        held, _ = self.held(items.n).links()
+        labels, count = components(held)
+        links, owner = items.links()
+        joining = np.flatnonzero(labels[links.u] != labels[links.v])
+        earliest = joining[heaviest_forest(links.contracted(labels, count).reweighted(np.ones(len(joining))))]
+        probability = np.zeros(len(items))
+        probability[np.unique(owner[earliest])[: max((self.max_edges or 0) - len(self), 0)]] = 1
+        return probability
 
     def compact(self, rng: np.random.Generator) -> None:
         items = self._gather()
         vertices = max(active_vertices(items), 1)
-        self.oracle = self.estimator.oracle(items, rng)
+        self.oracle = self.estimator.oracle(items, rng) if len(items) else {"converged": True}
         if self.max_edges is None:
             self.rate = self.RATE / self.epsilon**2
             self.room = max(int(self.rate * vertices / self.RENEWALS), MIN_ROOM)
         else:
-            left = max(self.max_edges - len(items), 0)
-            self.rate = left / (self.DOUBLINGS * vertices)
-            self.room = math.ceil(left / self.RENEWALS_UNDER_CAP) or ENDLESS
+            spare = self._spare(items)
+            self.rate = spare / (self.DOUBLINGS * vertices)
+            self.room = math.ceil(spare / self.RENEWALS_UNDER_CAP) or ENDLESS
 
 
 class MergeReduce(Scheme[SampleT]):

@@ -12,9 +12,14 @@ from gpusketch.insertion.estimator import Estimator
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
 from gpusketch.sampling.sample import SampleT, active_vertices
 
-# The rate is (BASE + PER_LOG · ln n) / ε²: with no degrees to fit, the worst vertex sets it. Tuned.
+# With no degrees to fit, the worst vertex sets the rate. Tuned.
 BASE_RATE = 3
 RATE_PER_LOG = 0.8
+
+
+def window_rate(n: int, epsilon: float) -> float:
+    """The divisor is Bennett's. It is ε² for a small ε, and less for a large one, where a sum's upper tail is long."""
+    return (BASE_RATE + RATE_PER_LOG * math.log(n + 1)) / (2 * ((1 + epsilon) * math.log1p(epsilon) - epsilon))
 
 
 class Sliding(Scheme[SampleT]):
@@ -27,7 +32,7 @@ class Sliding(Scheme[SampleT]):
     def __init__(self, estimator: Estimator[SampleT], seed: int, epsilon: float, window: int, n: int) -> None:
         super().__init__(estimator, seed, epsilon, None)
         self.window = window
-        self.rate = (BASE_RATE + RATE_PER_LOG * math.log(n + 1)) / epsilon**2
+        self.rate = window_rate(n, epsilon)
         self.times: tuple[Ints, ...] = (np.zeros(0, np.int64),)  # when the items held arrived, oldest first
 
     def feed_at(self, items: SampleT, times: Ints) -> None:
@@ -75,5 +80,5 @@ class Sliding(Scheme[SampleT]):
         return {**super().state(), "times": [np.concatenate(self.times)]}
 
     def restore(self, state: State) -> None:
-        super().restore(state)
+        super().restore(state | {"rate": self.rate})  # an earlier release's was lower
         self.times = tuple(state["times"])

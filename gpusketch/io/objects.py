@@ -118,11 +118,26 @@ def _ordered(names: list[Hashable]) -> tuple[NameArray | None, dict[Hashable, in
     return None if array.dtype != object and np.array_equal(array, np.arange(len(array))) else array, position
 
 
-def _from_networkx(graph: GraphLike) -> Arcs:
+def refuse_weight(weight: GraphLike, what: str) -> None:
+    if weight is not None:
+        raise InputError(f"weight does not apply to {what}, which has weights of its own; leave it out")
+
+
+def _networkx_weights(graph: GraphLike, weight: GraphLike) -> GraphLike:
+    """From an attribute, where an edge that lacks it weighs 1, as in NetworkX. Or an array, in the edges' order."""
+    if weight is not None and not isinstance(weight, str):
+        return weight
+    values = [value for _, _, value in graph.edges(data=weight or "weight")]
+    if weight not in (None, "weight") and values and all(value is None for value in values):
+        known = sorted({str(name) for _, _, attributes in graph.edges(data=True) for name in attributes})
+        raise InputError(f"weight is {weight!r}, but no edge has that attribute; they have {known}")
+    return [1.0 if value is None else value for value in values]
+
+
+def _from_networkx(graph: GraphLike, weight: GraphLike) -> Arcs:
     names, position = _ordered(list(graph.nodes))
-    arcs = [(position[a], position[b], weight) for a, b, weight in graph.edges(data="weight", default=1.0)]
-    u, v, weight = zip(*arcs, strict=True) if arcs else ((), (), ())
-    source = Arcs(len(position), u, v, weight, names)
+    u, v = np.array([(position[a], position[b]) for a, b in graph.edges()], np.int64).reshape(-1, 2).T
+    source = Arcs(len(position), u, v, _networkx_weights(graph, weight), names)
     if not graph.is_directed():
         source.both_ways = "add"
     return source
@@ -143,12 +158,13 @@ def _table_ends(source: np.ndarray, target: np.ndarray) -> tuple[NameArray | Non
     return names, np.array([position[name] for name in listed], np.int64)
 
 
-def _from_table(table: GraphLike) -> Sparsifier | Arcs:
-    titles = list(table.column_names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns)
-    if len(titles) > 1 and len(titles) == len(table) and list(getattr(table, "index", ())) == titles:
-        graph = as_sparsifier(table.to_numpy(), "the table")
-        graph.names = name_array(titles)
-        return graph
+def _table_columns(table: GraphLike, titles: list[Hashable], weight: GraphLike) -> dict[str, np.ndarray]:
+    """By role. `weight` is a column's title, or the weights themselves."""
+    if isinstance(weight, str):
+        if weight not in titles:
+            raise InputError(f"weight is {weight!r}, but the table has no such column; it has {titles}")
+        others = [title for title in titles if title != weight]
+        return _table_columns(table, others, None) | {"weight": np.asarray(table[weight])}
     by_position = ["source", "target", "weight"][: len(titles)] if len(titles) <= 3 else []
     roles = header_roles([str(title) for title in titles]) or by_position
     if len(roles) < 2 or "op" in roles:
@@ -156,8 +172,22 @@ def _from_table(table: GraphLike) -> Sparsifier | Arcs:
             f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}"
         )
     columns = {role: np.asarray(table[titles[index]]) for role, index in places_of(roles).items()}
+    return columns if weight is None else columns | {"weight": _host_array(weight)}
+
+
+def _from_table(table: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
+    titles = list(table.column_names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns)
+    if len(titles) > 1 and len(titles) == len(table) and list(getattr(table, "index", ())) == titles:
+        refuse_weight(weight, "an adjacency matrix")
+        graph = as_sparsifier(table.to_numpy(), "the table")
+        graph.names = name_array(titles)
+        return graph
+    columns = _table_columns(table, titles, weight)
     names, place = _table_ends(columns["source"], columns["target"])
-    return Arcs(int(place.max(initial=-1)) + 1, place[: len(table)], place[len(table) :], columns.get("weight"), names)
+    count = int(place.max(initial=-1)) + 1
+    if n not in (None, count) and (names is None or names.dtype != object):  # then the ids are positions
+        return Arcs(n, columns["source"], columns["target"], columns.get("weight"))
+    return Arcs(count, place[: len(table)], place[len(table) :], columns.get("weight"), names)
 
 
 def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
@@ -173,10 +203,16 @@ def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) ->
 
 
 def _from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None) -> Arcs:
-    if _host_array(columns[0]).ndim == 2:
-        return _from_edge_index(columns[0], columns[1], n)
-    u, v, *own_weight = map(_host_array, columns)
-    return Arcs(n, u, v, own_weight[0] if own_weight else weight)
+    is_edge_index = _host_array(columns[0]).ndim == 2
+    if is_edge_index and len(columns) > 2:
+        raise InputError("a tuple that starts with an edge_index has only its weights after it")
+    own_weight = columns[-1] if is_edge_index or len(columns) == 3 else None
+    if own_weight is not None:
+        refuse_weight(weight, "this list of edges")
+        weight = _host_array(own_weight)
+    if is_edge_index:
+        return _from_edge_index(columns[0], weight, n)
+    return Arcs(n, _host_array(columns[0]), _host_array(columns[1]), weight)
 
 
 def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
@@ -190,22 +226,45 @@ def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifie
         is_matrix = weight is None and n is None and array[0, 1] == array[1, 0]
         if is_matrix and array.dtype.kind in "iu" and array.diagonal().any():
             raise InputError("a 2 by 2 array of integers could be a matrix or an edge_index; give n=, or use floats")
-    return as_sparsifier(array, "the graph") if is_matrix else _from_edge_index(array, weight, n)
+    return _from_matrix(array, weight) if is_matrix else _from_edge_index(array, weight, n)
 
 
-def read_object(graph: GraphLike, weight: GraphLike = None, n: int | None = None) -> Sparsifier | Arcs:
-    """A Sparsifier for a form that gives each pair one weight, and arcs for any list."""
+def _from_matrix(matrix: GraphLike, weight: GraphLike) -> Sparsifier:
+    refuse_weight(weight, "a Sparsifier" if isinstance(matrix, Sparsifier) else "an adjacency matrix")
+    return as_sparsifier(matrix, "the graph")
+
+
+def _from_attributes(graph: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
+    if isinstance(weight, str) and getattr(graph, weight, None) is None:
+        raise InputError(f"weight is {weight!r}, but the {type(graph).__name__} has no such attribute")
+    if weight is None or isinstance(weight, str):
+        weight = getattr(graph, weight or "edge_weight", None)
+    return _from_edge_index(graph.edge_index, weight, n or getattr(graph, "num_nodes", None))
+
+
+def _read_form(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
     if "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
-        return _from_networkx(graph)
+        return _from_networkx(graph, weight)
     if isinstance(graph, pa.Table | pa.RecordBatch) or hasattr(graph, "columns"):
-        return _from_table(graph)
+        return _from_table(graph, weight, n)
     if hasattr(graph, "edge_index"):
-        weight = getattr(graph, "edge_weight", None) if weight is None else weight
-        return _from_edge_index(graph.edge_index, weight, n or getattr(graph, "num_nodes", None))
+        return _from_attributes(graph, weight, n)
     if isinstance(graph, tuple) and len(graph) in (2, 3) and _host_array(graph[0]).ndim in (1, 2):
         return _from_tuple(graph, weight, n)
     if type(graph).__module__.startswith("cupyx"):
         graph = graph.get()
     if isinstance(graph, Sparsifier) or scipy.sparse.issparse(graph):
-        return as_sparsifier(graph, "the graph")
+        return _from_matrix(graph, weight)
     return _from_array(graph, weight, n)
+
+
+def check_size(n: int | None, actual: int) -> None:
+    if n is not None and check_integer("n", n, 0, MAX_VERTICES) != actual:
+        raise InputError(f"n is {n:,}, but this graph has {actual:,} vertices of its own; leave it out")
+
+
+def read_object(graph: GraphLike, weight: GraphLike = None, n: int | None = None) -> Sparsifier | Arcs:
+    """A Sparsifier for a form that gives each pair one weight, and arcs for any list."""
+    source = _read_form(graph, weight, n)
+    check_size(n, source.n)
+    return source

@@ -11,6 +11,7 @@ from gpusketch.backends import host_backend
 from gpusketch.backends.updates import check_updates
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.checks import check_epsilon, check_seed
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
 from gpusketch.linear.decode.audit import Audit
@@ -20,9 +21,11 @@ from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.linear.state.buffer import Buffer
 from gpusketch.linear.state.tables import Tables
+from gpusketch.results.finish import expect_error
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import is_exact
 from gpusketch.summary import Setting
 
@@ -98,8 +101,16 @@ class CutSketch(EdgeSketch):
             sample = self._whole_if_small()
             if sample is None:
                 sample = self._sample(self._as_tables(self._held), report)
-        report.exact = is_exact(sample)
-        return self._result(sample.fitted().graph, report)
+            report.exact = is_exact(sample)
+            sample = sample.fitted()
+            expected = simulated_error(sample, self._backend, make_rng(self.seed), fit=True)
+        self._expect(report, expected)
+        return self._result(sample.graph, report)
+
+    @staticmethod
+    def _expect(report: Report, spectral_error: float) -> None:
+        """The spectral error bounds every cut's, and may be far above it. So it draws no warning."""
+        report.expected_error = spectral_error
 
     def _whole_if_small(self) -> EdgeSample | None:
         if not isinstance(self._held, Buffer):
@@ -194,3 +205,7 @@ class OversampledSketch(CutSketch):
     @staticmethod
     def _oversampling(n: int) -> float:
         return max(n ** (2 / 3), OVERSAMPLING)
+
+    @staticmethod
+    def _expect(report: Report, spectral_error: float) -> None:
+        expect_error(report, spectral_error)

@@ -8,6 +8,7 @@ import numpy as np
 from gpusketch.backends.updates import Updates
 from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import (
+    DEFAULT_EPSILON,
     WeightRange,
     check_choice,
     check_epsilon,
@@ -18,9 +19,9 @@ from gpusketch.core.checks import (
 )
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
-from gpusketch.core.messages import option
+from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import names_or_positions
-from gpusketch.core.progress import readable_size
+from gpusketch.core.progress import log, readable_size
 from gpusketch.core.storage import State
 from gpusketch.linear.decode import Decoded, default
 from gpusketch.linear.decode.audit import Audit
@@ -39,6 +40,13 @@ from gpusketch.summary import Setting
 
 DECODERS = {"auto": sizing.peeling_layout, "heavy-hitter": sizing.heavy_hitter_layout}
 BUDGET_EPSILONS = [hundredths / 100 for hundredths in range(2, 96)]  # those that `memory` chooses from
+
+
+class _Unstated(float):
+    """A default, which can be told from the same number given."""
+
+
+_UNSTATED_EPSILON = _Unstated(DEFAULT_EPSILON)
 
 
 @dataclass(frozen=True)
@@ -97,7 +105,8 @@ class GraphSketch(EdgeSketch):
     buffer : bool
         Hold edges exactly while that is smaller than the tables.
     memory : int, optional
-        A budget in bytes, in place of `epsilon`: the sketch takes the smallest ε that fits.
+        A budget in bytes, in place of `epsilon`: the sketch takes the smallest ε that fits, and warns if that is more
+        than an `epsilon` that was given too.
     weight_classes : {"rounded", "bits"}
         "rounded" puts each weight in the key, rounded within ε/32. "bits" takes whole weights, and sketches each
         binary digit as a graph of its own.
@@ -123,11 +132,12 @@ class GraphSketch(EdgeSketch):
 
     epsilon = Setting[float]()
     decoder = Setting[str]()
+    _over_budget: Message | None = None
 
     def __init__(
         self,
         n: int,
-        epsilon: float = 0.5,
+        epsilon: float = _UNSTATED_EPSILON,
         seed: int = 0,
         backend: str = "auto",
         decoder: str = "auto",
@@ -139,9 +149,15 @@ class GraphSketch(EdgeSketch):
         sampling_bits: str = "hash",
     ) -> None:
         shape = _Shape.checked(n, decoder, weight_range, weight_classes)
-        if memory is not None:
-            epsilon = shape.least_epsilon(check_integer(option("memory"), memory, 1))
-        self.epsilon = check_epsilon(epsilon)
+        asked = check_epsilon(epsilon)
+        self.epsilon = asked if memory is None else shape.least_epsilon(check_integer(option("memory"), memory, 1))
+        if self.epsilon > asked and not isinstance(epsilon, _Unstated):
+            text = (
+                f"{option('memory', memory)} allows an epsilon of {self.epsilon:g}, not the {asked:g} that was asked "
+                f"for; that takes {readable_size(shape.plan(asked).layout.nbytes)}"
+            )
+            self._over_budget = Message(Code.MEMORY, text)
+            log.warning("%s", text)
         self.decoder = decoder
         self._weight_classes = weight_classes
         self._sampling_bits = check_choice(option("sampling_bits"), sampling_bits, ("hash", "nisan"))
@@ -215,6 +231,8 @@ class GraphSketch(EdgeSketch):
                 graph = graph.reweighted(graph.weight * self._codec.unit)
                 report.exact = False
                 report.expected_error = max(report.expected_error or 0, self._codec.rounding)
+            if self._over_budget and not report.exact:
+                report.warnings.append(self._over_budget)
             return self._result(graph, report)
 
     def _method(self) -> str:
@@ -230,7 +248,7 @@ class GraphSketch(EdgeSketch):
             decoded = self._decode_tables(self._held, rng, report)
         if decoded.has_repeats:
             self._note_repeats(report)
-        return Candidates(decoded.sample, decoded.scores)
+        return Candidates(decoded.sample, decoded.scores, decoded.variance)
 
     def _decode_tables(self, tables: Tables, rng: np.random.Generator, report: Report) -> Decoded:
         decode = default.decode if self.decoder == "auto" else decode_chain

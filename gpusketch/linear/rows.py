@@ -236,6 +236,7 @@ class RowSketch(LinearSketch[RowBatch]):
         """
         with self._working("recovering the rows"):
             report = self._start_report("rows", self.epsilon)
+            self._attached().check_unchanged()
             rows, weight = decode_rows(self._tables, self._attached(), self.epsilon, report)
         return RowSample(rows, weight, report)
 

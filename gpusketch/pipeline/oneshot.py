@@ -8,7 +8,7 @@ from gpusketch.backends import get_backend
 from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_seed
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, option
-from gpusketch.io.objects import GraphLike, read_object
+from gpusketch.io.objects import GraphLike, check_size, read_object, refuse_weight
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.reader import EdgeReader, stream_of, whole_graph
 from gpusketch.results.finish import Candidates, finish
@@ -21,6 +21,8 @@ from gpusketch.summary import Accepts
 
 def _whole(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier:
     if isinstance(graph, EdgeReader):
+        refuse_weight(weight, "an EdgeReader")
+        check_size(n, graph.n)
         return whole_graph(stream_of(graph))
     source = read_object(graph, weight, n)
     if isinstance(source, Sparsifier):
@@ -57,10 +59,11 @@ def sparsify(
         The most edges to keep; by default 10·n/ε².
     seed : int
     backend : {"auto", "cuda", "native", "numpy"}
-    weight : array_like, optional
-        For a list of edges that has no weights of its own.
+    weight : str or array_like, optional
+        The edge attribute or the column that holds the weights; or a weight for each edge that is listed. A matrix,
+        and a tuple with weights of its own, refuse it.
     n : int, optional
-        The number of vertices, for a list of edges.
+        The number of vertices, for a list of edges by position. Any other graph must have just that many.
     method : {"sample", "bss"}
         "sample" draws by effective resistance, and fits the degrees. "bss" is deterministic, keeps far fewer edges,
         and takes up to 500 vertices.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import DEFAULT_EPSILON
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
@@ -13,12 +14,17 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import Sample, active_vertices, is_exact
+from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula
+from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
 from gpusketch.sampling.scores import Scores, score
+from gpusketch.sampling.thinning import choose
 
-# Measured by `make calibrate` and bench/appendix_g.py.
+# Measured by `make calibrate`, bench/honesty.py and bench/appendix_g.py.
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
 ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
+MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to about 1%
+TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
+EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
 # A degree's gap is a floor for the error. These leave room for the rest of it.
 MAX_DEGREE_GAP = 0.6  # times ε
 MAX_DEGREE_GAP_WITHOUT_EPSILON = 0.9
@@ -29,6 +35,8 @@ class Candidates(NamedTuple):
 
     sample: EdgeSample
     scores: Scores | None = None
+    variance: Floats | None = None  # of each weight, if some are the sums of several draws
+    max_draw_leverage: float = math.inf  # or else a bound on each of those draws
 
 
 def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> int:
@@ -36,10 +44,10 @@ def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> 
     return max_edges or edge_budget(active_vertices(sample), epsilon or DEFAULT_EPSILON)
 
 
-def _check_expected_error(report: Report, expected: float, cap: int | None) -> None:
-    """`cap` is the `max_edges` that edges were dropped for, if any."""
+def expect_error(report: Report, expected: float, cap: int | None = None, margin: float = ERROR_MARGIN) -> None:
+    """Report the error to expect, and warn if it is too near ε. `cap` is the `max_edges` that set the size, if any."""
     report.expected_error = expected
-    if ERROR_MARGIN * expected <= (report.epsilon or 1):
+    if margin * expected <= (report.epsilon or 1):
         return
     limit = option("max_edges", cap) if cap else "the edges that could be recovered"
     cure = f"make the summary with a smaller {option('epsilon')}"
@@ -59,6 +67,52 @@ def _check_degrees(report: Report, sample: EdgeSample, names: NameArray | None) 
         warn(report, Message(Code.DEGREE, text))
 
 
+def _variance_of(candidates: Candidates, resistance: Floats) -> Floats:
+    sample = candidates.sample
+    if candidates.variance is not None:
+        return candidates.variance
+    if candidates.max_draw_leverage == math.inf:
+        return sample.variance()
+    xp = sample.graph.backend.xp
+    return xp.minimum(sample.weight, candidates.max_draw_leverage / resistance) * sample.stand_in()
+
+
+def _largest_loss(candidates: Candidates, resistance: Floats) -> float:
+    """The leverage of the heaviest single edge that a filter may have dropped. No variance shows so rare a loss."""
+    if candidates.max_draw_leverage == math.inf:
+        return 0.0
+    sample = candidates.sample
+    at_risk = (sample.weight > sample.known) * sample.known * resistance
+    return min(float(at_risk.max()), candidates.max_draw_leverage)
+
+
+def _thin(
+    sample: EdgeSample, variance: Floats, scores: Scores, budget: int, rng: np.random.Generator
+) -> tuple[EdgeSample, Formula]:
+    if len(sample) <= budget:
+        return sample, error_by_formula(sample.graph, variance, scores.resistance)
+    kept, probability, _ = choose(
+        sample.graph.backend, sample, sample.weight * scores.resistance, scores.stratum, budget, rng
+    )
+    thinned = keep(sample, kept, probability)
+    probability = probability[kept]
+    variance = variance[kept] / probability + thinned.weight**2 * (1 - probability)
+    return thinned, error_by_formula(thinned.graph, variance, scores.resistance[kept])
+
+
+def _can_trust(formula: Formula, epsilon: float, is_small: bool) -> bool:
+    """The formula was calibrated at the size that ε asks for. A smaller sample must also be even."""
+    is_even = formula.anywhere <= EVEN_SPREAD * formula.at_vertices
+    return formula.at_vertices <= TRUSTED_SHARE * epsilon and (is_even or not is_small)
+
+
+def _measure(result: Graph, candidates: EdgeSample, variance: Floats, rng: np.random.Generator, fit: bool) -> float:
+    """The thinning's error is measured, and the candidates' own is simulated. The two are independent."""
+    meter = ErrorMeter(result, result.backend)
+    thinning = meter.against((candidates.fitted() if fit else candidates).graph) if len(result) < len(candidates) else 0
+    return math.hypot(thinning, meter.simulated(candidates.graph, variance, rng, fit=fit))
+
+
 def finish(
     candidates: Candidates,
     report: Report,
@@ -67,14 +121,12 @@ def finish(
     max_edges: int | None,
     names: NameArray | None,
     fit: bool = True,
-    max_draw_leverage: float = math.inf,
 ) -> Graph:
     """The result's edges. The report gets its expected error, and any warnings.
 
     The candidates are several times the result's size. They are freed once thinned, unless the caller holds them.
     """
-    sample, scores = candidates
-    del candidates
+    sample = candidates.sample
     budget = budget_for(sample, report.epsilon, max_edges)
     if len(sample) <= budget and is_exact(sample):
         report.exact = True
@@ -82,21 +134,33 @@ def finish(
         text = "every edge was kept: the graph is too sparse to gain from sparsifying at this size"
         report.notes.append(Message(Code.WHOLE, text))
         return sample.graph
-
-    if len(sample):
-        cap = max_edges if len(sample) > budget else None
-        tell("resistances", 0, 2)
-        scores = scores or score(sample.graph, rng)
-        if not scores.all_pairs.converged:
-            warn(report, NOT_CONVERGED)
-        tell("resistances", 1, 2)
-        sample, resistance = sample.thinned(scores, budget, rng)
-        del scores
-        expected = sample.expected_error(resistance, max_draw_leverage)
-        _check_expected_error(report, expected if fit else UNFITTED_ERROR * expected, cap)
-        if fit:
-            sample = sample.fitted()
-        tell("resistances", 2, 2)
-    if fit:
+    if not len(sample):
         _check_degrees(report, sample, names)
-    return sample.graph
+        return sample.graph
+
+    tell("resistances", 0, 2)
+    scores = candidates.scores or score(sample.graph, rng)
+    if not scores.all_pairs.converged:
+        warn(report, NOT_CONVERGED)
+    tell("resistances", 1, 2)
+    variance = _variance_of(candidates, scores.resistance)
+    loss = _largest_loss(candidates, scores.resistance)
+    thinned, formula = _thin(sample, variance, scores, budget, rng)
+    del candidates, scores
+    if not fit:
+        formula = Formula(*(UNFITTED_ERROR * figure for figure in formula))
+
+    is_small = max_edges is not None and max_edges < budget_for(sample, report.epsilon, None)
+    cap = max_edges if is_small else None
+    if _can_trust(formula, report.epsilon or 1, is_small):
+        del sample, variance
+        result = thinned.fitted() if fit else thinned
+        expect_error(report, formula.at_vertices, cap)
+    else:
+        result = thinned.fitted() if fit else thinned
+        margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN
+        expect_error(report, math.hypot(_measure(result.graph, sample, variance, rng, fit), loss), cap, margin)
+    tell("resistances", 2, 2)
+    if fit:
+        _check_degrees(report, result, names)
+    return result.graph

@@ -24,7 +24,7 @@ def fill_budget(backend: Backend, leverage: Floats, budget: int) -> tuple[Floats
         probability = backend.xp.minimum(rate * leverage, 1.0)
         total = float(probability.sum())
         certain = int((probability == 1).sum())
-        if total > BUDGET_FILLED * budget or certain == len(leverage):
+        if total >= BUDGET_FILLED * budget or certain == len(leverage):
             break
         rate *= (budget - certain) / max(total - certain, TINY)  # rises to the answer from below
     return probability, rate

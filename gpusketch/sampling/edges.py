@@ -1,6 +1,5 @@
 """A `Sample` of a graph's edges."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,13 +7,11 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Selection
+from gpusketch.core.arrays import Floats, Ints, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.sampling.degree_fit import fit_degrees
-from gpusketch.sampling.draw import draw, fill_budget
-from gpusketch.sampling.sample import keep, total_missing
-from gpusketch.sampling.scores import Scores
+from gpusketch.sampling.sample import total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
 # little more settles in fewer rounds.
@@ -78,14 +75,21 @@ class EdgeSample:
         graph, place = self.graph.distinct_with_places()
         return replace(self, graph=graph, known=sum_by(graph.backend, place, self.known, len(graph)))
 
-    def thinned(self, scores: Scores, budget: int, rng: np.random.Generator) -> tuple[Self, Floats]:
-        """At most `budget` edges, drawn by leverage; and their resistances."""
-        if len(self) <= budget:
-            return self, scores.resistance
+    def distinct_with_variance_share(self) -> tuple[Self, Floats | None]:
+        """`distinct`; and, if any pair repeats, each one's variance over that of one draw of its whole weight."""
         backend = self.graph.backend
-        probability, _ = fill_budget(backend, self.weight * scores.resistance, budget)
-        kept = draw(backend, probability, scores.stratum, rng)
-        return keep(self, kept, probability), scores.resistance[kept]
+        graph, place = self.graph.distinct_with_places()
+        pairs = replace(self, graph=graph, known=sum_by(backend, place, self.known, len(graph)))
+        if len(pairs) == len(self):
+            return pairs, None
+        return pairs, sum_by(backend, place, self.variance(), len(graph)) * reciprocal(backend, pairs.variance())
+
+    def links(self) -> tuple[Graph, Ints]:
+        return self.graph, self.graph.backend.xp.arange(len(self))
+
+    def variance(self) -> Floats:
+        """Of each weight, if it came from one draw."""
+        return self.weight * self.stand_in()
 
     def fitted(self) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree."""
@@ -118,17 +122,6 @@ class EdgeSample:
         true_degree = self.degrees(self.known) + backend.xp.maximum(self.missing, 0.0)
         gap = backend.xp.abs(self.degrees(self.stand_in()) - self.missing) * reciprocal(backend, true_degree)
         return int(gap.argmax()), float(gap.max())
-
-    def expected_error(self, resistance: Floats, max_draw_leverage: float = math.inf) -> float:
-        """The spectral error that a random matrix with this sample's variance has, once degrees are fitted.
-
-        An edge may be the sum of many repeats that were drawn one by one; `max_draw_leverage` bounds each of those.
-        """
-        backend = self.graph.backend
-        leverage = self.weight * resistance
-        variance = self.degrees(backend.xp.minimum(leverage, max_draw_leverage) * self.stand_in() * resistance)
-        variance *= reciprocal(backend, self.degrees(leverage))
-        return math.sqrt(2 * max(float(variance.max()), 0.0))
 
     def arrays(self) -> State:
         graph = self.graph

@@ -11,6 +11,7 @@ from gpusketch.backends import host_backend
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
+from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.degree_fit import fit_degrees
 from gpusketch.sampling.sample import total_missing
 
@@ -105,14 +106,20 @@ class HyperedgeSample:
         known = np.bincount(place, self.known)[order].astype(np.float64)
         return replace(self.take(first[order]), weight=weight, known=known, missing=self.missing)
 
+    def links(self) -> tuple[Graph, Ints]:
+        """A star for each hyperedge."""
+        owner = np.repeat(np.arange(len(self)), self.sizes - 1)
+        leaves = self.members[ranges(self.offsets[:-1] + 1, self.sizes - 1)]
+        return Graph.of(host_backend(), self.n, self.members[self.offsets[owner]], leaves, self.weight[owner]), owner
+
+    def mean_of_members(self, values: Floats) -> Floats:
+        return self.over_members(np.add, values) / self.sizes
+
     def fitted(self) -> Self:
         """Rescale the weight that stands in for dropped hyperedges until each vertex has its exact degree."""
         if (self.weight == self.known).all():
             return self
-
-        def blend(correction: Floats) -> Floats:
-            return self.over_members(np.add, correction) / self.sizes
-
+        blend = self.mean_of_members
         weight = fit_degrees(
             host_backend(), self.weight, self.known, self.missing, degrees=self.degrees, blend=blend, tolerance=0.0
         )

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Protocol, Self, TypeVar
 
-from gpusketch.core.arrays import Floats, Mask, Selection
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 from gpusketch.core.storage import State
+from gpusketch.linalg.graph import Graph
 
 
 class Sample(Protocol):
@@ -41,6 +42,9 @@ class Sample(Protocol):
 
     def distinct(self) -> Self:
         """Each item once, with its weights added."""
+
+    def links(self) -> tuple[Graph, Ints]:
+        """A graph that connects what the items do, and the item that each of its edges comes from."""
 
     def arrays(self) -> State: ...
 

@@ -54,3 +54,15 @@ class EdgeEstimator(Estimator[EdgeSample]):
 
     def outline(self, items: EdgeSample) -> tuple[Graph, float]:
         return items.graph.distinct(), 1.0
+
+
+class UnfittedEdgeEstimator(EdgeEstimator):
+    """For samples whose degrees are not fitted. An edge counts as if both its ends were as light as the lighter.
+
+    A vertex among equals is then sampled as before, and one that hangs on a hub as densely as that one.
+    """
+
+    def leverage(self, oracle: Oracle, items: EdgeSample) -> Floats:
+        _, local, *_ = oracle["layers"][0]
+        at_u, at_v = (local[np.minimum(end, len(local) - 1)] for end in (items.graph.u, items.graph.v))
+        return super().leverage(oracle, items) + items.weight * np.abs(at_u - at_v)

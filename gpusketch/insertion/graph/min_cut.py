@@ -55,11 +55,11 @@ class _PricedCut(NamedTuple):
 
 
 def _price(sample: EdgeSample, side: Mask) -> _PricedCut:
-    across = np.flatnonzero(side[sample.graph.u] != side[sample.graph.v])
-    weight = sample.weight[across]
-    value = float(weight.sum())
-    variance = max(float(weight @ (weight - sample.known[across])), 0)
-    return _PricedCut(value, side, math.sqrt(variance) / value if value else 1.0)
+    """Degrees are exact, so a cut is also a side's volume less twice the weight inside. The surest reading counts."""
+    ends_inside = side[sample.graph.u].astype(np.int64) + side[sample.graph.v]
+    value = float(sample.weight[ends_inside == 1].sum())
+    outside, across, inside = np.bincount(ends_inside, np.maximum(sample.variance(), 0), 3)
+    return _PricedCut(value, side, math.sqrt(min(across, 4 * inside, 4 * outside)) / value if value else 1.0)
 
 
 def _lightest_cut(coarse: EdgeSample, for_each: EdgeSample, rng: np.random.Generator) -> _PricedCut:

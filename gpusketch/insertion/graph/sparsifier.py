@@ -106,6 +106,8 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         if inner_epsilon and not degree_fit:
             inner_epsilon *= UNFITTED_ACCURACY
         scheme = SCHEMES[method](estimator, self.seed, inner_epsilon, self.max_edges)
+        if isinstance(scheme, Online):
+            scheme.expect(self.n)
         self._schemes = [scheme]
         self._publisher = Publisher(estimator, self.epsilon) if robust else None
         if reducer == "bss":
@@ -161,6 +163,11 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         """
         edges, was_kept, loops = self._arrivals(u, v, weight, may_grow=self._grows)
         if edges.n > self.n:
+            if self._names is not None:
+                raise InputError(
+                    f"the vertex {edges.n - 1} has no name: names were given for {self.n} vertices, so the summary "
+                    "cannot grow. Set names once the stream has ended, or give n"
+                )
             what = f"a graph with ids up to {edges.n - 1:,}"
             self._backend.require(BYTES_PER_VERTEX * edges.n, what, "number the vertices from 0")
         with self._changing("taking a batch") as (scheme,):
@@ -232,19 +239,18 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
     def _finish_by_sampling(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
         budget = scheme.budget(sample)
         if self.method == "online":  # its result is all that it kept
-            max_edges: int | None = max(len(sample), 1)
+            max_edges: int | None = self.max_edges or max(len(sample), budget_for(sample, self.epsilon, None))
             rate = scheme.rate
         else:
             max_edges = self.max_edges if self._degree_fit else budget
             rate = budget / max(active_vertices(sample), 1)
         return finish(
-            Candidates(sample.on(self._backend)),
+            Candidates(sample.on(self._backend), max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE)),
             report,
             self._result_rng(),
             max_edges=max_edges,
             names=self._names,
             fit=self._degree_fit,
-            max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE),
         )
 
     def _finish_by_bss(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:

@@ -7,10 +7,12 @@ from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
 from gpusketch.core.messages import option
 from gpusketch.core.storage import State
 from gpusketch.insertion.graph.base import EdgeSummary
-from gpusketch.insertion.graph.estimator import EdgeEstimator
+from gpusketch.insertion.graph.estimator import UnfittedEdgeEstimator
 from gpusketch.insertion.sliding import Sliding
+from gpusketch.results.finish import expect_error
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import is_exact
 from gpusketch.summary import Accepts, Setting
 
@@ -48,7 +50,7 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         super().__init__(check_integer("n", n, 1, MAX_VERTICES), seed, backend)
         self.window = check_integer(option("window"), window, 1)
         self.epsilon = check_epsilon(epsilon)
-        self._schemes = [Sliding(EdgeEstimator(self._backend), self.seed, self.epsilon, self.window, self.n)]
+        self._schemes = [Sliding(UnfittedEdgeEstimator(self._backend), self.seed, self.epsilon, self.window, self.n)]
 
     def _settings(self) -> State:
         return {"n": self.n, "window": self.window, "epsilon": self.epsilon, "seed": self.seed}
@@ -100,7 +102,8 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         [2]
         """
         with self._working("making the sparsifier"):
-            sample = self._schemes[0].last(last, self.updates, self.n).distinct()
+            sample = self._schemes[0].last(last, self.updates, self.n)
             report = self._start_result("window", self.epsilon)
-        report.exact = is_exact(sample)
-        return self._result(sample.graph, report)
+            report.exact = is_exact(sample)
+            expect_error(report, simulated_error(sample, self._backend, self._result_rng(), fit=False))
+        return self._result(sample.graph.distinct(), report)

@@ -17,10 +17,13 @@ from gpusketch.insertion.hypergraph.working_graph import WorkingGraph
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Scheme
 from gpusketch.insertion.sliding import Sliding
-from gpusketch.results.finish import ERROR_MARGIN, budget_for
+from gpusketch.linalg.graph import Graph
+from gpusketch.results.finish import budget_for, expect_error
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
+from gpusketch.sampling.cliques import Cliques, clique_graph
 from gpusketch.sampling.draw import edge_budget
+from gpusketch.sampling.error import ErrorMeter, draw_noise, without_degree_noise
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, Hyperedges, check_hyperedges
 from gpusketch.sampling.hyperedges import HyperedgeSample
 from gpusketch.sampling.sample import active_vertices, is_exact
@@ -28,7 +31,7 @@ from gpusketch.summary import Accepts, Setting
 
 # Set by bench/calibrate_others.py.
 RATES = {"streaming": 10.0, "online": 6.0, "online-fast": 14.0}  # over ε², times a hyperedge's leverage
-VARIANCE = 3  # the squared error is about this many times the vertices, over the hyperedges kept
+DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled arrival has
 
 
 class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
@@ -230,11 +233,13 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             self._note_dropped(report, repeats=self._schemes[0].merged + len(held) - len(sample))
             if self.max_edges or (self.method == "streaming" and not self.window):
                 sample = self._within_budget(sample, report)
-        report.exact = is_exact(sample)
+            report.exact = is_exact(sample)
+            result = sample if self.window else sample.fitted()
+            expect_error(report, 0.0 if report.exact else self._simulated_error(held, result), self.max_edges)
         if report.exact:
             text = "every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying"
             report.notes.append(Message(Code.WHOLE, text))
-        return hypergraph_of(sample if self.window else sample.fitted(), report, self._names)
+        return hypergraph_of(result, report, self._names)
 
     def _held(self, last: int | None) -> HyperedgeSample:
         store = self._schemes[0]
@@ -253,17 +258,31 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             report.notes.append(Message(Code.REPEATS, text))
 
     def _within_budget(self, sample: HyperedgeSample, report: Report) -> HyperedgeSample:
-        vertices = active_vertices(sample)
         budget = budget_for(sample, self.epsilon, self.max_edges)
-        if len(sample) > budget:
-            reduced = self._estimator.reduce(sample, budget, self._result_rng())
-            sample = reduced.items
-            if not reduced.oracle["converged"]:
-                warn(report, NOT_CONVERGED)
-        if not is_exact(sample):
-            expected = report.expected_error = math.sqrt(VARIANCE * vertices / budget)
-            if ERROR_MARGIN * expected > (self.epsilon or 1):
-                cap = option("max_edges", budget)
-                text = f"with {cap}, expect an error of up to {expected:.2f}; raise {option('max_edges')}"
-                warn(report, Message(Code.EXPECTED_ERROR, text))
-        return sample
+        if len(sample) <= budget:
+            return sample
+        reduced = self._estimator.reduce(sample, budget, self._result_rng())
+        if not reduced.oracle["converged"]:
+            warn(report, NOT_CONVERGED)
+        return reduced.items
+
+    def _simulated_error(self, held: HyperedgeSample, result: HyperedgeSample) -> float:
+        """Of the clique graph, which stands for the energy. The thinning is measured, and the rest is simulated."""
+        host = self._estimator.host
+        rng = self._result_rng()
+        fitted = held if self.window else held.fitted()
+        meter = ErrorMeter(clique_graph(host, result), self._backend)
+        thinning = meter.against(clique_graph(host, fitted)) if len(result) < len(held.distinct()) else 0.0
+
+        draw_weight = held.weight
+        if not self.window:  # repeats have been added up, but were drawn one by one
+            rate = min(self._rate, budget_for(held, self.epsilon, self.max_edges) / active_vertices(held))
+            leverage = self._estimator.own_leverages(held, rng).leverage
+            draw_weight = draw_weight * np.minimum(DRAW_LEVERAGE / (rate * leverage), 1)
+        deviation = np.sqrt(draw_weight * np.maximum(held.weight - held.known, 0))
+        noise = draw_noise(deviation, rng)
+        if not self.window:
+            noise = without_degree_noise(noise, deviation, held.degrees, held.mean_of_members)
+        cliques = Cliques(host, held)
+        shares = np.repeat(noise / cliques.counts, cliques.counts)
+        return math.hypot(thinning, meter.of_noise(Graph(host, held.n, cliques.u, cliques.v, shares)))

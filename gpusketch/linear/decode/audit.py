@@ -72,10 +72,11 @@ class Audit:
     report: Report
     names: NameArray | None
 
-    def warn_of_repeats(self, vertex: int, how: str, where: str = "at") -> None:
+    def warn_of_repeats(self, vertex: int | None, how: str, where: str = "at") -> None:
         insertions = either(library="InsertionSparsifier", command="--method resparsify")
+        pair = "a pair" if vertex is None else f"a pair {where} vertex {name_of(vertex, self.names)}"
         text = (
-            f"a pair {where} vertex {name_of(vertex, self.names)} {how}. Give such a pair one weighted update or, if "
+            f"{pair} {how}. Give such a pair one weighted update or, if "
             f"the stream has no deletions, use {insertions}, which takes any repeats"
         )
         warn(self.report, Message(Code.HEAVY_REPEATS, text))
@@ -145,3 +146,6 @@ class Audit:
             f"this sketch cannot test for one; use a smaller {option('epsilon')} or {decoder}"
         )
         warn(self.report, Message(Code.UNSEEN_EDGE, text))
+
+    def cannot_test_repeats(self) -> None:
+        self.warn_of_repeats(None, "seems to be repeated many times, and could join the graph's far ends unseen")

@@ -11,7 +11,9 @@ from gpusketch.linear.decode.audit import absent_edge
 from gpusketch.linear.state.buffer import Buffer, Run
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import keep
 from gpusketch.sampling.scores import score
+from gpusketch.sampling.thinning import choose
 
 TABLE_BYTES_PER_EDGE = 56  # an edge takes some 90 bytes while it is scored, so all take 1.6 times the tables' size
 
@@ -33,7 +35,11 @@ def _thinned(sample: EdgeSample, budget: int, rng: np.random.Generator, report: 
     scores = score(sample.graph, rng)
     if not scores.all_pairs.converged:
         warn(report, NOT_CONVERGED)
-    return sample.thinned(scores, budget, rng)[0]
+    if len(sample) <= budget:
+        return sample
+    leverage = sample.weight * scores.resistance
+    kept, probability, _ = choose(sample.graph.backend, sample, leverage, scores.stratum, budget, rng)
+    return keep(sample, kept, probability)
 
 
 def decode_buffer(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats
+from gpusketch.core.arrays import Floats, Words
 from gpusketch.core.messages import Code, Message
 from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
-from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.graph import Graph, sum_by
 from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink
 from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
@@ -17,6 +17,7 @@ from gpusketch.linear.decode.audit import Audit, LeftoverRepeats, absent_edge
 from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters
+from gpusketch.linear.decode.hidden_repeats import LeftoverCounts, has_outlying_block, smoothest_potentials
 from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.linear.state.tables import Tables
@@ -27,6 +28,7 @@ from gpusketch.sampling.scores import Scores, score
 
 # Shares of ε, set by `make calibrate` and the layered example.
 TESTED_LEVERAGE = 0.25  # from here, a pair that peeling could have missed is tested
+REPEATED_LEVERAGE = 0.5  # from here, all the copies that an unseen pair could have are looked for
 LONE_LEVERAGE = 0.5  # an edge whose stand-in weight alone has this much carries its direction nearly alone
 
 RESISTANCE_SLACK = 0.7  # pairs are tested from this share of the resistance that matters, since it is an estimate
@@ -40,8 +42,10 @@ class Peeled(NamedTuple):
     edges: PeeledEdges  # the sample's, as the tables held them; left out if no counters need them
     coverage: Coverage
     cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
+    copies: LeftoverCounts  # how often an unseen pair may be repeated
     much_repeated: Graph
     has_repeats: bool
+    variance_share: Floats | None  # as `distinct_with_variance_share` gives it
 
 
 def decode(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
@@ -55,17 +59,21 @@ def decode(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
     unseen = find_unseen_edges(tables, peeled, scores, rng, audit)
     settled = settle_lone_edges(sample, scores, audit.epsilon, none_unseen=unseen is not None)
     fitted = fit_cuts(tables, peeled.edges, settled, scores)
-    if unseen is not None and len(unseen):
-        found = EdgeSample(unseen, known=unseen.weight, missing=-unseen.degrees())
-        return Decoded(EdgeSample.join([fitted, found]).distinct(), has_repeats=peeled.has_repeats)
-    return Decoded(fitted, scores if settled is sample else None, peeled.has_repeats)
+    variance: Floats | None = None if peeled.variance_share is None else peeled.variance_share * fitted.variance()
+    if unseen is None or not len(unseen):
+        return Decoded(fitted, scores if settled is sample else None, peeled.has_repeats, variance)
+    found = EdgeSample(unseen, known=unseen.weight, missing=-unseen.degrees())
+    joined = EdgeSample.join([fitted, found]).distinct()
+    if variance is not None:
+        variance = sum_by(tables.backend, joined.graph.place_of(fitted.graph.u, fitted.graph.v), variance, len(joined))
+    return Decoded(joined, None, peeled.has_repeats, variance)
 
 
 def peel(tables: Tables, rng: np.random.Generator, audit: Audit) -> Peeled:
     """Steps 1 to 3: all that the tables give without the counters."""
     layout = tables.layout
     peeler = Peeler(tables)
-    coverage = peel_vertices(peeler, audit)
+    coverage, copies = peel_vertices(peeler, audit)
     coverage, cuts = contract_and_peel(peeler, coverage, rng, audit)
     much_repeated = peeler.found.much_repeated().graph(tables.backend, layout)
     edges, probability = trust_cleared_tables(peeler.found, coverage, audit.names)
@@ -74,23 +82,30 @@ def peel(tables: Tables, rng: np.random.Generator, audit: Audit) -> Peeled:
     missing = tables.degrees(without=edges.updates(layout))
     graph = edges.graph(tables.backend, layout)
     sample = EdgeSample(graph.reweighted(graph.weight / probability), known=graph.weight, missing=missing)
+    variance_share = None
     if layout.weighted:  # a pair may then have several keys
-        sample = sample.distinct()
+        sample, variance_share = sample.distinct_with_variance_share()
     has_repeats = int(edges.multiplicity.sum()) > len(sample)
     if not layout.has_counters:
         edges = edges.take(tables.backend.xp.arange(0))
     audit.degrees(sample)
     audit.stuck(coverage.unfinished())
-    return Peeled(sample, edges, coverage, cuts, much_repeated, has_repeats)
+    return Peeled(sample, edges, coverage, cuts, copies, much_repeated, has_repeats, variance_share)
 
 
-def peel_vertices(peeler: Peeler, audit: Audit) -> Coverage:
+def peel_vertices(peeler: Peeler, audit: Audit) -> tuple[Coverage, LeftoverCounts]:
     """Step 1: peel each vertex's own tables."""
     n = peeler.layout.n
     tell("peeling", 0, n.bit_length())
+    copies = LeftoverCounts(peeler.tables)
+
+    def inspect(first_level: int, cells: Words) -> None:
+        audit.vertex_counts(first_level, cells)
+        copies(first_level, cells)
+
     vertices = Clustering(peeler.backend.xp.arange(n, dtype=np.int32), n)
-    cleared = peeler.peel(vertices, audit.vertex_counts)
-    return Coverage.first(peeler, vertices.labels, cleared)
+    cleared = peeler.peel(vertices, inspect)
+    return Coverage.first(peeler, vertices.labels, cleared), copies
 
 
 def trust_cleared_tables(found: PeeledEdges, coverage: Coverage, names: NameArray | None) -> tuple[PeeledEdges, Floats]:
@@ -142,27 +157,38 @@ def find_unseen_edges(
     if not len(peeled.coverage.open_vertices()):
         return None
     bounds = [UnseenEdgeBound.of(peeled.coverage, scale) for scale in scores.all_pairs.scales]
+    likely_leverage = max(bound.likely_leverage for bound in bounds)
     if not tables.layout.has_counters or len(bounds) > 1:
-        if max(bound.likely_leverage for bound in bounds) > audit.epsilon:
+        if likely_leverage > audit.epsilon:
             audit.cannot_test()
+        elif likely_leverage * peeled.copies.outlying > audit.epsilon:
+            audit.cannot_test_repeats()
         return None
 
     (bound,) = bounds
     leverage = TESTED_LEVERAGE * audit.epsilon
-    if bound.likely_leverage < leverage / 2 or float(bound.leverage.max()) < leverage:
+    once_matters = likely_leverage >= leverage / 2 and float(bound.leverage.max()) >= leverage
+    repeats_matter = likely_leverage * peeled.copies.possible >= REPEATED_LEVERAGE * audit.epsilon
+    if not once_matters and not repeats_matter:
         return Graph.empty(tables.backend, tables.layout.n)
-    unseen = _test_pairs(tables, peeled, bound, leverage, rng, audit)
-    text = f"the heavy-hitter test found {len(unseen):,} edges that peeling had missed"
-    audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
-    return unseen
+
+    hitters = HeavyHitters(tables)
+    hitters.remove(peeled.edges.updates(tables.layout))
+    graph = peeled.sample.graph
+    if repeats_matter:
+        potentials = smoothest_potentials(graph, scores.all_pairs.scales[0].projection.remote)
+        repeats_matter = has_outlying_block(tables, hitters.counters, potentials)
+    if once_matters or repeats_matter:
+        _test_pairs(hitters, graph, bound, leverage / (peeled.copies.possible if repeats_matter else 1), rng, audit)
+    if repeats_matter and has_outlying_block(tables, hitters.counters, potentials):
+        audit.cannot_test_repeats()
+    return hitters.graph()
 
 
 def _test_pairs(
-    tables: Tables, peeled: Peeled, bound: UnseenEdgeBound, leverage: float, rng: np.random.Generator, audit: Audit
-) -> Graph:
-    layout = tables.layout
-    hitters = HeavyHitters(tables)
-    hitters.remove(peeled.edges.updates(layout))
+    hitters: HeavyHitters, graph: Graph, bound: UnseenEdgeBound, leverage: float, rng: np.random.Generator, audit: Audit
+) -> None:
+    layout = audit.tables.layout
     least_resistance = {}
     for plane in range(layout.classes):
         heaviest = 2.0 ** (layout.plane_octaves * (plane + 1)) if layout.weighted else 1.0
@@ -170,7 +196,6 @@ def _test_pairs(
         if needed < bound.max_resistance:
             least_resistance[plane] = needed
 
-    graph = peeled.sample.graph
     solver = Solver(graph, rng)
     projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
     hitters.test(solver, projection, bound.tiles(leverage, hitters.tile_size), least_resistance)
@@ -180,7 +205,8 @@ def _test_pairs(
     if len(unseen) and float(unseen.weight.min()) < 0:
         at = int(unseen.weight.argmin())
         raise absent_edge(int(unseen.u[at]), int(unseen.v[at]), audit.names)
-    return unseen
+    text = f"the heavy-hitter test found {len(unseen):,} edges that peeling had missed"
+    audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
 
 
 def settle_lone_edges(sample: EdgeSample, scores: Scores, epsilon: float, none_unseen: bool) -> EdgeSample:

@@ -59,8 +59,8 @@ class HeavyHitters:
         self._backend = tables.backend
         self._layout = tables.layout
         self._layout_words = tables.tensors.layout_words
-        self._counters = tables.tensors.counters.copy()
-        self._lanes = LANES_PER_WORD * self._counters.shape[2]
+        self.counters = tables.tensors.counters.copy()
+        self._lanes = LANES_PER_WORD * self.counters.shape[2]
         self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
         self.values: Floats = self._backend.xp.zeros(0)
         self.tile_size = min(math.isqrt(self._backend.tile_items(BYTES_PER_TILE_PAIR)), MAX_TILE_SIZE)
@@ -69,7 +69,7 @@ class HeavyHitters:
         assert edges.code is not None and edges.delta is not None
         deletions = edges._replace(code=edges.code.astype(np.int32), delta=edges.delta.astype(np.int64), sign=-1)
         kernels.scatter_counters(
-            self._backend, updates=deletions, layout_words=self._layout_words, counters=self._counters, raw=raw
+            self._backend, updates=deletions, layout_words=self._layout_words, counters=self.counters, raw=raw
         )
 
     def graph(self) -> Graph:
@@ -97,7 +97,7 @@ class HeavyHitters:
         """Y for one plane, in float32."""
         potentials = self._backend.xp.empty((self._layout.n, self._lanes), dtype=np.float32)
         for lanes in steps("heavy-hitter solves", list(slices(self._lanes, self._columns_at_once(solver)))):
-            words = self._counters[plane][:, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
+            words = self.counters[plane][:, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
             potentials[:, lanes] = self._solve(solver, lanes_of(words))
         return potentials
 
@@ -111,7 +111,7 @@ class HeavyHitters:
             parts = slices(units.shape[1], self._columns_at_once(solver))
             inverse = xp.concatenate([self._solve(solver, units[:, part]) for part in parts], axis=1)
             for of_plane, plane in zip(potentials, planes, strict=True):
-                of_plane[vertices] = inverse.T @ lanes_of(self._counters[plane])
+                of_plane[vertices] = inverse.T @ lanes_of(self.counters[plane])
         return potentials
 
     def _potentials(self, solver: Solver, planes: list[int]) -> Iterable[np.ndarray]:
@@ -123,13 +123,13 @@ class HeavyHitters:
     def test(self, solver: Solver, projection: Projection, tiles: Tiles, least_resistance: dict[int, float]) -> int:
         """Test the tiles' pairs in the given planes, from each plane's least resistance up. Returns the hits."""
         xp = self._backend.xp
-        planes = [plane for plane in least_resistance if bool(self._counters[plane].any())]
+        planes = [plane for plane in least_resistance if bool(self.counters[plane].any())]
         pairs = sum(len(left) * len(right) for left, right in tiles)
         if not planes or not pairs:
             return 0
         # A non-edge's squared correlation passes t with a probability of at most (1 - t)^(lanes / 2).
         threshold = 1 - (FALSE_EDGE_PROBABILITY / max(pairs, MIN_PAIRS)) ** (2 / (self._layout.rows * BLOCK_LANES))
-        capacity = min(pairs, self._layout.n * self._counters.shape[2])
+        capacity = min(pairs, self._layout.n * self.counters.shape[2])
         listed = []
         for plane, potentials in zip(planes, self._potentials(solver, planes), strict=True):
             hits = Hits.empty(self._backend, capacity)

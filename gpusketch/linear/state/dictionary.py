@@ -17,15 +17,17 @@ Matrix: TypeAlias = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
 RowSource: TypeAlias = Matrix | Callable[[Ints], Matrix]
 
 FRACTION_BITS = 42  # below each column's largest entry; the rest of 64 is room for sums
+MAX_FIXED = 2.0**62  # only a function whose rows have changed reaches it
 CHUNK_ENTRIES = 2**19  # read at once
 
 
 def _checked_matrix(source: Matrix) -> np.ndarray | scipy.sparse.csr_array:
+    """A copy, which the caller cannot change under the sketch."""
     try:
         if scipy.sparse.issparse(source):
-            matrix = scipy.sparse.csr_array(source, dtype=float)
+            matrix = scipy.sparse.csr_array(source, dtype=float, copy=True)
         else:
-            matrix = np.asarray(to_host(source), float)
+            matrix = np.array(to_host(source), float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the dictionary must be a matrix of numbers or a function ({error})") from error
     if matrix.ndim != 2:
@@ -43,6 +45,8 @@ class Dictionary:
         else:
             self._matrix = _checked_matrix(source)
             self._fetch = self._matrix.__getitem__
+            if shape is not None and tuple(shape) != self._matrix.shape:
+                raise InputError(f"shape is {shape}, but the dictionary's is {self._matrix.shape}; leave it out")
             shape = self._matrix.shape
         self.count = check_integer("the number of rows", shape[0], 1)
         self.width = check_integer("the number of columns", shape[1], 1)
@@ -52,9 +56,20 @@ class Dictionary:
         for ids in self.chunks():
             largest = np.maximum(largest, np.abs(self._rows(ids)).max(axis=0))
         self._exponent = FRACTION_BITS - np.frexp(largest)[1]
-        self.fingerprint = 0
+        self.fingerprint = self._checksum()
+
+    def _checksum(self) -> int:
+        total = 0
         for ids in self.chunks():
-            self.fingerprint = zlib.crc32(self.fixed(ids).data, self.fingerprint)
+            total = zlib.crc32(self.fixed(ids).data, total)
+        return total
+
+    def check_unchanged(self) -> None:
+        """A function cannot be copied, and may read data that has changed."""
+        if self._matrix is None and self._checksum() != self.fingerprint:
+            raise InputError(
+                "the dictionary's function now gives other rows than when the sketch was made; restore them"
+            )
 
     def chunks(self) -> Iterator[Ints]:
         return (np.arange(part.start, part.stop) for part in slices(self.count, CHUNK_ENTRIES // self.width))
@@ -78,7 +93,7 @@ class Dictionary:
         return np.ldexp(self._rows(ids), self._exponent)
 
     def fixed(self, ids: Ints) -> Ints:
-        return np.ascontiguousarray(np.rint(self.scaled(ids)), np.int64)
+        return np.ascontiguousarray(np.rint(np.clip(self.scaled(ids), -MAX_FIXED, MAX_FIXED)), np.int64)
 
     def arrays(self) -> State:
         """A matrix is saved with the sketch; a function cannot be."""
