@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -27,6 +27,10 @@ BatchT = TypeVar("BatchT")
 Value = TypeVar("Value")
 
 
+def _fixed(summary: object, name: str) -> AttributeError:
+    return AttributeError(f"{name} was fixed when this {type(summary).__name__} was made; make a new one")
+
+
 class Setting(Generic[Value]):
     """An attribute that the constructor sets, and nothing changes: the state was laid out for it."""
 
@@ -38,7 +42,7 @@ class Setting(Generic[Value]):
 
     def __set__(self, summary: object, value: Value) -> None:
         if self._name in vars(summary):
-            raise AttributeError(f"{self._name} was fixed when this {type(summary).__name__} was made; make a new one")
+            raise _fixed(summary, self._name)
         vars(summary)[self._name] = value
 
 
@@ -100,6 +104,14 @@ class Summary(ABC, Generic[BatchT]):
         self._names: NameArray | None = None
         self._origin = Origin()
         self._lock = _Lock()
+
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelt attribute
+
+        def __setattr__(self, name: str, value: object) -> None:
+            """An argument that has no attribute is refused too. Assigning to it would do nothing."""
+            if not name.startswith("_") and not hasattr(type(self), name) and name in self._settings():
+                raise _fixed(self, name)
+            super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())

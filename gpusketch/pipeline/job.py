@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any, cast
 
 from gpusketch.backends import get_backend
@@ -11,16 +12,18 @@ from gpusketch.core.checks import DEFAULT_EPSILON, check_choice, check_epsilon, 
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.io.formats.detect import is_hypergraph_file
+from gpusketch.io.options import ReadOptions
+from gpusketch.linear.graph import GraphSketch
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.cluster import Cluster
-from gpusketch.pipeline.methods import IN_MEMORY, methods_for
+from gpusketch.pipeline.methods import IN_MEMORY, methods_for, names_of_method
 from gpusketch.pipeline.reader import EdgeReader, reader_of
 from gpusketch.pipeline.saved import is_saved
 from gpusketch.pipeline.sources import open_source
 from gpusketch.pipeline.summarise import construct, summarise
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.summary import Summary, accepts, settings_of
+from gpusketch.summary import Summary, accepts, origin_of, settings_of
 
 ANY_METHOD = {"method", "seed", "backend", "weight_range", "buffer"}  # a method without a buffer is as --no-buffer says
 _UNITS = " kmgt"
@@ -108,7 +111,34 @@ class Job:
                 raise InputError(
                     f"{self.inputs[0]} was made with {name} {made_with}, which cannot change; leave out {option(name)}"
                 )
+        for name in self._overruled(summary):
+            text = f"{option(name)} has no effect: {self.inputs[0]} was made otherwise, and is used as it is"
+            origin_of(summary).notes.append(Message(Code.UNUSED_OPTION, text))
         return summary
+
+    def _overruled(self, summary: Summary) -> list[str]:
+        """The settings and reading options that a saved summary differs from."""
+        made_with = settings_of(summary)
+        agrees = {
+            "method": self.settings.get("method") in ("auto", *names_of_method(type(summary).__name__, made_with)),
+            "memory": "memory" in self.settings and self._fits_memory(made_with),
+            "weight_range": tuple(made_with.get("weight_range") or (1, 1)) == self.settings.get("weight_range"),
+            "max_edges": True,  # `result_of` uses or refuses it
+            "backend": True,
+        }
+        settings = [name for name, value in self.settings.items() if not agrees.get(name, made_with.get(name) == value)]
+        unread = asdict(ReadOptions()) | {"vertices": summary.n}
+        return settings + [name for name, value in self.reading.items() if value not in (None, unread.get(name))]
+
+    def _fits_memory(self, made_with: Mapping[str, Any]) -> bool:
+        """Whether this budget would have given the same sketch."""
+        if "decoder" not in made_with:
+            return False
+        settings = {name: value for name, value in made_with.items() if name not in ("epsilon", "buffer")}
+        try:
+            return bool(GraphSketch(**settings, memory=self.settings["memory"]).epsilon == made_with["epsilon"])
+        except InputError:
+            return False
 
     def summary(self, client: object = None, **saving: Any) -> Summary:
         """`saving` are the arguments of `summarise` for checkpoints."""

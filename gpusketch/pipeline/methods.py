@@ -59,6 +59,12 @@ def methods_for(hypergraph: bool) -> dict[str, Method]:
     return {method.name: method for method in METHODS if method.group and (method.group == HYPERGRAPHS) == hypergraph}
 
 
+def names_of_method(kind_name: str, settings: Mapping[str, object]) -> list[str]:
+    """The name that makes a summary of this class and these settings, if there is one."""
+    matching = [m for m in METHODS if m.kind_name == kind_name and m.fixed.items() <= settings.items()]
+    return [method.name for method in sorted(matching, key=lambda method: len(method.fixed))[-1:]]
+
+
 def listed_by_group() -> str:
     groups = dict.fromkeys(method.group for method in METHODS if method.group)
     return " ".join(f"{group}: {', '.join(m.name for m in METHODS if m.group == group)}." for group in groups)
