@@ -4,6 +4,7 @@ import argparse
 import functools
 import json
 import logging
+import sys
 
 import gpusketch as gs
 from tests.support.calibration import trials
@@ -33,10 +34,14 @@ def main():
     args = parser.parse_args()
     logging.disable()
     seeds = range(args.first_seed, args.first_seed + args.seeds)
+    missed = []
     for name, make_graph in graphs(args.groups, args.vertices or int(500 / args.epsilon)):
         row = trials(make_graph, args.epsilon, seeds, decoder=args.decoder, buffer=args.buffer)
         print(json.dumps({"family": name, "epsilon": args.epsilon, **row}), flush=True)
+        if row["failed"] > row["sampled"] // 100 or row["false"]:
+            missed.append(name)
+    return f"missed: {', '.join(missed)}" if missed else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

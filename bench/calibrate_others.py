@@ -7,13 +7,14 @@ import argparse
 import functools
 import json
 import logging
+import sys
 
 import numpy as np
 
 import gpusketch as gs
 from gpusketch.insertion.graph.sparsifier import SCHEMES
 from gpusketch.insertion.hypergraph.sparsifier import RATES
-from tests.support.cases import dictionary, uneven_groups
+from tests.support.cases import dictionary, faintly_bridged, uneven_groups
 from tests.support.families import FAMILIES, sketch_of
 from tests.support.oracles import all_hypergraph_cuts, row_error
 from tests.support.streams import ORDERS, hard_stream, prefix
@@ -40,10 +41,11 @@ def window(seed):
 
 
 def min_cut(seed):
-    g = gs.gallery.barbell(500, 1, 5 + 5 * (seed % 60), seed).graph()
+    g = faintly_bridged(500, seed)
     order, sketch = np.random.default_rng(seed).permutation(len(g.u)), gs.MinCutSketch(g.n, 0.2, seed)
-    sketch.insert(g.u[order], g.v[order])
+    sketch.insert(g.u[order], g.v[order], g.weight[order])
     cut, truth = sketch.min_cut(), min(g.cut(range(250)), g.to_scipy().sum(axis=1).min())
+    assert cut.report.expected_error > 0, "the cut was read exactly, so this run tests nothing"
     return max(abs(cut.value / truth - 1), g.cut(cut.side) / truth - 1), sketch.edges_held / len(g.u), cut.report
 
 
@@ -127,6 +129,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=100)
     args = parser.parse_args()
     logging.disable()
+    missed = []
     for name, case in CASES.items():
         if name.startswith(tuple(args.prefixes)):
             errors, kept, reports = zip(*map(case, range(1000, 1000 + args.seeds)), strict=True)
@@ -138,7 +141,10 @@ def main():
             print(
                 json.dumps({"case": name, **counts, **{k: round(float(x), 3) for k, x in figures.items()}}), flush=True
             )
+            if counts["failed"] > args.seeds // 100 or max(kept) >= 1:  # a run that drops nothing tests nothing
+                missed.append(name)
+    return f"missed: {', '.join(missed)}" if missed else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

@@ -5,9 +5,12 @@ import pytest
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.insertion.graph.sparsifier import SCHEMES
+from tests.support import exact, honesty
 from tests.support.appendix_g import TARGETS, error_at
+from tests.support.cases import faintly_bridged
 from tests.support.families import false_edges
 from tests.support.oracles import dense_error, laplacian
+from tests.support.seeds import seeded
 from tests.support.streams import ORDERS, hard_stream, prefix
 
 
@@ -153,6 +156,17 @@ def test_window_memory_grows_with_the_logarithm():
     assert held[1] < 5 * held[0]
 
 
+@seeded
+def test_a_window_of_messages_at_a_hub(seed):
+    n, u, v, weight = honesty.hub(np.random.default_rng(seed))
+    summary = gs.WindowSparsifier(n, len(u), 0.9, seed)
+    summary.insert(u, v, weight)
+    h = summary.sparsify()
+    error = dense_error(gs.Sparsifier(n, u, v), h)
+    assert summary.edges_held < len(u) / 5
+    assert error <= 0.9 and 0.4 < error / h.report.expected_error < 2.5
+
+
 @pytest.mark.parametrize("bridges", [0, 1, 70, 400])
 def test_min_cut_against_stoer_wagner(bridges):
     g = gallery.barbell(210, 1, bridges, seed=bridges).graph()
@@ -162,3 +176,25 @@ def test_min_cut_against_stoer_wagner(bridges):
     cut, truth = sketch.min_cut(), nx.stoer_wagner(g.to_networkx())[0] if bridges else 0
     assert cut.value == pytest.approx(truth, rel=0.25) and truth - 1e-9 <= g.cut(cut.side) <= 1.25 * truth
     assert 0 < cut.side.sum() < g.n and len(sketch._schemes[1]) < len(g.u)
+
+
+def min_cut_of(g, epsilon, seed):
+    order, sketch = np.random.default_rng(seed).permutation(len(g.u)), gs.MinCutSketch(g.n, epsilon, seed)
+    sketch.insert(g.u[order], g.v[order], g.weight[order])
+    return sketch.min_cut()
+
+
+@seeded
+def test_a_minimum_cut_whose_own_edges_are_sampled(seed):
+    g = faintly_bridged(210, seed)
+    cut, truth = min_cut_of(g, 0.25, seed), exact.minimum_cut(g)
+    assert 1e-6 < abs(cut.value / truth - 1) <= 0.25 and g.cut(cut.side) == pytest.approx(truth)
+    assert cut.report.expected_error > 0 and not cut.report.warnings
+
+
+@seeded
+def test_heavy_pairs_over_a_light_clique_draw_no_warning(seed):
+    g = gallery.random(300, 1).graph()
+    g.weight = np.where((g.u % 2 == 0) & (g.v == g.u + 1), 1000.0, 1.0)
+    cut = min_cut_of(g, 0.1, seed)
+    assert cut.value == pytest.approx(2 * 298, rel=0.05) and not cut.report.exact and not cut.report.warnings

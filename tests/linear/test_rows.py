@@ -4,7 +4,9 @@ import scipy.sparse
 
 import gpusketch as gs
 from tests.support.cases import dictionary
+from tests.support.honesty import repeated_rows
 from tests.support.oracles import row_error
+from tests.support.seeds import seeded
 
 
 @pytest.mark.parametrize("kind", ["dense", "sparse", "function", "rank-deficient", "ill-conditioned"])
@@ -44,3 +46,43 @@ def test_row_sketch_is_linear_and_checks_its_input(backend):
         with pytest.raises(ValueError, match=message):
             call()
     assert a + b == both
+
+
+@seeded
+@pytest.mark.parametrize("repeats", [2, 3, 10, "Zipf"])
+def test_repeated_rows_hold_epsilon(repeats, seed):
+    error, report = repeated_rows(seed, repeats)
+    assert error <= 0.5 and not report.warnings
+
+
+@seeded
+def test_a_huge_row_that_came_and_went_is_harmless_or_reported(seed):
+    rows = np.random.default_rng(seed).normal(size=(1000, 5))
+    rows[0] *= 1e13
+    sketch = gs.RowSketch(rows, seed=seed)
+    sketch.insert(np.arange(1000))
+    sketch.delete(0)
+    sample = sketch.sparsify()
+    codes = [warning.code for warning in sample.report.warnings]
+    assert "faint-directions" in codes or row_error(rows, np.arange(1, 1000), sample) <= 0.5
+
+
+@seeded
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_the_dictionary_is_copied(form, seed):
+    rows = np.random.default_rng(seed).normal(size=(1000, 5))
+    given = form(rows)
+    sketch = gs.RowSketch(given, seed=seed)
+    sketch.insert(np.arange(1000))
+    given *= 3
+    assert row_error(rows, np.arange(1000), sketch.sparsify()) <= 0.5
+
+
+def test_a_changed_function_and_a_wrong_shape_are_refused():
+    rows = np.eye(3)
+    sketch = gs.RowSketch(rows.__getitem__, shape=(3, 3))
+    rows *= 3
+    with pytest.raises(gs.InputError, match="other rows"):
+        sketch.sparsify()
+    with pytest.raises(gs.InputError, match="shape"):
+        gs.RowSketch(rows, shape=(4, 3))

@@ -97,3 +97,21 @@ def dictionary(kind, seed=0, count=6000, width=8):
         return rows * (rng.random((count, width)) < np.geomspace(0.5, 0.001, width))
     mixing = {"rank-deficient": np.arange(width) < 3, "ill-conditioned": np.geomspace(1, 1e-8, width)}.get(kind, 1)
     return rows * mixing @ np.linalg.qr(rng.normal(size=(width, width)))[0]
+
+
+def faintly_bridged(n, seed):
+    """Two cliques whose minimum cut is thousands of light edges, too many to keep."""
+    g = gallery.barbell(n, 1, n**2 // 8, seed).graph()
+    across = (g.u < n // 2) & (g.v >= n // 2)
+    g.weight = np.random.default_rng(seed).uniform(1, 3, len(g.u)) * np.where(across, 1 / n, 1)
+    return g
+
+
+def band(n, width):
+    """Each vertex is joined to the next `width`, around cliques at both ends that are four times as wide."""
+    ends = gallery.random(4 * width, 1).graph()
+    u = np.repeat(np.arange(n), width)
+    v = u + np.tile(np.arange(1, width + 1), n)
+    g = gs.Sparsifier(n, np.r_[u[v < n], ends.u, n - 1 - ends.u], np.r_[v[v < n], ends.v, n - 1 - ends.v])
+    g.weight[:] = 1
+    return g

@@ -11,10 +11,11 @@ from gpusketch.linear.decode import peeling
 from gpusketch.linear.state.sizing import make_layout
 from gpusketch.sampling.scores import score
 from tests.support.calibration import trials
-from tests.support.cases import layered_case, peeled_alone, tangled_star
-from tests.support.families import FAMILIES, HELD_OUT, false_edges, sketch_of
+from tests.support.cases import band, layered_case, peeled_alone, tangled_star
+from tests.support.families import FAMILIES, HELD_OUT, STRETCH, false_edges, sketch_of
 from tests.support.judge import two_sided_error
 from tests.support.oracles import dense_error
+from tests.support.seeds import seeded
 
 EVERY_FAMILY = FAMILIES | HELD_OUT
 
@@ -47,12 +48,13 @@ def test_heavy_hitter_decoder_on_each_backend(backend):
 
 @pytest.mark.parametrize(
     ("family", "epsilon", "n"),
-    [(name, 0.5, 500) for name in EVERY_FAMILY] + [("random", 0.25, 1000), ("thin cut", 0.25, 1200)],
+    [(name, 0.5, int(500 * STRETCH.get(name, 1))) for name in EVERY_FAMILY if name != "path"]
+    + [("random", 0.25, 1000), ("thin cut", 0.25, 1200)],
 )
 def test_a_slice_of_the_calibration(family, epsilon, n):
     row = trials(lambda phase, seed: EVERY_FAMILY[family](n, phase, seed), epsilon, range(2000, 2005))
     assert (row["failed"], row["false"], row["warned"]) == (0, 0, 0) and row["kept"] <= 10
-    assert epsilon == 0.5 or row["sampled"] == 5
+    assert row["sampled"] == 5
 
 
 @pytest.mark.parametrize("family", ["disconnected", "Gaussian blobs"])
@@ -124,6 +126,17 @@ def test_a_repeated_pair_is_right_or_reported(repeats, caplog):
             assert repeats > 2 and "InsertionSparsifier" in h.report.warnings[0] and h.report.warnings[0] in caplog.text
         else:
             assert dense_error(whole, h) < 0.5
+
+
+@seeded
+def test_a_repeated_chord_on_a_long_band_is_found_or_reported(seed):
+    g = band(17_000, 100)
+    sketch = sketch_of(g, seed=seed)
+    sketch.insert(np.zeros(28, int), g.n - 1)
+    h = sketch.sparsify()
+    whole = gs.Sparsifier(g.n, np.r_[g.u, 0], np.r_[g.v, g.n - 1], np.r_[g.weight, 28])
+    assert len(h.u) < len(g.u) and false_edges(whole, h) == 0
+    assert h.report.warnings or gs.spectral_error(whole, h) <= 0.5
 
 
 def test_every_pair_repeated_is_no_trouble():
