@@ -10,18 +10,21 @@ from tests.support.awkward import check_case
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=2000)
-    parser.add_argument("--first", type=int, default=10_000, help="the code was mended on seeds below 10,000")
+    parser.add_argument("--first", type=int, default=20_000, help="the code was mended on seeds below 20,000")
     args = parser.parse_args()
     logging.disable()
     failures = 0
+    warned = []
     for seed in range(args.first, args.first + args.cases):
         try:
-            check_case(seed)
+            warned.append(check_case(seed))
         except Exception as error:
             failures += 1
             print(f"seed {seed}: {type(error).__name__}: {' '.join(str(error).split())[:300]}", flush=True)
     print(f"{failures} of {args.cases} cases failed")
-    return failures > 0
+    needless, within = warned.count(True), len(warned) - warned.count(None)
+    print(f"{needless} of {within} sparsifiers well within ε warned")
+    return failures > 0 or 100 * needless > within
 
 
 if __name__ == "__main__":

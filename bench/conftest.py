@@ -1,4 +1,4 @@
-"""Each benchmark prints its figures beside its target. None asserts a speed: a busy machine must not fail a run."""
+"""Each benchmark prints its figures, and fails if it misses its target. Speeds are ratios; use an idle machine."""
 
 import pytest
 

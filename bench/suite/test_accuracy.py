@@ -25,7 +25,8 @@ def test_epsilon_holds(benchmark, record, request, epsilon, buffer, group):
     for name, row in rows.items():
         record(family=name, **row)
     for name, row in rows.items():
-        assert row["failed"] <= len(seeds) // 100 and not row["false"] and row["kept"] <= 10, name
+        assert row["failed"] <= row["sampled"] // 100 and not row["false"] and row["kept"] <= 10, name
+    assert sum(row["sampled"] for row in rows.values()), "no run dropped an edge"
 
 
 @pytest.mark.parametrize(("n", "degree"), [(16_384, 1000), (65_536, 300)])
@@ -34,7 +35,7 @@ def test_error_on_larger_graphs(benchmark, record, long, n, degree):
     g, h = family.graph(), once(benchmark, streamed(family).sparsify)
     error = gs.spectral_error(g, h)
     record(edges=len(g.u), kept=len(h.u), error=error, expected=h.report.expected_error)
-    assert error <= 0.5 and not false_edges(g, h) and not h.report.warnings
+    assert len(h.u) < len(g.u) and error <= 0.5 and not false_edges(g, h) and not h.report.warnings
 
 
 @pytest.mark.parametrize(

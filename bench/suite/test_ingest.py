@@ -24,9 +24,8 @@ def test_backend_against_numpy(benchmark, record, backend):
     u, v = pairs(4096)
     ours, reference = (inserter(gs.GraphSketch(4096, backend=name, buffer=False), u, v) for name in (backend, "numpy"))
     best = side_by_side(benchmark, 2, ours=ours, reference=reference)
-    record(
-        million_a_second=UPDATES / best["ours"] / 1e6, times_numpy=best["reference"] / best["ours"], target="native ≥ 5"
-    )
+    record(million_a_second=UPDATES / best["ours"] / 1e6, times_numpy=best["reference"] / best["ours"])
+    assert backend == "numpy" or best["reference"] >= 5 * best["ours"]
 
 
 @pytest.mark.parametrize(("n", "kib", "target"), [(8192, 4, 1.25), (131_072, 8, 2)])
@@ -45,8 +44,8 @@ def test_native_against_add_at(benchmark, record, monkeypatch, n, kib, target):
         times_add_at=rates["two"] / rates["add_at"],
         one_thread_times_add_at=rates["one"] / rates["add_at"],
         two_over_one=rates["two"] / rates["one"],
-        target=f"≥ {target}; ≥ 1.6",
     )
+    assert rates["two"] >= target * rates["add_at"] and rates["two"] >= 1.6 * rates["one"]
 
 
 def test_connectivity_against_the_graph_sketch(benchmark, record):
@@ -56,8 +55,8 @@ def test_connectivity_against_the_graph_sketch(benchmark, record):
     record(
         bytes_a_vertex=sketches["connectivity"].nbytes // n,
         times_as_fast=best["graph"] / best["connectivity"],
-        target="≤ 6500; ≥ 1",
     )
+    assert sketches["connectivity"].nbytes <= 6500 * n and best["connectivity"] <= best["graph"]
 
 
 @pytest.mark.parametrize("n", [4096, 131_072])
@@ -65,11 +64,13 @@ def test_size(benchmark, record, n):
     plain, weighted = once(
         benchmark, lambda: [gs.GraphSketch(n, weight_range=r, buffer=False).nbytes for r in (None, (1, 2**20))]
     )
-    record(bytes_a_vertex=plain // n, twenty_octaves=weighted / plain, target="≤ 4096 or < 8192; ≤ 4")
+    record(bytes_a_vertex=plain // n, twenty_octaves=weighted / plain)
+    assert plain // n <= (4096 if n == 4096 else 8191) and weighted <= 4 * plain
 
 
 def test_a_path_of_a_million(benchmark, record):
     u, sketch = np.arange(10**6 - 1), gs.GraphSketch(10**6)
     h = once(benchmark, lambda: (sketch.insert(u, u + 1), sketch.sparsify())[1])
     assert (h.u == u).all() and (h.v == u + 1).all() and (h.weight == 1).all()
-    record(bytes_a_vertex=sketch.nbytes / 10**6, target="≤ 64")
+    record(bytes_a_vertex=sketch.nbytes / 10**6)
+    assert sketch.nbytes <= 64 * 10**6

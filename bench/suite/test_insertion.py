@@ -23,9 +23,8 @@ def test_rate_beside_the_linear_sketch(benchmark, record):
         resparsify=lambda: fed(gs.InsertionSparsifier(2000), u, v),
         sketch=lambda: fed(gs.GraphSketch(2000, buffer=False), u, v),
     )
-    record(
-        **{f"{name}_million_a_second": len(u) / taken / 1e6 for name, taken in best.items()}, target="resparsify ≥ 1"
-    )
+    record(**{f"{name}_million_a_second": len(u) / taken / 1e6 for name, taken in best.items()})
+    assert len(u) / best["resparsify"] >= 1e6
 
 
 def test_ten_times_the_stream(benchmark, record):
@@ -106,8 +105,8 @@ def test_hyperedges_a_second(benchmark, record, method):
         plain_loop=int(loop),
         times_as_fast=rate / loop,
         share_kept=len(results[0].weight) / 60_000,
-        target="≥ 30",
     )
+    assert rate >= 30 * loop
 
 
 def test_hypergraph_memory_at_ten_times_the_stream(benchmark, record):

@@ -40,7 +40,8 @@ def test_against_dense_exact_sampling(benchmark, record):
         sketch=lambda: _from_arrays(g),
     )
     errors = {"dense_error": gs.spectral_error(g, dense()), "sketch_error": gs.spectral_error(g, _from_arrays(g))}
-    record(**best, **errors, target="one_call ≤ dense; sketch_error ≤ 0.24")
+    record(**best, **errors)
+    assert best["one_call"] <= best["dense"] and errors["sketch_error"] <= 0.24
 
 
 def test_against_networkit(benchmark, record, long):
@@ -59,8 +60,8 @@ def test_against_networkit(benchmark, record, long):
         **best,
         their_error=gs.spectral_error(g, results[0]),
         times_as_fast=best["networkit"] / best["ours"],
-        target="≥ 20",
     )
+    assert best["networkit"] >= 20 * best["ours"]
 
 
 def test_the_papers_methods_side_by_side(benchmark, record):

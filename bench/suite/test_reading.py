@@ -30,7 +30,8 @@ def test_integer_text_against_pandas(benchmark, record, tmp_path):
         ours=lambda: sum(1 for _ in gs.EdgeReader(path, vertices=N, weight_range=(1, 1))),
         scan=lambda: gs.EdgeReader(path),
     )
-    record(**{f"{name}_million_lines_a_second": 10 / taken for name, taken in best.items()}, target="ours ≥ pandas")
+    record(**{f"{name}_million_lines_a_second": 10 / taken for name, taken in best.items()})
+    assert best["ours"] <= best["pandas"]
 
 
 def test_memory_at_ten_times_the_length(benchmark, record, tmp_path):
@@ -60,11 +61,7 @@ def test_two_workers_against_one(benchmark, record, tmp_path, monkeypatch):
 
 
 def test_help(benchmark, record):
-    record(
-        **side_by_side(
-            benchmark,
-            10,
-            seconds=lambda: subprocess.run([sys.executable, "-m", "gpusketch", "--help"], capture_output=True),
-        ),
-        target="< 0.3",
-    )
+    command = [sys.executable, "-m", "gpusketch", "--help"]
+    best = side_by_side(benchmark, 10, seconds=lambda: subprocess.run(command, capture_output=True))
+    record(**best)
+    assert best["seconds"] < 0.3

@@ -22,7 +22,8 @@ def test_recovery(benchmark, record, backend, decoder, n):
 def test_ten_times_the_vertices(benchmark, record):
     small, large = (streamed(gallery.random(n, 1000 / n)) for n in (4096, 40_960))
     best = side_by_side(benchmark, 2, small=small.sparsify, large=large.sparsify)
-    record(**best, ratio=best["large"] / best["small"], target="≤ 20")
+    record(**best, ratio=best["large"] / best["small"])
+    assert best["large"] <= 20 * best["small"]
 
 
 @pytest.mark.parametrize("n", [4096, 16_384])
@@ -43,4 +44,5 @@ def test_peak_memory(benchmark, record, tmp_path, n, buffer):
     allocated = sketch.nbytes + tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     resident = once(benchmark, lambda: peak(sketch)) - interpreter
-    record(allocated=allocated / tables, resident=resident / tables, target="≤ 3 times the tables")
+    record(allocated=allocated / tables, resident=resident / tables)
+    assert max(allocated, resident) <= 3 * tables

@@ -27,7 +27,6 @@ def test_the_hard_case(benchmark, record, long):
         seed=seed,
         seconds=benchmark.stats["min"],
         chord_leverage=h.resistance(0, family.n - 1),
-        target="minutes",
     )
 
 
@@ -76,5 +75,5 @@ def test_a_billion_updates(benchmark, record, long, tmp_path):
         peak_gb=peak / 1e9,
         seconds=benchmark.stats["min"],
         worst_form=worst,
-        target="< 2 GB",
     )
+    assert peak < 2e9

@@ -14,7 +14,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula
+from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, largest_possible_loss
 from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
 from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
@@ -25,6 +25,7 @@ ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to about 1%
 TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
+MIN_LOSS_SHARE = 0.5  # of ε: the loss of a lighter edge is within the margins above
 # A degree's gap is a floor for the error. These leave room for the rest of it.
 MAX_DEGREE_GAP = 0.6  # times ε
 MAX_DEGREE_GAP_WITHOUT_EPSILON = 0.9
@@ -77,13 +78,11 @@ def _variance_of(candidates: Candidates, resistance: Floats) -> Floats:
     return xp.minimum(sample.weight, candidates.max_draw_leverage / resistance) * sample.stand_in()
 
 
-def _largest_loss(candidates: Candidates, resistance: Floats) -> float:
-    """The leverage of the heaviest single edge that a filter may have dropped. No variance shows so rare a loss."""
-    if candidates.max_draw_leverage == math.inf:
+def _largest_loss(candidates: Candidates, scores: Scores, epsilon: float) -> float:
+    """A filter at a low rate may drop an edge that alone passes ε, and no variance shows that."""
+    if not MIN_LOSS_SHARE * epsilon < candidates.max_draw_leverage < math.inf:
         return 0.0
-    sample = candidates.sample
-    at_risk = (sample.weight > sample.known) * sample.known * resistance
-    return min(float(at_risk.max()), candidates.max_draw_leverage)
+    return min(largest_possible_loss(candidates.sample, scores.all_pairs), candidates.max_draw_leverage)
 
 
 def _thin(
@@ -144,7 +143,7 @@ def finish(
         warn(report, NOT_CONVERGED)
     tell("resistances", 1, 2)
     variance = _variance_of(candidates, scores.resistance)
-    loss = _largest_loss(candidates, scores.resistance)
+    loss = _largest_loss(candidates, scores, report.epsilon or 1)
     thinned, formula = _thin(sample, variance, scores, budget, rng)
     del candidates, scores
     if not fit:
@@ -155,7 +154,7 @@ def finish(
     if _can_trust(formula, report.epsilon or 1, is_small):
         del sample, variance
         result = thinned.fitted() if fit else thinned
-        expect_error(report, formula.at_vertices, cap)
+        expect_error(report, math.hypot(formula.at_vertices, loss), cap)
     else:
         result = thinned.fitted() if fit else thinned
         margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN

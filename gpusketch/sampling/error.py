@@ -10,14 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
-from gpusketch.core.arrays import Floats, to_host
+from gpusketch.core.arrays import TINY, Floats, to_host
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.pencil import pencil_eigenvalues
-from gpusketch.sampling.edges import EdgeSample
+from gpusketch.linalg.resistance import Resistances
+from gpusketch.sampling.edges import FIT_TOLERANCE, EdgeSample
 
 DENSE_VERTICES = 500  # beyond, Lanczos iteration is quicker
 FIT_SWEEPS = 12  # they take a degree's noise below a hundredth
+DETERMINED_EDGES = 2  # sampled edges at a vertex. With no more, the degree fit has no room to hide a lost edge
+COMPARED_VERTICES = 600  # all their pairs take milliseconds
 
 
 class Formula(NamedTuple):
@@ -32,6 +35,23 @@ def error_by_formula(graph: Graph, variance: Floats, resistance: Floats) -> Form
     leverage = graph.weight * resistance
     at_vertices = graph.degrees(noise * leverage) * reciprocal(graph.backend, graph.degrees(leverage))
     return Formula(*(math.sqrt(2 * max(float(values.max()), 0.0)) for values in (at_vertices, noise)))
+
+
+def largest_possible_loss(sample: EdgeSample, resistances: Resistances) -> float:
+    """The error from one dropped edge between the worst two vertices that lack weight."""
+    xp = sample.graph.backend.xp
+    sampled_edges = sample.degrees((sample.weight > sample.known) * 1.0)
+    left_by_fit = sample.missing - sample.degrees(sample.fitted().stand_in())
+    left_by_fit -= FIT_TOLERANCE * sample.graph.degrees() * (sampled_edges > 0)
+    lacking = xp.where(sampled_edges > DETERMINED_EDGES, sample.missing, left_by_fit)
+    vertices = xp.flatnonzero(lacking > 0).astype(np.int32)
+    vertices = vertices[:: 1 + len(vertices) // COMPARED_VERTICES]
+    u, v = (vertices[end] for end in xp.nonzero(vertices[:, None] < vertices))
+    if not len(u):
+        return 0.0
+    resistance = resistances.between(u, v).resistance
+    leverage = float((xp.minimum(lacking[u], lacking[v]) * xp.where(xp.isinf(resistance), 0.0, resistance)).max())
+    return leverage / (1 + leverage)
 
 
 def draw_noise(deviation: Floats, rng: np.random.Generator) -> Floats:
@@ -58,7 +78,7 @@ class ErrorMeter:
     def against(self, whole: Graph) -> float:
         """The result's true error, if it was made from `whole`."""
         ratios = pencil_eigenvalues(self._circuit, whole.on(host_backend()), DENSE_VERTICES)
-        return float(np.abs(1 / ratios - 1).max())
+        return float(np.abs(1 / np.maximum(ratios, TINY) - 1).max())
 
     def of_noise(self, noise: Graph) -> float:
         """The error that these changes of weight would make."""

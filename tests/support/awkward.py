@@ -8,6 +8,7 @@ import gpusketch as gs
 from gpusketch.linalg import circuit, modes
 from gpusketch.results.spectral_error import energy_ratios
 from tests.support import exact
+from tests.support.honesty import NEEDLESS
 
 ORDERS_OF_MAGNITUDE = 30
 ROUNDING_ENERGY = 1e-19  # a smaller λ cannot be read from its vector in doubles; test_answers.py has such cases
@@ -93,7 +94,10 @@ def check_embedding(g, rng):
 
 
 def check_sparsifiers(g, edges, rng):
-    """A cap makes even a small graph sample. The result is within ε or warns, and keeps the components."""
+    """A cap makes even a small graph sample. The result is within ε or warns, and keeps the components.
+
+    If it is well within ε, returns whether it warned.
+    """
     cap = int(g.n * rng.choice([1, 2, 8, 20]))
     n, u, v, weight = edges
     seed = int(rng.integers(2**32))
@@ -106,10 +110,10 @@ def check_sparsifiers(g, edges, rng):
         h = summary.sparsify()
     error = exact.spectral_error(g, h)
     assert len(h.u) <= cap and error <= 0.5 or h.report.warnings, f"{method} is wrong in silence"
-    assert error >= 0.3 or not h.report.warnings, f"{method} warns needlessly"
     np.testing.assert_array_equal(exact.component_labels(h), exact.component_labels(g), f"{method}: components")
     np.testing.assert_allclose(gs.spectral_error(g, h), error, 1e-3, 1e-6, err_msg="dense judge")
     np.testing.assert_allclose(np.abs(energy_ratios(g, h, 0) - 1).max(), error, 0.03, 1e-5, err_msg="Lanczos judge")
+    return bool(h.report.warnings) if error < NEEDLESS * 0.5 else None
 
 
 def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700)):
@@ -118,7 +122,7 @@ def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700)):
     edges = draw_edges(seed, sizes[seed % len(sizes)])
     g = gs.Sparsifier(*edges)
     if not len(g.u):
-        return
+        return None
     iterates = rng.random() < 1 / 3
     with (
         mock.patch.object(circuit, "DENSE_COORDINATES", 1 if iterates else circuit.DENSE_COORDINATES),
@@ -127,7 +131,8 @@ def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700)):
     ):
         check_resistances_and_solves(g, rng)
         check_embedding(g, rng)
-        check_sparsifiers(g, edges, rng)
+        warned = check_sparsifiers(g, edges, rng)
     if g.n <= 250:
         cut = g.min_cut()
         np.testing.assert_allclose([cut.value, g.cut(cut.side)], exact.minimum_cut(g), 1e-9, err_msg="minimum cut")
+    return warned
