@@ -14,7 +14,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, largest_possible_loss
+from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, worst_loss
 from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
 from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
@@ -75,14 +75,16 @@ def _variance_of(candidates: Candidates, resistance: Floats) -> Floats:
     if candidates.max_draw_leverage == math.inf:
         return sample.variance()
     xp = sample.graph.backend.xp
-    return xp.minimum(sample.weight, candidates.max_draw_leverage / resistance) * sample.stand_in()
+    draws = xp.maximum(sample.weight * resistance / candidates.max_draw_leverage, 1.0)
+    return sample.variance() / draws
 
 
-def _largest_loss(candidates: Candidates, scores: Scores, epsilon: float) -> float:
-    """A filter at a low rate may drop an edge that alone passes ε, and no variance shows that."""
+def _largest_loss(candidates: Candidates, epsilon: float, rng: np.random.Generator) -> float:
+    """A filter at a low rate may drop or overweigh an edge that alone passes ε, and no variance shows that."""
     if not MIN_LOSS_SHARE * epsilon < candidates.max_draw_leverage < math.inf:
         return 0.0
-    return min(largest_possible_loss(candidates.sample, scores.all_pairs), candidates.max_draw_leverage)
+    loss = worst_loss(candidates.sample.fitted(), rng, of_many=candidates.max_draw_leverage > 1)
+    return min(loss, candidates.max_draw_leverage)
 
 
 def _thin(
@@ -143,7 +145,7 @@ def finish(
         warn(report, NOT_CONVERGED)
     tell("resistances", 1, 2)
     variance = _variance_of(candidates, scores.resistance)
-    loss = _largest_loss(candidates, scores, report.epsilon or 1)
+    loss = _largest_loss(candidates, report.epsilon or 1, rng)
     thinned, formula = _thin(sample, variance, scores, budget, rng)
     del candidates, scores
     if not fit:
@@ -157,7 +159,8 @@ def finish(
         expect_error(report, math.hypot(formula.at_vertices, loss), cap)
     else:
         result = thinned.fitted() if fit else thinned
-        margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN
+        draws = max(int((sample.weight > sample.known).sum()), 1)  # a few give a rough variance
+        margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
         expect_error(report, math.hypot(_measure(result.graph, sample, variance, rng, fit), loss), cap, margin)
     tell("resistances", 2, 2)
     if fit:

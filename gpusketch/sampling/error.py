@@ -12,14 +12,16 @@ import numpy as np
 from gpusketch.backends import Backend, host_backend
 from gpusketch.core.arrays import TINY, Floats, to_host
 from gpusketch.linalg.circuit import Circuit
-from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.pencil import pencil_eigenvalues
-from gpusketch.linalg.resistance import Resistances
+from gpusketch.linalg.resistance import Resistances, estimate_resistances
 from gpusketch.sampling.edges import FIT_TOLERANCE, EdgeSample
 
 DENSE_VERTICES = 500  # beyond, Lanczos iteration is quicker
 FIT_SWEEPS = 12  # they take a degree's noise below a hundredth
-DETERMINED_EDGES = 2  # sampled edges at a vertex. With no more, the degree fit has no room to hide a lost edge
+FORCED_GAP = 2 * FIT_TOLERANCE  # of a degree
+ROUNDING = 1e-12  # of a sum of weights: a fainter edge leaves no trace in it
 COMPARED_VERTICES = 600  # all their pairs take milliseconds
 
 
@@ -37,21 +39,60 @@ def error_by_formula(graph: Graph, variance: Floats, resistance: Floats) -> Form
     return Formula(*(math.sqrt(2 * max(float(values.max()), 0.0)) for values in (at_vertices, noise)))
 
 
-def largest_possible_loss(sample: EdgeSample, resistances: Resistances) -> float:
-    """The error from one dropped edge between the worst two vertices that lack weight."""
+def _in_doubt(sample: EdgeSample) -> tuple[Floats, Floats]:
+    """For a fitted sample: the weight that each vertex may lack, and that each edge may have too much.
+
+    If the sampled edges form a forest, the fit has no choice. If it also met every degree, only its gaps are in doubt.
+    """
     xp = sample.graph.backend.xp
-    sampled_edges = sample.degrees((sample.weight > sample.known) * 1.0)
-    left_by_fit = sample.missing - sample.degrees(sample.fitted().stand_in())
-    left_by_fit -= FIT_TOLERANCE * sample.graph.degrees() * (sampled_edges > 0)
-    lacking = xp.where(sampled_edges > DETERMINED_EDGES, sample.missing, left_by_fit)
+    sampled = sample.graph.take(sample.weight > sample.known)
+    gap = sample.missing - sample.degrees(sample.stand_in())
+    is_forest = len(sampled) == sampled.n - components(sampled).clusters
+    if not is_forest or not bool((xp.abs(gap) <= FORCED_GAP * sample.graph.degrees()).all()):
+        return sample.missing, sample.stand_in()
+    gap = xp.abs(gap) + ROUNDING * sample.missing
+    return gap, xp.minimum(sample.stand_in(), xp.minimum(gap[sample.graph.u], gap[sample.graph.v]))
+
+
+def _lost_with_one_edge(resistances: Resistances, lacking: Floats) -> float:
+    """The leverage of an edge between the worst two vertices that lack weight."""
+    xp = resistances.scales[0].projection.backend.xp
     vertices = xp.flatnonzero(lacking > 0).astype(np.int32)
     vertices = vertices[:: 1 + len(vertices) // COMPARED_VERTICES]
     u, v = (vertices[end] for end in xp.nonzero(vertices[:, None] < vertices))
     if not len(u):
         return 0.0
     resistance = resistances.between(u, v).resistance
-    leverage = float((xp.minimum(lacking[u], lacking[v]) * xp.where(xp.isinf(resistance), 0.0, resistance)).max())
-    return leverage / (1 + leverage)
+    return float((xp.minimum(lacking[u], lacking[v]) * xp.where(xp.isinf(resistance), 0.0, resistance)).max())
+
+
+def _lost_with_many_edges(graph: Graph, resistances: Resistances, lacking: Floats, excess: Floats) -> float:
+    """The energy of the lacking weight, if it joined its vertices at random, along the direction where that is most."""
+    backend = graph.backend
+    lost = 0.0
+    for projection, nodes in resistances.scales:
+        points = projection.remote[nodes]
+        component = projection.component[nodes]
+        total = reciprocal(backend, sum_by(backend, component, lacking, graph.n))
+        centres = backend.xp.stack([sum_by(backend, component, lacking * x, graph.n) * total for x in points.T], axis=1)
+        spread = (points - centres[component]) * backend.xp.sqrt(lacking)[:, None]
+        energies, directions = backend.xp.linalg.eigh(spread.T @ spread)
+        potential = points @ directions[:, -1]
+        drops = (potential[graph.u] - potential[graph.v]) ** 2 * (component[graph.u] == component[graph.v])
+        lost = max(lost, float(energies[-1] - (excess * drops).sum()) / max(float((graph.weight * drops).sum()), TINY))
+    return lost
+
+
+def worst_loss(sample: EdgeSample, rng: np.random.Generator, *, of_many: bool) -> float:
+    """The error from one overweight edge, from one dropped edge or, with `of_many`, from many that add up."""
+    graph = sample.graph
+    resistances, _ = estimate_resistances(graph, rng)
+    lacking, excess = _in_doubt(sample)
+    overweight = float((excess * resistances.between(graph.u, graph.v).resistance).max())
+    lost = _lost_with_one_edge(resistances, lacking)
+    if of_many:
+        lost = max(lost, _lost_with_many_edges(graph, resistances, graph.backend.xp.maximum(lacking, 0.0), excess))
+    return max(overweight, 1 - 1 / (1 + lost))
 
 
 def draw_noise(deviation: Floats, rng: np.random.Generator) -> Floats:

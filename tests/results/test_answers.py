@@ -135,7 +135,14 @@ def test_scikit_learn_takes_the_matrix(seed):
     assert adjusted_rand_score(labels, np.arange(200) // 100) == 1
 
 
-@pytest.mark.parametrize("case", [*range(18), 10_136, 10_246, 10_312])
+@pytest.mark.parametrize("case", [*range(18), 10_246, 10_312])
 def test_a_slice_of_the_awkward_graphs(case):
     warned_needlessly = awkward.check_case(case)
     assert not warned_needlessly
+
+
+@pytest.mark.parametrize("case", [10_136, 21_134, 21_179, 21_429])
+def test_a_filter_that_could_have_dropped_a_bridge_warns(caplog, case):
+    """The first dropped none, but its sample cannot show that."""
+    awkward.check_case(case)
+    assert "raise max_edges" in caplog.text
