@@ -11,15 +11,16 @@ constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
 // The fields of core/layout.py's Layout, in its order.
 struct Layout {
-  i64 n, vertex_bits, key_bits, mantissa_bits, octaves, levels, cells, rows, blocks, depth, plane_octaves, nisan;
+  i64 n, vertex_bits, key_bits, mantissa_bits, octaves, levels, cells, rows, blocks, depth, plane_octaves;
+  bool nisan, events;
   u64 key_seed, cell_seed, level_seed, pair_seed;
   const u64* nisan_words;
 };
 
 GS_INLINE Layout read_layout(const u64* w) {
   return Layout{(i64)w[0], (i64)w[1], (i64)w[2], (i64)w[3], (i64)w[4],  (i64)w[5],
-                (i64)w[6], (i64)w[7], (i64)w[8], (i64)w[9], (i64)w[10], (i64)w[11],
-                w[12],     w[13],     w[14],     w[15],     w + 16};
+                (i64)w[6], (i64)w[7], (i64)w[8], (i64)w[9], (i64)w[10], (w[11] & 1) != 0,
+                (w[11] & 2) != 0, w[12], w[13], w[14], w[15], w + 16};
 }
 
 GS_INLINE i64 smaller(i64 a, i64 b) { return a < b ? a : b; }
@@ -75,8 +76,12 @@ struct Placement {
   i64 first, second, third;
 };
 
+GS_INLINE u64 level_hash_of(const Layout& layout, u64 key) {
+  return mix(mix(key ^ layout.cell_seed) ^ layout.level_seed);
+}
+
 GS_INLINE Placement locate(const Layout& layout, u64 key) {
-  u64 hash = mix(key ^ layout.cell_seed), level_hash = mix(hash ^ layout.level_seed);
+  u64 hash = mix(key ^ layout.cell_seed), level_hash = level_hash_of(layout, key);
   i64 a = low_bits(hash >> 1, 21) * layout.cells >> 21;
   i64 b = low_bits(hash >> 22, 21) * (layout.cells - 1) >> 21;
   i64 c = (hash >> 43) * (layout.cells - 2) >> 21;
@@ -90,6 +95,11 @@ GS_INLINE Placement locate(const Layout& layout, u64 key) {
 
 GS_INLINE i64 level_of(const Layout& layout, u64 key, u64 level_hash) {
   return smaller(halvings(layout, key, level_hash) + key_octave(layout, key), layout.levels - 1);
+}
+
+// A vertex's row on a level, or on a plane of counters. A null `place` means that every row exists.
+GS_INLINE i64 row_of(const Layout& layout, const i32* place, i64 layer, i64 vertex) {
+  return place ? place[layer * layout.n + vertex] : layer * layout.n + vertex;
 }
 
 // Degrees are exact integers, one for each band of octaves.
@@ -124,8 +134,8 @@ GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
   u64 scaled = mantissa(layout, code) << (octave_in_class + VALUE_BITS + 1);
   return ((scaled >> layout.mantissa_bits) + 1) / 2;
 }
-GS_INLINE i64 block_offset(const Layout& layout, i64 plane, i64 vertex, i64 block) {
-  return ((plane * layout.n + vertex) * layout.rows * layout.blocks + block) * BLOCK_WORDS;
+GS_INLINE i64 block_offset(const Layout& layout, i64 row, i64 block) {
+  return (row * layout.rows * layout.blocks + block) * BLOCK_WORDS;
 }
 
 #endif

@@ -9,20 +9,26 @@ struct Tables {
   i64 clusters, first_level;
 };
 
-// An edge, its two tables, and how often the graph holds it.
+// An edge, its two tables on one level, and how often the graph holds it there.
 struct Peeled {
   u64 key;
-  i64 multiplicity, low_table, high_table;
+  i64 level, multiplicity, low_table, high_table;
   Placement placement;
 };
 
-GS_INLINE Peeled place(const Tables& tables, u64 key, i64 multiplicity) {
+GS_INLINE Peeled place(const Tables& tables, u64 key, i64 level, i64 multiplicity) {
   const Layout& layout = tables.layout;
   Placement placement = locate(layout, key);
-  i64 base = (level_of(layout, key, placement.level_hash) - tables.first_level) * tables.clusters;
+  i64 base = (level - tables.first_level) * tables.clusters;
   i64 low_table = base + tables.labels[key_low(layout, key)];
   i64 high_table = base + tables.labels[key_high(layout, key)];
-  return Peeled{key, multiplicity, low_table, high_table, placement};
+  return Peeled{key, level, multiplicity, low_table, high_table, placement};
+}
+
+// An edge has one level. An event may have any, from its weight's octave up.
+GS_INLINE bool belongs_on_level(const Layout& layout, const Peeled& edge) {
+  if (layout.events) return key_octave(layout, edge.key) <= edge.level;
+  return level_of(layout, edge.key, edge.placement.level_hash) == edge.level;
 }
 
 // Whether `value`, in this cell of this table, is a multiple of one edge that belongs there.
@@ -42,7 +48,8 @@ GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peel
     u64 key = unscramble(layout, guess << (layout.key_bits - guessed) | known);
     i64 low = key_low(layout, key), high = key_high(layout, key);
     if (low >= high || high >= layout.n || key_octave(layout, key) >= layout.octaves) continue;
-    *edge = place(tables, key, 0);
+    *edge = place(tables, key, tables.first_level + table / tables.clusters, 0);
+    if (!belongs_on_level(layout, *edge)) continue;
     if ((edge->low_table == table) == (edge->high_table == table)) continue;
     if (cell != edge->placement.first && cell != edge->placement.second && cell != edge->placement.third) continue;
     u64 word = edge->low_table == table ? edge->placement.word : 0 - edge->placement.word;
@@ -54,7 +61,7 @@ GS_INLINE bool decode(const Tables& tables, u64 value, i64 table, i64 cell, Peel
 
 // Lists the edges that stand alone in a cell of an active table, each once. `found` counts them.
 GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* labels, i64 clusters, i64 first_level,
-          const u64* words, u64* found, i64* keys, i32* multiplicity) {
+          const u64* words, u64* found, i64* keys, i32* levels, i32* multiplicity) {
   const Tables tables{read_layout(words), labels, clusters, first_level};
   const i64 width = tables.layout.cells;
   GS_EACH_2D(i, count, cell, width) {
@@ -73,16 +80,17 @@ GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* 
     if (!first) continue;
     u64 slot = GS_ADD(found, 1);
     keys[slot] = edge.key;
+    levels[slot] = (i32)edge.level;
     multiplicity[slot] = (i32)edge.multiplicity;
   }
 }
 
 // Takes edges out of the tables that hold them, and makes `touched` nonzero for those tables.
-GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* multiplicity, const i32* labels, i64 clusters,
-          i64 first_level, const u64* words, u64* cells, u64* touched) {
+GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* levels, const i32* multiplicity, const i32* labels,
+          i64 clusters, i64 first_level, const u64* words, u64* cells, u64* touched) {
   const Tables tables{read_layout(words), labels, clusters, first_level};
   GS_EACH(i, count) {
-    Peeled edge = place(tables, keys[i], multiplicity[i]);
+    Peeled edge = place(tables, keys[i], levels[i], multiplicity[i]);
     if (edge.low_table == edge.high_table) continue;
     for (int end = 0; end < 2; ++end) {
       i64 table = end ? edge.high_table : edge.low_table;
@@ -104,8 +112,8 @@ GS_KERNEL(search_partners, i64 count, const i64* stuck, i64 partner_count, const
   GS_EACH_2D(i, count * codes, j, partner_count) {
     i64 vertex = stuck[i / codes], table = (level - first_level) * clusters + labels[vertex];
     if (labels[vertex] == labels[partners[j]]) continue;
-    Peeled edge = place(tables, make_key(tables.layout, vertex, partners[j], i % codes), 1), other;
-    if (edge.low_table != table && edge.high_table != table) continue;
+    Peeled edge = place(tables, make_key(tables.layout, vertex, partners[j], i % codes), level, 1), other;
+    if (!belongs_on_level(tables.layout, edge)) continue;
     const u64* own = cells + table * tables.layout.cells;
     if (!own[edge.placement.first] || !own[edge.placement.second] || !own[edge.placement.third]) continue;
     u64 word = edge.low_table == table ? edge.placement.word : 0 - edge.placement.word;
@@ -113,9 +121,4 @@ GS_KERNEL(search_partners, i64 count, const i64* stuck, i64 partner_count, const
     u64 slot = GS_ADD(found, 1);
     if (slot < (u64)capacity) keys[slot] = edge.key;
   }
-}
-
-GS_KERNEL(key_levels, i64 count, const i64* keys, const u64* words, i32* levels) {
-  const Layout layout = read_layout(words);
-  GS_EACH(i, count) levels[i] = (i32)level_of(layout, keys[i], locate(layout, keys[i]).level_hash);
 }

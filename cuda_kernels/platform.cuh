@@ -5,6 +5,7 @@
 typedef unsigned long long u64;  // the one 64-bit type that atomicAdd takes
 typedef long long i64;
 typedef int i32;
+typedef unsigned char u8;
 
 #if defined(__CUDACC__) || defined(GS_EMULATED_CUDA)
 

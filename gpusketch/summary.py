@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Accepts(NamedTuple):
     deletions: bool = True
     any_weight: bool = True  # else weights must lie in a range that was known in advance
     any_order: bool = True  # else it matters where in the stream an edge stands
+    events: bool = False  # whether each update needs an id
 
 
 class Difference(NamedTuple):
@@ -92,7 +93,7 @@ class _Lock:
 
 
 class Summary(ABC, Generic[BatchT]):
-    _accepts: ClassVar[Accepts] = Accepts()
+    _accepts = Accepts()
     seed = Setting[int]()
 
     def __init__(self, n: int, seed: int, backend: str) -> None:
@@ -253,10 +254,12 @@ class Summary(ABC, Generic[BatchT]):
                 command="give every run one list, from `gpusketch names`, with --names",
             )
             return Difference("their vertex names differ", shared)
+        ours = self._settings()
         theirs = other._settings()
-        for name, mine in self._settings().items():
-            if name not in ignored and mine != theirs[name]:
-                return Difference(f"{name} differs: {mine!r} and {theirs[name]!r}", f"make both with the same {name}")
+        for name in ours | theirs:
+            if name not in ignored and ours.get(name) != theirs.get(name):
+                values = f"{ours.get(name)!r} and {theirs.get(name)!r}"
+                return Difference(f"{name} differs: {values}", f"make both with the same {name}")
         return None
 
     def _check_mergeable(self, other: Self, ignored: Collection[str]) -> None:

@@ -17,30 +17,38 @@ constexpr i64 AHEAD = 16;          // ends between a prefetch and its use, to co
 constexpr i64 MAX_BUCKETS = 1024;  // the sort writes to one cache line for each
 typedef u64 Block __attribute__((vector_size(8 * BLOCK_WORDS), aligned(8)));
 
-// An end is its edge's key, then one bit that is set for the higher vertex.
+// A sorted end is its level, its edge's key, and one bit that is set for the higher vertex.
+constexpr i64 LEVEL_SHIFT = MAX_KEY_BITS + 1;
+
 struct Ends {
   u64 key[RUN], signed_change[RUN];
-  i64 vertex[RUN], count;
+  i64 vertex[RUN], level[RUN], count;
 };
 
-GS_INLINE void add_to_cells(const Layout& layout, const Ends& ends, u64* cells) {
+struct Tensors {
+  const u64* words;
+  u64 *cells, *degrees, *counters;
+  const i32 *cell_place, *counter_place;
+};
+
+GS_INLINE void add_to_cells(const Layout& layout, Ends& ends, bool has_levels, const i32* place, u64* cells) {
   u64 word[RUN], level_hash[RUN];
   i64 first[RUN], second[RUN], third[RUN];
   const i64 count = ends.count;
   for (i64 i = 0; i < count; ++i) {
     Placement placement = locate(layout, ends.key[i]);
-    i64 row = ends.vertex[i] * layout.cells;
     word[i] = placement.word * ends.signed_change[i];
     level_hash[i] = placement.level_hash;
-    first[i] = row + placement.first;
-    second[i] = row + placement.second;
-    third[i] = row + placement.third;
+    first[i] = placement.first;
+    second[i] = placement.second;
+    third[i] = placement.third;
   }
-  const i64 level_size = layout.n * layout.cells;
+  if (!has_levels)
+    for (i64 i = 0; i < count; ++i) ends.level[i] = level_of(layout, ends.key[i], level_hash[i]);
   u64* level[RUN];
   for (i64 i = 0; i < count + AHEAD; ++i) {
     if (i < count) {
-      u64* table = level[i] = cells + level_of(layout, ends.key[i], level_hash[i]) * level_size;
+      u64* table = level[i] = cells + row_of(layout, place, ends.level[i], ends.vertex[i]) * layout.cells;
       __builtin_prefetch(table + first[i]);
       __builtin_prefetch(table + second[i]);
       __builtin_prefetch(table + third[i]);
@@ -54,9 +62,9 @@ GS_INLINE void add_to_cells(const Layout& layout, const Ends& ends, u64* cells) 
   }
 }
 
-GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* counters) {
+GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, const i32* place, u64* counters) {
   u64 hash[RUN], value[RUN], signs[RUN];
-  i64 plane[RUN], offset[RUN];
+  i64 plane[RUN], pooled[RUN], offset[RUN];
   const i64 count = ends.count, pair_bits = 2 * layout.vertex_bits;
   for (i64 i = 0; i < count; ++i) {
     hash[i] = pair_hash(layout, low_bits(ends.key[i], pair_bits));
@@ -69,10 +77,11 @@ GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* coun
       plane[i] = pair_depth(layout, low_bits(ends.key[i], pair_bits), hash[i]) + weight_class(layout, code);
       value[i] *= counter_value(layout, code);
     }
+  for (i64 i = 0; i < count; ++i) pooled[i] = row_of(layout, place, plane[i], ends.vertex[i]);
   for (i64 row = 0; row < layout.rows; ++row) {
     for (i64 i = 0; i < count; ++i) {
       signs[i] = row_hash(hash[i], row);
-      offset[i] = block_offset(layout, plane[i], ends.vertex[i], block_of(layout, signs[i], row));
+      offset[i] = block_offset(layout, pooled[i], block_of(layout, signs[i], row));
     }
     for (i64 i = 0; i < count + 2 * AHEAD; ++i) {
       if (i < count) __builtin_prefetch(counters + offset[i]);
@@ -85,16 +94,18 @@ GS_INLINE void add_to_counters(const Layout& layout, const Ends& ends, u64* coun
   }
 }
 
-GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* change, i64 sign, i64 begin, i64 end,
-                          u64* cells, u64* degrees, u64* counters) {
-  const Layout layout = read_layout(words);
+GS_CLONED void add_bucket(const Tensors& tensors, const u64* sorted, const i64* change, i64 sign, bool has_levels,
+                          i64 begin, i64 end) {
+  const Layout layout = read_layout(tensors.words);
+  u64* degrees = tensors.degrees;
   Ends ends;
   for (; begin < end; begin += RUN) {
     const i64 count = ends.count = smaller(RUN, end - begin);
     u64 plain_change[RUN];
     for (i64 i = 0; i < count; ++i) plain_change[i] = change ? change[begin + i] * sign : sign;
     for (i64 i = 0; i < count; ++i) {
-      u64 key = ends.key[i] = sorted[begin + i] >> 1, higher = sorted[begin + i] & 1;
+      u64 key = ends.key[i] = low_bits(sorted[begin + i] >> 1, MAX_KEY_BITS), higher = sorted[begin + i] & 1;
+      ends.level[i] = sorted[begin + i] >> LEVEL_SHIFT;
       ends.vertex[i] = higher ? key_high(layout, key) : key_low(layout, key);
       ends.signed_change[i] = higher ? 0 - plain_change[i] : plain_change[i];
     }
@@ -105,8 +116,8 @@ GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* change
       }
     else
       for (i64 i = 0; i < count; ++i) degrees[ends.vertex[i]] += plain_change[i];
-    if (layout.levels) add_to_cells(layout, ends, cells);
-    if (layout.rows) add_to_counters(layout, ends, counters);
+    if (layout.levels) add_to_cells(layout, ends, has_levels, tensors.cell_place, tensors.cells);
+    if (layout.rows) add_to_counters(layout, ends, tensors.counter_place, tensors.counters);
   }
 }
 
@@ -114,8 +125,10 @@ GS_CLONED void add_bucket(const u64* words, const u64* sorted, const i64* change
 
 // `sorted` has room for the ends of `chunk` updates, and so has `sorted_deltas` unless `delta` is null.
 inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i64 stride, const i32* code,
-                   const i64* delta, i64 sign, i64 chunk, u64* sorted, i64* sorted_deltas, const u64* words, u64* cells,
-                   u64* degrees, u64* counters) {
+                   const i64* delta, i64 sign, const i32* level, i64 chunk, u64* sorted, i64* sorted_deltas,
+                   const u64* words, u64* cells, u64* degrees, u64* counters, const i32* cell_place,
+                   const i32* counter_place) {
+  const bucketed::Tensors tensors{words, cells, degrees, counters, cell_place, counter_place};
   const Layout layout = read_layout(words);
   i64 shift = 5;
   while (layout.n >> shift > smaller(bucketed::MAX_BUCKETS, count / 64 + 1)) ++shift;
@@ -140,11 +153,12 @@ inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i6
       const i32 *from = u + start * stride, *to = v + start * stride, bits = shift, step = stride;
       const i32* codes = code ? code + start : nullptr;
       const i64* deltas = delta ? delta + start : nullptr;
+      const i32* levels = level ? level + start : nullptr;
       u64* out = sorted;
       GS_EACH(i, size) {
         i32 a = from[i * step], b = to[i * step];
         if (a == b) continue;
-        u64 end = make_key(own, a, b, codes ? codes[i] : 0) << 1;
+        u64 end = make_key(own, a, b, codes ? codes[i] : 0) << 1 | (u64)(levels ? levels[i] : 0) << bucketed::LEVEL_SHIFT;
         i64 at_a = mine[a >> bits]++, at_b = mine[b >> bits]++;
         out[at_a] = end | (a > b), out[at_b] = end | (b > a);
         __builtin_prefetch(out + at_a + 8), __builtin_prefetch(out + at_b + 8);
@@ -154,8 +168,7 @@ inline void ingest(Slice, i64 threads, i64 count, const i32* u, const i32* v, i6
     std::atomic<i64> claimed{0};
     in_parallel(threads, [&](Slice) {
       for (i64 bucket; (bucket = claimed++) < buckets;)
-        bucketed::add_bucket(words, sorted, sorted_deltas, sign, starts[bucket], starts[bucket + 1], cells, degrees,
-                             counters);
+        bucketed::add_bucket(tensors, sorted, sorted_deltas, sign, level, starts[bucket], starts[bucket + 1]);
     });
   }
 }

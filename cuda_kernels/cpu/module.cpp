@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "../distances.cu"
+#include "../entries.cu"
 #include "../heavy_hitters.cu"
 #include "../ingest.cu"
 #include "../peel.cu"
@@ -48,10 +49,14 @@ NB_MODULE(_native, module) {
   BIND(scatter_cells);
   BIND(scatter_counters);
   BIND(add_rows);
+  BIND(make_entries);
+  BIND(apply_floor);
+  BIND(route_entries);
+  BIND(count_entries);
+  BIND(unpack_entries);
   BIND(find_pure);
   BIND(remove_edges);
   BIND(search_partners);
-  BIND(key_levels);
   BIND(test_pairs);
   BIND(pair_depths);
   BIND(pair_distances);

@@ -24,7 +24,9 @@ def ingest(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors,
     sorted_ends = np.empty(2 * chunk + PREFETCHED_WORDS, np.uint64)
     sorted_deltas = None if updates.delta is None else np.empty(2 * chunk, np.int64)
     scratch = (chunk, sorted_ends, sorted_deltas)
-    backend.launch("ingest", count, threads, *update_arguments(updates), *scratch, *tensors, contended=True)
+    backend.launch(
+        "ingest", count, threads, *update_arguments(updates), updates.level, *scratch, *tensors, contended=True
+    )
 
 
 def screen_ids(backend: Backend, *, u: Ints, v: Ints, n: int) -> tuple[int, int]:

@@ -8,7 +8,14 @@ import numpy as np
 
 OPTIONS = ("--std=c++17",)
 HEADERS = ("platform.cuh", "hashing.cuh")
-_C_TYPES = {"i32": np.int32, "i64": np.int64, "u64": np.uint64, "float": np.float32, "double": np.float64}
+_C_TYPES = {
+    "u8": np.uint8,
+    "i32": np.int32,
+    "i64": np.int64,
+    "u64": np.uint64,
+    "float": np.float32,
+    "double": np.float64,
+}
 
 
 class Parameter(NamedTuple):

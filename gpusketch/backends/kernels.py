@@ -4,12 +4,14 @@ A wrapper alone knows its kernel's order of arguments, the size of its launch, i
 overflow. backends/reference/ says what each kernel computes.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, SketchTensors
-from gpusketch.core.arrays import Floats, Ints, Words
+from gpusketch.core.arrays import Floats, Ints, Selection, Words, to_host
 from gpusketch.core.layout import BLOCK_WORDS
 
 CANDIDATES_PER_VERTEX = 8  # room in the partner search's output; a stuck table holds two or three edges
@@ -30,16 +32,22 @@ def update_arguments(updates: EncodedUpdates) -> tuple[KernelArgument, ...]:
 
 def scatter_cells(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
     """Add updates to the peeling tables and the degrees."""
-    outputs = (tensors.cells, tensors.degrees)
-    backend.launch("scatter_cells", len(updates.u), *update_arguments(updates), tensors.layout_words, *outputs)
+    outputs = (tensors.layout_words, tensors.cell_place, tensors.cells, tensors.degrees)
+    backend.launch("scatter_cells", len(updates.u), *update_arguments(updates), updates.level, *outputs)
 
 
 def scatter_counters(
-    backend: Backend, *, updates: EncodedUpdates, layout_words: Words, counters: Words, raw: bool = False
+    backend: Backend,
+    *,
+    updates: EncodedUpdates,
+    layout_words: Words,
+    counters: Words,
+    place: Ints | None = None,
+    raw: bool = False,
 ) -> None:
     """Add updates to the heavy-hitter counters. With `raw`, codes are classes of weight and deltas are values."""
     work = BLOCK_WORDS * len(updates.u)
-    arguments = (*update_arguments(updates), int(raw), layout_words, counters)
+    arguments = (*update_arguments(updates), int(raw), layout_words, place, counters)
     backend.launch("scatter_counters", work, *arguments, contended=True)
 
 
@@ -47,7 +55,13 @@ def scatter(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors
     """Both of the above: ingest, for a backend that has no driver of its own."""
     scatter_cells(backend, updates=updates, tensors=tensors)
     if tensors.counters.size:
-        scatter_counters(backend, updates=updates, layout_words=tensors.layout_words, counters=tensors.counters)
+        scatter_counters(
+            backend,
+            updates=updates,
+            layout_words=tensors.layout_words,
+            counters=tensors.counters,
+            place=tensors.counter_place,
+        )
 
 
 def add_rows(
@@ -76,25 +90,52 @@ class ClusterTables(NamedTuple):
         return self.labels, self.clusters, self.first_level, self.layout_words
 
 
-def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> tuple[Ints, Ints]:
-    """The keys and multiplicities of the edges that stand alone in a cell of one of the `active` tables."""
+@dataclass(frozen=True)
+class KeyedEdges:
+    """Edges as the tables hold them."""
+
+    key: Ints
+    level: Ints  # int32
+    multiplicity: Ints  # int32
+
+    def __len__(self) -> int:
+        return len(self.key)
+
+    def columns(self) -> tuple[Ints, Ints, Ints]:
+        return self.key, self.level, self.multiplicity
+
+    @classmethod
+    def empty(cls, backend: Backend, size: int = 0) -> Self:
+        return cls(*(backend.xp.empty(size, dtype=dtype) for dtype in (np.int64, np.int32, np.int32)))
+
+    @classmethod
+    def join(cls, backend: Backend, parts: Iterable["KeyedEdges"]) -> Self:
+        return cls(
+            *(backend.xp.concatenate(column) for column in zip(*(part.columns() for part in parts), strict=True))
+        )
+
+    def take(self, which: Selection) -> "KeyedEdges":
+        return KeyedEdges(*(column[which] for column in self.columns()))
+
+    def to_host(self) -> "KeyedEdges":
+        return KeyedEdges(*map(to_host, self.columns()))
+
+
+def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> KeyedEdges:
+    """The edges that stand alone in a cell of one of the `active` tables."""
     xp = backend.xp
     cells = len(active) * tables.cells.shape[2]  # a cell names one edge at most, so the outputs cannot overflow
     found = xp.zeros(1, dtype=np.uint64)
-    keys = xp.empty(cells, dtype=np.int64)
-    multiplicity = xp.empty(cells, dtype=np.int32)
-    backend.launch(
-        "find_pure", cells, len(active), active, tables.cells, *tables.addressing(), found, keys, multiplicity
-    )
-    count = int(found[0])
-    return keys[:count].copy(), multiplicity[:count].copy()
+    edges = KeyedEdges.empty(backend, cells)
+    backend.launch("find_pure", cells, len(active), active, tables.cells, *tables.addressing(), found, *edges.columns())
+    return KeyedEdges.join(backend, [edges.take(slice(0, int(found[0])))])  # a copy, which frees the rest
 
 
-def remove_edges(backend: Backend, *, tables: ClusterTables, keys: Ints, multiplicity: Ints) -> Ints:
+def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges) -> Ints:
     """Take edges out of the tables that hold them. Returns the numbers of those tables."""
     touched = backend.xp.zeros(len(tables.cells) * tables.clusters, dtype=np.uint64)
-    edges = (len(keys), keys, multiplicity)
-    backend.launch("remove_edges", len(keys), *edges, *tables.addressing(), tables.cells, touched, contended=True)
+    arguments = (len(edges), *edges.columns(), *tables.addressing(), tables.cells, touched)
+    backend.launch("remove_edges", len(edges), *arguments, contended=True)
     return backend.xp.flatnonzero(touched)
 
 
@@ -108,13 +149,6 @@ def search_partners(
     candidates = (len(stuck), stuck, len(partners), partners, weight_codes, level)
     backend.launch("search_partners", work, *candidates, tables.cells, *tables.addressing(), len(keys), found, keys)
     return keys[: int(found[0])]
-
-
-def key_levels(backend: Backend, *, keys: Ints, layout_words: Words) -> Ints:
-    """The level on which each edge is stored."""
-    levels = backend.xp.empty(len(keys), dtype=np.int32)
-    backend.launch("key_levels", len(keys), len(keys), keys, layout_words, levels)
-    return levels
 
 
 def pair_depths(backend: Backend, *, pairs: Ints, layout_words: Words) -> Ints:

@@ -25,6 +25,8 @@ class SketchTensors(NamedTuple):
     cells: Words
     degrees: Words
     counters: Words
+    cell_place: Ints | None  # each vertex's row on each level; None if it has them all
+    counter_place: Ints | None
 
 
 class EncodedUpdates(NamedTuple):
@@ -35,6 +37,7 @@ class EncodedUpdates(NamedTuple):
     code: Ints | None  # int32 weight codes; None if unweighted
     delta: Ints | None  # int64; None means all ones
     sign: int
+    level: Ints | None = None  # int32; None means that the key's hash gives it
 
 
 class Backend(ABC):

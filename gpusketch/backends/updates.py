@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusketch.backends.protocol import Backend
-from gpusketch.core.arrays import Floats, Ints, on_device, to_host
+from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Words, on_device, to_host
 from gpusketch.core.checks import check_weights, refuse_first
 from gpusketch.core.errors import InputError
 
@@ -61,6 +61,14 @@ def check_deltas(xp: ModuleType, delta: np.ndarray) -> Ints:
     return xp.ascontiguousarray(delta, dtype=np.int64)
 
 
+def check_events(xp: ModuleType, event: np.ndarray) -> Words:
+    """Signed and unsigned ids with the same 64 bits are the same."""
+    if event.dtype.kind == "f":
+        is_whole = (event == xp.floor(event)) & (xp.abs(event) <= 2**DOUBLE_MANTISSA_BITS)
+        refuse_first(~is_whole, event, "event", "but an id must be an integer; give times in whole units")
+    return xp.ascontiguousarray(event.astype(np.int64, copy=False)).view(np.uint64)
+
+
 class Updates(NamedTuple):
     """A checked batch, on the host or on a device. It may hold loops and weights of 0, which are no edges."""
 
@@ -70,6 +78,7 @@ class Updates(NamedTuple):
     weight: Floats | None
     delta: Ints | None  # None means all ones
     loops: int
+    event: Words | None = None
 
 
 def check_updates(
@@ -80,10 +89,12 @@ def check_updates(
     weight: ArrayLike | None = None,
     delta: ArrayLike | None = None,
     *,
+    event: ArrayLike | None = None,
     any_scale: bool = False,
 ) -> Updates:
     """`any_scale` is for a result, whose weights may have added up past the limits on an input's."""
-    optional = {name: values for name, values in (("weight", weight), ("delta", delta)) if values is not None}
+    given = {"weight": weight, "delta": delta, "event": event}
+    optional = {name: values for name, values in given.items() if values is not None}
     xp, columns = aligned(backend, u=u, v=v, **optional)
     first = columns["u"]
     second = columns["v"]
@@ -102,4 +113,5 @@ def check_updates(
         weight=None if weight is None else check_weights(columns["weight"], any_scale),
         delta=None if delta is None else check_deltas(xp, columns["delta"]),
         loops=loops,
+        event=None if event is None else check_events(xp, columns["event"]),
     )

@@ -18,6 +18,7 @@ Selection: TypeAlias = Ints | Mask | slice
 T = TypeVar("T")
 
 DOUBLE_MANTISSA_BITS = 52
+DOUBLE_EXPONENTS = 2048
 DOUBLE_ONE = 1023 << DOUBLE_MANTISSA_BITS  # the bits of 1.0
 CACHED_ITEMS = 2**16  # a few temporaries of this many words fit a core's cache
 TINY = 1e-300  # a floor for divisors and logarithms, whose reciprocal is still finite

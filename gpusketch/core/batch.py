@@ -30,6 +30,16 @@ class Batch(NamedTuple):
     weight: Floats | None
 
 
+class EventBatch(NamedTuple):
+    """A `Batch` with an id for each update."""
+
+    u: Ints
+    v: Ints
+    delta: Ints
+    weight: Floats | None
+    event: Ints
+
+
 class RowBatch(NamedTuple):
     """Updates to a matrix's rows."""
 

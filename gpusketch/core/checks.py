@@ -50,6 +50,20 @@ def check_max_edges(max_edges: object) -> int | None:
     return None if max_edges is None else check_integer(option("max_edges"), max_edges, 1)
 
 
+def check_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def check_floor(floor: object) -> float | None:
+    if floor is None:
+        return None
+    if not isinstance(floor, numbers.Real) or isinstance(floor, bool) or not MIN_WEIGHT <= float(floor) <= MAX_WEIGHT:
+        raise InputError(f"{option('floor')} must be a weight from {MIN_WEIGHT:g} to {MAX_WEIGHT:g}, not {floor!r}")
+    return float(floor)
+
+
 def check_weight_range(weight_range: WeightRange | None) -> WeightRange | None:
     if weight_range is None:
         return None

@@ -122,10 +122,14 @@ def _distinct_cells(layout: Layout, hashed: Words) -> Ints:
     return np.stack([first, second, third])
 
 
+def level_hash_of(layout: Layout, key: Words) -> Words:
+    return mix(mix(key ^ layout.cell_seed) ^ layout.level_seed)
+
+
 def locate(layout: Layout, key: Words) -> Placement:
     """The word is ± (check bits, scrambled key, a count of 1), from the high bits to the low."""
     hashed = mix(key ^ layout.cell_seed)
-    level_hash = mix(hashed ^ layout.level_seed)
+    level_hash = level_hash_of(layout, key)
 
     check = level_hash >> (MAX_HALVINGS + 1)
     payload = (check << layout.key_bits) | scramble(layout, key)

@@ -4,12 +4,12 @@ Everything here is part of the saved format.
 """
 
 import math
-from dataclasses import astuple, dataclass, fields
-from typing import Self
+from dataclasses import astuple, dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.core.arrays import Words, ceil_divide
+from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Ints, Words, ceil_divide
 
 COUNT_BITS = 16  # a cell's lowest bits, which count its edges
 MAX_KEY_BITS = 64 - COUNT_BITS
@@ -21,7 +21,12 @@ BLOCK_LANES = LANES_PER_WORD * BLOCK_WORDS
 VALUE_BITS = 4  # the binary places to which a counter holds a weight
 
 BAND_OCTAVES = 8  # the octaves of weight that share one exact degree counter
+FAINT_BITS = 30  # the binary places to which a degree below the floor is counted
 NISAN_PRIME = 2**31 - 1
+
+# Places among a layout's words
+_FLAGS = 11
+_NISAN_WORDS = 16
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,8 @@ class Layout:
     blocks: int  # in each row
     depth: int  # the counters' sampling rates
     plane_octaves: int  # the octaves of weight that share a plane of counters
-    nisan: int  # 1 if sampling bits come from Nisan's generator
+    nisan: bool  # whether sampling bits come from Nisan's generator
+    events: bool  # whether an event's id enters its level. It shares a word with `nisan`
     key_seed: int
     cell_seed: int
     level_seed: int
@@ -63,11 +69,16 @@ class Layout:
         return self.depth - 1 + self.classes if self.has_counters else 0
 
     @property
+    def counter_words(self) -> int:
+        """For one vertex, on one plane."""
+        return self.rows * self.blocks * BLOCK_WORDS
+
+    @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {
             "cells": (self.levels, self.n, self.cells),
             "degrees": (self.n, ceil_divide(self.octaves, BAND_OCTAVES)),
-            "counters": (self.planes, self.n, self.rows * self.blocks * BLOCK_WORDS),
+            "counters": (self.planes, self.n, self.counter_words),
         }
 
     @property
@@ -75,16 +86,57 @@ class Layout:
         return 8 * sum(math.prod(shape) for shape in self.shapes.values())
 
     def max_weight(self, level: int) -> float:
-        """An upper bound on the weight of an edge that is stored on `level`, in the codec's units."""
+        """An upper bound on the weight of an edge that is stored on `level`, in the codec's units.
+
+        With events, it is about the most that a pair can weigh and yet have none on a higher level.
+        """
+        if self.events:
+            return 2.0 ** (level + 1)
         return 2.0 ** min(level + 1, self.octaves) if self.weighted else 1.0
 
     def words(self) -> Words:
-        *scalars, nisan_words = astuple(self)
-        return np.array([*scalars, *nisan_words], dtype=np.uint64)
+        *sizes, nisan, events, key_seed, cell_seed, level_seed, pair_seed, nisan_words = astuple(self)
+        seeds = (key_seed, cell_seed, level_seed, pair_seed)
+        return np.array([*sizes, nisan | (events << 1), *seeds, *nisan_words], dtype=np.uint64)
 
     @classmethod
     def from_words(cls, words: Words) -> Self:
-        names = [field.name for field in fields(cls)][:-1]
         values = words.tolist()
-        scalars = dict(zip(names, values, strict=False))
-        return cls(**scalars, nisan_words=tuple(values[len(names) :]))
+        flags = values[_FLAGS]
+        values[_NISAN_WORDS:] = [tuple(values[_NISAN_WORDS:])]
+        values[_FLAGS : _FLAGS + 1] = bool(flags & 1), bool(flags & 2)
+        return cls(*values)
+
+
+class Coding(NamedTuple):
+    """How an update becomes an entry of the edge list (``Coding`` in entries.cu). Its methods take CuPy arrays too."""
+
+    lightest: int  # these three are the bits of doubles
+    heaviest: int
+    unit: int
+    has_floor: bool  # at the unit
+    level_bits: int
+    count_bits: int
+
+    @property
+    def count_mask(self) -> int:
+        return (1 << self.count_bits) - 1
+
+    @property
+    def max_count(self) -> int:
+        return self.count_mask >> 1
+
+    def octave_of(self, weight_bits: int) -> int:
+        return (weight_bits - self.unit) >> DOUBLE_MANTISSA_BITS
+
+    def pairs(self, entries: Ints) -> Ints:
+        return entries >> (self.level_bits + self.count_bits)
+
+    def levels(self, entries: Ints) -> Ints:
+        return (entries >> self.count_bits) & ((1 << self.level_bits) - 1)
+
+    def counts(self, entries: Ints) -> Ints:
+        return (entries << (64 - self.count_bits)) >> (64 - self.count_bits)
+
+    def with_counts(self, entries: Ints, counts: Ints) -> Ints:
+        return (entries & ~self.count_mask) | (counts & self.count_mask)

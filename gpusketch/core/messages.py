@@ -24,6 +24,8 @@ class Code(StrEnum):
     UNUSED_OPTION = "unused-option"
 
     # Notes on the result
+    EVENTS = "events"
+    FLOOR = "floor"
     HEAVY_HITTERS = "heavy-hitters"
     LOOPS = "loops"
     REPEATED_MEMBERS = "repeated-members"
@@ -36,6 +38,7 @@ class Code(StrEnum):
     EXPECTED_ERROR = "expected-error"
     FAINT_DIRECTIONS = "faint-directions"
     HEAVY_REPEATS = "heavy-repeats"
+    HIGH_FLOOR = "high-floor"
     MEMORY = "memory"
     NOT_CONVERGED = "not-converged"
     STUCK = "stuck"

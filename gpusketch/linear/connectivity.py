@@ -6,18 +6,18 @@ import scipy.sparse.csgraph
 
 from gpusketch.backends import host_backend
 from gpusketch.core.arrays import Ints
-from gpusketch.core.batch import Batch
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import check_integer, check_seed
 from gpusketch.core.errors import GpusketchError
 from gpusketch.core.messages import option
 from gpusketch.core.names import name_of
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
-from gpusketch.linear.decode.buffer import exact_graph
 from gpusketch.linear.decode.certificate import Certifier, forests
+from gpusketch.linear.decode.contents import Contents, as_graph
+from gpusketch.linear.decode.listed import exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
-from gpusketch.linear.state.buffer import Buffer
 from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
 from gpusketch.summary import Accepts, Setting
 
@@ -63,16 +63,17 @@ class ConnectivitySketch(EdgeSketch):
     def _settings(self) -> State:
         return {"n": self.n, "k": self.k, "seed": self.seed, "buffer": self._buffers}
 
-    def _take(self, batch: Batch) -> None:
+    def _take(self, batch: Batch | EventBatch) -> None:
         """A source's weights only say whether there is an edge."""
         super()._take(batch if batch.weight is None else batch._replace(weight=(batch.weight > 0).astype(float)))
 
     def _enough_edges(self, k: int) -> Graph:
         """On the host. Every cut has at least k of its edges there, or all of them."""
         with self._working("recovering connectivity"):
-            if isinstance(self._held, Buffer):
-                return exact_graph(self._held, self.n, self._names).on(host_backend())
-            certifier = Certifier(self._held, self._names)
+            store = self._flushed()
+            if store.tables is None:
+                return exact_graph(store.listed, self._names).on(host_backend())
+            certifier = Certifier(Contents.of(store, self._codec, self._names), self._names)
             certifier.clusters(k)
         if len(certifier.stuck):
             raise GpusketchError(
@@ -80,7 +81,7 @@ class ConnectivitySketch(EdgeSketch):
                 f"are stuck in the tables. Sketch again with another {option('seed')} or a larger {option('k')}, "
                 "and check that no pair is repeated 32,768 times"
             )
-        return certifier.edges().graph(host_backend(), self._layout)
+        return as_graph(certifier.edges(), host_backend(), self._layout).distinct()
 
     def _adjacency(self) -> scipy.sparse.csr_array:
         graph = self._enough_edges(1)

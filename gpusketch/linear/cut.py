@@ -15,12 +15,12 @@ from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
 from gpusketch.linear.decode.audit import Audit
-from gpusketch.linear.decode.buffer import exact_graph
 from gpusketch.linear.decode.certificate import Certifier
+from gpusketch.linear.decode.contents import Contents, as_graph
+from gpusketch.linear.decode.listed import exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
-from gpusketch.linear.state.buffer import Buffer
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.state.store import CHURN_ALLOWANCE
 from gpusketch.results.finish import expect_error
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
@@ -32,7 +32,7 @@ from gpusketch.summary import Setting
 # Set by bench/calibrate_others.py.
 OVERSAMPLING = 24  # k, times ε²
 # These three are shares of k.
-WHOLE_DEGREE = 1 / 4  # a buffer with no more edges for each vertex would lose almost none, so it comes back whole
+WHOLE_DEGREE = 1 / 4  # a list with no more edges for each vertex would lose almost none, so it comes back whole
 KEPT_MULTIPLICITY = 1 / 8  # a pair repeated more often would be halved all at once, so it is kept as soon as known
 UNSAFE_MULTIPLICITY = 1 / 4  # times ε: a pair repeated more often, and already sampled, can break ε alone
 
@@ -76,6 +76,9 @@ class CutSketch(EdgeSketch):
     def _oversampling(n: int) -> float:
         return OVERSAMPLING
 
+    def _listed_whole(self) -> float:
+        return CHURN_ALLOWANCE * WHOLE_DEGREE * self._k * self.n
+
     def _settings(self) -> State:
         return {"n": self.n, "epsilon": self.epsilon, "seed": self.seed, "buffer": self._buffers}
 
@@ -100,7 +103,7 @@ class CutSketch(EdgeSketch):
             report = self._start_report(self._method, self.epsilon)
             sample = self._whole_if_small()
             if sample is None:
-                sample = self._sample(self._as_tables(self._held), report)
+                sample = self._sample(Contents.of(self._store.poured(), self._codec, self._names), report)
             report.exact = is_exact(sample)
             sample = sample.fitted()
             expected = simulated_error(sample, self._backend, make_rng(self.seed), fit=True)
@@ -113,22 +116,24 @@ class CutSketch(EdgeSketch):
         report.expected_error = spectral_error
 
     def _whole_if_small(self) -> EdgeSample | None:
-        if not isinstance(self._held, Buffer):
+        store = self._flushed()
+        if store.tables is not None:
             return None
-        graph = exact_graph(self._held, self.n, self._names)
+        graph = exact_graph(store.listed, self._names)
         return EdgeSample.whole(graph) if len(graph) <= WHOLE_DEGREE * self._k * self.n else None
 
-    def _sample(self, tables: Tables, report: Report) -> EdgeSample:
+    def _sample(self, contents: Contents, report: Report) -> EdgeSample:
+        tables = contents.tables
         k = self._k * self._origin.listings
         audit = Audit(tables, self.epsilon, report, self._names)
-        certifier = Certifier(tables, self._names, audit.vertex_counts)
+        certifier = Certifier(contents, self._names, audit.vertex_counts)
         parts = []
         kept_keys = np.zeros(0, np.int64)
         for level in steps("certificates", range(self._layout.levels)):
             is_top = level == self._layout.levels - 1
             labels = certifier.clusters(EVERY_CUT if is_top else k, level, kept_keys)
             edges = certifier.edges(level, kept_keys)
-            graph = edges.graph(host_backend(), self._layout)
+            graph = as_graph(edges, host_backend(), self._layout)
             due = (labels[graph.u] != labels[graph.v]) | (edges.multiplicity > KEPT_MULTIPLICITY * k)
             kept_keys = np.concatenate([kept_keys, edges.key[due]])
             parts.append(EdgeSample.whole(graph).take(due, 0.5**level))

@@ -1,34 +1,35 @@
-"""Ingest, buffering and saved state for every linear sketch of a graph."""
+"""Ingest and saved state for every linear sketch of a graph."""
 
-from collections.abc import Collection, Iterable
+import signal
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpusketch.backends import entry_kernels
+from gpusketch.backends.entry_kernels import Coder
 from gpusketch.backends.protocol import EncodedUpdates
 from gpusketch.backends.updates import Updates, check_updates
-from gpusketch.core.arrays import Floats, slices
-from gpusketch.core.batch import Batch
+from gpusketch.core.arrays import Floats
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import WeightRange
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.layout import Layout
 from gpusketch.core.storage import State
 from gpusketch.linear.base import LinearSketch
-from gpusketch.linear.state.buffer import SLICE, Buffer, Run, runs_of
-from gpusketch.linear.state.sizing import Plan
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.state.legacy import buffered_updates
+from gpusketch.linear.state.sizing import Plan, make_coding
+from gpusketch.linear.state.store import FLUSHED_UPDATES, Policy, Store
+from gpusketch.linear.state.tables import Tables, check_keys_fit
 from gpusketch.linear.state.weights import WeightCodec, check_in_range
 from gpusketch.summary import Accepts, Difference, Setting
 
-MAX_BUFFER_SHARE = 0.9  # of the tables' size; at 1, a graph just that large would be sorted after every batch
-MIN_BUFFER_BYTES = 2**16  # so that a tiny graph is always held exactly
 
-
-class EdgeSketch(LinearSketch[Batch]):
-    """Holds a `Buffer` or `Tables`, never both."""
-
+class EdgeSketch(LinearSketch[Batch | EventBatch]):
     _accepts = Accepts(any_weight=False)
     weight_range = Setting[WeightRange | None]()
 
@@ -39,22 +40,51 @@ class EdgeSketch(LinearSketch[Batch]):
         self.weight_range = weight_range
         self._start(plan.layout, plan.codec, buffer)
 
+    def _listed_whole(self) -> float:
+        """No row is made while the list has no more entries than this."""
+        return 0
+
     def _start(self, layout: Layout, codec: WeightCodec, buffer: bool) -> None:
         self._layout = layout
         self._codec = codec
         self._buffers = bool(buffer)
-        self._held: Buffer | Tables = Buffer.empty(self._backend, weighted=self.weight_range is not None)
-        if not buffer:
-            with self._working("making the sketch"):
-                self._held = Tables(self._backend, layout)
+        with self._working("making the sketch"):
+            self._store = self._empty_store()
+            if not buffer:
+                check_keys_fit(layout)
+            if not buffer and not self._is_open_ended:
+                self._store = replace(self._store, tables=Tables.full(self._backend, layout))
+
+    @property
+    def _is_open_ended(self) -> bool:
+        """Whether it has far more levels than any one stream reaches."""
+        return self._layout.events or self._codec.has_floor
+
+    def _empty_store(self) -> Store:
+        coder = Coder.of(self._backend, self._layout, make_coding(self._layout, self._codec))
+        return Store.empty(coder, Policy(self._listed_whole(), at_once=not self._buffers))
+
+    @contextmanager
+    def _changing(self, doing: str) -> Iterator[None]:
+        """Rows change in place just before the next store is assigned, and Ctrl-C must not come between."""
+        with self._working(doing), uninterrupted(signal.SIGINT):
+            yield
+
+    def _flushed(self) -> Store:
+        if self._store.waiting:
+            with self._changing("taking a batch"):
+                self._store = self._store.flushed()
+        return self._store
 
     @property
     def nbytes(self) -> int:
-        """The size of all the state that it holds."""
-        return self._held.nbytes if isinstance(self._held, Buffer) else self._layout.nbytes
+        """The size of all the state that it holds, once every update has been worked in."""
+        return self._flushed().nbytes
 
-    def insert(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None) -> None:
-        """Insert edges. On CUDA this returns before the work is done.
+    def insert(
+        self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None, event: ArrayLike | None = None
+    ) -> None:
+        """Insert edges. This may return before the work is done.
 
         Parameters
         ----------
@@ -62,6 +92,9 @@ class EdgeSketch(LinearSketch[Batch]):
             The ends, by position.
         weight : float or array_like of float, optional
             By default 1.
+        event : int or array_like of int, optional
+            For a `GraphSketch` with ``events=True``: a 64-bit id, such as a row's number or a time, that tells a
+            pair's updates apart.
 
         Raises
         ------
@@ -75,17 +108,19 @@ class EdgeSketch(LinearSketch[Batch]):
         >>> sketch.sparsify().weight.tolist()
         [5.0, 2.0]
         """
-        self._apply(u, v, weight, delta=None, sign=1)
+        self._apply(u, v, weight, event, delta=None, sign=1)
 
-    def delete(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None) -> None:
+    def delete(
+        self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None, event: ArrayLike | None = None
+    ) -> None:
         """Delete edges.
 
         Parameters
         ----------
         u, v : int or array_like of int
             The ends, by position.
-        weight : float or array_like of float, optional
-            The weights that they were inserted with.
+        weight, event : optional
+            Those that they were inserted with.
 
         Raises
         ------
@@ -100,9 +135,16 @@ class EdgeSketch(LinearSketch[Batch]):
         >>> sketch.sparsify().v.tolist()
         [2]
         """
-        self._apply(u, v, weight, delta=None, sign=-1)
+        self._apply(u, v, weight, event, delta=None, sign=-1)
 
-    def update(self, u: ArrayLike, v: ArrayLike, delta: ArrayLike, weight: ArrayLike | None = None) -> None:
+    def update(
+        self,
+        u: ArrayLike,
+        v: ArrayLike,
+        delta: ArrayLike,
+        weight: ArrayLike | None = None,
+        event: ArrayLike | None = None,
+    ) -> None:
         """Insert and delete edges in one batch.
 
         Parameters
@@ -111,8 +153,8 @@ class EdgeSketch(LinearSketch[Batch]):
             The ends, by position.
         delta : int or array_like of int
             +1 inserts, and -1 deletes.
-        weight : float or array_like of float, optional
-            By default 1.
+        weight, event : optional
+            As `insert` takes them.
 
         Raises
         ------
@@ -128,89 +170,75 @@ class EdgeSketch(LinearSketch[Batch]):
         """
         if delta is None:
             raise InputError("delta must be +1 (insert) or -1 (delete), not None")
-        self._apply(u, v, weight, delta, sign=1)
+        self._apply(u, v, weight, event, delta, sign=1)
 
-    def _take(self, batch: Batch) -> None:
+    def _take(self, batch: Batch | EventBatch) -> None:
+        event = batch.event if isinstance(batch, EventBatch) else None
         if len(batch.delta) and batch.delta.min() == batch.delta.max():  # without deltas, a batch is half the size
-            self._apply(batch.u, batch.v, batch.weight, delta=None, sign=int(batch.delta[0]))
+            self._apply(batch.u, batch.v, batch.weight, event, delta=None, sign=int(batch.delta[0]))
         else:
-            self.update(*batch)
+            self._apply(batch.u, batch.v, batch.weight, event, batch.delta, sign=1)
 
-    def _apply(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, delta: ArrayLike | None, sign: int) -> None:
+    def _apply(
+        self,
+        u: ArrayLike,
+        v: ArrayLike,
+        weight: ArrayLike | None,
+        event: ArrayLike | None,
+        delta: ArrayLike | None,
+        sign: int,
+    ) -> None:
         self._check_open("add to")
-        with self._working("taking a batch"):
-            updates = self._weighed(check_updates(self._backend, self.n, u, v, weight, delta))
-            if isinstance(self._held, Tables):
-                self._scatter(self._held, updates, sign)
-            else:
-                self._hold(runs_of(updates, sign))
+        if self._layout.events and event is None:
+            raise InputError("this sketch takes events, so each update needs an id; give event=, such as row numbers")
+        if event is not None and not self._layout.events:
+            raise InputError("event ids need a GraphSketch that was made with events=True")
+        with self._changing("taking a batch"):
+            updates = check_updates(self._backend, self.n, u, v, weight, delta, event=event)
+            self._add_updates(self._keyed(self._weighed(updates)), sign)
             self._count(len(updates.u), updates.loops)
 
     def _weighed(self, updates: Updates) -> Updates:
         """The updates with weights just if the sketch has them, and a delta of 0 where a weight was 0."""
         weight = updates.weight
         delta = updates.delta
-        if weight is None and self.weight_range is not None:
+        is_weighted = self.weight_range is not None or self._codec.has_floor
+        if weight is None and is_weighted:
             weight = updates.xp.ones(len(updates.u))
         if weight is not None:
             self._check_weights(weight)
             if not bool(weight.all()):
                 is_edge = (weight != 0).astype(np.int64)
                 delta = is_edge if delta is None else is_edge * delta
-        return updates._replace(weight=None if self.weight_range is None else weight, delta=delta)
+        return updates._replace(weight=weight if is_weighted else None, delta=delta)
 
     def _check_weights(self, weight: Floats) -> None:
         check_in_range(weight, self.weight_range)
 
-    def _scatter(self, tables: Tables, updates: Updates, sign: int) -> None:
-        code = None if updates.weight is None else self._codec.encode(updates.xp, updates.weight)
-        self._backend.ingest(tables.tensors, EncodedUpdates(updates.u, updates.v, code, updates.delta, sign))
+    def _keyed(self, updates: Updates) -> Updates:
+        """The updates to the graph that the layout is for."""
+        return updates
 
-    def _scatter_run(self, tables: Tables, run: Run) -> None:
-        for part in slices(len(run), SLICE):
-            self._scatter(tables, run.take(part).updates_on(self._backend), 1)
-
-    def _hold(self, runs: Iterable[Run]) -> None:
-        """Add runs to the buffer, which becomes tables if it outgrows them. The state changes only at the end."""
-        held = self._held
-        room = max(self._layout.nbytes, MIN_BUFFER_BYTES)
-        for run in runs:
-            if isinstance(held, Buffer):
-                grown = held.plus(run.on(self._backend), room)
-                if grown.pending or grown.nbytes <= MAX_BUFFER_SHARE * room:
-                    held = grown
-                    continue
-                del grown  # the buffer, its merged copy and the tables would be three times the sketch
-                held = self._as_tables(held)
-            self._scatter_run(held, run)
-        self._held = held
-
-    def _as_tables(self, held: Buffer | Tables) -> Tables:
-        if isinstance(held, Tables):
-            return held
-        tables = Tables(self._backend, self._layout)
-        for run in held.runs:
-            self._scatter_run(tables, run)
-        return tables
+    def _add_updates(self, updates: Updates, sign: int) -> None:
+        store = self._store
+        # A device needs no gathering, and nor does a batch that is large already.
+        goes_straight = self._backend.xp is not np or len(updates.u) >= FLUSHED_UPDATES // 2
+        if goes_straight and store.tables is not None and store.is_full and not self._is_open_ended:
+            code = None if updates.weight is None else self._codec.encode(updates.xp, updates.weight)
+            self._backend.ingest(store.tables.tensors, EncodedUpdates(updates.u, updates.v, code, updates.delta, sign))
+        else:
+            self._store = store.plus(entry_kernels.make_entries(store.coder, updates=updates, sign=sign))
 
     def _add(self, other: Self, sign: int) -> None:
-        if isinstance(self._held, Buffer) and isinstance(other._held, Buffer):
-            self._hold(replace(run, multiplicity=sign * run.multiplicity) for run in other._held.runs)
-        else:
-            tables = self._as_tables(self._held)
-            tables.add(self._as_tables(other._held), sign)
-            self._held = tables
+        with self._changing("merging"):
+            self._store = self._store.merged(other._store, sign)
 
     def _same_contents(self, other: Self) -> bool:
-        if isinstance(self._held, Buffer) and isinstance(other._held, Buffer):
-            return self._held.equals(other._held)
-        return self._as_tables(self._held).equals(self._as_tables(other._held))
+        with self._working("comparing"):
+            return self._store.equals(other._store, self._codec)
 
     def _detach(self) -> None:
-        if isinstance(self._held, Tables):  # a buffer is immutable
-            tables = Tables(self._backend, self._layout)
-            tables.add(self._held, 1)
-            self._held = tables
+        self._store = self._store.copy()
 
     def _difference(self, other: object, ignored: Collection[str] = ()) -> Difference | None:
         found = super()._difference(other, ignored)
@@ -219,7 +247,9 @@ class EdgeSketch(LinearSketch[Batch]):
         return found
 
     def _contents(self) -> State:
-        return {"layout": self._layout.words(), **self._held.arrays()}
+        if self._is_open_ended:
+            raise InputError("format version 1 cannot hold a sketch with events or a floor")
+        return {"layout": self._layout.words(), **self._flushed().poured().arrays()}
 
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:
@@ -230,7 +260,8 @@ class EdgeSketch(LinearSketch[Batch]):
     def _set_contents(self, contents: State) -> None:
         self._layout = Layout.from_words(contents["layout"])
         self._codec = replace(self._codec, mantissa_bits=self._layout.mantissa_bits)
+        self._store = self._empty_store()
         if "runs" in contents:
-            self._held = Buffer.from_arrays(self._backend, contents)
+            self._add_updates(self._keyed(buffered_updates(contents, self._store.coder.coding.max_count)), sign=1)
         else:
-            self._held = Tables(self._backend, self._layout, contents)
+            self._store = self._store.with_arrays(contents)

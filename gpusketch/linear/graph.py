@@ -9,9 +9,12 @@ from gpusketch.backends.updates import Updates
 from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import (
     DEFAULT_EPSILON,
+    MIN_WEIGHT,
     WeightRange,
     check_choice,
     check_epsilon,
+    check_flag,
+    check_floor,
     check_integer,
     check_max_edges,
     check_seed,
@@ -19,26 +22,28 @@ from gpusketch.core.checks import (
 )
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
-from gpusketch.core.messages import Code, Message, option
+from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.progress import log, readable_size
 from gpusketch.core.storage import State
 from gpusketch.linear.decode import Decoded, default
 from gpusketch.linear.decode.audit import Audit
-from gpusketch.linear.decode.buffer import decode_buffer
 from gpusketch.linear.decode.chain import decode_chain
+from gpusketch.linear.decode.contents import Contents
+from gpusketch.linear.decode.floor import FloorCheck
+from gpusketch.linear.decode.listed import decode_list
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import bit_classes, sizing
-from gpusketch.linear.state.buffer import Buffer
 from gpusketch.linear.state.sizing import Plan
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.state.store import CHURN_ALLOWANCE, Store
+from gpusketch.linear.state.weights import check_in_range
 from gpusketch.results.finish import Candidates, finish
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import edge_budget
-from gpusketch.summary import Setting
+from gpusketch.summary import Accepts, Setting
 
-DECODERS = {"auto": sizing.peeling_layout, "heavy-hitter": sizing.heavy_hitter_layout}
+DECODERS = ("auto", "heavy-hitter")
 BUDGET_EPSILONS = [hundredths / 100 for hundredths in range(2, 96)]  # those that `memory` chooses from
 
 
@@ -57,25 +62,58 @@ class _Shape:
     decoder: str
     weight_range: WeightRange | None
     weight_classes: str
+    events: bool
+    floor: float | None
 
     @classmethod
-    def checked(cls, n: int, decoder: str, weight_range: WeightRange | None, weight_classes: str) -> Self:
-        return cls(
+    def checked(
+        cls,
+        n: int,
+        decoder: str,
+        weight_range: WeightRange | None,
+        weight_classes: str,
+        events: bool,
+        floor: float | None,
+    ) -> Self:
+        shape = cls(
             sizing.check_sketch_size(n),
             check_choice("decoder", decoder, DECODERS),
             check_weight_range(weight_range),
             check_choice(option("weight_classes"), weight_classes, ("rounded", "bits")),
+            check_flag(option("events"), events),
+            check_floor(floor),
         )
+        shape.check_default(
+            either(library="decoder='heavy-hitter'", command="--method heavy-hitter"), decoder == "auto"
+        )
+        shape.check_default(option("weight_classes", "bits"), weight_classes == "rounded")
+        return shape
+
+    def check_default(self, variant: str, is_default: bool) -> None:
+        if not is_default and (self.events or self.floor):
+            new = option("events") if self.events else option("floor")
+            raise InputError(f"{new} does not go with {variant}; leave out one of them")
 
     def plan(self, epsilon: float, seed: int = 0, nisan: bool = False) -> Plan:
         by_bits = self.weight_classes == "bits"
-        codec = sizing.make_codec(None if by_bits else self.weight_range, epsilon)
-        layout = DECODERS[self.decoder](self.n, epsilon, codec, seed, nisan)
+        codec = sizing.make_codec(None if by_bits else self.weight_range, epsilon, self.floor)
+        if self.decoder == "auto":
+            layout = sizing.peeling_layout(self.n, epsilon, codec, seed, nisan, self.events)
+        else:
+            layout = sizing.heavy_hitter_layout(self.n, epsilon, codec, seed, nisan)
         return Plan(bit_classes.widen(layout, self.weight_range) if by_bits else layout, codec)
+
+    def most_bytes(self, epsilon: float) -> int:
+        if self.floor and not self.weight_range:
+            raise InputError(
+                f"the size of a sketch with a {option('floor')} depends on its heaviest weight; give a "
+                f"{option('weight_range')} too"
+            )
+        return self.plan(epsilon).layout.nbytes
 
     def least_epsilon(self, memory: int) -> float:
         for epsilon in BUDGET_EPSILONS:
-            needed = self.plan(epsilon).layout.nbytes
+            needed = self.most_bytes(epsilon)
             if needed <= memory:
                 return epsilon
         raise InputError(
@@ -101,9 +139,9 @@ class GraphSketch(EdgeSketch):
         "auto" peels, and tests only the pairs left in doubt. "heavy-hitter" is that paper's decoder alone: some
         six times larger, and quadratic in time.
     weight_range : (float, float), optional
-        The lightest and heaviest weight, or None for an unweighted graph. Each octave adds about an eighth to the size.
+        The lightest and heaviest weight, or None for an unweighted graph.
     buffer : bool
-        Hold edges exactly while that is smaller than the tables.
+        Hold edges exactly, in a list, wherever that is smaller than a vertex's row of the tables.
     memory : int, optional
         A budget in bytes, in place of `epsilon`: the sketch takes the smallest ε that fits, and warns if that is more
         than an `epsilon` that was given too.
@@ -112,6 +150,11 @@ class GraphSketch(EdgeSketch):
         binary digit as a graph of its own.
     sampling_bits : {"hash", "nisan"}
         "nisan" draws them from Nisan's pseudorandom generator.
+    events : bool
+        A pair may then repeat any number of times. Each update comes with an id, by which it can be deleted.
+    floor : float, optional
+        Lighter edges are sampled as they arrive, and no `weight_range` is needed. If one is given, only its upper end
+        is a limit. The report warns if the floor could have mattered, and gives one that would do.
 
     Raises
     ------
@@ -132,6 +175,8 @@ class GraphSketch(EdgeSketch):
 
     epsilon = Setting[float]()
     decoder = Setting[str]()
+    events = Setting[bool]()
+    floor = Setting[float | None]()
     _over_budget: Message | None = None
 
     def __init__(
@@ -147,20 +192,26 @@ class GraphSketch(EdgeSketch):
         memory: int | None = None,
         weight_classes: str = "rounded",
         sampling_bits: str = "hash",
+        events: bool = False,
+        floor: float | None = None,
     ) -> None:
-        shape = _Shape.checked(n, decoder, weight_range, weight_classes)
+        shape = _Shape.checked(n, decoder, weight_range, weight_classes, events, floor)
         asked = check_epsilon(epsilon)
         self.epsilon = asked if memory is None else shape.least_epsilon(check_integer(option("memory"), memory, 1))
         if self.epsilon > asked and not isinstance(epsilon, _Unstated):
             text = (
                 f"{option('memory', memory)} allows an epsilon of {self.epsilon:g}, not the {asked:g} that was asked "
-                f"for; that takes {readable_size(shape.plan(asked).layout.nbytes)}"
+                f"for; that takes {readable_size(shape.most_bytes(asked))}"
             )
             self._over_budget = Message(Code.MEMORY, text)
             log.warning("%s", text)
         self.decoder = decoder
         self._weight_classes = weight_classes
         self._sampling_bits = check_choice(option("sampling_bits"), sampling_bits, ("hash", "nisan"))
+        shape.check_default(option("sampling_bits", "nisan"), sampling_bits == "hash")
+        self.events = shape.events
+        self.floor = shape.floor
+        self._accepts = Accepts(any_weight=shape.floor is not None, events=shape.events)
         plan = shape.plan(self.epsilon, check_seed(seed), nisan=sampling_bits == "nisan")
         super().__init__(plan, shape.n, seed, backend, buffer, shape.weight_range)
 
@@ -172,12 +223,14 @@ class GraphSketch(EdgeSketch):
         weight_range: tuple[float, float] | None = None,
         *,
         weight_classes: str = "rounded",
+        events: bool = False,
+        floor: float | None = None,
     ) -> int:
-        """The size of such a sketch's tables, without making them.
+        """The most that such a sketch can take: the size of its tables with every row. Most graphs need far less.
 
         Parameters
         ----------
-        n, epsilon, decoder, weight_range, weight_classes
+        n, epsilon, decoder, weight_range, weight_classes, events, floor
             As the constructor takes them.
 
         Returns
@@ -195,7 +248,9 @@ class GraphSketch(EdgeSketch):
         >>> gs.GraphSketch.cost(4096) // 4096
         3848
         """
-        return _Shape.checked(n, decoder, weight_range, weight_classes).plan(check_epsilon(epsilon)).layout.nbytes
+        return _Shape.checked(n, decoder, weight_range, weight_classes, events, floor).most_bytes(
+            check_epsilon(epsilon)
+        )
 
     def sparsify(self, max_edges: int | None = None) -> Sparsifier:
         """Recover a sparsifier of the graph as it stands. The stream may go on.
@@ -225,9 +280,12 @@ class GraphSketch(EdgeSketch):
         max_edges = check_max_edges(max_edges)
         rng = make_rng(self.seed)
         with self._working("recovering the sparsifier"):
-            report = self._start_report(self._method(), self.epsilon)
-            graph = finish(self._decode(max_edges, rng, report), report, rng, max_edges=max_edges, names=self._names)
-            if isinstance(self._held, Tables) and self._layout.weighted:
+            store = self._flushed()
+            report = self._start_report(self._method(store), self.epsilon)
+            graph = finish(
+                self._decode(store, max_edges, rng, report), report, rng, max_edges=max_edges, names=self._names
+            )
+            if store.tables is not None and self._layout.weighted:
                 graph = graph.reweighted(graph.weight * self._codec.unit)
                 report.exact = False
                 report.expected_error = max(report.expected_error or 0, self._codec.rounding)
@@ -235,28 +293,34 @@ class GraphSketch(EdgeSketch):
                 report.warnings.append(self._over_budget)
             return self._result(graph, report)
 
-    def _method(self) -> str:
-        if isinstance(self._held, Buffer):
+    def _method(self, store: Store) -> str:
+        if store.tables is None:
             return "buffer"
         return "peeling" if self.decoder == "auto" else self.decoder
 
-    def _decode(self, max_edges: int | None, rng: np.random.Generator, report: Report) -> Candidates:
-        if isinstance(self._held, Buffer):
+    def _decode(self, store: Store, max_edges: int | None, rng: np.random.Generator, report: Report) -> Candidates:
+        digits = self._layout.n // self.n
+        names = self._names if digits == 1 else np.tile(names_or_positions(self), digits)
+        if store.tables is None:
             budget = max(edge_budget(self.n, self.epsilon), max_edges or 0)
-            decoded = decode_buffer(self._held, self._layout, self.n, budget, rng, report, self._names)
+            decoded = decode_list(store.listed, digits * budget, rng, report, names)
+        elif self.decoder == "auto":
+            audit = Audit(store.tables, self.epsilon, report, names)
+            decoded = default.decode(Contents.of(store, self._codec, names), rng, audit)
         else:
-            decoded = self._decode_tables(self._held, rng, report)
+            tables = store.poured().tables
+            assert tables is not None
+            decoded = decode_chain(tables, rng, Audit(tables, self.epsilon, report, names))
+
+        if self._weight_classes == "bits":
+            decoded = Decoded(bit_classes.gather(decoded.sample, self.n), has_repeats=decoded.has_repeats)
+        if store.faint is not None:
+            unit = self._codec.unit
+            floor = unit if store.tables is None else 1.0
+            decoded = FloorCheck(store.faint, floor, unit, report, names).applied(decoded, rng)
         if decoded.has_repeats:
             self._note_repeats(report)
         return Candidates(decoded.sample, decoded.scores, decoded.variance)
-
-    def _decode_tables(self, tables: Tables, rng: np.random.Generator, report: Report) -> Decoded:
-        decode = default.decode if self.decoder == "auto" else decode_chain
-        if self._weight_classes == "rounded":
-            return decode(tables, rng, Audit(tables, self.epsilon, report, self._names))
-        names = np.tile(names_or_positions(self), tables.layout.n // self.n)
-        digits = decode(tables, rng, Audit(tables, self.epsilon, report, names))
-        return Decoded(bit_classes.gather(digits.sample, self.n), has_repeats=digits.has_repeats)
 
     def _settings(self) -> State:
         return {
@@ -268,14 +332,22 @@ class GraphSketch(EdgeSketch):
             "buffer": self._buffers,
             "weight_classes": self._weight_classes,
             "sampling_bits": self._sampling_bits,
+            **({"events": True} if self.events else {}),  # format version 1 has neither
+            **({"floor": self.floor} if self.floor else {}),
         }
 
+    def _listed_whole(self) -> float:
+        return CHURN_ALLOWANCE * edge_budget(self._layout.n, self.epsilon)
+
     def _check_weights(self, weight: Floats) -> None:
-        super()._check_weights(weight)
+        if self.floor is None:
+            super()._check_weights(weight)
+        elif self.weight_range is not None:
+            check_in_range(weight, (MIN_WEIGHT, self.weight_range[1]))
         if self._weight_classes == "bits":
             bit_classes.check_whole(weight)
 
-    def _scatter(self, tables: Tables, updates: Updates, sign: int) -> None:
+    def _keyed(self, updates: Updates) -> Updates:
         if self._weight_classes == "bits":
-            updates = bit_classes.spread(updates, self.n, digits=tables.layout.n // self.n)
-        super()._scatter(tables, updates, sign)
+            return bit_classes.spread(updates, self.n, digits=self._layout.n // self.n)
+        return updates

@@ -4,11 +4,10 @@ import functools
 import itertools
 import os
 import signal
-import threading
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ import numpy as np
 
 from gpusketch.core.batch import Batch, RowBatch
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.storage import PathLike, remove_unfinished_writes
 from gpusketch.pipeline.both_ways import Stream
@@ -25,6 +25,7 @@ from gpusketch.summary import Origin, Summary, SummaryT, accepts, difference, fe
 
 MIN_INTERVAL = 2  # seconds
 WORK_PER_SAVE = 20  # by default, checkpoints take a twentieth of the time at most
+STOPS = (signal.SIGINT, signal.SIGTERM)  # they wait until the summary and its count of batches agree again
 
 
 class Progress(NamedTuple):
@@ -50,24 +51,6 @@ class Progress(NamedTuple):
 def progress_of(summary: Summary) -> Progress:
     saved = origin_of(summary).progress
     return Progress(*(saved[name] for name in Progress._fields)) if saved else Progress()
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C waits until the summary and its count of batches agree again."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    arrived: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(number, lambda number, _: arrived.append(number)) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-    if arrived:
-        raise KeyboardInterrupt
 
 
 def _cannot_resume(path: str, what: str) -> InputError:
@@ -136,7 +119,7 @@ class Checkpoints:
         try:
             for batch in batches:
                 progress = self._progress.after(batch)
-                with _uninterrupted():
+                with uninterrupted(*STOPS):
                     feed(summary, batch)
                     self._progress = progress
                     if (start := time.monotonic()) >= due:
@@ -144,7 +127,7 @@ class Checkpoints:
                         due = self._next_due(time.monotonic() - start)
         except KeyboardInterrupt:
             if self._progress != before:
-                with suppress(KeyboardInterrupt), _uninterrupted():
+                with suppress(KeyboardInterrupt), uninterrupted(*STOPS):
                     self._save(summary, self._path, self._progress)
             raise
         return summary

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 from typing import Unpack
 
-import numpy as np
-
-from gpusketch.backends import host_backend
-from gpusketch.backends.updates import Updates
+from gpusketch.backends import entry_kernels, host_backend
+from gpusketch.backends.updates import check_updates
 from gpusketch.core.batch import Batch
 from gpusketch.core.messages import Message
 from gpusketch.core.names import NameArray
@@ -16,8 +14,9 @@ from gpusketch.io.graph_files import GraphFiles
 from gpusketch.io.hypergraph_files import HypergraphFiles
 from gpusketch.io.names import NameList
 from gpusketch.io.options import ReadingOptions, SourceOptions
-from gpusketch.linear.decode.buffer import exact_graph
-from gpusketch.linear.state.buffer import Buffer, runs_of
+from gpusketch.linear.decode.listed import exact_graph
+from gpusketch.linear.state.edge_list import EdgeList
+from gpusketch.linear.state.sizing import list_coder
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import Report
@@ -134,14 +133,15 @@ def read_graph(paths: Paths, **options: Unpack[SourceOptions]) -> Sparsifier:
 
 def whole_graph(stream: Stream) -> Sparsifier:
     source = stream.source
-    buffer = Buffer.empty(host_backend(), weighted=True)
+    coder = list_coder(host_backend(), source.n)
+    listed = EdgeList.empty(coder)
     loops = 0
     for u, v, delta, weight in stream.batches(Accepts()):
-        weight = np.ones(len(u)) if weight is None else weight
-        for run in runs_of(Updates(np, u, v, weight, delta.astype(np.int64) * (weight > 0), loops=0), sign=1):
-            buffer = buffer.plus(run)
-        loops += int(np.count_nonzero(u == v))
-    graph = exact_graph(buffer, source.n, source.names)
+        updates = check_updates(coder.backend, source.n, u, v, 1.0 if weight is None else weight, delta)
+        listed = listed.plus(entry_kernels.make_entries(coder, updates=updates, sign=1))
+        listed = listed.tidied() if listed.is_untidy() else listed
+        loops += updates.loops
+    graph = exact_graph(listed, source.names)
     if stream.doubled:  # held exactly, the two listings are twice the one
         graph = graph.reweighted(graph.weight / 2)
         stream.count_once()

@@ -75,14 +75,22 @@ class EdgeSample:
         graph, place = self.graph.distinct_with_places()
         return replace(self, graph=graph, known=sum_by(graph.backend, place, self.known, len(graph)))
 
-    def distinct_with_variance_share(self) -> tuple[Self, Floats | None]:
-        """`distinct`; and, if any pair repeats, each one's variance over that of one draw of its whole weight."""
+    def distinct_with_variance_share(self, draws: Ints | None = None) -> tuple[Self, Floats | None]:
+        """`distinct`; and, if any pair was drawn more than once, each one's variance over that of a single draw.
+
+        `draws` says how many equal and independent ones each edge is the sum of.
+        """
         backend = self.graph.backend
         graph, place = self.graph.distinct_with_places()
-        pairs = replace(self, graph=graph, known=sum_by(backend, place, self.known, len(graph)))
-        if len(pairs) == len(self):
+        pairs = (
+            self
+            if graph is self.graph
+            else replace(self, graph=graph, known=sum_by(backend, place, self.known, len(graph)))
+        )
+        if len(pairs) == len(self) and draws is None:
             return pairs, None
-        return pairs, sum_by(backend, place, self.variance(), len(graph)) * reciprocal(backend, pairs.variance())
+        variance = self.variance() if draws is None else self.variance() / draws
+        return pairs, sum_by(backend, place, variance, len(graph)) * reciprocal(backend, pairs.variance())
 
     def links(self) -> tuple[Graph, Ints]:
         return self.graph, self.graph.backend.xp.arange(len(self))

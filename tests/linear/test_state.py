@@ -1,7 +1,6 @@
 """A linear sketch's state depends on the final graph alone; a refused call changes nothing."""
 
 import pickle
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,9 +10,7 @@ from hypothesis import strategies as st
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import cpu_kernels, host_backend
-from gpusketch.linear.state.buffer import Buffer, Run
-from tests.support.families import sketch_of
+from gpusketch.backends import cpu_kernels
 
 N = 70
 updates = st.lists(
@@ -180,28 +177,3 @@ def test_a_long_path_is_held_exactly_even_under_churn():
     h = sketch.sparsify()
     assert sketch.nbytes <= 64 * 10**6 and h.report.exact
     assert (h.u == np.arange(10**6 - 1)).all() and (h.v == h.u + 1).all() and (h.weight == 1).all()
-
-
-def test_pouring_loses_nothing(backend, monkeypatch):
-    monkeypatch.setattr("gpusketch.linear.state.buffer.SLICE", 5000)
-    g, sketch = gallery.random(700, 0.9).graph(), gs.GraphSketch(700, backend=backend)
-    sizes = []
-    for part in np.array_split(np.random.default_rng(0).permutation(len(g.u)), 40):
-        sketch.insert(g.u[part], g.v[part])
-        sizes.append(sketch.nbytes)
-    assert sizes[0] * 20 < sizes[-1] == max(sizes) == gs.GraphSketch.cost(700)
-    assert sketch == sketch_of(g, backend=backend)
-
-
-@pytest.mark.parametrize("ordered", [True, False])
-def test_the_buffers_pieces_are_small_and_add_up(ordered):
-    rng, held, expected = np.random.default_rng(0), Buffer.empty(host_backend(), weighted=False), Counter()
-    for k, count in enumerate([30_000, 9000, 50, 6000, 700]):
-        pair, times = rng.integers(0, 20_000, count) + ordered * 20_000 * k, rng.choice([-1, 1], count)
-        held = held.plus(Run(pair, times, None), 2**40)
-        for key, change in zip(pair.tolist(), times.tolist(), strict=True):
-            expected[key] += change
-    pieces = list(held.net_parts(1000))
-    assert held.pending and max(map(len, pieces)) <= 1000
-    found = [row for piece in pieces for row in zip(piece.pair.tolist(), piece.multiplicity.tolist(), strict=True)]
-    assert found == sorted(row for row in expected.items() if row[1])

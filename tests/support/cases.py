@@ -10,6 +10,7 @@ from gpusketch.backends import host_backend
 from gpusketch.core import hashing
 from gpusketch.linear.decode import default
 from gpusketch.linear.decode.audit import Audit
+from gpusketch.linear.decode.contents import Contents
 from gpusketch.linear.state import sizing
 from gpusketch.results.report import Report
 
@@ -51,8 +52,9 @@ def tangled_star(backend):
 
 
 def peeled_alone(sketch):
-    audit = Audit(sketch._held, sketch.epsilon, Report(), None)
-    return default.peel(sketch._held, np.random.default_rng(0), audit).sample.graph.on(host_backend())
+    contents = Contents.of(sketch._flushed(), sketch._codec, None)
+    audit = Audit(contents.tables, sketch.epsilon, Report(), None)
+    return default.peel(contents, np.random.default_rng(0), audit).sample.graph.on(host_backend())
 
 
 def layered_case(backend, seed=None):

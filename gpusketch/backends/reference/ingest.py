@@ -22,6 +22,7 @@ class _Edges(NamedTuple):
     low: Ints
     high: Ints
     code: Ints
+    part: slice
     change: Words  # of the edge's multiplicity, modulo 2^64; 0 for a loop
 
 
@@ -33,7 +34,13 @@ def _edges(
         b = signed(v[::stride][part])
         codes = np.zeros_like(a) if code is None else signed(code[part])
         change = sign * (a != b) * (1 if delta is None else delta[part])
-        yield _Edges(np.minimum(a, b), np.maximum(a, b), codes, unsigned(change))
+        yield _Edges(np.minimum(a, b), np.maximum(a, b), codes, part, unsigned(change))
+
+
+def _row_of(layout: Layout, place: Ints | None, layer: Ints, vertex: Ints) -> Ints:
+    """Without `place`, every vertex has a row on every level and plane."""
+    row = layer * layout.n + vertex
+    return row if place is None else signed(place.reshape(-1)[row])
 
 
 def add_to_tables(cells: Words, table: Ints, places: Ints, word: Words) -> None:
@@ -51,7 +58,9 @@ def scatter_cells(
     code: Ints | None,
     delta: Ints | None,
     sign: int,
+    level: Ints | None,
     words: Words,
+    cell_place: Ints | None,
     cells: Words,
     degrees: Words,
 ) -> None:
@@ -65,10 +74,10 @@ def scatter_cells(
         if not layout.levels:
             continue
         placement = hashing.locate(layout, hashing.make_key(layout, edges.low, edges.high, edges.code))
-        first_table = placement.level * layout.n
+        own_level = placement.level if level is None else signed(level[edges.part])
         word = edges.change * placement.word
-        add_to_tables(cells, first_table + edges.low, placement.cells, word)
-        add_to_tables(cells, first_table + edges.high, placement.cells, -word)
+        add_to_tables(cells, _row_of(layout, cell_place, own_level, edges.low), placement.cells, word)
+        add_to_tables(cells, _row_of(layout, cell_place, own_level, edges.high), placement.cells, -word)
 
 
 def scatter_counters(
@@ -81,6 +90,7 @@ def scatter_counters(
     sign: int,
     raw: int,
     words: Words,
+    counter_place: Ints | None,
     counters: Words,
 ) -> None:
     """Four counters share a word. A negative one borrows from its neighbour, which reading undoes."""
@@ -90,11 +100,12 @@ def scatter_counters(
         pair = hashing.make_key(layout, edges.low, edges.high)
         weight_class = edges.code if raw else hashing.weight_class(layout, edges.code)
         value = edges.change if raw else edges.change * unsigned(hashing.counter_value(layout, edges.code))
-        first_vertex = (hashing.pair_depth(layout, pair) + weight_class) * layout.n
+        plane = hashing.pair_depth(layout, pair) + weight_class
+        low_row, high_row = (_row_of(layout, counter_place, plane, end) for end in (edges.low, edges.high))
         for row in range(layout.rows):
             block, signs = hashing.counter_block(layout, pair, row)
-            at_low = ((first_vertex + edges.low) * blocks_per_vertex + block) * BLOCK_WORDS
-            at_high = ((first_vertex + edges.high) * blocks_per_vertex + block) * BLOCK_WORDS
+            at_low = (low_row * blocks_per_vertex + block) * BLOCK_WORDS
+            at_high = (high_row * blocks_per_vertex + block) * BLOCK_WORDS
             for word in range(BLOCK_WORDS):
                 bits = (signs >> word) & ONE_IN_EACH_LANE
                 packed = value * (2 * bits - ONE_IN_EACH_LANE)  # ± value in each lane

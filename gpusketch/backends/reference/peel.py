@@ -28,10 +28,11 @@ class _Edges(NamedTuple):
     placement: Placement
     low_table: Ints
     high_table: Ints
+    on_level: Mask  # an edge has one level. An event may have any, from its weight's octave up
 
     def leave(self, table: Ints) -> Mask:
         """Whether the table holds the edge. With both ends inside, it has cancelled."""
-        return (self.low_table == table) != (self.high_table == table)
+        return self.on_level & ((self.low_table == table) != (self.high_table == table))
 
     def word_in(self, table: Ints) -> Words:
         return np.where(self.low_table == table, self.placement.word, -self.placement.word)
@@ -45,11 +46,15 @@ class _Addressing(NamedTuple):
     clusters: int
     first_level: int
 
-    def place(self, key: Words) -> _Edges:
+    def level_of(self, table: Ints) -> Ints:
+        return self.first_level + table // self.clusters
+
+    def place(self, key: Words, level: Ints) -> _Edges:
         placement = hashing.locate(self.layout, key)
-        low, high, _ = hashing.split_key(self.layout, signed(key))
-        first_table = (placement.level - self.first_level) * self.clusters
-        return _Edges(placement, first_table + self.labels[low], first_table + self.labels[high])
+        low, high, code = hashing.split_key(self.layout, signed(key))
+        first_table = (signed(level) - self.first_level) * self.clusters
+        on_level = (code >> self.layout.mantissa_bits) <= level if self.layout.events else placement.level == level
+        return _Edges(placement, first_table + self.labels[low], first_table + self.labels[high], on_level)
 
 
 def _inverse(odd: Words) -> Words:
@@ -94,7 +99,7 @@ def _decode(addressing: _Addressing, value: Words, table: Ints, cell: Ints) -> t
     key = key[is_edge]
 
     # Hash the candidate again: it must belong in this cell, and account for the whole value.
-    edges = addressing.place(key)
+    edges = addressing.place(key, addressing.level_of(table[owner]))
     word = edges.word_in(table[owner])
     multiplicity = signed(value[owner].astype(np.int16)) * word.astype(np.int16)  # the word's own count is ±1
     belongs = edges.leave(table[owner]) & (edges.placement.cells == cell[owner]).any(axis=0)
@@ -121,6 +126,7 @@ def find_pure(
     words: Words,
     found: Words,
     keys: Ints,
+    levels: Ints,
     multiplicity: Ints,
 ) -> None:
     addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
@@ -133,18 +139,20 @@ def find_pure(
         pure, key, copies = _decode(addressing, values[place], table, cell)
 
         # An edge has six cells. Of those in which it stands alone, the first in memory reports it.
-        edges = addressing.place(key)
+        level = addressing.level_of(table[pure])
+        edges = addressing.place(key, level)
         is_first = np.ones(len(key), bool)
         for end_table, sign in ((edges.low_table, 1), (edges.high_table, -1)):
             others = end_table * width + edges.placement.cells
             alone_there = values[others] == unsigned(sign * copies) * edges.placement.word
             is_first &= ~(alone_there & (others < place[pure])).any(axis=0)
-        append(found, (keys, key[is_first]), (multiplicity, copies[is_first]))
+        append(found, (keys, key[is_first]), (levels, level[is_first]), (multiplicity, copies[is_first]))
 
 
 def remove_edges(
     count: int,
     keys: Ints,
+    levels: Ints,
     multiplicity: Ints,
     labels: Ints,
     clusters: int,
@@ -155,7 +163,7 @@ def remove_edges(
 ) -> None:
     addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
     for part in slices(count):
-        edges = addressing.place(unsigned(keys[part]))
+        edges = addressing.place(unsigned(keys[part]), levels[part])
         word = unsigned(multiplicity[part]) * edges.placement.word
         add_to_tables(cells, edges.low_table, edges.placement.cells, -word)
         add_to_tables(cells, edges.high_table, edges.placement.cells, word)
@@ -187,16 +195,10 @@ def search_partners(
         i, code, j = np.unravel_index(np.arange(part.start, part.stop), (count, codes, partner_count))
         key = hashing.make_key(addressing.layout, stuck[i], partners[j], code)
         table = (level - first_level) * clusters + signed(labels[stuck[i]])
-        edges = addressing.place(key)
+        edges = addressing.place(key, addressing.level_of(table))
         values = cells.reshape(-1)[table * width + edges.placement.cells]
 
         possible = np.flatnonzero(edges.leave(table) & values.all(axis=0))
         rest = values[0] - edges.word_in(table)
         pure, _, _ = _decode(addressing, rest[possible], table[possible], edges.placement.cells[0, possible])
         append(found, (keys, key[possible[pure]]))
-
-
-def key_levels(count: int, keys: Ints, words: Words, levels: Ints) -> None:
-    layout = Layout.from_words(words)
-    for part in slices(count):
-        levels[part] = hashing.locate(layout, unsigned(keys[part])).level

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch.core.arrays import Floats, Ints, Words
-from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
@@ -26,16 +25,22 @@ NORM_DISCOUNT = 0.8  # simple edges add to the norm too
 MAX_HIDDEN_SHARE = 1 / 3  # times ε, of a degree or a cut
 MAX_EXCESS_LEVERAGE = 1 / 8  # times ε, in the stand-in weight of one repeated pair
 MAX_MISSING_RATIO = 3  # a vertex's missing degree, over its estimated one
+# With events, on Zipf-repeated streams and contact maps (bench/real.py).
+EXPLAINED_RATIO = 2.5  # a leftover count may stand for this many times the heaviest pair that was seen
+EVENT_DEVIATIONS = 4.5  # chance gives a vertex such an excess less than once in ten million
 
 SAMPLED_AS_LIGHT = "is repeated many times, but was sampled as if light"
 
 
-def absent_edge(u: int, v: int, names: NameArray | None, weight: float | None = None) -> InputError:
-    of_weight = "" if weight is None else f" of weight {weight:g}"
-    return InputError(
-        f"the pair ({name_of(u, names)}, {name_of(v, names)}){of_weight} was deleted more often than it was "
-        "inserted; a deletion must name an edge that is there, with the weight that it was given"
+def repeats_warning(finding: str, events: bool = False) -> Message:
+    if events:
+        return Message(Code.HEAVY_REPEATS, f"{finding}. Its events seem to share an id; give each one of its own")
+    insertions = either(library="InsertionSparsifier", command="--method resparsify")
+    text = (
+        f"{finding}. Sketch again with {option('events', True)}, which takes any repeats. If the stream has no "
+        f"deletions, so does {insertions}"
     )
+    return Message(Code.HEAVY_REPEATS, text)
 
 
 class LeftoverRepeats:
@@ -73,19 +78,32 @@ class Audit:
     names: NameArray | None
 
     def warn_of_repeats(self, vertex: int | None, how: str, where: str = "at") -> None:
-        insertions = either(library="InsertionSparsifier", command="--method resparsify")
         pair = "a pair" if vertex is None else f"a pair {where} vertex {name_of(vertex, self.names)}"
-        text = (
-            f"{pair} {how}. Give such a pair one weighted update or, if "
-            f"the stream has no deletions, use {insertions}, which takes any repeats"
-        )
-        warn(self.report, Message(Code.HEAVY_REPEATS, text))
+        warn(self.report, repeats_warning(f"{pair} {how}", self.tables.layout.events))
 
     def vertex_counts(self, first_level: int, cells: Words) -> None:
         """An inspector for the cells that single vertices have left."""
         leftovers = LeftoverRepeats(self.tables)
         leftovers(first_level, cells)
         self.hidden_repeats(leftovers.weight, self.tables.degrees())
+
+    def leftovers(self, hidden: Floats | float, seen: Graph, cuts: Floats, labels: Ints) -> None:
+        """`seen` estimates the graph between clusters. With events, its heavy pairs rightly leave large counts."""
+        if self.tables.layout.events:
+            xp = seen.backend.xp
+            pairs = seen.distinct()
+            heaviest = xp.zeros(seen.n)
+            for end in (pairs.u, pairs.v):
+                xp.maximum.at(heaviest, end, pairs.weight)
+            hidden = hidden - EXPLAINED_RATIO * heaviest
+        self.hidden_repeats(hidden, cuts, labels)
+
+    def shared_ids(self, sample: EdgeSample, variance: Floats) -> None:
+        """Events that share an id are drawn as one. If they are kept, they stand in for far more than is missing."""
+        xp = sample.graph.backend.xp
+        excess = sample.degrees(sample.stand_in()) - sample.missing
+        by_chance = EVENT_DEVIATIONS * xp.sqrt(sample.degrees(variance))
+        self.hidden_repeats(excess * (excess > by_chance), sample.degrees(sample.known) + sample.missing)
 
     def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
         """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""

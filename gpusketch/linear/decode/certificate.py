@@ -3,13 +3,14 @@
 import numpy as np
 
 from gpusketch.backends import host_backend
+from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.core.arrays import Ints, to_host
 from gpusketch.core.names import NameArray
 from gpusketch.linalg.cuts import maximum_adjacency_scan
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, components
-from gpusketch.linear.decode.peeling import Inspector, PeeledEdges, Peeler
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.contents import Contents, as_graph, refuse_absent, unpacked
+from gpusketch.linear.decode.peeling import Inspector, Peeler
 
 SETTLED_SHARE = 0.98  # of the clusters. The last few merges would cost a round each, and save few edges
 
@@ -23,10 +24,11 @@ def forests(graph: Graph, k: int) -> Graph:
 class Certifier:
     """The tables are peeled on their backend; the edges that they give up are joined into clusters on the host."""
 
-    def __init__(self, tables: Tables, names: NameArray | None, inspect: Inspector | None = None) -> None:
-        self._layout = tables.layout
+    def __init__(self, contents: Contents, names: NameArray | None, inspect: Inspector | None = None) -> None:
+        self._layout = contents.layout
         self._names = names
-        self._peeler = Peeler(tables)
+        self._peeler = Peeler(contents.tables)
+        self._listed = contents.listed.to_host()
         self._inspect = inspect  # sees the first round only
         self._verified = self._peeler.found.to_host()
         self.stuck = np.zeros(0, np.int64)  # vertices whose cluster kept some of its edges back
@@ -37,17 +39,18 @@ class Certifier:
         cleared = to_host(self._peeler.peel(clustering, self._inspect))
         self._inspect = None
         found = self._peeler.found.to_host()
-        u, v, _ = found.unpacked(self._layout)
+        u, v, _ = unpacked(found, self._layout)
         a = labels[u]
         b = labels[v]
         verified_now = (a != b) & (cleared[found.level, a] | cleared[found.level, b])
         self._verified = found.take(verified_now | np.isin(found.key, self._verified.key, assume_unique=True))
-        self._verified.refuse_absent(self._layout, self._names)
+        refuse_absent(self._verified, self._layout, self._names)
         return np.flatnonzero((cleared.sum(axis=0) < len(cleared))[labels])
 
-    def edges(self, level: int = 0, without: Ints | None = None) -> PeeledEdges:
+    def edges(self, level: int = 0, without: Ints | None = None) -> KeyedEdges:
         """The verified edges of the graph sampled at 2^-level, less some keys."""
-        edges = self._verified.take(self._verified.level >= level)
+        edges = KeyedEdges.join(host_backend(), [self._verified, self._listed])
+        edges = edges.take(edges.level >= level) if level else edges
         return edges if without is None else edges.take(~np.isin(edges.key, without))
 
     def clusters(self, k: int, level: int = 0, without: Ints | None = None) -> Ints:
@@ -62,7 +65,7 @@ class Certifier:
         while True:
             known_before = len(self._verified.key)
             stuck = self._peel(labels, count)
-            graph = self.edges(level, without).graph(host_backend(), self._layout).contracted(labels, count)
+            graph = as_graph(self.edges(level, without), host_backend(), self._layout).contracted(labels, count)
             if k > 1:
                 graph = graph.distinct()
                 graph = graph.take(maximum_adjacency_scan(graph).attachment >= k)

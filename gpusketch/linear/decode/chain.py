@@ -15,7 +15,8 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Projection, project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
-from gpusketch.linear.decode.audit import Audit, absent_edge
+from gpusketch.linear.decode.audit import Audit
+from gpusketch.linear.decode.contents import absent_edge
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters, tile_pairs
 from gpusketch.linear.state.sizing import leverage_rate
 from gpusketch.linear.state.tables import Tables
@@ -61,7 +62,7 @@ def _sample_by_leverage(
     leverage = xp.maximum(found.weight, TINY) * projection.between(found.u, found.v).resistance
     halvings = xp.clip(halvings_for(xp, rate * leverage), 0, tables.layout.depth - 1)
     pairs = low_bits(hitters.keys, 2 * tables.layout.vertex_bits)
-    survived = kernels.pair_depths(backend, pairs=pairs, layout_words=tables.tensors.layout_words)
+    survived = kernels.pair_depths(backend, pairs=pairs, layout_words=tables.layout_words)
     kept = xp.flatnonzero((found.weight > 0) & (survived >= halvings))
     return found.take(kept), xp.exp2(-halvings[kept])
 

@@ -6,9 +6,12 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend
+from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.core.arrays import Floats, Ints, Mask, to_host
 from gpusketch.core.layout import Layout
-from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
+from gpusketch.linear.decode.contents import unpacked
+from gpusketch.linear.decode.peeling import Peeler
+from gpusketch.linear.state.tables import Tables
 
 NEVER = np.iinfo(np.int8).max
 MAX_CONTRACTIONS = NEVER - 1  # each at least halves the clusters that have edges, so this is never reached
@@ -29,16 +32,23 @@ def level_probability(layout: Layout, level: int) -> Floats:
 class Coverage:
     """A level is *covered* for a pair if the table of either end's cluster cleared while the two were still apart."""
 
-    backend: Backend
-    layout: Layout
+    tables: Tables
     open_levels: list[int]  # those on which some vertex's own table did not clear
     rounds: list[Ints]  # each vertex's cluster, in each round
     first_cleared: Ints  # by level and vertex: the first round in which its cluster's table cleared, or NEVER
 
+    @property
+    def backend(self) -> Backend:
+        return self.tables.backend
+
+    @property
+    def layout(self) -> Layout:
+        return self.tables.layout
+
     @classmethod
     def first(cls, peeler: Peeler, vertices: Ints, cleared: Mask) -> Self:
         first_cleared = (~cleared).astype(np.int8) * NEVER
-        return cls(peeler.backend, peeler.layout, peeler.open_levels, [vertices], first_cleared)
+        return cls(peeler.tables, peeler.open_levels, [vertices], first_cleared)
 
     def extended(self, labels: Ints, cleared: Mask) -> Self:
         """After one more round, on clusters that are unions of the last round's."""
@@ -55,16 +65,19 @@ class Coverage:
             apart += labels[u] != labels[v]
         return apart
 
-    def verified(self, found: PeeledEdges) -> tuple[PeeledEdges, Floats]:
+    def verified(self, found: KeyedEdges) -> tuple[KeyedEdges, Floats]:
         """The edges that were found on a covered level, and each one's inclusion probability.
 
         That is the total probability of its pair's covered levels, so weight / probability is the Horvitz-Thompson
-        estimate.
+        estimate. A listed edge is always on a covered level: one of its ends has no row there.
         """
         xp = self.backend.xp
-        u, v, octave = found.unpacked(self.layout)
+        u, v, octave = unpacked(found, self.layout)
         octave >>= self.layout.mantissa_bits
         apart = self.rounds_apart(u, v)
+        if not self.tables.is_full and self.layout.weighted:  # the others are listed, whatever their level
+            apart = xp.where(self.tables.can_hold(u, v, octave), apart, NEVER + np.int16(1))
+            octave = xp.minimum(octave, self.layout.octaves - 1)
         probability = xp.ones(len(u))
         verified = xp.ones(len(u), dtype=bool)
         for level in self.open_levels:

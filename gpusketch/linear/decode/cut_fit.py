@@ -9,13 +9,14 @@ reconciles the two.
 import numpy as np
 
 from gpusketch.backends import kernels
-from gpusketch.core.arrays import Floats, Ints, Mask, slices
+from gpusketch.backends.kernels import KeyedEdges
+from gpusketch.core.arrays import Floats, Ints, Mask, Words, slices
 from gpusketch.core.hashing import counter_value, weight_class
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.hierarchy import components
+from gpusketch.linear.decode.contents import Contents, as_graph, as_updates, unpacked
 from gpusketch.linear.decode.heavy_hitters import lanes_of
-from gpusketch.linear.decode.peeling import PeeledEdges
 from gpusketch.linear.state.tables import Tables
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
@@ -35,8 +36,9 @@ JACOBI_SWEEPS = 30  # the system is diagonally dominant, so these settle it far 
 BYTES_PER_WORD = 128  # of temporaries, for each word of a community's counters
 
 
-def fit_cuts(tables: Tables, edges: PeeledEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
-    """`sample` holds those edges, in order of pair."""
+def fit_cuts(contents: Contents, peeled: KeyedEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
+    """`sample` holds the peeled edges and the listed ones, in order of pair."""
+    tables = contents.tables
     layout = tables.layout
     backend = tables.backend
     xp = backend.xp
@@ -45,12 +47,15 @@ def fit_cuts(tables: Tables, edges: PeeledEdges, sample: EdgeSample, scores: Sco
     if not layout.has_counters or not bool((thin & (graph.weight > sample.known)).any()):
         return sample
     community, count = components(graph.take(~thin))
-    u, v, _ = edges.unpacked(layout)
-    across = edges.take(xp.flatnonzero(community[u] != community[v]))
-    if not len(across.key):
+    listed = _leaving(contents.listed, community, tables)
+    across = KeyedEdges.join(backend, [_leaving(peeled, community, tables), listed])
+    if not len(across):
         return sample
+    counters = tables.all_counters()
+    updates = as_updates(listed, layout)
+    kernels.scatter_counters(backend, updates=updates, layout_words=tables.layout_words, counters=counters)
 
-    u, v, code = across.unpacked(layout)
+    u, v, code = unpacked(across, layout)
     place = graph.place_of(u, v)
     stands_for = graph.weight[place] / sample.known[place]
     squares = (counter_value(layout, code).astype(np.float64) * across.multiplicity) ** 2
@@ -59,13 +64,21 @@ def fit_cuts(tables: Tables, edges: PeeledEdges, sample: EdgeSample, scores: Sco
     for plane in range(layout.classes):
         which = xp.flatnonzero(weight_class(layout, code) == plane)
         if len(which):
-            factor[which] = _least_squares(tables, plane, community, between.take(which), stands_for[which])
+            factor[which] = _least_squares(tables, counters[plane], community, between.take(which), stands_for[which])
 
-    change = (xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * across.graph(backend, layout).weight
+    change = (xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * as_graph(across, backend, layout).weight
     return sample.reweighted(xp.maximum(graph.weight + sum_by(backend, place, change, len(graph)), sample.known))
 
 
-def _least_squares(tables: Tables, plane: int, community: Ints, squares: Graph, stands_for: Floats) -> Floats:
+def _leaving(edges: KeyedEdges, community: Ints, tables: Tables) -> KeyedEdges:
+    """Those between communities, but for any too heavy to be sampled."""
+    layout = tables.layout
+    u, v, code = unpacked(edges, layout)
+    is_wanted = (community[u] != community[v]) & (weight_class(layout, code) < layout.classes)
+    return edges.take(tables.backend.xp.flatnonzero(is_wanted))
+
+
+def _least_squares(tables: Tables, counters: Words, community: Ints, squares: Graph, stands_for: Floats) -> Floats:
     """For each edge between communities, the best linear correction, given the variances of both readings."""
     backend = tables.backend
     xp = backend.xp
@@ -77,7 +90,7 @@ def _least_squares(tables: Tables, plane: int, community: Ints, squares: Graph, 
     has_exact_degree = xp.bincount(community) <= 1
     worthwhile = ~has_exact_degree & (sampled_variance > MIN_VARIANCE_RATIO * relative_variance * sampled**2)
     typical_square = squares.degrees(squares.weight**2 * stands_for) * reciprocal(backend, sampled)
-    measured = _measured_squares(tables, plane, community, worthwhile, typical_square)
+    measured = _measured_squares(tables, counters, community, worthwhile, typical_square)
     measured_variance = relative_variance * measured * sampled
 
     # One Lagrange multiplier for each community; an edge moves by its variance times those of its two ends.
@@ -89,11 +102,10 @@ def _least_squares(tables: Tables, plane: int, community: Ints, squares: Graph, 
     return 1 + (stands_for - 1) * squares.weight * (multiplier[squares.u] + multiplier[squares.v])
 
 
-def _measured_squares(tables: Tables, plane: int, community: Ints, wanted: Mask, typical_square: Floats) -> Floats:
+def _measured_squares(tables: Tables, counters: Words, community: Ints, wanted: Mask, typical_square: Floats) -> Floats:
     """The sum of squares that leaves each wanted community; 0 for the others, and where it cannot be trusted."""
     backend = tables.backend
     xp = backend.xp
-    counters = tables.tensors.counters[plane]
     width = counters.shape[1]
     chosen = xp.flatnonzero(wanted)
     slot = xp.where(wanted, xp.cumsum(wanted) - 1, -1)[community]

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpusketch.backends import Backend
+from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.core.arrays import Floats, Words
 from gpusketch.core.messages import Code, Message
 from gpusketch.core.names import NameArray
@@ -13,12 +15,13 @@ from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink
 from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
-from gpusketch.linear.decode.audit import Audit, LeftoverRepeats, absent_edge
+from gpusketch.linear.decode.audit import Audit, LeftoverRepeats
+from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, as_updates, refuse_absent
 from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters
 from gpusketch.linear.decode.hidden_repeats import LeftoverCounts, has_outlying_block, smoothest_potentials
-from gpusketch.linear.decode.peeling import PeeledEdges, Peeler
+from gpusketch.linear.decode.peeling import Peeler
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, warn
@@ -33,106 +36,148 @@ LONE_LEVERAGE = 0.5  # an edge whose stand-in weight alone has this much carries
 
 RESISTANCE_SLACK = 0.7  # pairs are tested from this share of the resistance that matters, since it is an estimate
 NEEDED_SHARE = 0.8  # a vertex that lacks this share of its edges' stand-in weight has a use for it
+SINGLE_DRAW = 0.5  # of the variance of one draw: a pair with less was drawn more than twice
+
+MUCH_REPEATED = 4  # times one more than the mean multiplicity
+MAX_EVENTS_PER_PAIR = 1.1  # in the sample, on average. With more, the counters are not used
 
 
 class Peeled(NamedTuple):
     """What steps 1 to 3 give."""
 
     sample: EdgeSample
-    edges: PeeledEdges  # the sample's, as the tables held them; left out if no counters need them
+    edges: KeyedEdges  # the sample's that came from the tables; left out if no counters need them
     coverage: Coverage
     cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
     copies: LeftoverCounts  # how often an unseen pair may be repeated
     much_repeated: Graph
     has_repeats: bool
+    can_test: bool  # whether there are counters, and they can be read
     variance_share: Floats | None  # as `distinct_with_variance_share` gives it
 
 
-def decode(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
-    peeled = peel(tables, rng, audit)
+def decode(contents: Contents, rng: np.random.Generator, audit: Audit) -> Decoded:
+    peeled = peel(contents, rng, audit)
     sample = peeled.sample
     if is_exact(sample) or not len(sample):
         return Decoded(sample, has_repeats=peeled.has_repeats)
 
     scores = score(sample.graph, rng)
-    audit.peeled_repeats(peeled.much_repeated, sample, scores.remote, peeled.coverage.rounds, peeled.cuts)
-    unseen = find_unseen_edges(tables, peeled, scores, rng, audit)
-    settled = settle_lone_edges(sample, scores, audit.epsilon, none_unseen=unseen is not None)
-    fitted = fit_cuts(tables, peeled.edges, settled, scores)
-    variance: Floats | None = None if peeled.variance_share is None else peeled.variance_share * fitted.variance()
+    share = peeled.variance_share
+    if contents.layout.events:
+        audit.shared_ids(sample, sample.variance() if share is None else share * sample.variance())
+    else:
+        audit.peeled_repeats(peeled.much_repeated, sample, scores.remote, peeled.coverage.rounds, peeled.cuts)
+    unseen = find_unseen_edges(contents.tables, peeled, scores, rng, audit)
+    settled = settle_lone_edges(sample, share, scores, audit.epsilon, none_unseen=unseen is not None)
+    fitted = fit_cuts(contents, peeled.edges, settled, scores) if peeled.can_test else settled
+    variance: Floats | None = None if share is None else share * fitted.variance()
     if unseen is None or not len(unseen):
         return Decoded(fitted, scores if settled is sample else None, peeled.has_repeats, variance)
     found = EdgeSample(unseen, known=unseen.weight, missing=-unseen.degrees())
     joined = EdgeSample.join([fitted, found]).distinct()
     if variance is not None:
-        variance = sum_by(tables.backend, joined.graph.place_of(fitted.graph.u, fitted.graph.v), variance, len(joined))
+        place = joined.graph.place_of(fitted.graph.u, fitted.graph.v)
+        variance = sum_by(contents.backend, place, variance, len(joined))
     return Decoded(joined, None, peeled.has_repeats, variance)
 
 
-def peel(tables: Tables, rng: np.random.Generator, audit: Audit) -> Peeled:
-    """Steps 1 to 3: all that the tables give without the counters."""
-    layout = tables.layout
-    peeler = Peeler(tables)
-    coverage, copies = peel_vertices(peeler, audit)
-    coverage, cuts = contract_and_peel(peeler, coverage, rng, audit)
-    much_repeated = peeler.found.much_repeated().graph(tables.backend, layout)
-    edges, probability = trust_cleared_tables(peeler.found, coverage, audit.names)
+def peel(contents: Contents, rng: np.random.Generator, audit: Audit) -> Peeled:
+    """Steps 1 to 3: all that the tables and the list give without the counters."""
+    backend = contents.backend
+    layout = contents.layout
+    peeler = Peeler(contents.tables)
+    coverage, leftovers, copies = peel_vertices(peeler)
+    coverage, cuts = contract_and_peel(contents, peeler, coverage, leftovers, rng, audit)
+    much_repeated = as_graph(_much_repeated(backend, peeler.found, contents.listed), backend, layout)
+    peeled, _ = trust_cleared_tables(peeler.found, coverage, audit.names)
     del peeler  # its edges are as large as the sample
 
-    missing = tables.degrees(without=edges.updates(layout))
-    graph = edges.graph(tables.backend, layout)
+    missing = contents.tables.degrees(without=as_updates(peeled, layout))
+    edges, probability = coverage.verified(_in_order(backend, peeled, contents.listed))
+    graph = as_graph(edges, backend, layout)
     sample = EdgeSample(graph.reweighted(graph.weight / probability), known=graph.weight, missing=missing)
-    variance_share = None
-    if layout.weighted:  # a pair may then have several keys
-        sample, variance_share = sample.distinct_with_variance_share()
-    has_repeats = int(edges.multiplicity.sum()) > len(sample)
-    if not layout.has_counters:
-        edges = edges.take(tables.backend.xp.arange(0))
+    sample, variance_share = sample.distinct_with_variance_share(edges.multiplicity if layout.events else None)
+    total_copies = int(edges.multiplicity.sum())
+    can_test = layout.has_counters and not (layout.events and _drowns_counters(edges, total_copies, len(sample)))
+    if not can_test:
+        peeled = KeyedEdges.empty(backend)
     audit.degrees(sample)
     audit.stuck(coverage.unfinished())
-    return Peeled(sample, edges, coverage, cuts, copies, much_repeated, has_repeats, variance_share)
+    has_repeats = total_copies > len(sample)
+    return Peeled(sample, peeled, coverage, cuts, copies, much_repeated, has_repeats, can_test, variance_share)
 
 
-def peel_vertices(peeler: Peeler, audit: Audit) -> tuple[Coverage, LeftoverCounts]:
-    """Step 1: peel each vertex's own tables."""
+def _in_order(backend: Backend, peeled: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
+    if not len(listed) or not len(peeled):
+        return listed if len(listed) else peeled
+    edges = KeyedEdges.join(backend, [peeled, listed])
+    return edges.take(backend.xp.argsort(edges.key, kind="stable"))
+
+
+def _much_repeated(backend: Backend, found: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
+    """The edges that are present far more often than is usual."""
+    parts = (found, listed)
+    mean = sum(int(part.multiplicity.sum()) for part in parts) / max(len(found) + len(listed), 1)
+    often = (part.take(part.multiplicity > MUCH_REPEATED * (1 + mean)) for part in parts)
+    return KeyedEdges.join(backend, often)
+
+
+def _drowns_counters(edges: KeyedEdges, copies: int, pairs: int) -> bool:
+    """Counters hold each pair's whole weight, so the unread events of heavy pairs are noise to a light one."""
+    return copies > MAX_EVENTS_PER_PAIR * pairs or (len(edges) > 0 and int(edges.multiplicity.max()) > MUCH_REPEATED)
+
+
+def peel_vertices(peeler: Peeler) -> tuple[Coverage, LeftoverRepeats, LeftoverCounts]:
+    """Step 1: peel each vertex's own tables. What they keep back tells of repeated pairs."""
     n = peeler.layout.n
     tell("peeling", 0, n.bit_length())
+    leftovers = LeftoverRepeats(peeler.tables)
     copies = LeftoverCounts(peeler.tables)
 
     def inspect(first_level: int, cells: Words) -> None:
-        audit.vertex_counts(first_level, cells)
-        copies(first_level, cells)
+        leftovers(first_level, cells)
+        if not peeler.layout.events:  # or a pair's copies would be spread over the levels
+            copies(first_level, cells)
 
     vertices = Clustering(peeler.backend.xp.arange(n, dtype=np.int32), n)
     cleared = peeler.peel(vertices, inspect)
-    return Coverage.first(peeler, vertices.labels, cleared), copies
+    return Coverage.first(peeler, vertices.labels, cleared), leftovers, copies
 
 
-def trust_cleared_tables(found: PeeledEdges, coverage: Coverage, names: NameArray | None) -> tuple[PeeledEdges, Floats]:
+def trust_cleared_tables(found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> tuple[KeyedEdges, Floats]:
     """Step 2: the edges that a cleared table vouches for, and each one's inclusion probability."""
     edges, probability = coverage.verified(found)
-    edges.refuse_absent(coverage.layout, names)
+    refuse_absent(edges, coverage.layout, names)
     return edges, probability
 
 
-def _horvitz_thompson(found: PeeledEdges, coverage: Coverage, names: NameArray | None) -> Graph:
+def _horvitz_thompson(contents: Contents, found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> Graph:
     """An unbiased estimate of the graph, from the rounds so far."""
-    edges, probability = trust_cleared_tables(found, coverage, names)
-    graph = edges.graph(coverage.backend, coverage.layout)
+    edges, probability = trust_cleared_tables(
+        KeyedEdges.join(contents.backend, [found, contents.listed]), coverage, names
+    )
+    graph = as_graph(edges, contents.backend, contents.layout)
     return graph.reweighted(graph.weight / probability)
 
 
 def contract_and_peel(
-    peeler: Peeler, coverage: Coverage, rng: np.random.Generator, audit: Audit
+    contents: Contents,
+    peeler: Peeler,
+    coverage: Coverage,
+    leftovers: LeftoverRepeats,
+    rng: np.random.Generator,
+    audit: Audit,
 ) -> tuple[Coverage, list[Floats]]:
     """Step 3: join each cluster to its nearest neighbour, add their tables, and peel again, until no edge is left.
 
     Returns the coverage of all rounds, and each round's cuts. The edges gather in the peeler.
     """
-    cuts = [peeler.tables.degrees()]
+    cuts = [contents.degrees]
     if coverage.open_levels:
         most_rounds = peeler.layout.n.bit_length()
-        coarse = _horvitz_thompson(peeler.found, coverage, audit.names)
+        coarse = _horvitz_thompson(contents, peeler.found, coverage, audit.names)
+        audit.leftovers(leftovers.weight, coarse, cuts[0], coverage.rounds[0])
         while len(coarse) and len(coverage.rounds) < MAX_CONTRACTIONS:
             parent, clusters = coarsen(coarse, coarse.degrees(), rng)
             labels = parent[coverage.rounds[-1]]
@@ -142,9 +187,9 @@ def contract_and_peel(
             cleared = peeler.peel(Clustering(labels, clusters), leftovers)
             coverage = coverage.extended(labels, cleared)
             if clusters > 1 and coverage.last_round_gained():
-                coarse = shrink(_horvitz_thompson(peeler.found, coverage, audit.names), labels, clusters)
+                coarse = shrink(_horvitz_thompson(contents, peeler.found, coverage, audit.names), labels, clusters)
             cuts.append(coarse.degrees())
-            audit.hidden_repeats(leftovers.weight, cuts[-1], labels)
+            audit.leftovers(leftovers.weight, coarse, cuts[-1], labels)
             tell("peeling", most_rounds - clusters.bit_length(), most_rounds)
     tell("peeling", 1, 1)
     return coverage, cuts
@@ -158,7 +203,7 @@ def find_unseen_edges(
         return None
     bounds = [UnseenEdgeBound.of(peeled.coverage, scale) for scale in scores.all_pairs.scales]
     likely_leverage = max(bound.likely_leverage for bound in bounds)
-    if not tables.layout.has_counters or len(bounds) > 1:
+    if not peeled.can_test or len(bounds) > 1:
         if likely_leverage > audit.epsilon:
             audit.cannot_test()
         elif likely_leverage * peeled.copies.outlying > audit.epsilon:
@@ -173,7 +218,7 @@ def find_unseen_edges(
         return Graph.empty(tables.backend, tables.layout.n)
 
     hitters = HeavyHitters(tables)
-    hitters.remove(peeled.edges.updates(tables.layout))
+    hitters.remove(as_updates(peeled.edges, tables.layout))
     graph = peeled.sample.graph
     if repeats_matter:
         potentials = smoothest_potentials(graph, scores.all_pairs.scales[0].projection.remote)
@@ -209,7 +254,9 @@ def _test_pairs(
     audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
 
 
-def settle_lone_edges(sample: EdgeSample, scores: Scores, epsilon: float, none_unseen: bool) -> EdgeSample:
+def settle_lone_edges(
+    sample: EdgeSample, variance_share: Floats | None, scores: Scores, epsilon: float, none_unseen: bool
+) -> EdgeSample:
     """Step 4, continued: a sampled edge that carries a direction nearly alone stands in for no others.
 
     It gets its true weight. If step 4 has shown that no edge which matters is unseen, so does any that would have
@@ -222,6 +269,8 @@ def settle_lone_edges(sample: EdgeSample, scores: Scores, epsilon: float, none_u
     lone = excess_leverage > LONE_LEVERAGE * epsilon
     if none_unseen:
         lone |= (excess_leverage > 0) & (sample.known * scores.remote > TESTED_LEVERAGE * epsilon)
+    if variance_share is not None:  # a pair that was drawn many times rightly stands in for its other events
+        lone &= variance_share >= SINGLE_DRAW
     if not bool(lone.any()):
         return sample
 

@@ -58,8 +58,8 @@ class HeavyHitters:
     def __init__(self, tables: Tables) -> None:
         self._backend = tables.backend
         self._layout = tables.layout
-        self._layout_words = tables.tensors.layout_words
-        self.counters = tables.tensors.counters.copy()
+        self._layout_words = tables.layout_words
+        self.counters = tables.all_counters()
         self._lanes = LANES_PER_WORD * self.counters.shape[2]
         self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
         self.values: Floats = self._backend.xp.zeros(0)

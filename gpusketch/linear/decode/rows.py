@@ -41,7 +41,9 @@ class _Tested(NamedTuple):
     leverage: Floats  # of one copy
 
     def take(self, which: Mask) -> "_Tested":
-        return self._make(column[which] for column in self)
+        return _Tested(
+            self.ids[which], self.level[which], self.samplings[which], self.change[which], self.leverage[which]
+        )
 
 
 def _join(parts: list[_Tested]) -> _Tested:

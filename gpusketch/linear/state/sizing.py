@@ -7,9 +7,13 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from gpusketch.core.checks import WeightRange, check_integer
+import numpy as np
+
+from gpusketch.backends import Backend
+from gpusketch.backends.entry_kernels import Coder
+from gpusketch.core.checks import DEFAULT_EPSILON, MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_integer
 from gpusketch.core.hashing import seed_words
-from gpusketch.core.layout import BLOCK_LANES, MAX_KEY_BITS, NISAN_PRIME, Layout
+from gpusketch.core.layout import BLOCK_LANES, MAX_KEY_BITS, NISAN_PRIME, Coding, Layout
 from gpusketch.linear.state.weights import WeightCodec
 
 MAX_SKETCH_VERTICES = 2 ** (MAX_KEY_BITS // 2)
@@ -23,10 +27,16 @@ MAX_CELLS = 2**20  # a cell is drawn from 21 bits of hash
 SAFE_LOAD = 0.55  # edges a cell that a table clears on its own; the limit for large tables is 0.81
 SPARE_LEVELS = 3  # for a pair that repeats under several weights
 MIN_WEIGHTED_DEGREE = 1024  # planned for, since a pair's weights count as separate edges
+MAX_EVENTS = 2**40  # at one vertex. The sampling bits reach no further
+
+# The edge list
+ENTRY_BITS = 63
+MAX_COUNT_BITS = 32
 
 # The default decoder's counters
 COUNTER_ROWS = 2
 COUNTER_BLOCKS = 7  # over ε. Tuned
+SPARING_COUNTER_BLOCKS = 3.5  # with events or a floor. bench/counters.py shows what fewer would lose
 PLANE_OCTAVES = 3  # with VALUE_BITS places, a weight then takes 7 of a counter's 16 bits
 COUNTERS_FROM = 2.3  # times ε·cells² vertices: an edge that peeling misses has leverage of the order of n / cells²
 
@@ -54,10 +64,33 @@ def check_sketch_size(n: int) -> int:
     return check_integer("n", n, 1, MAX_SKETCH_VERTICES)
 
 
-def make_codec(weight_range: WeightRange | None, epsilon: float) -> WeightCodec:
-    if weight_range is None:
-        return WeightCodec(1, 1, mantissa_bits=0)
-    return WeightCodec(*weight_range, mantissa_bits=math.ceil(math.log2(ROUNDING_SHARE / 2 / epsilon)))
+def make_codec(weight_range: WeightRange | None, epsilon: float, floor: float | None = None) -> WeightCodec:
+    mantissa_bits = math.ceil(math.log2(ROUNDING_SHARE / 2 / epsilon))
+    if floor is not None:
+        unit = WeightCodec(floor, floor, mantissa_bits).unit
+        return WeightCodec(unit, max(weight_range[1] if weight_range else MAX_WEIGHT, unit), mantissa_bits, True)
+    return WeightCodec(1, 1, mantissa_bits=0) if weight_range is None else WeightCodec(*weight_range, mantissa_bits)
+
+
+def make_coding(layout: Layout, codec: WeightCodec) -> Coding:
+    """A level's bits also hold the level past the last. A sketch that can have no rows needs none."""
+    level_bits = layout.levels.bit_length() if layout.key_bits <= MAX_KEY_BITS or codec.has_floor else 0
+    count_bits = min(ENTRY_BITS - 2 * layout.vertex_bits - level_bits, MAX_COUNT_BITS)
+    lightest, heaviest, unit = np.array([codec.lightest, codec.heaviest, codec.unit], float).view(np.int64).tolist()
+    return Coding(lightest, heaviest, unit, codec.has_floor, level_bits, count_bits)
+
+
+def list_coder(backend: Backend, n: int) -> Coder:
+    """For a list of edges with any weights, which belongs to no sketch."""
+    codec = make_codec((MIN_WEIGHT, MAX_WEIGHT), DEFAULT_EPSILON)
+    layout = make_layout(n, codec, seed=0)
+    return Coder.of(backend, layout, make_coding(layout, codec))
+
+
+def _keyed_octaves(n: int, codec: WeightCodec) -> int:
+    """With a floor, as many as a key has room for. Heavier edges stay in the list."""
+    spare_bits = MAX_KEY_BITS - 2 * max(n - 1, 1).bit_length() - codec.mantissa_bits
+    return min(codec.octaves, 2 ** max(spare_bits, 0)) if codec.has_floor else codec.octaves
 
 
 def leverage_rate(epsilon: float) -> float:
@@ -77,23 +110,26 @@ def make_layout(
     blocks: int = 0,
     depth: int = 1,
     plane_octaves: int = 1,
+    events: bool = False,
 ) -> Layout:
     vertex_bits = max(n - 1, 1).bit_length()
-    code_bits = codec.mantissa_bits + (codec.octaves - 1).bit_length()
+    octaves = _keyed_octaves(n, codec)
+    code_bits = codec.mantissa_bits + (octaves - 1).bit_length()
     key_seed, cell_seed, level_seed, pair_seed, *spare = seed_words(seed, 5 + 2 * MAX_KEY_BITS).tolist()
     return Layout(
         n=n,
         vertex_bits=vertex_bits,
         key_bits=max(2 * vertex_bits + code_bits, MIN_KEY_BITS),
         mantissa_bits=codec.mantissa_bits,
-        octaves=codec.octaves,
+        octaves=octaves,
         levels=levels,
         cells=cells,
         rows=rows,
         blocks=blocks,
         depth=depth,
         plane_octaves=plane_octaves,
-        nisan=int(nisan),
+        nisan=nisan,
+        events=events,
         key_seed=key_seed,
         cell_seed=cell_seed,
         level_seed=level_seed,
@@ -107,17 +143,18 @@ def levels_for(edges: float, cells: int) -> int:
     return 1 + max(math.ceil(math.log2(edges / (SAFE_LOAD * cells))), 0)
 
 
-def peeling_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, nisan: bool) -> Layout:
+def peeling_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, nisan: bool, events: bool = False) -> Layout:
     weighted = codec.mantissa_bits > 0
-    max_degree = max(n, MIN_WEIGHTED_DEGREE) if weighted else n
+    max_degree = max(n, MIN_WEIGHTED_DEGREE) if weighted or events else n
     cells = max(min(math.ceil(CELLS / epsilon**2), 2 * max_degree, MAX_CELLS), MIN_CELLS)
-    levels = levels_for(max_degree, cells)
+    levels = levels_for(MAX_EVENTS if events else max_degree, cells)
     if weighted:
-        levels += codec.octaves - 1 + SPARE_LEVELS
-    layout = make_layout(n, codec, seed, nisan, levels=levels, cells=cells, plane_octaves=PLANE_OCTAVES)
+        levels += _keyed_octaves(n, codec) - 1 + SPARE_LEVELS
+    layout = make_layout(n, codec, seed, nisan, levels=levels, cells=cells, plane_octaves=PLANE_OCTAVES, events=events)
     if n <= COUNTERS_FROM * epsilon * cells**2:
         return layout
-    return replace(layout, rows=COUNTER_ROWS, blocks=math.ceil(COUNTER_BLOCKS / epsilon))
+    blocks = SPARING_COUNTER_BLOCKS if events or codec.has_floor else COUNTER_BLOCKS
+    return replace(layout, rows=COUNTER_ROWS, blocks=math.ceil(blocks / epsilon))
 
 
 def heavy_hitter_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, nisan: bool) -> Layout:

@@ -12,7 +12,7 @@ from gpusketch.core.messages import option
 
 
 def check_in_range(weight: Floats, weight_range: WeightRange | None) -> None:
-    problem = "but the sketch is unweighted; make a GraphSketch with weight_range=(lightest, heaviest)"
+    problem = "but the sketch is unweighted; make a GraphSketch with weight_range=(lightest, heaviest), or a floor"
     if weight_range:
         lightest, heaviest = weight_range
         problem = f"outside the {option('weight_range')} {lightest:g} to {heaviest:g}; make the sketch with a wider one"
@@ -26,6 +26,7 @@ class WeightCodec:
     lightest: float
     heaviest: float
     mantissa_bits: int
+    has_floor: bool = False  # at `lightest`, which is then a power of two
 
     @property
     def unit(self) -> float:

@@ -264,7 +264,7 @@ for _name, _signature in {
     "count_nonzero": "a",
     "array_equal": "a1, a2",
     "argsort": "a, axis=, kind=",
-    "sort": "a, axis=",
+    "sort": "a, axis=, kind=",
     "lexsort": "keys",
     "searchsorted": "a, v",
     "linalg.eigh": "a",

@@ -44,18 +44,18 @@ static int far_offsets() {
     return (u64*)start;
   };
   u64 *table = reserve(n * cells), *counters = reserve(n * 2 * blocks * 8), *degrees = reserve(n), found = 0;
-  i32 u = n - 2, v = n - 1, *labels = (i32*)reserve(n), times[8], target = 0;
+  i32 u = n - 2, v = n - 1, *labels = (i32*)reserve(n), levels[8], times[8], target = 0;
   labels[u] = u, labels[v] = v;
-  run_grid(1, 8, 2, [&] { scatter_cells(1, &u, &v, 1, 0, 0, 1, words, table, degrees); });
-  run_grid(1, 8, 2, [&] { scatter_counters(1, &u, &v, 1, 0, 0, 1, 0, words, counters); });
+  run_grid(1, 8, 2, [&] { scatter_cells(1, &u, &v, 1, 0, 0, 1, 0, words, 0, table, degrees); });
+  run_grid(1, 8, 2, [&] { scatter_counters(1, &u, &v, 1, 0, 0, 1, 0, words, 0, counters); });
   i64 active[2] = {u, v}, keys[8], used = 0;
   for (i64 k = 0; k < 2 * blocks * 8; ++k) used += counters[v * 2 * blocks * 8 + k] != 0;
-  run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, times); });
+  run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, levels, times); });
   if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
   std::vector<u64> row(cells);
   run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, row.data()); });
   if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
-  run_grid(1, 8, 2, [&] { remove_edges(1, keys, times, labels, n, 0, words, table, degrees); });
+  run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, labels, n, 0, words, table, degrees); });
   for (i64 k = 0; k < 2 * cells; ++k)
     if (table[u * cells + k]) return 1;
   // One thread of a grid whose own index passes 2^32.

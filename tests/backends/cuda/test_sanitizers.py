@@ -19,7 +19,11 @@ from tests.backends.cuda.fake_arrays import ledger
 from tests.support.cases import tangled_star
 
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
-UNORDERED = {"find_pure": ("keys", "multiplicity"), "search_partners": ("keys",), "test_pairs": ("keys", "values")}
+UNORDERED = {
+    "find_pure": ("keys", "levels", "multiplicity"),
+    "search_partners": ("keys",),
+    "test_pairs": ("keys", "values"),
+}
 
 
 def _exercise_every_kernel():
@@ -33,6 +37,12 @@ def _exercise_every_kernel():
     for graph in (gallery.barbell(130).graph(), tangled_star(backend="cuda")):
         sketch = gs.GraphSketch(graph.n, 0.9, backend="cuda", buffer=False)
         sketch.insert(graph.u, graph.v)
+        sketch.sparsify()
+    for options in ({"floor": 0.3, "events": True}, {"weight_range": (0.01, 1), "decoder": "heavy-hitter"}):
+        sketch = gs.GraphSketch(24, 0.9, backend="cuda", **options)
+        for _ in range(2):
+            event = np.arange(5000) if sketch.events else None
+            sketch.insert(*rng.integers(0, 24, (2, 5000)), rng.uniform(0.01, 1, 5000), event)
         sketch.sparsify()
     points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
     backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
@@ -124,8 +134,8 @@ def test_a_planted_plain_add_is_caught(tmp_path):
     ("old", "new"),
     [
         (
-            "(first_table + (end ? high : low)) * layout.cells",
-            "(i32)((first_table + (end ? high : low)) * layout.cells)",
+            "row_of(layout, cell_place, own_level, end ? high : low) * layout.cells",
+            "(i32)(row_of(layout, cell_place, own_level, end ? high : low) * layout.cells)",
         ),
         ("(i64)blockIdx.x * blockDim.x", "blockIdx.x * blockDim.x"),
     ],

@@ -6,7 +6,7 @@ import pytest
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.linalg import solver
-from gpusketch.linear.decode import buffer as buffer_decoder
+from gpusketch.linear.decode import listed as buffer_decoder
 from gpusketch.linear.decode import peeling
 from gpusketch.linear.state.sizing import make_layout
 from gpusketch.sampling.scores import score
