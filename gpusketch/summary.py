@@ -192,6 +192,10 @@ class Summary(ABC, Generic[BatchT]):
     def _take(self, batch: BatchT) -> None:
         """Take a batch from a source."""
 
+    def _format_version(self) -> int:
+        """The earliest that can hold its state, so that older releases open what they can."""
+        return 1
+
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:
         """A summary for `_set_contents` to fill."""
@@ -339,6 +343,7 @@ def state_of(summary: Summary) -> State:
     if names is not None and names.dtype == object:
         names = np.frombuffer(json.dumps(names.tolist()).encode(), np.uint8)
     return {
+        "version": summary._format_version(),
         "kind": type(summary).__name__,
         "settings": summary._settings(),
         "contents": summary._contents(),

@@ -18,7 +18,7 @@ from safetensors.numpy import save_file
 from gpusketch.core.arrays import on_device, to_host
 from gpusketch.core.errors import InputError, WriteError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest. A file says the earliest version that can hold it
 SIGNATURE_BYTES = 10  # enough for `looks_saved`
 TOKEN_BYTES = 4  # of randomness in a temporary name
 KEPT_NAME_LENGTH = 100  # so that a temporary name stays within a file system's limit
@@ -88,7 +88,7 @@ def _checksum(header: str, tensors: dict[str, np.ndarray]) -> int:
 
 def write_state(path: PathLike, state: State) -> None:
     tensors: dict[str, np.ndarray] = {}
-    header = json.dumps(_flatten({"version": FORMAT_VERSION, **state}, "", tensors), sort_keys=True)
+    header = json.dumps(_flatten(state, "", tensors), sort_keys=True)
     tensors["checksum"] = np.array([_checksum(header, tensors)], np.uint32)
     with atomic_path(path) as temporary:
         save_file(tensors, temporary, {"gpusketch": header})

@@ -247,9 +247,10 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         return found
 
     def _contents(self) -> State:
-        if self._is_open_ended:
-            raise InputError("format version 1 cannot hold a sketch with events or a floor")
-        return {"layout": self._layout.words(), **self._flushed().poured().arrays()}
+        return {"layout": self._layout.words(), **self._flushed().arrays()}
+
+    def _format_version(self) -> int:
+        return 1 if self._flushed().is_full and not self._is_open_ended else 2
 
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:

@@ -2,6 +2,7 @@
 
 Each holds the first part of a stream. They are packed with xz, since a sketch with counters is mostly zeros.
 `python -m bench.release tests/compatibility/sampled_files.py` wrote those of version 1, with the released commit.
+`python -m tests.compatibility.sampled_files` writes those that are missing.
 """
 
 import json
@@ -34,6 +35,17 @@ def clique(size, heaviest=None, spacing=1):
     return spacing * u[order], spacing * v[order], weight[order]
 
 
+def repeated(columns, times):
+    return tuple(np.tile(column, times) for column in columns)
+
+
+def fading(size):
+    """A clique with a path hanging on it, where weights fall by a factor of 8 with each of 4 steps."""
+    u, v, _ = clique(size)
+    u, v = np.r_[size - 1, size, u], np.r_[size, size + 1, v]
+    return u, v, 8.0 ** -((u * v + u) % 4 * (v < size))
+
+
 def triples(size):
     members = np.array([(a, b, c) for a in range(size) for b in range(a) for c in range(b)])
     return (members[scrambled(len(members))],)
@@ -52,7 +64,8 @@ class Case:
         """The summary, after a part of the stream has come in several batches."""
         length = len(self.columns[0])
         for part in np.array_split(np.arange(int(start * length), int(stop * length)), 5):
-            summary.insert(*(column[part] for column in self.columns))
+            ids = {"event": part} if getattr(summary, "events", False) else {}
+            summary.insert(*(column[part] for column in self.columns), **ids)
         return summary
 
 
@@ -70,6 +83,13 @@ LINEAR = {
     "connectivity-levels": _case(gs.ConnectivitySketch, clique(70), 70, 3, buffer=False),
     "row-levels": _case(gs.RowSketch, (scrambled(600),), dictionary(), 0.9),
 }
+SINCE_VERSION_2 = {
+    "mixed-rows": _case(gs.GraphSketch, clique(330, spacing=2), 700, 0.95),
+    "mixed-counters": _case(gs.GraphSketch, repeated(clique(170, spacing=13), 12), 2300, 0.95, events=True),
+    "events": _case(gs.GraphSketch, repeated(clique(60, 3), 30), 60, 0.9, weight_range=(1, 3), events=True),
+    "floor": _case(gs.GraphSketch, fading(400), 500, 0.9, floor=0.1),
+}
+LINEAR |= SINCE_VERSION_2
 INSERTION = {
     "online": _case(gs.InsertionSparsifier, clique(70, 3), 70, 0.9, method="online"),
     "tree": _case(gs.InsertionSparsifier, clique(90, 3), 90, 0.9, method="online-merge-reduce"),

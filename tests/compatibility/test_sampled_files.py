@@ -13,6 +13,7 @@ from tests.compatibility.sampled_files import (
     CHECKPOINTS,
     FOLDER,
     LINEAR,
+    SINCE_VERSION_2,
     STORED_SHARE,
     clique,
     dictionary,
@@ -97,7 +98,7 @@ def test_the_files_of_version_1_hold_what_they_are_for(tmp_path):
     def tensors(name):
         return load_file(unpacked(FOLDER / f"v1-{name}.sketch.xz", tmp_path / name))
 
-    assert {name_of(path) for path in FOLDER.glob("v1-*.xz")} == set(CASES) | set(CHECKPOINTS)
+    assert {name_of(path) for path in FOLDER.glob("v1-*.xz")} == {*CASES, *CHECKPOINTS} - set(SINCE_VERSION_2)
     assert tensors("counters")["contents.counters"].any()
     assert tensors("weighted-counters")["contents.counters"].any(axis=(1, 2)).tolist() == [True, True]
     assert tensors("heavy-hitter-levels")["contents.counters"].any(axis=(1, 2)).sum() > 2
@@ -107,3 +108,13 @@ def test_the_files_of_version_1_hold_what_they_are_for(tmp_path):
     assert len(buffer["contents.runs.0.weight"]) > 1000 and len(buffer["contents.runs.1.weight"]) > 1000
     for name in ("online", "tree", "min-cut-sample", "hypergraph-sample"):
         assert any("gauge" in key for key in tensors(name))
+
+
+def test_the_files_of_version_2_hold_what_they_are_for(tmp_path):
+    tensors = {name: load_file(unpacked(FOLDER / f"v2-{name}.sketch.xz", tmp_path / name)) for name in SINCE_VERSION_2}
+    for name, held in tensors.items():
+        has_cells = held["contents.rows.has_cells"]
+        assert has_cells.any() and not has_cells.all() and held["contents.rows.cells"].any(), name
+        assert len(held["contents.list.settled.word"]) and len(held["contents.list.pending.word"]), name
+    assert tensors["mixed-counters"]["contents.rows.counters"].any()
+    assert tensors["floor"]["contents.faint.degrees"].any(axis=0).all()

@@ -31,7 +31,11 @@ def test_stored_files_open_whole(backend, path):
     assert not isinstance(fresh, LinearSketch) or loaded == fresh
 
 
-def test_every_kind_has_a_stored_file():
-    assert {type(gs.load(path)).__name__ for path in stored.FOLDER.glob(f"v{storage.FORMAT_VERSION}-*.sketch")} == {
-        method.kind_name for method in METHODS if method.group != IN_MEMORY
-    }
+def test_every_kind_has_a_stored_file_of_the_version_that_it_writes(tmp_path):
+    kinds = set()
+    for name, make in stored.MAKERS.items():
+        make().save(tmp_path / "s")
+        state = storage.read_state(tmp_path / "s")
+        assert (stored.FOLDER / f"v{state['version']}-{name}.sketch").exists()
+        kinds.add(state["kind"])
+    assert kinds == {method.kind_name for method in METHODS if method.group != IN_MEMORY}

@@ -3,12 +3,13 @@
 `python -m tests.compatibility.tiny_files` writes those that are missing.
 """
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 import gpusketch as gs
-from gpusketch.core.storage import FORMAT_VERSION
+from gpusketch.core.storage import read_state
 
 U, V, WEIGHT = [0, 1, 2, 0], [1, 2, 3, 2], [1.0, 2.0, 3.0, 1.5]
 ROWS = np.array([[1.0], [-2.0], [0.5]])
@@ -18,7 +19,8 @@ FOLDER = Path(__file__).parents[1] / "stored"
 def _graph(kind, *arguments, weighted=True, **options):
     def make():
         summary = kind(4, *arguments, **options)
-        summary.insert(U, V, WEIGHT if weighted else None)
+        ids = {"event": [7, -7, 2**62, 7]} if options.get("events") else {}
+        summary.insert(U, V, WEIGHT if weighted else None, **ids)
         summary.names = ["a", "b", "é", 7]
         return summary
 
@@ -56,6 +58,12 @@ MAKERS = {
     "connectivity": _graph(gs.ConnectivitySketch, 2, weighted=False, buffer=False),
     "cut": _graph(gs.CutSketch, weighted=False, buffer=False),
     "oversampled": _graph(gs.OversampledSketch, weighted=False, buffer=False),
+    "events": _graph(gs.GraphSketch, 0.9, weighted=False, events=True, buffer=False),
+    "floor": _graph(gs.GraphSketch, floor=2),
+    "listed-bits": _graph(gs.GraphSketch, weighted=False, weight_range=(1, 3), weight_classes="bits"),
+    "listed-connectivity": _graph(gs.ConnectivitySketch, weighted=False),
+    "listed-cut": _graph(gs.CutSketch, weighted=False),
+    "listed-oversampled": _graph(gs.OversampledSketch, weighted=False),
     "insertion": _graph(gs.InsertionSparsifier, robust=True),
     "window": _graph(gs.WindowSparsifier, 10),
     "min-cut": _graph(gs.MinCutSketch),
@@ -67,8 +75,11 @@ MAKERS = {
 
 def write_missing():
     for name, make in MAKERS.items():
-        if not (path := FOLDER / f"v{FORMAT_VERSION}-{name}.sketch").exists():
-            make().save(path)
+        with tempfile.TemporaryDirectory() as folder:
+            make().save(made := Path(folder) / "made")
+            path = FOLDER / f"v{read_state(made)['version']}-{name}.sketch"
+            if not path.exists():
+                path.write_bytes(made.read_bytes())
 
 
 if __name__ == "__main__":

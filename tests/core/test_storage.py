@@ -38,9 +38,9 @@ def test_every_flipped_bit_and_every_truncation_is_refused(tmp_path):
 
 def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
+        patch.setattr(gs.GraphSketch, "_format_version", lambda _: storage.FORMAT_VERSION + 1)
         gs.GraphSketch(3).save(tmp_path / "s")
-    with pytest.raises(ValueError, match="version 2.*upgrade"):
+    with pytest.raises(ValueError, match="version 3.*upgrade"):
         gs.load(tmp_path / "s")
 
 
