@@ -40,6 +40,8 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python -m bench.calibrate --epsilon 0.25
 	$(BIN)/python -m bench.calibrate --epsilon 0.25 --buffer
 	$(BIN)/python -m bench.calibrate_others
+	$(BIN)/python -m bench.real
+	$(BIN)/python -m bench.counters
 	$(BIN)/python -m bench.honesty
 	$(BIN)/python -m bench.awkward
 	GPUSKETCH_SEEDS=30 $(PYTEST) -k seeded

@@ -29,7 +29,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1000, help="constants were set on seeds below 1000")
     parser.add_argument("--vertices", type=int, help="default: 500/ε")
-    parser.add_argument("--buffer", action="store_true", help="hold edges exactly while that is smaller")
+    parser.add_argument("--buffer", action="store_true", help="the default sketch: a list, and rows on demand")
     parser.add_argument("--decoder", default="auto")
     args = parser.parse_args()
     logging.disable()
@@ -38,7 +38,7 @@ def main():
     for name, make_graph in graphs(args.groups, args.vertices or int(500 / args.epsilon)):
         row = trials(make_graph, args.epsilon, seeds, decoder=args.decoder, buffer=args.buffer)
         print(json.dumps({"family": name, "epsilon": args.epsilon, **row}), flush=True)
-        if row["failed"] > row["sampled"] // 100 or row["false"]:
+        if row["failed"] > row["sampled"] // 100 or row["false"] or row["warned"]:
             missed.append(name)
     return f"missed: {', '.join(missed)}" if missed else 0
 

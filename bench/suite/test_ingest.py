@@ -11,6 +11,7 @@ UPDATES = 2**22
 def inserter(sketch, u, v):
     def insert():
         sketch.insert(u, v)
+        assert sketch.nbytes  # which works every update in
         get_backend(sketch.backend).synchronize()
 
     return insert

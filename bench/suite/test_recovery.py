@@ -27,7 +27,7 @@ def test_ten_times_the_vertices(benchmark, record):
 
 
 @pytest.mark.parametrize("n", [4096, 16_384])
-@pytest.mark.parametrize("buffer", [False, True], ids=["tables", "full buffer"])
+@pytest.mark.parametrize("buffer", [False, True], ids=["tables", "rows on demand"])
 def test_peak_memory(benchmark, record, tmp_path, n, buffer):
     """By the arrays that are allocated, and by the command's resident memory, less its own on a small sketch."""
 
@@ -36,7 +36,7 @@ def test_peak_memory(benchmark, record, tmp_path, n, buffer):
         return finish_command(start_command("sparsify", tmp_path / "s", "-o", tmp_path / "h.tsv"))[1]
 
     tables = gs.GraphSketch.cost(n)
-    degree = 0.88 * tables / (8 * n) if buffer else 1100  # the densities that take the most
+    degree = 450 if buffer else 1100  # the densities that take the most
     sketch, interpreter = streamed(gallery.random(n, degree / n), buffer=buffer), peak(streamed(gallery.random(200, 1)))
     assert (sketch.nbytes < tables) == buffer
     tracemalloc.start()

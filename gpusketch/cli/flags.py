@@ -36,7 +36,7 @@ class Reading:
         ),
     ] = None
     columns: Annotated[
-        str | None, Option(metavar="A,B,...", help="The columns in order: source, target, weight, op, time, _.")
+        str | None, Option(metavar="A,B,...", help="The columns in order: source, target, weight, op, event, time, _.")
     ] = None
     delimiter: Annotated[str | None, Option(metavar="C", help="One character, tab or space. Default: detect.")] = None
     header: Annotated[
@@ -88,7 +88,14 @@ class Sizing:
             help="The lightest and heaviest weight (1 1 if unweighted). With --vertices, the input is read once.",
         ),
     ] = None
-    buffer: Annotated[bool, Option(help="Hold edges exactly while that is smaller than the sketch.")] = True
+    floor: Annotated[
+        float | None,
+        Option(metavar="F", help="Sample the edges lighter than F as they arrive. No --weight-range is then needed."),
+    ] = None
+    events: Annotated[
+        bool, Option("--events", help="Pairs may repeat. An event's id is its event column, its time, or its place.")
+    ] = False
+    buffer: Annotated[bool, Option(help="Hold edges exactly wherever that is smaller than the tables.")] = True
     window: Annotated[int | None, Option(metavar="W", help="Only the last W edges count.")] = None
     robust: Annotated[bool, Option("--robust", help="For insertion-only streams that react to the results.")] = False
     k: Annotated[

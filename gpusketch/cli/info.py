@@ -33,17 +33,20 @@ def _hypergraph_facts(path: str, reading: Reading) -> Facts:
 
 def _graph_facts(path: str, reading: Reading) -> Facts:
     from gpusketch.linear.state.sizing import MAX_SKETCH_VERTICES
+    from gpusketch.pipeline.advice import floor_advice
     from gpusketch.pipeline.reader import stream_of
 
     reader = gs.EdgeReader(path, **reading.options())
     can_sketch = 0 < reader.n <= MAX_SKETCH_VERTICES
+    advice = floor_advice(stream_of(reader).source) if can_sketch else None
     return {
         "kind": "graph",
         "vertices": reader.n,
         "updates": stream_of(reader).count_listed(),
         "weight_range": reader.weight_range,
         "sketch_bytes": gs.GraphSketch.cost(reader.n, weight_range=reader.weight_range) if can_sketch else None,
-        "notes": reader.notes,
+        "suggested_floor": advice.floor if advice else None,
+        "notes": reader.notes + ([advice.note] if advice else []),
     }
 
 

@@ -16,6 +16,7 @@ class Code(StrEnum):
     BOTH_WAYS_ADDED = "both-ways-added"
     CHECKPOINT = "checkpoint"
     DECLARED_COUNT = "declared-count"
+    FLOOR_WOULD_SAVE = "floor-would-save"
     HEADER = "header"
     NEGATIVE_WEIGHTS = "negative-weights"
     NUMERIC_NAMES = "numeric-names"

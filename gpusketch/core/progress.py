@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -14,6 +15,24 @@ watcher: ContextVar[Callable[[str, float, float | None], None] | None] = Context
 def tell(stage: str, done: float, total: float | None) -> None:
     if watch := watcher.get():
         watch(stage, done, total)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[logging.LogRecord]]:
+    """What is logged inside this block waits in the list until its end. Clear the list to take that back."""
+    held: list[logging.LogRecord] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
+    log.addFilter(hold)
+    try:
+        yield held
+    finally:
+        log.removeFilter(hold)
+        for record in held:
+            log.handle(record)
 
 
 def steps(stage: str, items: Sequence[Item]) -> Iterator[Item]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpusketch.core.arrays import Floats
-from gpusketch.core.batch import Batch
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import WeightRange, check_weight_range, outside_range
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, either, option
@@ -32,7 +32,7 @@ class Translator:
     weight_range: WeightRange | None
     accepts: Accepts
 
-    def __call__(self, chunk: Chunk) -> Batch:
+    def __call__(self, chunk: Chunk) -> Batch | EventBatch:
         u = self.vertices.positions(chunk.source, chunk.blame)
         v = self.vertices.positions(chunk.target, chunk.blame)
         delta = np.ones(len(u), np.int8) if chunk.delta is None else chunk.delta
@@ -44,6 +44,11 @@ class Translator:
         if not self.accepts.any_weight and (weight is not None or self.weight_range):
             weight = np.where(u == v, 0.0, 1.0 if weight is None else weight)  # a loop's weight does not matter
             self._check_range(weight, chunk.blame)
+        if self.accepts.events and chunk.events:
+            return EventBatch(u, v, delta, weight, chunk.events())
+        if self.accepts.events and (delta < 0).any():
+            cure = f"name the column of ids, as in {option('columns', 'op,source,target,event')}"
+            raise chunk.blame(int(delta.argmin()), f"this deletion does not say which event it deletes; {cure}")
         return Batch(u, v, delta, weight)
 
     def _check_range(self, weight: Floats, blame: Blame) -> None:
@@ -65,8 +70,11 @@ def _first_id(chunk: Chunk | None) -> int:
     return int(isinstance(declared, np.ndarray) and len(declared) > 0 and declared[0] == 1)
 
 
-class GraphFiles(FileSource[Batch]):
-    """It scans the files for their vertices and weights, unless it is told both. A cluster brings its own `scan`."""
+class GraphFiles(FileSource[Batch | EventBatch]):
+    """It scans the files for their vertices and weights, unless it is told both, or `any_weight` will do.
+
+    A cluster brings its own `scan`.
+    """
 
     def __init__(
         self,
@@ -75,6 +83,7 @@ class GraphFiles(FileSource[Batch]):
         vertices: int | None = None,
         names: NameList | None = None,
         weight_range: WeightRange | None = None,
+        any_weight: bool = False,
         scan: Callable[["GraphFiles"], Survey] = _scan,
         **options: object,
     ) -> None:
@@ -85,11 +94,12 @@ class GraphFiles(FileSource[Batch]):
         self._begun: Iterator[Chunk] | None = None  # the only pass, once its start has been looked at
 
         has_vertices = vertices is not None or names is not None
-        head = b"" if has_vertices and stated_range else self.head()
+        knows_weights = any_weight or stated_range is not None
+        head = b"" if has_vertices and knows_weights else self.head()
         declared = zeppelin.declared_vertices(head) if self.options.format in (None, "zeppelin") else 0
         if declared and not has_vertices:
             vertices = declared
-        self.read_once = bool(declared or (has_vertices and (stated_range or self._is_unweighted_pipe(head))))
+        self.read_once = bool(declared or (has_vertices and (knows_weights or self._is_unweighted_pipe(head))))
         if not self.read_once:
             self.spool()
             self.survey = scan(self)
@@ -130,7 +140,7 @@ class GraphFiles(FileSource[Batch]):
     def translator(self, accepts: Accepts) -> Translator:
         return Translator(self._vertices, self.weight_range, accepts)
 
-    def batches(self, accepts: Accepts) -> Iterator[Batch]:
+    def batches(self, accepts: Accepts) -> Iterator[Batch | EventBatch]:
         if self._begun is None and not self.can_rewind:
             raise InputError(f"{self.label} is a pipe, and has been read already")
         chunks = self._begun or self.read("reading", read_chunks)

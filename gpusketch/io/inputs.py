@@ -56,6 +56,9 @@ class FilePart:
     count: int = 1
     pipe: IO[bytes] | None = None  # an open pipe, once its start has been looked at
 
+    def share_of(self, items: int) -> range:
+        return range(items * self.index // self.count, items * (self.index + 1) // self.count)
+
 
 @dataclass(frozen=True)
 class Block:

@@ -49,6 +49,19 @@ def name_hashes(names: Names) -> Words:
     return np.array(values, np.int64).view(np.uint64)[coded.indices.to_numpy()]
 
 
+def event_ids(column: pa.Array, blame: Blame) -> Ints:
+    """Whole numbers and typed times stand for themselves, and any other text for its hash."""
+    if column.null_count:
+        raise blame(column.is_null().index(True).as_py(), "the event has no id; fill it in or remove the row")
+    if pa.types.is_temporal(column.type):
+        column = column.view(pa.int64() if column.type.bit_width == 64 else pa.int32())
+    if pa.types.is_integer(column.type):
+        return column.to_numpy().astype(np.int64)
+    texts = column.cast(pa.string())
+    numbers = plain_integers(texts)
+    return name_hashes(texts).view(np.int64) if numbers is None else numbers
+
+
 class NameSet:
     """The names seen so far, in memory that grows with their number alone."""
 

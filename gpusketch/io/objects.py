@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from gpusketch.backends import get_backend, host_backend
 from gpusketch.backends.updates import check_updates
 from gpusketch.core.arrays import Ints, to_host
-from gpusketch.core.batch import Batch
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
 from gpusketch.core.errors import InputError
 from gpusketch.core.names import NameArray, name_array
@@ -60,7 +60,7 @@ class Arcs(Source[Batch]):
         yield Batch(u, v, delta, weight)
 
 
-class Batches(Source[Batch]):
+class Batches(Source[Batch | EventBatch]):
     """Any iterable of batches."""
 
     label = "the stream"
@@ -71,14 +71,17 @@ class Batches(Source[Batch]):
         self.weight_range = check_weight_range(weight_range)
         self._batches = batches
 
-    def batches(self, accepts: Accepts) -> Iterator[Batch]:
+    def batches(self, accepts: Accepts) -> Iterator[Batch | EventBatch]:
         for batch in self._batches():
-            if not isinstance(batch, tuple) or len(batch) not in (3, 4):
-                raise InputError(f"a stream must yield batches of (u, v, delta[, weight]), not {shown(batch)}")
-            u, v, delta, weight = (*batch, None)[:4]
-            updates = check_updates(host_backend(), self.n, u, v, weight, delta)
+            if not isinstance(batch, tuple) or len(batch) not in (3, 4, 5):
+                raise InputError(f"a stream must yield batches of (u, v, delta[, weight[, event]]), not {shown(batch)}")
+            u, v, delta, weight, event = (*batch, None, None)[:5]
+            if event is not None and not accepts.events:
+                raise InputError("this stream has event ids, which need a GraphSketch that was made with events=True")
+            updates = check_updates(host_backend(), self.n, u, v, weight, delta, event=event)
             delta = np.ones(len(updates.u), np.int8) if updates.delta is None else updates.delta
-            yield Batch(updates.u, updates.v, delta, updates.weight)
+            plain = Batch(updates.u, updates.v, delta, updates.weight)
+            yield plain if updates.event is None else EventBatch(*plain, updates.event.view(np.int64))
 
 
 class WholeHypergraph(Source[HyperedgeBatch]):

@@ -16,7 +16,7 @@ MAX_LINE_BYTES = 2**24
 MAX_NAME_BYTES = 4096
 MAX_DECLARED_VERTICES = 2**26
 
-ROLES = ("source", "target", "weight", "op", "time", "_")
+ROLES = ("source", "target", "weight", "op", "event", "time", "_")
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -77,9 +77,9 @@ class ReadOptions:
 
     def _check_roles(self) -> None:
         count = Counter(check_choice(f"each of {option('columns')}", role, ROLES) for role in self.roles)
-        if count["source"] != 1 or count["target"] != 1 or count["weight"] > 1 or count["op"] > 1:
+        if count["source"] != 1 or count["target"] != 1 or max(count["weight"], count["op"], count["event"]) > 1:
             raise InputError(
-                f"{option('columns')} must name source and target once each, and weight and op at most once"
+                f"{option('columns')} must name source and target once each, and weight, op and event at most once"
             )
 
     @property

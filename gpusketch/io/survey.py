@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusketch.backends import cpu_kernels, host_backend
-from gpusketch.core.arrays import DOUBLE_ONE, Floats, Ints, Words, slices
+from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, DOUBLE_ONE, Floats, Ints, Words, slices
 from gpusketch.core.checks import WeightRange
 from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.io.formats.chunks import Chunk
@@ -67,13 +67,19 @@ class Survey:
     updates: int = 0
     lightest: float = math.inf
     heaviest: float = 0.0
+    octaves: Floats = field(default_factory=lambda: np.zeros(DOUBLE_EXPONENTS))  # weighted edges, by exponent field
 
     def add_arcs(self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> None:
         if not len(a):
             return
         self.balance.add(a, b, weight, delta)
         self.updates += len(a)
-        weights = np.ones(1) if weight is None else weight[(a != b) & (weight > 0)]
+        weights: Floats = np.ones(1)
+        if weight is not None:
+            is_edge = (a != b) & (weight > 0)
+            weights = weight[is_edge]
+            exponents = weights.view(np.int64) >> DOUBLE_MANTISSA_BITS
+            self.octaves += np.bincount(exponents, None if delta is None else delta[is_edge], DOUBLE_EXPONENTS)
         self.lightest = float(weights.min(initial=self.lightest))
         self.heaviest = float(weights.max(initial=self.heaviest))
 
@@ -81,6 +87,7 @@ class Survey:
         self.names.merge(other.names)
         self.balance.merge(other.balance)
         self.updates += other.updates
+        self.octaves += other.octaves
         self.lightest = min(self.lightest, other.lightest)
         self.heaviest = max(self.heaviest, other.heaviest)
 

@@ -9,7 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gpusketch.core.batch import Batch
+import numpy as np
+
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option, without_repeats
 from gpusketch.io.source import Source
@@ -25,27 +27,39 @@ class Pass:
 
     counts_once: bool
     watches: bool  # for whether the edges are listed both ways
+    numbers_events: bool  # by their places, where the input gives no ids
     balance: ArcBalance = field(default_factory=ArcBalance)
     listed: int = 0
+    next_place: int = 0
+    has_deletions: bool = False
 
-    def see(self, batch: Batch) -> Batch:
+    def see(self, batch: Batch | EventBatch) -> Batch | EventBatch:
         self.listed += len(batch.u)
+        self.has_deletions = self.has_deletions or bool(batch.delta.min(initial=1) < 0)
         if self.watches:
             self.balance.add(batch.u, batch.v, batch.weight, batch.delta)
-        return batch
+        return self._numbered(batch) if self.numbers_events and isinstance(batch, Batch) else batch
 
-    def apply(self, batch: Batch) -> Batch:
+    def _numbered(self, batch: Batch) -> EventBatch:
+        if (batch.delta < 0).any():
+            raise InputError("a deletion must say which event it deletes; yield (u, v, delta, weight, event)")
+        places = np.arange(self.next_place, self.next_place + len(batch.u))
+        self.next_place += len(places)
+        return EventBatch(*batch, places)
+
+    def apply(self, batch: Batch | EventBatch) -> Batch | EventBatch:
         """Of an edge's two listings, the one from its lower end counts."""
         if not self.counts_once:
             return batch
         forward = batch.u <= batch.v
-        weight = None if batch.weight is None else batch.weight[forward]
-        return Batch(batch.u[forward], batch.v[forward], batch.delta[forward], weight)
+        columns: list[Any] = [None if column is None else column[forward] for column in batch]
+        return type(batch)(*columns)
 
     def merged(self, other: "Pass") -> "Pass":
         balance = replace(self.balance)
         balance.merge(other.balance)
-        return replace(self, balance=balance, listed=self.listed + other.listed)
+        has_deletions = self.has_deletions or other.has_deletions
+        return replace(self, balance=balance, listed=self.listed + other.listed, has_deletions=has_deletions)
 
 
 class Stream:
@@ -56,6 +70,8 @@ class Stream:
         self.counts_once = source.both_ways == "once"
         self.doubled = False
         self.listed: int | None = None  # the updates of the last whole pass
+        self.has_deletions = False  # in that pass
+        self.ignores_ids = False  # events are then told apart by their places, whatever the input calls them
         self._rule_is_an_option = rule_is_an_option
         self._may_decide = source.both_ways == "auto"
         if source.survey:
@@ -101,12 +117,17 @@ class Stream:
         if counts_once and not self.counts_once:
             self.count_once()
 
-    def start_pass(self) -> Pass:
-        return Pass(self.counts_once, watches=self.source.survey is None and self.source.both_ways != "add")
+    def asked_of_source(self, accepts: Accepts) -> Accepts:
+        return accepts._replace(events=False) if self.ignores_ids else accepts
+
+    def start_pass(self, accepts: Accepts) -> Pass:
+        watches = self.source.survey is None and self.source.both_ways != "add"
+        return Pass(self.counts_once, watches, numbers_events=accepts.events)
 
     def end_pass(self, finished: Pass) -> None:
         self._check(finished.balance)
         self.listed = finished.listed
+        self.has_deletions = finished.has_deletions
         self.doubled = not finished.counts_once and finished.balance.both_ways
 
     def count_listed(self) -> int:
@@ -122,9 +143,9 @@ class Stream:
         if self.source.items != "edges":
             yield from self.source.batches(accepts)
             return
-        this_pass = self.start_pass()
-        batches = map(this_pass.see, self.source.batches(accepts))
-        held: deque[Batch] = deque()
+        this_pass = self.start_pass(accepts)
+        batches = map(this_pass.see, self.source.batches(self.asked_of_source(accepts)))
+        held: deque[Batch | EventBatch] = deque()
         while self._may_decide and (len(held) < 2 or this_pass.listed <= HELD_UPDATES):
             batch = next(batches, None)
             if batch is None:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.batch import Batch, RowBatch
+from gpusketch.core.batch import Batch, EventBatch, RowBatch
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.messages import Code, Message, either, option
@@ -35,7 +35,7 @@ class Progress(NamedTuple):
     digest: int = 0  # a checksum of them
     done: bool = False
 
-    def after(self, batch: Batch | RowBatch | HyperedgeBatch) -> "Progress":
+    def after(self, batch: Batch | EventBatch | RowBatch | HyperedgeBatch) -> "Progress":
         columns: Iterable[np.ndarray | None]
         if isinstance(batch, HyperedgeBatch):
             columns = (batch.has_energy, batch.hyperedges.offsets, batch.hyperedges.members, batch.hyperedges.weight)

@@ -2,9 +2,10 @@
 
 import copy
 import functools
+import itertools
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from gpusketch.core.errors import GpusketchError, InputError
 from gpusketch.core.messages import Message, without_repeats, wording, wording_for_command
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 _SPLIT_FROM_BYTES = 2**20  # a smaller file is read in less time than a task takes to start
 
 Result = TypeVar("Result")
+Share: TypeAlias = dict[int, FilePart]  # one worker's parts, by their order in the stream
 
 
 class _Shard(NamedTuple):
@@ -51,9 +53,9 @@ class _Shard(NamedTuple):
 class _Scanning:
     options: ReadOptions
 
-    def read(self, parts: list[FilePart]) -> Survey:
+    def read(self, parts: Share) -> Survey:
         survey = Survey()
-        for part in parts:
+        for part in parts.values():
             with opened(part, self.options) as file:
                 survey.merge(survey_chunks(read_chunks(file)))
         return survey
@@ -66,6 +68,25 @@ class _Scanning:
 
 
 @dataclass(frozen=True)
+class _Counting:
+    """How many updates of each part need their places for ids."""
+
+    options: ReadOptions
+    ignores_ids: bool
+
+    def read(self, parts: Share) -> dict[int, int]:
+        counts = {}
+        for order, part in parts.items():
+            with opened(part, self.options) as file:
+                chunks = itertools.takewhile(lambda chunk: self.ignores_ids or not chunk.events, read_chunks(file))
+                counts[order] = sum(len(chunk.source) for chunk in chunks)
+        return counts
+
+    def add(self, first: dict[int, int], second: dict[int, int]) -> dict[int, int]:
+        return first | second
+
+
+@dataclass(frozen=True)
 class _Sketching:
     options: ReadOptions
     translate: Translator
@@ -73,13 +94,15 @@ class _Sketching:
     kind: type[Summary]
     settings: State
     backend: str
+    first_places: dict[int, int]  # of each part, if events are numbered
 
-    def read(self, parts: list[FilePart]) -> _Shard:
+    def read(self, parts: Share) -> _Shard:
         summary = make_summary(self.kind, self.settings, self.backend)
         prepare(summary, self.translate.vertices.n, None)
         reading = copy.deepcopy(self.reading)
         notes = []
-        for part in parts:
+        for order, part in parts.items():
+            reading.next_place = self.first_places.get(order, 0)
             with opened(part, self.options) as file:
                 for chunk in read_chunks(file):
                     feed(summary, reading.apply(reading.see(self.translate(chunk))))
@@ -97,12 +120,12 @@ class _Sketching:
 class _Task(Protocol[Result]):
     """Neither method changes an argument, so Dask may run it again after losing a worker."""
 
-    def read(self, parts: list[FilePart]) -> Result: ...
+    def read(self, parts: Share) -> Result: ...
 
     def add(self, first: Result, second: Result) -> Result: ...
 
 
-def _read_on_worker(task: _Task[Result], parts: list[FilePart], for_command: bool) -> Result:
+def _read_on_worker(task: _Task[Result], parts: Share, for_command: bool) -> Result:
     with wording(for_command=for_command):
         return task.read(parts)
 
@@ -114,17 +137,18 @@ class Cluster:
         self._client = client
         self._backend = backend
 
-    def _shares(self, files: GraphFiles) -> list[list[FilePart]]:
+    def _shares(self, files: GraphFiles) -> list[Share]:
         """Work for each worker: a range of every large file, and some of the small ones."""
         workers = max(len(self._client.nthreads()), 1)
-        shares: list[list[FilePart]] = [[] for _ in range(workers)]
+        shares: list[Share] = [{} for _ in range(workers)]
         for at, whole in enumerate(files.parts):
             if is_pipe(whole.path) or os.path.isdir(whole.path):
                 raise InputError(f"workers cannot share {whole.label}; give them files")
             is_large = os.path.isfile(whole.path) and os.path.getsize(whole.path) >= _SPLIT_FROM_BYTES
             count = workers if is_large else 1
             for index in range(count):
-                shares[(at + index) % workers].append(FilePart(os.path.abspath(whole.path), whole.label, index, count))
+                part = FilePart(os.path.abspath(whole.path), whole.label, index, count)
+                shares[(at + index) % workers][at * workers + index] = part
         return [share for share in shares if share]
 
     def _run(self, stage: str, files: GraphFiles, task: _Task[Result]) -> Result:
@@ -149,6 +173,11 @@ class Cluster:
     def survey(self, files: GraphFiles) -> Survey:
         return self._run("scanning on workers", files, _Scanning(files.options))
 
+    def _first_places(self, files: GraphFiles, ignores_ids: bool) -> dict[int, int]:
+        counts = self._run("counting on workers", files, _Counting(files.options, ignores_ids))
+        in_order = sorted(counts)
+        return dict(zip(in_order, itertools.accumulate(map(counts.__getitem__, in_order), initial=0), strict=False))
+
     def feed(self, stream: Stream, template: SummaryT) -> SummaryT:
         """A summary like the empty one given, of the whole stream."""
         files = stream.source
@@ -157,8 +186,10 @@ class Cluster:
             raise InputError(f"workers read only the files of graphs, and not {files.label}")
         if not hasattr(template, "merge"):
             raise InputError(f"a {kind.__name__} depends on the order of the stream, so workers cannot share it")
-        translate = files.translator(accepts(template))
-        task = _Sketching(files.options, translate, stream.start_pass(), kind, settings_of(template), self._backend)
+        translate = files.translator(stream.asked_of_source(accepts(template)))
+        reading = stream.start_pass(accepts(template))
+        places = self._first_places(files, stream.ignores_ids) if reading.numbers_events else {}
+        task = _Sketching(files.options, translate, reading, kind, settings_of(template), self._backend, places)
         total = self._run("sketching on workers", files, task)
         stream.end_pass(total.reading)
         files.notes = without_repeats(files.notes + total.notes)

@@ -11,9 +11,12 @@ from gpusketch.backends import get_backend
 from gpusketch.core.checks import DEFAULT_EPSILON, check_choice, check_epsilon, check_max_edges
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option
+from gpusketch.core.progress import held_warnings
 from gpusketch.io.formats.detect import is_hypergraph_file
 from gpusketch.io.options import ReadOptions
+from gpusketch.linear.decode.contents import AbsentEdgeError
 from gpusketch.linear.graph import GraphSketch
+from gpusketch.pipeline.advice import EVENTS_CHOSEN, floor_advice, suffered_from_repeats
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.cluster import Cluster
 from gpusketch.pipeline.methods import IN_MEMORY, methods_for, names_of_method
@@ -99,9 +102,19 @@ class Job:
         """Those that the method is made with."""
         arguments = _arguments_of(self.method.kind)
         own = {name: value for name, value in self.settings.items() if name in arguments}
-        return {name: value for name, value in own.items() if name not in ("method", "weight_range")} | dict(
-            self.method.fixed
-        )
+        own = {name: value for name, value in own.items() if name not in ("method", "weight_range")}
+        if self._takes_any_weight:  # a scanned range would keep it from merging with other runs
+            own["weight_range"] = self.settings.get("weight_range")
+        return own | dict(self.method.fixed)
+
+    @property
+    def _takes_any_weight(self) -> bool:
+        return "floor" in self.settings and "memory" not in self.settings
+
+    @property
+    def _is_plain_sketch(self) -> bool:
+        """Whether events and a floor would go with it."""
+        return self.method.name == "sketch" and not {"weight_classes", "sampling_bits"} & set(self.settings)
 
     def _saved_summary(self) -> Summary:
         summary = summarise(self.inputs, backend=self.backend)
@@ -148,17 +161,51 @@ class Job:
             raise InputError(
                 f"{option('method', self.method.name)} works on a whole graph in memory, so only `sparsify` offers it"
             )
+        return self._summarised(self._stream(client), client, self._own_settings(), saving)
+
+    def _stream(self, client: object) -> Stream:
         options = self.reading | {"weight_range": self.settings.get("weight_range")}
+        if self._takes_any_weight:
+            options["any_weight"] = True
         cluster = None if client is None else Cluster(client, self.backend)
-        stream = Stream(open_source(self.inputs, options, cluster=cluster, hypergraph=self.is_hypergraph))
-        settings = self._own_settings()
+        return Stream(open_source(self.inputs, options, cluster=cluster, hypergraph=self.is_hypergraph))
+
+    def _summarised(self, stream: Stream, client: Any, settings: dict[str, Any], saving: dict[str, Any]) -> Summary:
         if saving and self.max_edges and "max_edges" not in settings:
             text = f"{option('max_edges')} is not saved with a linear sketch; give it to sparsify"
             stream.note(Message(Code.UNUSED_OPTION, text))
         make = functools.partial(construct, self.method.kind, **settings)
-        return summarise(reader_of(stream), make, backend=self.backend, client=client, **saving)
+        summary = summarise(reader_of(stream), make, backend=self.backend, client=client, **saving)
+        if self._is_plain_sketch and isinstance(summary, GraphSketch) and summary.floor is None:
+            advice = floor_advice(stream.source, summary.epsilon, self.settings.get("buffer", True))
+            origin_of(summary).notes += [advice.note] if advice else []
+        return summary
+
+    def _sparsifier_of_any_repeats(self, client: object) -> Sparsifier | Hypergraph:
+        """Only recovery shows whether repeats did harm. If so, the input is read again, as events."""
+        stream = self._stream(client)
+        settings = self._own_settings()
+
+        def can_number_events() -> bool:
+            return stream.source.can_rewind and not stream.has_deletions
+
+        with held_warnings() as warnings:
+            try:
+                result = result_of(self._summarised(stream, client, settings, {}), self.max_edges)
+                if not (suffered_from_repeats(result.report, self.max_edges) and can_number_events()):
+                    return result
+                del result
+            except AbsentEdgeError:  # with no deletions, a count has wrapped
+                if not can_number_events():
+                    raise
+            warnings.clear()
+        stream.ignores_ids = True
+        stream.note(EVENTS_CHOSEN)
+        return result_of(self._summarised(stream, client, settings | {"events": True}, {}), self.max_edges)
 
     def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
+        if self._is_plain_sketch and not self.is_saved and "events" not in self.settings:
+            return self._sparsifier_of_any_repeats(client)
         if self.method.group != IN_MEMORY or self.is_saved:
             return result_of(self.summary(client), self.max_edges)
         if client is not None:

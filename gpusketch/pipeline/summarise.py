@@ -151,7 +151,7 @@ def _refuse_given(what: str, **arguments: object) -> None:
 def construct(kind: Callable[..., SummaryT], reader: EdgeReader, **settings: object) -> SummaryT:
     """An empty summary of this class, sized for the reader."""
     if "weight_range" in inspect.signature(kind).parameters:
-        settings["weight_range"] = reader.weight_range
+        settings.setdefault("weight_range", reader.weight_range)
     return kind(reader.n, **settings)
 
 

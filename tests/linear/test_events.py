@@ -8,7 +8,7 @@ from gpusketch import gallery
 from tests.support import honesty
 from tests.support.families import false_edges
 from tests.support.oracles import dense_error
-from tests.support.real import contact_map, contacts
+from tests.support.real import contact_map, contact_sketch
 from tests.support.seeds import seeded
 
 
@@ -43,9 +43,7 @@ def test_counts_that_wrap_do_no_harm(stream, seed):
 
 def test_a_twentieth_of_the_yeast_contacts(data, backend):
     g = contact_map(data, share=1 / 20)
-    sketch = gs.GraphSketch(g.n, events=True, backend=backend)
-    for u, v, event in contacts(g, seed=0):
-        sketch.insert(u, v, event=event)
+    sketch = contact_sketch(g, backend=backend)
     assert_good(g, sketch.sparsify())
     assert sketch.nbytes < 5000 * g.n
 

@@ -46,8 +46,12 @@ def wait_for_a_checkpoint(process, output):
         time.sleep(0.002)
 
 
-@pytest.mark.parametrize("flags", [(), ("--no-buffer",)])
-def test_kills_at_random_moments(stream, tmp_path, flags):
+@pytest.mark.parametrize("flags", [(), ("--no-buffer",), ("--floor", "2"), ("--events",)])
+def test_kills_at_random_moments(stream, tmp_path_factory, tmp_path, flags):
+    if "--events" in flags:  # they are numbered by their places
+        insertions = stream.read_text().replace("-", "+")
+        stream = tmp_path_factory.mktemp("events") / "stream.txt"
+        stream.write_text(insertions)
     assert start(stream, tmp_path / "straight", *flags).communicate()[1] == ""
     output, pause, kills = tmp_path / "killed", random.Random(0), 0
     for _ in range(3):
@@ -176,6 +180,23 @@ def test_ranges_of_each_splittable_format_and_insertion_summaries(client, tmp_pa
         file.write("1,2,heavy\n")
     with pytest.raises(ValueError, match=f"line {len(g.u) + 2}:"):
         distributed.sketch_files(tmp_path / "g.csv", client)
+
+
+@pytest.mark.parametrize("options", [{}, {"events": True}, {"floor": 0.5}, {"events": True, "floor": 0.5}], ids=str)
+def test_workers_give_the_sketch_of_one_run(client, tmp_path, monkeypatch, options):
+    """Events take their places in the whole stream, not in a worker's share."""
+    monkeypatch.setattr(cluster, "_SPLIT_FROM_BYTES", 0)
+    table = gs.gallery.geometric(500, 0.5).graph().to_pandas()
+    table.to_parquet(tmp_path / "a.parquet", row_group_size=10_000)
+    table.to_csv(tmp_path / "b.csv", index=False)
+    table.assign(time=5).to_csv(tmp_path / "c.csv", index=False)
+    paths = [tmp_path / name for name in ("a.parquet", "c.csv", "b.csv", "b.csv")]
+
+    def make(reader):
+        return gs.GraphSketch(reader.n, 0.9, weight_range=reader.weight_range, **options)
+
+    shared = gs.summarise(paths, make, client=client)
+    assert shared == gs.summarise(paths, make) and shared._store.tables
 
 
 def test_the_command_joins_and_starts_clusters(cli, client, stream):

@@ -8,10 +8,12 @@ from tests.support.judge import two_sided_error
 
 def trials(make_graph, epsilon, seeds, **options):
     """Sketch one graph for each seed, with densities spread over an octave."""
-    errors, false, warned, sampled, buffered, kept, last = [], 0, 0, 0, 0, 0.0, None
+    errors, false, warned, sampled, buffered, mixed, kept, last = [], 0, 0, 0, 0, 0, 0.0, None
     for at, seed in enumerate(seeds):
         g = make_graph(at / len(seeds), seed)
-        h = sketch_of(g, epsilon=epsilon, seed=seed, **options).sparsify()
+        sketch = sketch_of(g, epsilon=epsilon, seed=seed, **options)
+        h = sketch.sparsify()
+        mixed += bool(sketch._store.tables and len(sketch._store.listed))
         repeat = last is not None and g is last[0] and all(map(np.array_equal, (h.u, h.v, h.weight), last[1:]))
         errors.append(errors[-1] if repeat else two_sided_error(g, h))  # a sparse graph comes back alike each time
         last = (g, h.u, h.v, h.weight)
@@ -22,6 +24,5 @@ def trials(make_graph, epsilon, seeds, **options):
         kept = max(kept, len(h.u) * epsilon**2 / g.n)
     failed = sum(error > epsilon for error in errors)
     figures = {"median": np.median(errors), "worst": max(errors), "kept": kept}
-    return {"failed": failed, "false": false, "warned": warned, "sampled": sampled, "buffered": buffered} | {
-        k: round(float(x), 3) for k, x in figures.items()
-    }
+    counts = {"failed": failed, "false": false, "warned": warned, "sampled": sampled, "buffered": buffered}
+    return counts | {"mixed": mixed} | {name: round(float(x), 3) for name, x in figures.items()}

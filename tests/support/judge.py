@@ -21,16 +21,23 @@ def _grounded(g, free):
 
 
 def two_sided_error(g, h):
-    """Lanczos iteration on C⁻¹ L_H C⁻ᵀ, for the dense Cholesky factor C of L_G with each component grounded."""
+    return judge_of(g)(h)
+
+
+def judge_of(g):
+    """A function from a sparsifier to its error."""
     component = scipy.sparse.csgraph.connected_components(scipy.sparse.coo_array((g.weight, (g.u, g.v)), (g.n, g.n)))[1]
-    if (component[h.u] != component[h.v]).any():
-        return np.inf
     free = np.ones(g.n, bool)
     free[np.unique(component, return_index=True)[1]] = False
     factor, failure = lapack.dpotrf(_grounded(g, free), lower=True, overwrite_a=True, clean=False)
     assert not failure, "the weights span too wide a range for this judge"
-    half = scipy.sparse.csr_array((h.weight, (h.u, h.v)), (g.n, g.n))
-    degrees, potential = half.sum(axis=0) + half.sum(axis=1), np.zeros(g.n)
+    return lambda h: np.inf if (component[h.u] != component[h.v]).any() else _largest_gap(factor, free, h)
+
+
+def _largest_gap(factor, free, h):
+    """Lanczos iteration on C⁻¹ L_H C⁻ᵀ, for the dense Cholesky factor C of L_G with each component grounded."""
+    half = scipy.sparse.csr_array((h.weight, (h.u, h.v)), (h.n, h.n))
+    degrees, potential = half.sum(axis=0) + half.sum(axis=1), np.zeros(h.n)
 
     def ratio(vector):
         potential[free] = blas.dtrsv(factor, vector, lower=True, trans=1)

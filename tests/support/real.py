@@ -1,10 +1,15 @@
 """Two real inputs that a plain sketch does not pay on: similarities between pictures, and repeated contacts."""
 
+import functools
+
 import numpy as np
 
 import gpusketch as gs
+from gpusketch.core.arrays import slices
 
 GAMMA = 0.1
+FLOOR = 1e-3
+BATCH = 2**21
 
 
 def fashion_graph(data, count):
@@ -23,10 +28,23 @@ def contact_map(data, share=1.0):
     return gs.Sparsifier(int(v.max()) + 1, u, v, np.random.default_rng(0).binomial(count, share))
 
 
-def contacts(g, seed, batch=2**21):
-    """One event for each unit of weight, in random order, as batches of (u, v, id)."""
+@functools.lru_cache(1)
+def contacts(g):
+    """The ends of one event for each unit of weight, in a random order."""
     pair = np.repeat(np.arange(len(g.u), dtype=np.int32), g.weight.astype(np.int64))
-    np.random.default_rng(seed).shuffle(pair)
-    for start in range(0, len(pair), batch):
-        part = pair[start : start + batch]
-        yield g.u[part], g.v[part], np.arange(start, start + len(part))
+    np.random.default_rng(0).shuffle(pair)
+    return g.u.astype(np.int32)[pair], g.v.astype(np.int32)[pair]
+
+
+def contact_sketch(g, **options):
+    sketch, (u, v) = gs.GraphSketch(g.n, events=True, **options), contacts(g)
+    for part in slices(len(u), BATCH):
+        sketch.insert(u[part], v[part], event=np.arange(part.start, part.stop))
+    return sketch
+
+
+def kernel_sketch(g, floor=FLOOR, **options):
+    sketch = gs.GraphSketch(g.n, floor=floor, **options)
+    for part in slices(len(g.u), BATCH):
+        sketch.insert(g.u[part], g.v[part], g.weight[part])
+    return sketch

@@ -1,5 +1,6 @@
 """What a format's reader yields: a part of a file, with the vertices still under the file's own names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -28,6 +29,7 @@ class Chunk:
     delta: Ints | None = None
     declared: Names = field(default_factory=_no_names)  # vertices that exist even if they have no edge
     is_matrix: bool = False
+    events: Callable[[], Ints] | None = None  # their ids. Most summaries need none, so they are read on demand
 
     @classmethod
     def declaring(cls, file: Input, names: Names) -> Self:

@@ -1,12 +1,15 @@
 """What the binary formats share: columns that have types of their own."""
 
+import functools
+
 import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.messages import option
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.inputs import Input
-from gpusketch.io.text.dialect import UNKNOWN, header_roles, looks_like_times, places_of
+from gpusketch.io.names import event_ids
+from gpusketch.io.text.dialect import UNKNOWN, header_roles, id_place, looks_like_times, places_of
 from gpusketch.io.text.fields import Blame, Names, Numbers, parse_names, parse_ops
 
 RECORDS = 2**21  # read at once: some tens of megabytes
@@ -44,14 +47,15 @@ def typed_places(file: Input, titles: list[str], third: list[object]) -> dict[st
     if not roles or len(roles) > len(titles):
         problem = f"cannot tell what its {len(titles)} columns are ({', '.join(titles[:8])})"
         raise file.error(f"{problem}; name them with {option('columns')}")
-    return places_of(roles)
+    ids_at = id_place(roles)
+    return places_of(roles) | ({} if ids_at is None else {"event": ids_at})
 
 
 def typed_chunk(file: Input, columns: dict[str, pa.Array], start: int) -> Chunk:
     """From a column for each role. `start` is the number of rows before these."""
     blame = blame_counting(file, "row", start)
     for role, column in columns.items():
-        if column.null_count:
+        if column.null_count and role != "event":
             raise blame(column.is_null().index(True).as_py(), f"the {role} is missing")
     chunk = Chunk(typed_names(file, columns["source"], blame), typed_names(file, columns["target"], blame), blame)
     weight = columns.get("weight")
@@ -61,4 +65,6 @@ def typed_chunk(file: Input, columns: dict[str, pa.Array], start: int) -> Chunk:
         chunk.weight = Numbers(file).parse(weight.cast(pa.string()), blame)
     if "op" in columns:
         chunk.delta = parse_ops(columns["op"].cast(pa.string()), blame)
+    if "event" in columns:
+        chunk.events = functools.partial(event_ids, columns["event"], blame)
     return chunk

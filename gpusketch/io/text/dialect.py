@@ -29,6 +29,7 @@ OWN_MARK = "# gpusketch"  # the first line of a .tsv output, which settles every
 UNKNOWN = "?"
 SKIPPED = "_"
 READ_ROLES = ("source", "target", "weight", "op")
+ID_ROLES = ("event", "time")  # the first that a file has gives its events' ids
 # Where two titles claim a role, the one that stands earlier here gets it.
 _SYNONYMS = {
     "source": "source src from u i node1 nodea id1 vertex1 start startid head sourceid sourcenode fromnode "
@@ -37,8 +38,9 @@ _SYNONYMS = {
     "toid destination receiver recipient col column",
     "weight": "weight w wt weights edgeweight value count capacity strength similarity conductance score",
     "op": "op operation action delta change",
-    SKIPPED: "id index idx key edgeid rowid type label name time timestamp ts date datetime year unnamed0 note "
-    "notes comment",
+    "event": "event eventid",
+    "time": "time timestamp ts datetime date",
+    SKIPPED: "id index idx key edgeid rowid type label name year unnamed0 note notes comment",
 }
 _ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
 _SPACED_NUMBERS = re.compile(r"-?\d+[ \t]+-?\d+(\s|$)|\S+\s\S+\s\d+$")
@@ -101,7 +103,7 @@ def header_roles(titles: list[str]) -> list[str] | None:
     """A role for each column; None unless the titles name a source and a target."""
     words = [re.sub(r"\(.*\)|[\W_]", "", title[:MAX_TITLE_LENGTH].lower()) for title in titles]
     roles = [_ROLE_OF.get(word, UNKNOWN) if word else SKIPPED for word in words]
-    for role in READ_ROLES:
+    for role in (*READ_ROLES, *ID_ROLES):
         preference = _SYNONYMS[role].split()
         claims = sorted((preference.index(words[at]), at) for at in range(len(roles)) if roles[at] == role)
         for _, loser in claims[1:]:
@@ -112,6 +114,10 @@ def header_roles(titles: list[str]) -> list[str] | None:
 def places_of(roles: Sequence[str]) -> dict[str, int]:
     """The column of each role that is read."""
     return {role: index for index, role in enumerate(roles) if role in READ_ROLES}
+
+
+def id_place(roles: Sequence[str]) -> int | None:
+    return next((roles.index(role) for role in ID_ROLES if role in roles), None)
 
 
 def _cut(text: str, delimiter: str, comments: str) -> Dialect:
@@ -237,6 +243,8 @@ def _roles_by_position(file: Input, dialect: Dialect) -> list[str]:
         )
     for k, role in zip(used, ("source", "target", "weight"), strict=False):
         roles[k] = role
+    if len(used) > 3 and looks_like_times(dialect.column(used[3])):
+        roles[used[3]] = "time"
     return roles
 
 

@@ -1,1 +1,1 @@
-"""What a linear sketch stores: a buffer of edges, or tables and counters."""
+"""What a linear sketch stores: a list of edges, and rows of tables and counters."""

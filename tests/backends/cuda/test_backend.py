@@ -106,6 +106,54 @@ def test_running_out_of_device_memory_at_any_point_spares_the_sketch(stand_in, b
     assert failures > 20
 
 
+NEW_OPTIONS = [{}, {"events": True}, {"floor": 1.5}]
+
+
+def core_updates(stand_in, sketch, seed=0):
+    """On the device: enough for a core of 250 vertices to get rows, in a graph of 400."""
+    rng = np.random.default_rng(seed)
+    g = gallery.blocks([250, 150], 1, 0, 20).graph()
+    kept = (g.u < 250) | (rng.random(len(g.u)) < 0.2)
+    g = gs.Sparsifier(g.n, g.u[kept], g.v[kept])
+    g.weight = rng.uniform(0.9, 1.9, len(g.u)) if sketch.floor else g.weight
+    columns = (g.u, g.v, g.weight, np.arange(len(g.u)) if sketch.events else None)
+    return g, columns, [None if column is None else stand_in.asarray(column) for column in columns]
+
+
+@pytest.mark.parametrize("options", NEW_OPTIONS, ids=str)
+def test_lists_and_rows_stay_on_the_device(stand_in, options):
+    device, host = (gs.GraphSketch(400, 0.9, backend=name, **options) for name in ("cuda", "numpy"))
+    g, columns, on_device = core_updates(stand_in, host)
+    ledger.downloads.clear()
+    device.insert(*on_device)
+    h = device.sparsify()
+    assert sorted(ledger.downloads)[-4] <= 8 * 2048  # but for the result: scalars, and a count for each octave
+    assert len(device._store.listed) and not device._store.tables.is_full
+    host.insert(*columns)
+    assert device == host and dense_error(g, h) < 0.9 and not false_edges(g, h) and not h.report.warnings
+
+
+@pytest.mark.parametrize("options", NEW_OPTIONS, ids=str)
+def test_running_out_of_memory_while_rows_are_made_or_filled_changes_nothing(stand_in, options):
+    sketch = gs.GraphSketch(400, 0.9, backend="cuda", **options)
+    _, _, on_device = core_updates(stand_in, sketch)
+    other, failures = sketch.copy(), 0
+    other.insert(*on_device)
+    for action in (lambda: sketch.insert(*on_device), lambda: sketch.merge(other), lambda: sketch.delete(*on_device)):
+        before = sketch.copy()
+        for allocations in itertools.count(0, 7):
+            ledger.fail_after = allocations
+            try:
+                action()
+                break
+            except gs.OutOfMemoryError:
+                failures += 1
+            finally:
+                ledger.fail_after = None
+            assert sketch == before and sketch.updates == before.updates
+    assert failures > 20 and sketch._store.tables
+
+
 def test_sizes_follow_the_free_device_memory(stand_in):
     backend = get_backend("cuda")
     roomy, ledger.capacity = backend.tile_items(32), ledger.used + 2**24

@@ -1,5 +1,6 @@
 """Edge lists and streams in text, with any delimiter. They are written as TSV."""
 
+import functools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,10 +10,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpusketch.core.arrays import Ints
 from gpusketch.core.messages import option
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.inputs import Block, Input
-from gpusketch.io.text.dialect import OWN_MARK, assign_roles, places_of, sniff
+from gpusketch.io.names import event_ids
+from gpusketch.io.text.dialect import OWN_MARK, assign_roles, id_place, places_of, sniff
 from gpusketch.io.text.fields import (
     Blame,
     Names,
@@ -51,11 +54,17 @@ def _refuse_tags(targets: Names, blame: Blame) -> None:
         raise blame(int(is_tag.argmax()), f"{problem}; give {option('comments', '')} if none is a comment")
 
 
+def _event_ids(file: Input, rows: Rows, place: int) -> Ints:
+    check_widths(file, rows, place + 1, None, "every event needs its id")
+    return event_ids(rows.column(place), blame_lines(file, rows.lines))
+
+
 def read(file: Input) -> Iterator[Chunk]:
     if file.part.index and not _can_split(file):
         return
     dialect = assign_roles(file, sniff(file))
     place = places_of(dialect.roles)
+    ids_at = id_place(dialect.roles)
     has_ops = "op" in place
     splitter = replace(dialect.splitter, signed=dialect.splitter.signed and not has_ops, integers=not has_ops)
     numbers = Numbers(file, splitter.delimiter)
@@ -79,6 +88,8 @@ def read(file: Input) -> Iterator[Chunk]:
         if "weight" in place:
             chunk.weight = numbers.parse(rows.column(place["weight"]), blame)
         chunk.delta = parse_ops(rows.column(place["op"]), blame) if has_ops else rows.signs
+        if ids_at is not None:
+            chunk.events = functools.partial(_event_ids, file, rows, ids_at)
         yield chunk
 
 

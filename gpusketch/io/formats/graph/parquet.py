@@ -30,7 +30,7 @@ def read(file: Input) -> Iterator[Chunk]:
     title_of = {role: titles[index] for role, index in place.items()}
 
     group_starts = offsets_of(np.array([table.metadata.row_group(k).num_rows for k in range(table.num_row_groups)]))
-    for group in range(file.part.index, table.num_row_groups, file.part.count):
+    for group in file.part.share_of(table.num_row_groups):
         done = int(group_starts[group])
         for batch in table.iter_batches(ROWS_AT_ONCE, [group], list(title_of.values())):
             yield typed_chunk(file, {role: batch.column(title) for role, title in title_of.items()}, done)

@@ -56,7 +56,7 @@ def _own_records(file: Input, declared: int) -> range:
     if not file.is_plain:
         return range(0 if part.index else declared)
     check_found(file, "updates", declared, (os.path.getsize(part.path) - HEADER.size) // RECORD.itemsize)
-    own = range(declared * part.index // part.count, declared * (part.index + 1) // part.count)
+    own = part.share_of(declared)
     file.seek(HEADER.size + own.start * RECORD.itemsize)
     return own
 
