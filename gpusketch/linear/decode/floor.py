@@ -108,14 +108,15 @@ class FloorCheck:
         xp = backend.xp
         negligible = NEGLIGIBLE_LEVERAGE * self._epsilon
         local = reciprocal(backend, sample.degrees(sample.known) + sample.missing)
-        matters = self._degrees * local > negligible
+        at_stake = xp.maximum(self._degrees, self._kept)  # what could be lost, or what a lucky draw has added
+        matters = at_stake * local > negligible
         excess = matters * local * (self._floor * OWN_RATE / self._epsilon**2)
         worst, vertex = float(excess.max()), int(excess.argmax())
 
         ends = xp.flatnonzero(self._degrees > 0).astype(np.int32)
         far_end, remote = _furthest(resistances, ends, xp)
         far_excess = remote * self._floor * EDGES_PER_VERTEX / self._epsilon**2
-        if far_excess > worst and remote * float(self._degrees.sum()) / 2 > negligible:
+        if far_excess > worst and remote * float(at_stake.sum()) / 2 > negligible:
             worst, vertex = far_excess, far_end
         if worst > 1:
             self._warn(f"vertex {name_of(vertex, self._names)} hangs on too little weight above it", 1 / worst)

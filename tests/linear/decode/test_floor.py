@@ -10,7 +10,7 @@ from gpusketch import gallery
 from tests.support import exact
 from tests.support.families import false_edges
 from tests.support.oracles import dense_error
-from tests.support.real import fashion_graph
+from tests.support.real import fashion_graph, kernel_sketch
 from tests.support.seeds import seeded
 
 
@@ -109,3 +109,12 @@ def test_deleting_an_absent_faint_edge_is_reported():
 def test_refusals(call, message):
     with pytest.raises(gs.InputError, match=message):
         call()
+
+
+def test_bridges_that_a_lucky_draw_made_heavy_are_reported():
+    seed = 1012  # it keeps two of 23 bridges, where 0.09 are expected
+    g = gallery.barbell(400, 1, 23, seed).graph()
+    g.weight[(g.u < 200) & (g.v >= 200)] = 3.91e-4
+    h = kernel_sketch(g, 0.1, seed=seed).sparsify()
+    assert h.cut(range(200)) > 10 * g.cut(range(200))
+    assert [warning.code for warning in h.report.warnings] == ["high-floor"]
