@@ -85,6 +85,9 @@ def write(stream: IO[bytes], graph: Sparsifier) -> None:
     names = graph.names
     if names is not None:
         arrays["names"] = np.array([str(name) for name in names]) if names.dtype == object else names
-    memory = io.BytesIO()  # a zip file needs to seek, and a compressed stream cannot
-    np.savez_compressed(memory, **arrays)
-    stream.write(memory.getbuffer())
+    if isinstance(stream, io.BufferedWriter) and stream.seekable():
+        np.savez(stream, **arrays)
+    else:  # a zip file needs to seek, and a compressed stream cannot
+        memory = io.BytesIO()
+        np.savez(memory, **arrays)
+        stream.write(memory.getbuffer())

@@ -41,7 +41,8 @@ def write(stream: IO[bytes], graph: Sparsifier) -> None:
     import pyarrow.parquet
 
     names = written_names(graph)
-    table = pa.table({"source": names.take(graph.u), "target": names.take(graph.v), "weight": graph.weight})
+    source, target = (graph.u, graph.v) if graph.names is None else (names.take(graph.u), names.take(graph.v))
+    table = pa.table({"source": source, "target": target, "weight": graph.weight})
     sink = pa.BufferOutputStream()
     pyarrow.parquet.write_table(table, sink)
     stream.write(sink.getvalue())
