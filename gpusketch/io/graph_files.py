@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpusketch.backends.host import thread_count
 from gpusketch.core.arrays import Floats
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import WeightRange, check_weight_range, outside_range
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, either, option
+from gpusketch.io.ahead import one_ahead
 from gpusketch.io.files import FileSource, Paths
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.detect import read_chunks
@@ -146,4 +148,5 @@ class GraphFiles(FileSource[Batch | EventBatch]):
         chunks = self._begun or self.read("reading", read_chunks)
         self._begun = None
         translate = self.translator(accepts)
-        return (translate(chunk) for chunk in chunks if len(chunk.source))
+        batches = (translate(chunk) for chunk in chunks if len(chunk.source))
+        return one_ahead(batches) if self.can_rewind and thread_count() > 1 else batches

@@ -139,7 +139,7 @@ def whole_graph(stream: Stream) -> Sparsifier:
     for u, v, delta, weight in stream.batches(Accepts()):
         updates = check_updates(coder.backend, source.n, u, v, 1.0 if weight is None else weight, delta)
         listed = listed.plus(entry_kernels.make_entries(coder, updates=updates, sign=1))
-        listed = listed.tidied() if listed.is_untidy() else listed
+        listed = listed.tidied() if listed.has_doubled() else listed
         loops += updates.loops
     graph = exact_graph(listed, source.names)
     if stream.doubled:  # held exactly, the two listings are twice the one
