@@ -1,15 +1,5 @@
 // Squared distances between points, a row for each vertex: resistances, when the points are a random projection.
-#include "platform.cuh"
-
-GS_INLINE double squared_distance(const double* points, i64 width, i64 a, i64 b) {
-  double sum = 0;
-  GS_SIMD_SUM(sum)
-  for (i64 k = 0; k < width; ++k) {
-    double gap = points[a * width + k] - points[b * width + k];
-    sum += gap * gap;
-  }
-  return sum;
-}
+#include "distances.cuh"
 
 GS_KERNEL(pair_distances, i64 count, const i32* u, const i32* v, const double* points, i64 width, double* out) {
   GS_EACH(i, count) out[i] = squared_distance(points, width, u[i], v[i]);

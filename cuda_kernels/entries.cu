@@ -1,33 +1,5 @@
-// Updates as entries of the edge list: one word each, and a weight beside it if the sketch has weights.
-// gpusketch/backends/reference/entries.py says the same in NumPy. Weights come as the bits of doubles, which order as
-// the doubles do.
-#include "hashing.cuh"
-
-enum { DOUBLE_MANTISSA_BITS = 52, FAINT_BITS = 30 };
-
-// The fields of core/layout.py's Coding, in its order.
-struct Coding {
-  i64 lightest, heaviest, unit, has_floor, level_bits, count_bits;
-};
-
-GS_INLINE Coding read_coding(const i64* w) { return Coding{w[0], w[1], w[2], w[3], w[4], w[5]}; }
-
-struct Entry {
-  i64 low, high, level, count;
-};
-
-GS_INLINE Entry read_entry(const Layout& layout, const Coding& coding, i64 word) {
-  u64 pair = word >> (coding.count_bits + coding.level_bits);
-  i64 level = low_bits(word >> coding.count_bits, coding.level_bits);
-  i64 count = (i64)((u64)word << (64 - coding.count_bits)) >> (64 - coding.count_bits);
-  return Entry{key_low(layout, pair), key_high(layout, pair), level, count};
-}
-
-GS_INLINE i64 weight_code(const Layout& layout, const Coding& coding, i64 weight) {
-  i64 dropped = DOUBLE_MANTISSA_BITS - layout.mantissa_bits;
-  i64 above_unit = smaller(larger(weight, coding.lightest), coding.heaviest) - coding.unit;
-  return (above_unit + (1ll << (dropped - 1))) >> dropped;
-}
+// Making, routing and adding up the entries of the edge list. gpusketch/backends/reference/entries.py says the same.
+#include "entries.cuh"
 
 // A weight below the floor, over the floor, to 52 binary places.
 GS_INLINE u64 share_of_floor(const Coding& coding, i64 weight) {
@@ -84,35 +56,36 @@ GS_KERNEL(apply_floor, i64 count, const u64* words, const i64* coding_words, i64
   }
 }
 
-GS_INLINE bool both_have_rows(const Layout& layout, const i32* place, i64 layers, i64 layer, const Entry& entry) {
-  if (!place) return true;
-  return layer < layers && (place[layer * layout.n + entry.low] | place[layer * layout.n + entry.high]) >= 0;
+// `has_row` has one more layer than `layers`, which is empty. A branch on the layer could not be predicted.
+GS_INLINE bool both_have_rows(const Layout& layout, const u8* has_row, i64 layers, i64 layer, const Entry& entry) {
+  const u8* own = has_row + smaller(layer, layers) * layout.n;
+  return own[entry.low] & own[entry.high];
 }
 
-// An entry moves if both its ends have a row on its level, and on its plane of counters. A null `place` has all rows.
+// An entry moves if both its ends have a row on its level, and on its plane of counters. A null mask has all rows.
 GS_KERNEL(route_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
-          i64 levels, const i32* cell_place, i64 planes, const i32* counter_place, u8* moves, u8* stays) {
+          i64 levels, const u8* has_cells, i64 planes, const u8* has_counters, u8* moves, u8* stays) {
   const Layout layout = read_layout(words);
   const Coding coding = read_coding(coding_words);
   GS_EACH(i, count) {
     Entry entry = read_entry(layout, coding, entries[i]);
     i64 code = weight ? weight_code(layout, coding, weight[i]) : 0;
     bool fits = code >> layout.mantissa_bits < layout.octaves;
-    if (layout.levels) fits &= both_have_rows(layout, cell_place, levels, entry.level, entry);
-    if (layout.rows) fits &= both_have_rows(layout, counter_place, planes, plane_of(layout, entry, code), entry);
+    if (has_cells) fits &= both_have_rows(layout, has_cells, levels, entry.level, entry);
+    if (has_counters) fits &= both_have_rows(layout, has_counters, planes, plane_of(layout, entry, code), entry);
     moves[i] = fits & (entry.count != 0);
     stays[i] = !fits & (entry.count != 0);
   }
 }
 
-// How many entries each vertex has on each level and on each plane, less its deletions. A null `which` counts all.
-GS_KERNEL(count_entries, i64 count, const i64* entries, const i64* weight, const u8* which, const u64* words,
-          const i64* coding_words, i64 levels, i64 planes, u64* by_level, u64* by_plane) {
+// How many entries each vertex has on each level and on each plane, less its deletions.
+GS_KERNEL(count_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
+          i64 levels, i64 planes, u64* by_level, u64* by_plane) {
   const Layout layout = read_layout(words);
   const Coding coding = read_coding(coding_words);
   GS_EACH(i, count) {
     Entry entry = read_entry(layout, coding, entries[i]);
-    i64 change = (which ? which[i] : 1) * ((entry.count > 0) - (entry.count < 0));
+    i64 change = (entry.count > 0) - (entry.count < 0);
     i64 plane = plane_of(layout, entry, weight ? weight_code(layout, coding, weight[i]) : 0);
     if (entry.level < levels) {
       GS_ADD(by_level + entry.level * layout.n + entry.low, change);
@@ -125,18 +98,41 @@ GS_KERNEL(count_entries, i64 count, const i64* entries, const i64* weight, const
   }
 }
 
-// The entries numbered in `which`, or all if that is null, as the ingest kernels take them. `code` is null with `weight`.
-GS_KERNEL(unpack_entries, i64 count, const i64* which, const i64* entries, const i64* weight, const u64* words,
-          const i64* coding_words, i32* u, i32* v, i32* code, i64* delta, i32* level) {
+GS_INLINE bool is_same_edge(const Coding& coding, const i64* entries, const i64* weight, i64 a, i64 b) {
+  return !((entries[a] ^ entries[b]) >> coding.count_bits) && (!weight || weight[a] == weight[b]);
+}
+
+// Neighbours that differ only in their counts are added up, in as few of their places as hold the total.
+GS_KERNEL(add_repeats, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
+          i64* totals, u8* is_present) {
+  const Layout layout = read_layout(words);
+  const Coding coding = read_coding(coding_words);
+  const i64 most = (1ll << (coding.count_bits - 1)) - 1;
+  GS_EACH(first, count) {
+    if (first && is_same_edge(coding, entries, weight, first - 1, first)) continue;
+    i64 left = read_entry(layout, coding, entries[first]).count, end = first + 1;
+    for (; end < count && is_same_edge(coding, entries, weight, first, end); ++end)
+      left += read_entry(layout, coding, entries[end]).count;
+    for (i64 i = first; i < end; ++i) {
+      i64 own = smaller(larger(left, -most), most);
+      totals[i] = entries[i] >> coding.count_bits << coding.count_bits | low_bits(own, coding.count_bits);
+      is_present[i] = own != 0;
+      left -= own;
+    }
+  }
+}
+
+// The entries as the ingest kernels take them. `code` is null with `weight`.
+GS_KERNEL(unpack_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
+          i32* u, i32* v, i32* code, i64* delta, i32* level) {
   const Layout layout = read_layout(words);
   const Coding coding = read_coding(coding_words);
   GS_EACH(i, count) {
-    i64 at = which ? which[i] : i;
-    Entry entry = read_entry(layout, coding, entries[at]);
+    Entry entry = read_entry(layout, coding, entries[i]);
     u[i] = (i32)entry.low;
     v[i] = (i32)entry.high;
     delta[i] = entry.count;
     level[i] = (i32)entry.level;
-    if (weight) code[i] = (i32)weight_code(layout, coding, weight[at]);
+    if (weight) code[i] = (i32)weight_code(layout, coding, weight[i]);
   }
 }

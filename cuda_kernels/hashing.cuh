@@ -7,6 +7,7 @@
 // gpusketch/core/layout.py says what each is.
 enum { COUNT_BITS = 16, MAX_KEY_BITS = 64 - COUNT_BITS };
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
+enum { RECIPROCAL_BITS = 24 };  // enough to divide any octave exactly
 constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
 // The fields of core/layout.py's Layout, in its order.
@@ -15,17 +16,19 @@ struct Layout {
   bool nisan, events;
   u64 key_seed, cell_seed, level_seed, pair_seed;
   const u64* nisan_words;
+  u64 per_plane_octave;  // a reciprocal, since dividing is slow
 };
 
 GS_INLINE Layout read_layout(const u64* w) {
   return Layout{(i64)w[0], (i64)w[1], (i64)w[2], (i64)w[3], (i64)w[4],  (i64)w[5],
                 (i64)w[6], (i64)w[7], (i64)w[8], (i64)w[9], (i64)w[10], (w[11] & 1) != 0,
-                (w[11] & 2) != 0, w[12], w[13], w[14], w[15], w + 16};
+                (w[11] & 2) != 0, w[12], w[13], w[14], w[15], w + 16, (1 << RECIPROCAL_BITS) / (unsigned)w[10] + 1};
 }
 
 GS_INLINE i64 smaller(i64 a, i64 b) { return a < b ? a : b; }
 GS_INLINE i64 larger(i64 a, i64 b) { return a < b ? b : a; }
 GS_INLINE u64 low_bits(u64 x, i64 bits) { return x & ((1ull << bits) - 1); }
+GS_INLINE u64 short_product(u64 a, u64 b) { return (u64)(unsigned)a * (unsigned)b; }  // one instruction, not three
 
 GS_INLINE u64 mix(u64 x) {  // the SplitMix64 finalizer
   x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9ull;
@@ -82,9 +85,9 @@ GS_INLINE u64 level_hash_of(const Layout& layout, u64 key) {
 
 GS_INLINE Placement locate(const Layout& layout, u64 key) {
   u64 hash = mix(key ^ layout.cell_seed), level_hash = level_hash_of(layout, key);
-  i64 a = low_bits(hash >> 1, 21) * layout.cells >> 21;
-  i64 b = low_bits(hash >> 22, 21) * (layout.cells - 1) >> 21;
-  i64 c = (hash >> 43) * (layout.cells - 2) >> 21;
+  i64 a = short_product(low_bits(hash >> 1, 21), layout.cells) >> 21;
+  i64 b = short_product(low_bits(hash >> 22, 21), layout.cells - 1) >> 21;
+  i64 c = short_product(hash >> 43, layout.cells - 2) >> 21;
   b += b >= a;
   c += c >= smaller(a, b);
   c += c >= larger(a, b);
@@ -117,7 +120,7 @@ GS_INLINE u64 degree_units(const Layout& layout, i64 code) {
 GS_INLINE u64 pair_hash(const Layout& layout, u64 pair) { return mix(pair ^ layout.pair_seed); }
 GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * GOLDEN); }
 GS_INLINE i64 block_of(const Layout& layout, u64 hash, i64 row) {
-  return row * layout.blocks + (i64)(((hash >> 56) << 8 | low_bits(hash >> 40, 8)) * layout.blocks >> 16);
+  return row * layout.blocks + (short_product((hash >> 56) << 8 | low_bits(hash >> 40, 8), layout.blocks) >> 16);
 }
 GS_INLINE u64 packed_signs(u64 hash, i64 word) {  // four counters a word, since CUDA has no 16-bit atomic
   return 2 * (hash >> word & 0x0001000100010001ull) - 0x0001000100010001ull;
@@ -126,11 +129,12 @@ GS_INLINE i64 pair_depth(const Layout& layout, u64 pair, u64 hash) {
   return layout.depth == 1 ? 0 : smaller(halvings(layout, pair, hash), layout.depth - 1);
 }
 GS_INLINE i64 weight_class(const Layout& layout, i64 code) {
-  return code ? (i32)(code >> layout.mantissa_bits) / (i32)layout.plane_octaves : 0;
+  return short_product(code >> layout.mantissa_bits, layout.per_plane_octave) >> RECIPROCAL_BITS;
 }
 GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
   if (!layout.mantissa_bits) return 1;
-  i32 octave_in_class = (i32)(code >> layout.mantissa_bits) % (i32)layout.plane_octaves;
+  i64 first_octave = short_product(weight_class(layout, code), layout.plane_octaves);
+  i64 octave_in_class = (code >> layout.mantissa_bits) - first_octave;
   u64 scaled = mantissa(layout, code) << (octave_in_class + VALUE_BITS + 1);
   return ((scaled >> layout.mantissa_bits) + 1) / 2;
 }

@@ -5,6 +5,21 @@
 constexpr float FIRST_ROW_CORRELATION = 0.1f;  // squared; pairs below it skip the other rows
 constexpr float MIN_VALUE = 0.5f;              // a smaller one would round to no edge
 
+// Adds signs · drop and drop · drop over one block, where drop = (from - to) * scale. A null `to` is all zeros.
+GS_INLINE void correlate(u64 signs, const float* from, const float* to, float scale, float* along, float* energy) {
+  // Lane 4w + q has sign bit 16q + w; gather those bits as 8q + w.
+  unsigned bits = (signs & 0xff) | (signs >> 8 & 0xff00) | (signs >> 16 & 0xff0000) | (signs >> 24 & 0xff000000);
+  float own_along = 0, own_energy = 0;
+  GS_SIMD_SUM(own_along, own_energy)
+  for (int lane = 0; lane < BLOCK_LANES; ++lane) {
+    float drop = (from[lane] - (to ? to[lane] : 0)) * scale;
+    own_along += bits >> (8 * (lane & 3) + (lane >> 2)) & 1 ? drop : -drop;
+    own_energy += drop * drop;
+  }
+  *along += own_along;
+  *energy += own_energy;
+}
+
 // `potentials` is K^+ times the plane's counters, a row for each vertex. For an edge, the difference of its two
 // rows follows the pair's own signs; for any other pair those signs are independent of it. A pair is a hit when
 // the squared correlation reaches `threshold`, and `values` then gets its counter value.
@@ -26,15 +41,7 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
     for (; row < layout.rows; ++row) {
       u64 signs = row_hash(hash, row);
       i64 start = block_of(layout, signs, row) * BLOCK_LANES;
-      const float *at_low = potentials + low * width + start, *at_high = potentials + high * width + start;
-      // Lane 4w + q has sign bit 16q + w; gather those bits as 8q + w.
-      unsigned bits = (signs & 0xff) | (signs >> 8 & 0xff00) | (signs >> 16 & 0xff0000) | (signs >> 24 & 0xff000000);
-      GS_SIMD_SUM(along, energy)
-      for (int lane = 0; lane < BLOCK_LANES; ++lane) {
-        float drop = (at_low[lane] - at_high[lane]) * scale;
-        along += bits >> (8 * (lane & 3) + (lane >> 2)) & 1 ? drop : -drop;
-        energy += drop * drop;
-      }
+      correlate(signs, potentials + low * width + start, potentials + high * width + start, scale, &along, &energy);
       if (row == 0 && along * along < FIRST_ROW_CORRELATION * BLOCK_LANES * energy) break;
     }
     float lanes = (float)(layout.rows * BLOCK_LANES);
@@ -44,6 +51,30 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
     u64 slot = GS_ADD(found, 1);
     if (slot >= (u64)capacity) continue;
     keys[slot] = make_key(layout, low, high, pair_class);
+    values[slot] = along / lanes;
+  }
+}
+
+// The same test for pairs that all have the same `drops`. Only those whose block `is_outlying` in every row are
+// correlated. `values` gets the mean of signs times drops.
+GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const i32* right, const float* drops,
+          const u8* is_outlying, i64 plane, double threshold, const u64* words, i64 capacity, u64* found, i64* keys,
+          double* values) {
+  const Layout layout = read_layout(words);
+  GS_EACH_2D(i, left_count, j, right_count) {
+    u64 hash = pair_hash(layout, make_key(layout, left[i], right[j], 0));
+    i64 row = 0;
+    while (row < layout.rows && is_outlying[block_of(layout, row_hash(hash, row), row)]) ++row;
+    if (row < layout.rows) continue;
+    float along = 0, energy = 0, lanes = (float)(layout.rows * BLOCK_LANES);
+    for (row = 0; row < layout.rows; ++row) {
+      u64 signs = row_hash(hash, row);
+      correlate(signs, drops + block_of(layout, signs, row) * BLOCK_LANES, nullptr, 1, &along, &energy);
+    }
+    if (along * along < (float)threshold * lanes * energy) continue;
+    u64 slot = GS_ADD(found, 1);
+    if (slot >= (u64)capacity) continue;
+    keys[slot] = make_key(layout, left[i], right[j], plane);
     values[slot] = along / lanes;
   }
 }

@@ -19,7 +19,9 @@ typedef unsigned char u8;
   GS_EACH(flat_, (rows) * (columns))           \
   for (i64 row = flat_ / (columns), column = flat_ - row * (columns), once_ = 1; once_; once_ = 0)
 #define GS_ADD(address, value) atomicAdd(address, (u64)(value))
+#define GS_MIN(address, value) atomicMin(address, (u64)(value))
 #define GS_SIMD_SUM(...)
+GS_INLINE u64 bits_of(double x) { return __double_as_longlong(x); }
 GS_INLINE int trailing_zeros(u64 x) { return __ffsll((i64)x) - 1; }
 
 #else
@@ -31,6 +33,12 @@ struct Slice {
   i64 end(i64 count) const { return count * (part + 1) / parts; }
   u64 add(u64* address, u64 value) const {
     return parts > 1 ? __atomic_fetch_add(address, value, __ATOMIC_RELAXED) : (*address += value) - value;
+  }
+  void lower(u64* address, u64 value) const {  // most values are no new minimum, and cost only a read
+    u64 seen = __atomic_load_n(address, __ATOMIC_RELAXED);
+    while (value < seen &&
+           !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+    }
   }
 };
 
@@ -46,9 +54,15 @@ struct Slice {
 #define GS_EACH(i, count) for (i64 i = slice.begin(count), end_ = slice.end(count); i < end_; ++i)
 #define GS_EACH_2D(row, rows, column, columns) GS_EACH(row, rows) for (i64 column = 0; column < (columns); ++column)
 #define GS_ADD(address, value) slice.add(address, (u64)(value))
+#define GS_MIN(address, value) slice.lower(address, (u64)(value))
 #define GS_PRAGMA(text) _Pragma(#text)
 #define GS_SIMD_SUM(...) GS_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 GS_INLINE int trailing_zeros(u64 x) { return __builtin_ctzll(x); }
+GS_INLINE u64 bits_of(double x) {
+  u64 bits;
+  __builtin_memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
 
 #endif
 #endif

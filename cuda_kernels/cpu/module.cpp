@@ -7,9 +7,11 @@
 
 #include "../distances.cu"
 #include "../entries.cu"
+#include "../graphs.cu"
 #include "../heavy_hitters.cu"
 #include "../ingest.cu"
 #include "../peel.cu"
+#include "arrays.h"
 #include "ingest.h"
 #include "screen.h"
 #include "sparse.h"
@@ -46,6 +48,7 @@ void bind(nb::module_& module, const char* name, void (*kernel)(Slice, Args...))
 NB_MODULE(_native, module) {
 #define BIND(kernel) bind(module, #kernel, kernel)
   BIND(ingest);
+  BIND(ingest_entries);
   BIND(scatter_cells);
   BIND(scatter_counters);
   BIND(add_rows);
@@ -53,18 +56,28 @@ NB_MODULE(_native, module) {
   BIND(apply_floor);
   BIND(route_entries);
   BIND(count_entries);
+  BIND(add_repeats);
   BIND(unpack_entries);
   BIND(find_pure);
   BIND(remove_edges);
   BIND(search_partners);
   BIND(test_pairs);
+  BIND(test_outliers);
   BIND(pair_depths);
+  BIND(contract_edges);
+  BIND(cheapest_edges);
+  BIND(cover_edges);
   BIND(pair_distances);
   BIND(widest_pairs);
   BIND(balance_cliques);
   BIND(screen_ids);
   BIND(sum_arcs);
   BIND(parse_integers);
+  BIND(count_kept);
+  BIND(copy_kept);
+  BIND(sort_keys);
+  BIND(sum_at_ends);
+  BIND(release_memory);
   BIND(build_rows);
   BIND(multiply_rows);
 }

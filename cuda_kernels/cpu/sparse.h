@@ -1,20 +1,34 @@
 // Sparse matrix times a block of row-major columns. On a GPU, cupyx does this.
 #pragma once
-#include "../platform.cuh"
+#include "../hashing.cuh"
+#include "threads.h"
 
-// Sorts entries into rows, and their mirror images too if `symmetric`. `starts` arrives zeroed, with rows + 2 items.
-GS_KERNEL(build_rows, i64 count, const i32* row, const i32* column, const double* value, i64 symmetric, i64 rows,
-          i64* starts, i32* columns, double* values) {
-  for (i64 i = 0; i < count; ++i) {
-    ++starts[row[i] + 2];
-    if (symmetric) ++starts[column[i] + 2];
-  }
-  for (i64 r = 0; r < rows; ++r) starts[r + 2] += starts[r + 1];
-  for (i64 i = 0; i < count; ++i) {
-    i64 slot = starts[row[i] + 1]++;
-    columns[slot] = column[i], values[slot] = value[i];
-    if (symmetric) slot = starts[column[i] + 1]++, columns[slot] = row[i], values[slot] = value[i];
-  }
+// Sorts entries into rows, and their mirror images too if `symmetric`. A row keeps their order for any threads.
+inline void build_rows(Slice, i64 threads, i64 count, const i32* row, const i32* column, const double* value,
+                       i64 symmetric, i64 rows, i64* starts, i32* columns, double* values) {
+  constexpr i64 AHEAD = 16;  // entries between a prefetch and its use
+  Buckets buckets(threads, rows);
+  in_parallel(threads, [=, &buckets](Slice slice) {
+    i64* sizes = buckets.places_of(slice);
+    GS_EACH(i, count) {
+      ++sizes[row[i]];
+      if (symmetric) ++sizes[column[i]];
+    }
+  });
+  buckets.lay_out();
+  for (i64 r = 0; r <= rows; ++r) starts[r] = buckets.start(r);
+  in_parallel(threads, [=, &buckets](Slice slice) {
+    i64* next = buckets.places_of(slice);
+    GS_EACH(i, count) {
+      i64 slot = next[row[i]]++;
+      columns[slot] = column[i], values[slot] = value[i];
+      if (!symmetric) continue;
+      i64 soon = next[column[smaller(i + AHEAD, count - 1)]];
+      __builtin_prefetch(columns + soon), __builtin_prefetch(values + soon);
+      slot = next[column[i]]++;
+      columns[slot] = row[i], values[slot] = value[i];
+    }
+  });
 }
 
 typedef double Four __attribute__((vector_size(32)));

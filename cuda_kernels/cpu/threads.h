@@ -1,7 +1,10 @@
 // Runs one function on several threads. No pool: nothing outlives a call, so forking is safe.
 #pragma once
+#include <algorithm>
+#include <atomic>
 #include <system_error>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include "../platform.cuh"
@@ -20,3 +23,32 @@ void in_parallel(i64 parts, Work work) {
   work(Slice{0, parts});
   for (std::thread& thread : threads) thread.join();
 }
+
+// A counting sort on several threads. Each counts its items in `places_of`; after `lay_out` those are its next places.
+class Buckets {
+ public:
+  Buckets(i64 threads, i64 count) : threads(threads), count(count), places(threads * pitch()), starts(count + 1) {}
+
+  i64* places_of(Slice slice) { return places.data() + slice.part * pitch(); }
+  i64 start(i64 bucket) const { return starts[bucket]; }
+  void clear() { std::fill(places.begin(), places.end(), 0); }
+
+  void lay_out() {
+    for (i64 bucket = 0, total = 0; bucket < count; starts[++bucket] = total)
+      for (i64 part = 0; part < threads; ++part) total += std::exchange(places[part * pitch() + bucket], total);
+  }
+
+  // Each bucket's range goes to whichever thread is free.
+  template <class Work>
+  void share_out(Work work) const {
+    std::atomic<i64> claimed{0};
+    in_parallel(threads, [&](Slice slice) {
+      for (i64 bucket; (bucket = claimed++) < count;) work(slice, starts[bucket], starts[bucket + 1]);
+    });
+  }
+
+ private:
+  i64 pitch() const { return count + 8; }  // padded, so that threads share no cache line
+  i64 threads, count;
+  std::vector<i64> places, starts;
+};

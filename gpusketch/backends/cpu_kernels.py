@@ -1,32 +1,51 @@
 """One typed wrapper for each kernel of ``cuda_kernels/cpu/``, which only the native backend has."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusketch.backends.kernels import id_arguments, update_arguments
 from gpusketch.backends.protocol import Backend, EncodedUpdates, SketchTensors
-from gpusketch.core.arrays import Floats, Ints, Words
+from gpusketch.core.arrays import Floats, Ints, Mask, Words, ceil_divide
 
-SORTED_UPDATES = 2**22  # sorted by vertex at once: the more, the more of them share a cache line
+SORTED_UPDATES = 2**23  # sorted by vertex at once: the more, the more of them share a cache line
 PREFETCHED_WORDS = 8  # the ingest driver fetches this far past the end of its scratch
+SELECTED_TILE = 2**13  # items: enough to share among threads, and few enough to count in 32 bits
+OWN_ROOM = 2**17  # as in arrays.h
+MAX_SUMMED_PARTS = 16  # it does not depend on the threads, so neither does the rounding
+EDGES_PER_SUMMED_VERTEX = 16  # in a part, so that adding up the parts costs little
+ENTRIES_PER_COUNT = 4  # each thread that builds a matrix has a count for every row
 
 # How many of these take as long as one scattered update. They decide only how many threads are started.
 SCREENED_IDS_PER_ITEM = 8
 PARSED_LINES_PER_ITEM = 4
 PRODUCTS_PER_ITEM = 32
+COPIES_PER_ITEM = 16
 
 
-def ingest(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors, threads: int) -> None:
+def _ingest_scratch(count: int) -> tuple[int, Words, Ints]:
+    """The second array is touched only if some change is too large to fit in its end."""
+    chunk = ceil_divide(count, max(round(count / SORTED_UPDATES), 1))
+    return chunk, np.empty(2 * chunk + PREFETCHED_WORDS, np.uint64), np.empty(2 * chunk, np.int64)
+
+
+def ingest(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
     """Sort the updates' ends by vertex, and add them to the tensors. The driver starts its own threads."""
+    assert updates.level is None
     count = len(updates.u)
-    chunk = min(count, SORTED_UPDATES)
-    sorted_ends = np.empty(2 * chunk + PREFETCHED_WORDS, np.uint64)
-    sorted_deltas = None if updates.delta is None else np.empty(2 * chunk, np.int64)
-    scratch = (chunk, sorted_ends, sorted_deltas)
-    backend.launch(
-        "ingest", count, threads, *update_arguments(updates), updates.level, *scratch, *tensors, contended=True
-    )
+    arguments = (*update_arguments(updates), *_ingest_scratch(count), *tensors)
+    backend.launch("ingest", count, backend.workers(count), *arguments, contended=True)
+
+
+def ingest_entries(
+    backend: Backend, *, word: Ints, weight: Ints | None, which: Mask | None, coding: Ints, tensors: SketchTensors
+) -> None:
+    """The same for entries of an edge list, with their weights as bits."""
+    count = len(word)
+    entries = (count, word, weight, None if which is None else which.view(np.uint8), coding)
+    arguments = (*entries, *_ingest_scratch(count), *tensors)
+    backend.launch("ingest_entries", count, backend.workers(count), *arguments, contended=True)
 
 
 def screen_ids(backend: Backend, *, u: Ints, v: Ints, n: int) -> tuple[int, int]:
@@ -58,8 +77,53 @@ def parse_integers(
     return None if failed[0] else (columns, signs)
 
 
+def select(backend: Backend, *, mask: Mask, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each column's items where the mask is true. Items have 32 or 64 bits."""
+    flags = np.ascontiguousarray(mask).view(np.uint8)
+    tiles = ceil_divide(len(mask), SELECTED_TILE)
+    work = len(mask) // COPIES_PER_ITEM + 1
+    before = np.zeros(tiles + 1, np.int64)
+    backend.launch("count_kept", work // COPIES_PER_ITEM + 1, len(mask), flags, SELECTED_TILE, before)
+    np.cumsum(before, out=before)
+    selected = [np.empty(before[-1], column.dtype) for column in columns]
+    for column, out in zip(columns, selected, strict=True):
+        assert len(column) == len(mask) and column.itemsize in (4, 8)
+        items = (column.itemsize // 4, np.ascontiguousarray(column).view(np.int32), out.view(np.int32))
+        backend.launch("copy_kept", work, tiles, flags, SELECTED_TILE, before, *items)
+    return selected
+
+
+def sort_keys(backend: Backend, *, keys: Ints, load: Ints | None) -> tuple[Ints, Ints | None]:
+    """A stable radix sort, which starts its own threads. Only a few pages of its spare arrays are ever touched."""
+
+    def new_arrays(size: int) -> tuple[Ints, Ints | None]:
+        return np.empty(size, np.int64), None if load is None else np.empty(size, np.int64)
+
+    threads = backend.workers(len(keys))
+    given = (np.ascontiguousarray(keys), None if load is None else np.ascontiguousarray(load))
+    result = new_arrays(len(keys))
+    spare = new_arrays(len(keys) + threads * OWN_ROOM)
+    backend.launch("sort_keys", len(keys), threads, len(keys), *given, *result, *spare, contended=True)
+    return result
+
+
+def sum_at_ends(backend: Backend, *, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+    """For each vertex, the sum of its edges' values."""
+    parts = min(len(u) // (EDGES_PER_SUMMED_VERTEX * n + COPIES_PER_ITEM * SELECTED_TILE) + 1, MAX_SUMMED_PARTS)
+    parts = 1 << (parts.bit_length() - 1)  # a power of two shares out evenly
+    ends = (np.ascontiguousarray(u, np.int32), np.ascontiguousarray(v, np.int32))
+    sums = np.zeros((parts, n))
+    arguments = (parts, len(u), *ends, np.ascontiguousarray(values, np.float64), n, sums)
+    backend.launch("sum_at_ends", len(u), *arguments, contended=parts == 1)
+    return sums.sum(axis=0) if parts > 1 else sums[0]
+
+
+def release_memory(backend: Backend) -> None:
+    backend.launch("release_memory", 1)
+
+
 class SparseRows(NamedTuple):
-    """A matrix in compressed sparse rows. `starts` has one spare item, which `build_rows` uses."""
+    """A matrix in compressed sparse rows."""
 
     starts: Ints
     columns: Ints
@@ -69,14 +133,15 @@ class SparseRows(NamedTuple):
 def build_rows(backend: Backend, *, rows: int, row: Ints, column: Ints, value: Floats, symmetric: bool) -> SparseRows:
     """Sort entries into rows, and their mirror images too if `symmetric`."""
     size = 2 * len(row) if symmetric else len(row)
-    matrix = SparseRows(np.zeros(rows + 2, np.int64), np.empty(size, np.int32), np.empty(size))
+    matrix = SparseRows(np.zeros(rows + 1, np.int64), np.empty(size, np.int32), np.empty(size))
     entries = (len(row), row, column, value)
-    backend.launch("build_rows", len(row), *entries, int(symmetric), rows, *matrix, contended=True)
+    threads = min(backend.workers(len(row)), 1 + size // (ENTRIES_PER_COUNT * rows + 1))
+    backend.launch("build_rows", len(row), threads, *entries, int(symmetric), rows, *matrix, contended=True)
     return matrix
 
 
 def multiply_rows(backend: Backend, *, matrix: SparseRows, block: Floats) -> Floats:
-    rows = len(matrix.starts) - 2
+    rows = len(matrix.starts) - 1
     width = block.shape[1]
     product = np.empty((rows, width))
     work = rows + len(matrix.values) * width // PRODUCTS_PER_ITEM

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from types import ModuleType
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from gpusketch.backends import cpu_kernels
 from gpusketch.backends.kernels import id_arguments
-from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument
+from gpusketch.backends.protocol import Backend, EncodedUpdates, SketchTensors
 from gpusketch.backends.updates import Updates
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection, Words
 from gpusketch.core.layout import Coding, Layout
@@ -27,18 +27,20 @@ class Entries:
         return len(self.word)
 
     @classmethod
-    def join(cls, xp: ModuleType, parts: Iterable["Entries"]) -> Self:
+    def join(cls, backend: Backend, parts: Iterable["Entries"]) -> Self:
         """Always in new arrays."""
         words, weights = zip(*((part.word, part.weight) for part in parts), strict=True)
-        return cls(xp.concatenate(words), None if weights[0] is None else xp.concatenate(weights))
+        return cls(backend.concatenate(words), None if weights[0] is None else backend.concatenate(weights))
 
-    def take(self, which: Selection) -> "Entries":
-        return Entries(self.word[which], None if self.weight is None else self.weight[which])
+    def take(self, backend: Backend, which: Selection) -> "Entries":
+        if self.weight is None:
+            return Entries(backend.select(which, self.word)[0], None)
+        return Entries(*backend.select(which, self.word, self.weight))
 
     def on(self, backend: Backend) -> "Entries":
         return Entries(backend.put(self.word), None if self.weight is None else backend.put(self.weight))
 
-    def arguments(self) -> tuple[KernelArgument, KernelArgument]:
+    def arguments(self) -> tuple[Ints, Ints | None]:
         return self.word, None if self.weight is None else self.weight.view(np.int64)
 
 
@@ -91,29 +93,55 @@ class Routes(NamedTuple):
     stays: Mask  # an entry with a count of 0 does neither
 
 
-def route_entries(coder: Coder, *, entries: Entries, cell_place: Ints | None, counter_place: Ints | None) -> Routes:
-    """A place is negative where a vertex has no row. None means that there is every row."""
+def route_entries(coder: Coder, *, entries: Entries, has_cells: Mask | None, has_counters: Mask | None) -> Routes:
+    """Each mask says which vertices have a row, by layer, and ends in an empty layer. None means that all have."""
     backend = coder.backend
     routes = Routes(*(backend.xp.empty(len(entries), dtype=bool) for _ in range(2)))
-    rows = (item for place in (cell_place, counter_place) for item in (0 if place is None else len(place), place))
-    arguments = (*entries.arguments(), *coder.words, *rows, *(mask.view(np.uint8) for mask in routes))
+    cells, counters = (
+        (0, None) if mask is None else (len(mask) - 1, mask.view(np.uint8)) for mask in (has_cells, has_counters)
+    )
+    arguments = (*entries.arguments(), *coder.words, *cells, *counters, *(mask.view(np.uint8) for mask in routes))
     backend.launch("route_entries", _light(backend, len(entries)), len(entries), *arguments)
     return routes
 
 
-def count_entries(coder: Coder, *, entries: Entries, which: Mask | None, by_level: Words, by_plane: Words) -> None:
+def count_entries(coder: Coder, *, entries: Entries, by_level: Words, by_plane: Words) -> None:
     """Add to the counts, which have a column for each vertex. Higher levels and planes than theirs are left out."""
-    chosen = None if which is None else which.view(np.uint8)
-    arguments = (*entries.arguments(), chosen, *coder.words, len(by_level), len(by_plane), by_level, by_plane)
+    arguments = (*entries.arguments(), *coder.words, len(by_level), len(by_plane), by_level, by_plane)
     coder.backend.launch("count_entries", len(entries), len(entries), *arguments, contended=True)
 
 
-def unpack_entries(coder: Coder, *, entries: Entries, which: Ints | None = None) -> EncodedUpdates:
+def add_repeats(coder: Coder, *, entries: Entries) -> Entries:
+    """Equal entries must be neighbours. Those whose counts cancel are left out."""
     backend = coder.backend
-    count = len(entries if which is None else which)
+    totals = backend.xp.empty(len(entries), dtype=np.int64)
+    is_present = backend.xp.empty(len(entries), dtype=bool)
+    arguments = (*entries.arguments(), *coder.words, totals, is_present.view(np.uint8))
+    backend.launch("add_repeats", _light(backend, len(entries)), len(entries), *arguments)
+    added = Entries(totals, entries.weight)
+    del entries, arguments  # before a third copy is made
+    return added if bool(is_present.all()) else added.take(backend, is_present)
+
+
+def unpack_entries(coder: Coder, *, entries: Entries) -> EncodedUpdates:
+    backend = coder.backend
+    count = len(entries)
     u, v, level = (backend.xp.empty(count, dtype=np.int32) for _ in range(3))
     code = None if entries.weight is None else backend.xp.empty(count, dtype=np.int32)
     delta = backend.xp.empty(count, dtype=np.int64)
-    arguments = (which, *entries.arguments(), *coder.words, u, v, code, delta, level)
+    arguments = (*entries.arguments(), *coder.words, u, v, code, delta, level)
     backend.launch("unpack_entries", _light(backend, count), count, *arguments)
     return EncodedUpdates(u, v, code, delta, sign=1, level=level)
+
+
+def ingest_entries(coder: Coder, *, entries: Entries, which: Mask | None, tensors: SketchTensors) -> None:
+    """Add the chosen entries to the tensors: all of them or, on an error, none."""
+    backend = coder.backend
+    if backend.name == "native":
+        word, weight = entries.arguments()
+        cpu_kernels.ingest_entries(
+            backend, word=word, weight=weight, which=which, coding=coder.words[1], tensors=tensors
+        )
+    else:
+        chosen = entries if which is None else entries.take(backend, which)
+        backend.ingest(tensors, unpack_entries(coder, entries=chosen))

@@ -4,6 +4,9 @@ import importlib
 import importlib.resources
 import math
 import os
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,13 +14,17 @@ import numpy as np
 import scipy.sparse
 
 from gpusketch.backends import cpu_kernels, kernels, reference
-from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, Product, SketchTensors
-from gpusketch.core.arrays import Floats, Ints, Words
+from gpusketch.backends.protocol import Backend, EncodedUpdates, Item, KernelArgument, Product, Result, SketchTensors
+from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, slices
+from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.core.errors import BackendError, InputError
 
 ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
 MAX_THREADS = 1024
+PART_WORDS = 2**17  # a few temporaries of this size stay in the cache, and the allocator reuses their pages
+FEW_ITEMS = 2**12  # NumPy selects or sorts these sooner than a kernel starts
 CACHE_LINE_WORDS = 8
+HUGE_PAGE_BYTES = 2**21
 UNKNOWN_MEMORY = 2**62  # where the system does not say, nothing is refused in advance
 
 
@@ -30,8 +37,19 @@ def thread_count() -> int:
     return int(setting)
 
 
+class _ThisThread(threading.local):
+    is_one_of_many = False  # the cores are then taken, so it starts no threads of its own
+
+
+_this_thread = _ThisThread()
+
+
 def _threads_for(work: int) -> int:
-    return min(thread_count(), 1 + work // ITEMS_PER_THREAD)
+    return 1 if _this_thread.is_one_of_many else min(thread_count(), 1 + work // ITEMS_PER_THREAD)
+
+
+def _join_many() -> None:
+    _this_thread.is_one_of_many = True
 
 
 class NumpyBackend(Backend):
@@ -50,6 +68,9 @@ class NumpyBackend(Backend):
         if symmetric:
             matrix = matrix + matrix.T
         return matrix.__matmul__
+
+    def parts(self, count: int, words: int = 1) -> list[slice]:
+        return list(slices(count, PART_WORDS // max(words, 1)))
 
     def zeros(self, shape: tuple[int, ...]) -> Words:
         """Aligned, so that a block of counters fills one cache line."""
@@ -96,7 +117,58 @@ class NativeBackend(NumpyBackend):
             getattr(self._extension, kernel)(threads, *arguments)
 
     def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
-        cpu_kernels.ingest(self, updates=updates, tensors=tensors, threads=_threads_for(len(updates.u)))
+        cpu_kernels.ingest(self, updates=updates, tensors=tensors)
+
+    def workers(self, work: int) -> int:
+        return _threads_for(work)
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Kernels, and most of NumPy, release the GIL."""
+        items = list(items)
+        threads = min(_threads_for(ITEMS_PER_THREAD * len(items)), len(items))
+        if threads < 2:
+            return super().each(work, items)
+        with ThreadPoolExecutor(threads, initializer=_join_many) as pool:
+            return list(pool.map(work, items))
+
+    def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
+        are_words = all(column.itemsize in (4, 8) for column in columns)
+        if isinstance(which, slice) or len(which) <= FEW_ITEMS or which.dtype != bool or not are_words:
+            return super().select(which, *columns)
+        return cpu_kernels.select(self, mask=which.view(np.bool_), columns=columns)
+
+    def concatenate(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Most of the time goes to the first touch of each page, which threads can share."""
+        starts = offsets_of(np.array([len(column) for column in columns]))
+        if starts[-1] * columns[0].itemsize <= 2 * HUGE_PAGE_BYTES:
+            return super().concatenate(columns)
+        joined = np.empty(starts[-1], columns[0].dtype)
+
+        def fill(part: slice) -> None:
+            for at in range(np.searchsorted(starts, part.start, "right") - 1, np.searchsorted(starts, part.stop)):
+                start, stop = max(starts[at], part.start), min(starts[at + 1], part.stop)
+                joined[start:stop] = columns[at][start - starts[at] : stop - starts[at]]
+
+        self.each(fill, slices(len(joined), 2 * HUGE_PAGE_BYTES // joined.itemsize))
+        return joined
+
+    def sort(self, keys: Ints) -> Ints:
+        if len(keys) <= FEW_ITEMS:
+            return super().sort(keys)
+        return cpu_kernels.sort_keys(self, keys=keys, load=None)[0]
+
+    def sort_with(self, keys: Ints, load: np.ndarray) -> tuple[Ints, np.ndarray]:
+        keys, moved = cpu_kernels.sort_keys(self, keys=keys, load=load.view(np.int64))
+        assert moved is not None
+        return keys, moved.view(load.dtype)
+
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+        if n > MAX_VERTICES:
+            return super().sum_at_ends(n, u, v, values)
+        return cpu_kernels.sum_at_ends(self, n=n, u=u, v=v, values=values)
+
+    def release_memory(self) -> None:
+        cpu_kernels.release_memory(self)
 
     def count_loops_if_valid(self, u: np.ndarray, v: np.ndarray, n: int) -> int | None:
         readable = u.dtype == v.dtype and u.dtype in (np.int32, np.int64)

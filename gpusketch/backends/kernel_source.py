@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
-HEADERS = ("platform.cuh", "hashing.cuh")
+HEADERS = ("platform.cuh", "hashing.cuh", "entries.cuh", "distances.cuh")
 _C_TYPES = {
     "u8": np.uint8,
     "i32": np.int32,

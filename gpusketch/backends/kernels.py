@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, SketchTensors
-from gpusketch.core.arrays import Floats, Ints, Selection, Words, to_host
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection, Words, to_host
 from gpusketch.core.layout import BLOCK_WORDS
 
 CANDIDATES_PER_VERTEX = 8  # room in the partner search's output; a stuck table holds two or three edges
@@ -65,12 +65,29 @@ def scatter(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors
 
 
 def add_rows(
-    backend: Backend, *, rows: Words, target: Ints, out: Words, source: Ints | None = None, factor: Ints | None = None
+    backend: Backend,
+    *,
+    rows: Words,
+    target: Ints,
+    out: Words,
+    source: Ints | None = None,
+    factor: Ints | None = None,
+    apart: bool = False,
 ) -> None:
-    """``out[target[i]] += factor[i] * rows[source[i]]``, where `source` is i and `factor` is 1 by default."""
+    """``out[target[i]] += factor[i] * rows[source[i]]``, where `source` is i and `factor` is 1 by default.
+
+    `apart` says that no two targets are the same, so that threads need no atomic adds.
+    """
     count = len(target)
     width = rows.shape[-1]
-    backend.launch("add_rows", count * width, count, width, rows, source, target, factor, out, contended=True)
+
+    def add(part: slice) -> None:
+        own = [None if column is None else column[part] for column in (source, target, factor)]
+        first = part.start if source is None else 0
+        size = part.stop - part.start
+        backend.launch("add_rows", size * width, size, width, rows[first:], *own, out, contended=True)
+
+    backend.each(add, backend.parts(count, width) if apart else [slice(0, count)])
 
 
 class ClusterTables(NamedTuple):
@@ -110,12 +127,17 @@ class KeyedEdges:
 
     @classmethod
     def join(cls, backend: Backend, parts: Iterable["KeyedEdges"]) -> Self:
-        return cls(
-            *(backend.xp.concatenate(column) for column in zip(*(part.columns() for part in parts), strict=True))
-        )
+        return cls(*(backend.concatenate(column) for column in zip(*(part.columns() for part in parts), strict=True)))
 
     def take(self, which: Selection) -> "KeyedEdges":
         return KeyedEdges(*(column[which] for column in self.columns()))
+
+    def sorted(self, backend: Backend) -> "KeyedEdges":
+        """By key. The other two columns travel as one word."""
+        both = backend.xp.stack([self.level, self.multiplicity], axis=1).view(np.int64).reshape(-1)
+        key, both = backend.sort_with(self.key, both)
+        level, multiplicity = both.view(np.int32).reshape(-1, 2).T
+        return KeyedEdges(key, level.copy(), multiplicity.copy())
 
     def to_host(self) -> "KeyedEdges":
         return KeyedEdges(*map(to_host, self.columns()))
@@ -193,6 +215,25 @@ def test_pairs(
     tile = (len(left), left, len(right), right, int(left is right), resistance, least_resistance)
     test = (potentials, plane, classes, threshold, layout_words)
     backend.launch("test_pairs", len(left) * len(right), *tile, *test, len(hits.keys), *hits)
+
+
+def test_outliers(
+    backend: Backend,
+    *,
+    left: Ints,
+    right: Ints,
+    drops: np.ndarray,
+    is_outlying: Mask,
+    plane: int,
+    threshold: float,
+    layout_words: Words,
+    hits: Hits,
+) -> None:
+    """Correlate with `drops` each pair of `left` × `right` whose block is outlying in every row."""
+    tile = (len(left), left, len(right), right, drops, is_outlying.view(np.uint8))
+    backend.launch(
+        "test_outliers", len(left) * len(right), *tile, plane, threshold, layout_words, len(hits.keys), *hits
+    )
 
 
 def pair_distances(backend: Backend, *, points: Floats, u: Ints, v: Ints) -> Floats:

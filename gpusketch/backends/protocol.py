@@ -1,19 +1,22 @@
 """What an algorithm may ask of a backend."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from types import ModuleType
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats, Ints, Words, to_host
+from gpusketch.core.arrays import Floats, Ints, Selection, Words, slices, to_host
 from gpusketch.core.errors import OutOfMemoryError
 from gpusketch.core.progress import readable_size
 
 Product: TypeAlias = Callable[[Floats], Floats]  # a matrix, as its product with a row-major block of columns
 KernelArgument: TypeAlias = np.ndarray | float | None  # None is a null pointer
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 HOST_TILE_BYTES = 2**23  # about the size of a processor's last cache
 
@@ -66,6 +69,56 @@ class Backend(ABC):
         """A shortcut for ids that can go to a kernel as they are. None sends the batch to the full checks."""
         return None
 
+    def workers(self, work: int) -> int:
+        """Into how many shares it pays to cut this many items, for `each`."""
+        return 1
+
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """The result for each item. They may be worked on at the same time."""
+        return [work(item) for item in items]
+
+    def parts(self, count: int, words: int = 1) -> list[slice]:
+        """Ranges that cover items of so many words, for `each`. On a CPU, one range's temporaries stay in cache."""
+        return list(slices(count, self.tile_items(8 * max(words, 1))))
+
+    def column(self, count: int, dtype: type, values_of: Callable[[slice], np.ndarray], words: int = 1) -> np.ndarray:
+        """An array that is computed a part at a time."""
+        column = self.xp.empty(count, dtype=dtype)
+
+        def fill(part: slice) -> None:
+            column[part] = values_of(part)
+
+        self.each(fill, self.parts(count, words))
+        return column
+
+    def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
+        """``column[which]``, for each column."""
+        if not isinstance(which, slice) and which.dtype == bool:
+            which = self.xp.flatnonzero(which)  # once, where each masked read would do it
+        return [column[which] for column in columns]
+
+    def concatenate(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Of one type, in a new array."""
+        return self.xp.concatenate(columns)
+
+    def sort(self, keys: Ints) -> Ints:
+        """A sorted copy. The keys of this and the next are int64, and not negative."""
+        return self.xp.sort(keys)
+
+    def sort_with(self, keys: Ints, load: np.ndarray) -> tuple[Ints, np.ndarray]:
+        """Sorted copies of the keys, and of a column of 64 bits that moves with them. Equal keys keep their order."""
+        order = self.xp.argsort(keys, kind="stable")
+        return keys[order], load[order]
+
+    def argsort(self, keys: Ints) -> Ints:
+        return self.sort_with(keys, self.xp.arange(len(keys)))[1]
+
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+        """For each vertex, the sum of its edges' values."""
+        if not len(u):
+            return self.xp.zeros(n)
+        return self.xp.bincount(u, weights=values, minlength=n) + self.xp.bincount(v, weights=values, minlength=n)
+
     def zeros(self, shape: tuple[int, ...]) -> Words:
         """A tensor for a sketch."""
         return self.xp.zeros(shape, dtype=np.uint64)
@@ -76,6 +129,9 @@ class Backend(ABC):
 
     def synchronize(self) -> None:  # noqa: B027 (only a device works in the background)
         """Wait until all launched work is done."""
+
+    def release_memory(self) -> None:  # noqa: B027 (few allocators need it)
+        """Between two kinds of work: give back what the allocator has kept of the first."""
 
     def tile_items(self, item_bytes: int) -> int:
         """How many items of this size to work on at once."""

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.sparse
 
-from gpusketch.backends import Backend
+from gpusketch.backends import Backend, cpu_kernels, graph_kernels, kernels
 from gpusketch.backends.protocol import Product
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 
@@ -58,9 +58,9 @@ class Graph:
         return cls(
             backend,
             n=max(part.n for part in parts),
-            u=backend.xp.concatenate([part.u for part in parts]),
-            v=backend.xp.concatenate([part.v for part in parts]),
-            weight=backend.xp.concatenate([part.weight for part in parts]),
+            u=backend.concatenate([part.u for part in parts]),
+            v=backend.concatenate([part.v for part in parts]),
+            weight=backend.concatenate([part.weight for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -75,21 +75,23 @@ class Graph:
         return Graph.of(backend, self.n, self.u, self.v, self.weight)
 
     def take(self, which: Selection) -> "Graph":
-        if not isinstance(which, slice) and which.dtype == bool:
-            which = self.backend.xp.flatnonzero(which)  # once, where three masked reads would each do it
-        return replace(self, u=self.u[which], v=self.v[which], weight=self.weight[which])
+        return Graph(self.backend, self.n, *self.backend.select(which, self.u, self.v, self.weight))
 
     def reweighted(self, weight: Floats) -> "Graph":
         return replace(self, weight=weight)
 
     def degrees(self, values: Floats | None = None) -> Floats:
         """For each vertex, the sum of its edges' weights, or of other values."""
-        values = self.weight if values is None else values
-        return sum_by(self.backend, self.u, values, self.n) + sum_by(self.backend, self.v, values, self.n)
+        return self.backend.sum_at_ends(self.n, self.u, self.v, self.weight if values is None else values)
 
     def cut(self, side: Mask) -> float:
         """The weight that leaves a set of vertices."""
         return float(self.weight[side[self.u] != side[self.v]].sum())
+
+    def energy(self, potential: Floats) -> Floats:
+        """xᵀ L x, as an array of no dimensions."""
+        points = self.backend.xp.ascontiguousarray(potential)[:, None]
+        return (self.weight * kernels.pair_distances(self.backend, points=points, u=self.u, v=self.v)).sum()
 
     def place_of(self, u: Ints, v: Ints) -> Ints:
         """Where each pair u < v stands in a graph that `distinct` has ordered; some other place if it is absent."""
@@ -102,6 +104,12 @@ class Graph:
 
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The symmetric adjacency matrix of a graph on the host."""
+        if self.backend.name == "native" and self.is_distinct():  # each row then comes out in order
+            starts, columns, values = cpu_kernels.build_rows(
+                self.backend, rows=self.n, row=self.u, column=self.v, value=self.weight, symmetric=True
+            )
+            starts = starts.astype(np.int32) if len(values) <= np.iinfo(np.int32).max else starts
+            return scipy.sparse.csr_array((values, columns, starts), shape=(self.n, self.n))
         half = scipy.sparse.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
         return half + half.T
 
@@ -113,28 +121,61 @@ class Graph:
 
     def contracted(self, labels: Ints, clusters: int) -> "Graph":
         """The edges between clusters, not yet added up."""
-        u = labels[self.u]
-        v = labels[self.v]
-        return Graph(self.backend, clusters, u, v, self.weight).take(u != v)
+        u, v, is_between = graph_kernels.contract_edges(self.backend, u=self.u, v=self.v, labels=labels)
+        return Graph(self.backend, clusters, u, v, self.weight).take(is_between)
+
+    def _pair_keys(self) -> Ints:
+        xp = self.backend.xp
+
+        def keys(part: slice) -> Ints:
+            return xp.minimum(self.u[part], self.v[part]).astype(np.int64) * self.n + xp.maximum(
+                self.u[part], self.v[part]
+            )
+
+        return self.backend.column(len(self), np.int64, keys)
+
+    def _of_pairs(self, keys: Ints, weight: Floats) -> "Graph":
+        low = keys // self.n
+        return Graph.of(self.backend, self.n, low, keys - low * self.n, weight)
+
+    def is_distinct(self) -> bool:
+        def is_in_order(part: slice) -> bool:
+            u, v = (end[part.start : part.stop + 1] for end in (self.u, self.v))
+            return bool((u < v).all() & ((u[1:] > u[:-1]) | ((u[1:] == u[:-1]) & (v[1:] > v[:-1]))).all())
+
+        first, *others = self.backend.parts(len(self)) or [slice(0, 0)]
+        return is_in_order(first) and all(self.backend.each(is_in_order, others))
 
     def distinct(self) -> "Graph":
         """Each pair once, sorted, with u < v and its weights added."""
-        return self.distinct_with_places()[0]
+        backend = self.backend
+        if self.is_distinct():
+            return self
+        if fits_pair_table(self.n, len(self)) and float(self.weight.min()) > 0:
+            table = sum_by(backend, self._pair_keys(), self.weight, self.n**2)
+            pairs = backend.xp.flatnonzero(table)
+            return self._of_pairs(pairs, table[pairs])
+        keys, weight = backend.sort_with(self._pair_keys(), self.weight)
+        pairs, place = _runs_of(backend, keys)
+        return self._of_pairs(pairs, sum_by(backend, place, weight, len(pairs)))
 
     def distinct_with_places(self) -> tuple["Graph", Ints]:
         """`distinct`, and where each edge went."""
-        xp = self.backend.xp
-        if not len(self):
-            return self, self.u
-        keys = xp.minimum(self.u, self.v).astype(np.int64) * self.n + xp.maximum(self.u, self.v)
-        if bool((keys[1:] > keys[:-1]).all() & (self.u < self.v).all()):
-            return self, xp.arange(len(self))
-        if fits_pair_table(self.n, len(self)):
-            present = xp.bincount(keys) > 0
-            pairs = xp.flatnonzero(present)
-            place = (xp.cumsum(present) - 1)[keys]
-        else:
-            pairs, place = xp.unique(keys, return_inverse=True)
-        low = pairs // self.n
-        weight = sum_by(self.backend, place, self.weight, len(pairs))
-        return Graph.of(self.backend, self.n, low, pairs - low * self.n, weight), place
+        backend = self.backend
+        edges = backend.xp.arange(len(self))
+        if self.is_distinct():
+            return self, edges
+        keys, order = backend.sort_with(self._pair_keys(), edges)
+        pairs, sorted_place = _runs_of(backend, keys)
+        place = backend.xp.empty(len(self), dtype=np.int64)
+        place[order] = sorted_place
+        return self._of_pairs(pairs, sum_by(backend, place, self.weight, len(pairs))), place
+
+
+def _runs_of(backend: Backend, keys: Ints) -> tuple[Ints, Ints]:
+    """Of sorted keys: the distinct ones, and each one's place among those."""
+    is_first = backend.xp.ones(len(keys), dtype=bool)
+    is_first[1:] = keys[1:] != keys[:-1]
+    place = backend.xp.cumsum(is_first)
+    place -= 1
+    return backend.select(is_first, keys)[0], place

@@ -1,11 +1,12 @@
 """Nested clusters that do not straddle thin cuts. They steer the solver, the sampler and the default decoder."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import kernels
+from gpusketch.backends import graph_kernels, kernels
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, fits_pair_table, reciprocal, sum_by
 
@@ -16,26 +17,32 @@ NEIGHBOUR_SHARE = 0.7  # of a vertex's next value; the damping keeps a bipartite
 OWN_SHARE = 0.3
 MIN_DISTANCE = 1e-28  # about the square of rounding, so that weights decide between ends that have evened out
 
+# Sets in which the probes have evened out.
+EVEN = 0.1  # over √n, in each probe. A cut of conductance under 0.2 keeps more than this
+SETTLED = 0.2  # of that: a sweep that changes less is the last
+QUICK = 0.6  # of the last sweep's change. With more, the probes would not even out in time
+MAX_SWEEPS = 12
+MAX_EVEN_SETS = 64  # each costs a pass over the vertices
+MIN_EVEN_SET = 100  # vertices. Smaller ones take only a round or two of merging
+MAX_FAILURES = 3  # vertices that are tried, and lie in no such set
+MANY_EDGES = 2**15  # with fewer, a round takes about a millisecond
+
+CONNECTING_EDGES = 3  # for each vertex: a random graph then has all but 1 in 400 of them in one component
+
 
 class Clustering(NamedTuple):
     labels: Ints  # int32, from 0 to `clusters` - 1
     clusters: int
 
 
-def boruvka_round(graph: Graph, cost: Floats) -> Clustering:
-    """Each vertex joins the other end of its cheapest edge."""
+def boruvka_round(graph: Graph, points: Floats | None = None) -> Clustering:
+    """Each vertex joins the other end of its lightest edge; or of the one whose points are nearest, for its weight."""
     xp = graph.backend.xp
-    # The top half of a positive double orders like the double. The edge's number breaks ties, so no cycle forms.
-    ranked = ((cost.view(np.int64) >> 32) << 32) | xp.arange(len(graph))
-    no_edge = np.iinfo(np.int64).max
-    cheapest = xp.full(graph.n, no_edge, dtype=np.int64)
-    xp.minimum.at(cheapest, graph.u, ranked)
-    xp.minimum.at(cheapest, graph.v, ranked)
-
+    edge = graph_kernels.cheapest_edges(
+        graph.backend, n=graph.n, u=graph.u, v=graph.v, weight=graph.weight, points=points, least=MIN_DISTANCE
+    )
     vertex = xp.arange(graph.n)
-    edge = xp.where(cheapest == no_edge, 0, cheapest & 0xFFFFFFFF)
-    other_end = graph.u[edge] ^ graph.v[edge] ^ vertex
-    link = xp.where(cheapest == no_edge, vertex, other_end)
+    link = xp.where(edge < 0, vertex, graph.u[edge] ^ graph.v[edge] ^ vertex)
 
     # Of two vertices that chose each other, the lower is the root. Pointer jumping leads the rest to it.
     link = xp.where((link[link] == vertex) & (vertex < link), vertex, link)
@@ -46,25 +53,57 @@ def boruvka_round(graph: Graph, cost: Floats) -> Clustering:
 
 
 def _smoothed_probes(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Floats:
+    """While they even out quickly, a few more sweeps cost less than the rounds that they spare."""
+    backend = graph.backend
     adjacency = graph.adjacency()
-    step = NEIGHBOUR_SHARE * reciprocal(graph.backend, degrees)[:, None]
-    probes = graph.backend.put(rng.standard_normal((graph.n, PROBES)))
-    for _ in range(SWEEPS):
-        probes = OWN_SHARE * probes + step * adjacency(probes)
+    step = NEIGHBOUR_SHARE * reciprocal(backend, degrees)[:, None]
+    own_share = backend.xp.where(degrees > 0, OWN_SHARE, 1.0)[:, None]
+    probes = backend.put(rng.standard_normal((graph.n, PROBES)))
+    change = math.inf
+    for sweep in range(1, MAX_SWEEPS + 1):
+        before = probes
+        probes = adjacency(probes)
+        probes *= step
+        probes += own_share * before
+        if sweep >= SWEEPS - 1:
+            last_change, change = change, float(backend.xp.abs(probes[:, 0] - before[:, 0]).mean())
+            if sweep >= SWEEPS and not SETTLED * EVEN / math.sqrt(graph.n) < change < QUICK * last_change:
+                break
     return probes
 
 
+def _with_even_sets_joined(graph: Graph, probes: Floats, clustering: Clustering) -> Clustering:
+    """Across a thin cut, the sides' means differ by 2/√n or so. A far smaller ball of probes spans no such cut."""
+    xp = graph.backend.xp
+    labels, clusters = clustering
+    leader = xp.arange(clusters, dtype=np.int32)
+    radius = PROBES * EVEN**2 / graph.n
+    free = xp.arange(graph.n, dtype=np.int32)
+    failures = 0
+    while len(free) and failures < MAX_FAILURES:
+        centre = int(free[(failures + 1) * len(free) // (MAX_FAILURES + 1)])
+        ends = xp.full(len(free), centre, dtype=np.int32)
+        is_near = kernels.pair_distances(graph.backend, points=probes, u=ends, v=free) < radius
+        if int(is_near.sum()) < max(graph.n // MAX_EVEN_SETS, MIN_EVEN_SET):
+            failures += 1
+            continue
+        leader[labels[free[is_near]]] = labels[centre]
+        free = free[leader[labels[free]] != labels[centre]]
+    if len(free) == graph.n:
+        return clustering
+    roots_so_far = xp.cumsum(leader == xp.arange(clusters))
+    return Clustering((roots_so_far - 1).astype(np.int32)[leader][labels], int(roots_so_far[-1]))
+
+
 def coarsen(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Clustering:
-    """Merge each vertex with its nearest neighbour by algebraic distance.
+    """Merge each vertex with its nearest neighbour by algebraic distance, and each large even set at once.
 
     Averaging random values over neighbours evens them out quickly inside a well-knit set, and hardly at all
     across a thin cut, so a cut is crossed only once one of its sides is whole.
     """
     probes = _smoothed_probes(graph, degrees, rng)
-    cost = kernels.pair_distances(graph.backend, points=probes, u=graph.u, v=graph.v)
-    cost += MIN_DISTANCE
-    cost /= graph.weight
-    return boruvka_round(graph, cost)
+    clustering = boruvka_round(graph, probes)
+    return _with_even_sets_joined(graph, probes, clustering) if len(graph) >= MANY_EDGES else clustering
 
 
 def shrink(graph: Graph, labels: Ints, clusters: int) -> Graph:
@@ -75,8 +114,11 @@ def shrink(graph: Graph, labels: Ints, clusters: int) -> Graph:
 
 def components(graph: Graph) -> Clustering:
     labels = graph.backend.xp.arange(graph.n, dtype=np.int32)
+    if (step := len(graph) // (CONNECTING_EDGES * graph.n + 1)) > 1:  # a few of the edges do nearly all the joining
+        labels, clusters = components(graph.take(slice(None, None, step)))
+        graph = graph.contracted(labels, clusters)
     while len(graph):
-        parent, clusters = boruvka_round(graph, graph.weight)
+        parent, clusters = boruvka_round(graph)
         labels = parent[labels]
         graph = graph.contracted(parent, clusters)
     return Clustering(labels, graph.n)
@@ -94,15 +136,17 @@ class Hierarchy:
     """Tier 0 is the vertices, and the last tier is the components.
 
     ``parents[k]`` maps the nodes of tier k to those of tier k + 1, and ``cuts[k]`` is the weight that leaves each.
+    `known` are the first tiers, if they were found before, on much the same graph.
     """
 
-    def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
+    def __init__(self, graph: Graph, rng: np.random.Generator, known: Sequence[Clustering] = ()) -> None:
         self.backend = graph.backend
         self.parents: list[Ints] = []
         self.cuts = [graph.degrees()]
         self.component: Ints = self.backend.xp.arange(graph.n, dtype=np.int32)
         while len(graph):
-            parent, clusters = coarsen(graph, self.cuts[-1], rng)
+            tier = len(self.parents)
+            parent, clusters = known[tier] if tier < len(known) else coarsen(graph, self.cuts[-1], rng)
             graph = shrink(graph, parent, clusters)
             self.parents.append(parent)
             self.cuts.append(graph.degrees())

@@ -8,7 +8,7 @@ The last term is the *remote* part, and only it is estimated. It is small wherev
 columns of Q are enough.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ import numpy as np
 
 from gpusketch.backends import Backend, kernels
 from gpusketch.core.arrays import Floats, Ints, slices
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
-from gpusketch.linalg.hierarchy import Hierarchy, components
+from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.hierarchy import Clustering, Hierarchy, components
 from gpusketch.linalg.solver import Solver
 
 COLUMNS = 16  # of Q: the remote part then has a relative deviation of √(2/16)
@@ -34,17 +34,20 @@ def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Fl
     backend = graph.backend
     xp = backend.xp
     slots = 2 * columns // NONZEROS  # in each group: one for each column and sign
-    flows = xp.zeros((NONZEROS, graph.n * slots))
-    for part in slices(len(graph), max(backend.tile_items(PROJECTION_BYTES_PER_EDGE), graph.n * slots)):
-        edges = graph.take(part)
-        amplitude = xp.sqrt(edges.weight / NONZEROS)
-        tail = edges.u.astype(np.int64) * slots
-        head = edges.v.astype(np.int64) * slots
-        for flow in flows:
-            slot = backend.put(rng.integers(0, slots, len(edges), dtype=np.uint8))
-            leaving = sum_by(backend, tail + slot, amplitude, len(flow))
-            arriving = sum_by(backend, head + slot, amplitude, len(flow))
-            flow += leaving - arriving
+    index_type = np.int32 if graph.n * slots <= np.iinfo(np.int32).max else np.int64
+    parts = list(slices(len(graph), max(backend.tile_items(PROJECTION_BYTES_PER_EDGE), graph.n * slots)))
+
+    def flow_of(group_rng: np.random.Generator) -> Floats:
+        flow = xp.zeros(graph.n * slots)
+        for edges in map(graph.take, parts):
+            slot = backend.put(group_rng.integers(0, slots, len(edges), dtype=np.uint8))
+            tail = edges.u.astype(index_type, copy=False) * slots + slot
+            head = edges.v.astype(index_type, copy=False) * slots + (slot ^ 1)  # the same column, and the other sign
+            flow += backend.sum_at_ends(len(flow), tail, head, xp.sqrt(edges.weight / NONZEROS))
+        return flow
+
+    group_rngs = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=NONZEROS)]
+    flows = backend.each(flow_of, group_rngs) if len(parts) > 1 else list(map(flow_of, group_rngs))
     groups = [(flow[::2] - flow[1::2]).reshape(graph.n, slots // 2) for flow in flows]
     return xp.concatenate(groups, axis=1)
 
@@ -65,10 +68,16 @@ class Projection:
 
     def between(self, u: Ints, v: Ints) -> Estimates:
         remote = kernels.pair_distances(self.backend, points=self.remote, u=u, v=v)
-        resistance = self.local[u] + self.local[v] + remote
-        if bool(self.component.any()):
-            resistance = self.backend.xp.where(self.component[u] == self.component[v], resistance, np.inf)
-        return Estimates(resistance, remote)
+        is_connected = not bool(self.component.any())
+
+        def resistance(part: slice) -> Floats:
+            a, b = u[part], v[part]
+            total = self.local[a] + self.local[b] + remote[part]
+            return (
+                total if is_connected else self.backend.xp.where(self.component[a] == self.component[b], total, np.inf)
+            )
+
+        return Estimates(self.backend.column(len(u), np.float64, resistance), remote)
 
     def tile(self, left: Ints, right: Ints) -> Floats:
         """The resistance of every pair from two lists, as one matrix product; 0 across components."""
@@ -136,12 +145,14 @@ class Resistances:
         return Estimates(resistance, remote)
 
 
-def estimate_resistances(graph: Graph, rng: np.random.Generator) -> tuple[Resistances, list[Hierarchy]]:
-    """Also gives the hierarchy that the solver built at each scale."""
+def estimate_resistances(
+    graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = ()
+) -> tuple[Resistances, list[Hierarchy]]:
+    """Also gives the hierarchy that the solver built at each scale. `tiers` may start it."""
     resistances = Resistances([], converged=True)
     hierarchies = []
     for part, nodes in by_scale(graph):
-        solver = Solver(part, rng)
+        solver = Solver(part, rng, Hierarchy(part, rng, tiers if part is graph else ()))
         resistances.scales.append(Scale(project(part, solver, rng), nodes))
         resistances.converged &= solver.converged
         hierarchies.append(solver.hierarchy)

@@ -182,11 +182,11 @@ class _Grid:
 class Solver:
     """Set up once for a graph, then solve many times. `converged` turns false if any solve falls short."""
 
-    def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
+    def __init__(self, graph: Graph, rng: np.random.Generator, hierarchy: Hierarchy | None = None) -> None:
         self.backend = graph.backend
         self.n = graph.n
         self.converged = True
-        self.hierarchy = Hierarchy(graph, rng)
+        self.hierarchy = hierarchy or Hierarchy(graph, rng)
         self.degrees = self.hierarchy.cuts[0]
         self.component = self.hierarchy.component
         self._finest = _Grid(graph, self.hierarchy, 0, MAX_ROUNDS)

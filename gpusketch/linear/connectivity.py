@@ -13,6 +13,7 @@ from gpusketch.core.messages import option
 from gpusketch.core.names import name_of
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.hierarchy import components
 from gpusketch.linear.decode.certificate import Certifier, forests
 from gpusketch.linear.decode.contents import Contents, as_graph
 from gpusketch.linear.decode.listed import exact_graph
@@ -83,10 +84,6 @@ class ConnectivitySketch(EdgeSketch):
             )
         return as_graph(certifier.edges(), host_backend(), self._layout).distinct()
 
-    def _adjacency(self) -> scipy.sparse.csr_array:
-        graph = self._enough_edges(1)
-        return scipy.sparse.csr_array((np.ones(len(graph)), (graph.u, graph.v)), (self.n, self.n))
-
     def components(self) -> Ints:
         """The connected components.
 
@@ -105,7 +102,9 @@ class ConnectivitySketch(EdgeSketch):
         >>> gs.ConnectivitySketch(3).components().tolist()
         [0, 1, 2]
         """
-        return scipy.sparse.csgraph.connected_components(self._adjacency(), directed=False)[1]
+        labels, _ = components(self._enough_edges(1))
+        _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first)).astype(np.int32)[labels]
 
     def spanning_forest(self) -> Sparsifier:
         """A spanning tree of each component.
@@ -127,7 +126,9 @@ class ConnectivitySketch(EdgeSketch):
         >>> len(sketch.spanning_forest().u)
         4
         """
-        forest = scipy.sparse.csgraph.minimum_spanning_tree(self._adjacency()).tocoo()
+        edges = self._enough_edges(1)
+        adjacency = scipy.sparse.csr_array((np.ones(len(edges)), (edges.u, edges.v)), (self.n, self.n))
+        forest = scipy.sparse.csgraph.minimum_spanning_tree(adjacency).tocoo()
         graph = Graph.of(host_backend(), self.n, forest.row, forest.col, forest.data).distinct()
         return sparsifier_of(graph, self._start_report("spanning forest", None), self._names)
 

@@ -44,6 +44,7 @@ from gpusketch.sampling.draw import edge_budget
 from gpusketch.summary import Accepts, Setting
 
 DECODERS = ("auto", "heavy-hitter")
+LARGE_STATE = 2**27  # bytes. Filling a smaller sketch leaves little in the allocator's hands
 BUDGET_EPSILONS = [hundredths / 100 for hundredths in range(2, 96)]  # those that `memory` chooses from
 
 
@@ -281,6 +282,8 @@ class GraphSketch(EdgeSketch):
         rng = make_rng(self.seed)
         with self._working("recovering the sparsifier"):
             store = self._flushed()
+            if store.nbytes > LARGE_STATE:
+                self._backend.release_memory()
             report = self._start_report(self._method(store), self.epsilon)
             graph = finish(
                 self._decode(store, max_edges, rng, report), report, rng, max_edges=max_edges, names=self._names

@@ -92,13 +92,13 @@ def _thin(
 ) -> tuple[EdgeSample, Formula]:
     if len(sample) <= budget:
         return sample, error_by_formula(sample.graph, variance, scores.resistance)
-    kept, probability, _ = choose(
-        sample.graph.backend, sample, sample.weight * scores.resistance, scores.stratum, budget, rng
-    )
+    backend = sample.graph.backend
+    kept, probability, _ = choose(backend, sample, sample.weight * scores.resistance, scores.stratum, budget, rng)
     thinned = keep(sample, kept, probability)
-    probability = probability[kept]
-    variance = variance[kept] / probability + thinned.weight**2 * (1 - probability)
-    return thinned, error_by_formula(thinned.graph, variance, scores.resistance[kept])
+    probability, variance, resistance = backend.select(kept, probability, variance, scores.resistance)
+    variance /= probability
+    variance += thinned.weight**2 * (1 - probability)
+    return thinned, error_by_formula(thinned.graph, variance, resistance)
 
 
 def _can_trust(formula: Formula, epsilon: float, is_small: bool) -> bool:

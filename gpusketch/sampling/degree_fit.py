@@ -1,5 +1,6 @@
 """The degree fit, for edges and hyperedges alike."""
 
+import functools
 from collections.abc import Callable
 
 from gpusketch.backends import Backend
@@ -20,28 +21,31 @@ def fit_degrees(
     missing: Floats,
     *,
     degrees: Callable[[Floats], Floats],
-    blend: Callable[[Floats], Floats],
+    blend: Callable[[Floats, slice], Floats],
     tolerance: float,
 ) -> Floats:
     """New weights whose stand-in part, the excess over `known`, gives each vertex its `missing` degree.
 
     This is Sinkhorn scaling in which an item moves in proportion to its variance: items that were certain do not
     move, and light items do not pay for the luck of heavy ones. `degrees` sums items' values at their vertices, and
-    `blend` mixes vertices' values for each item.
+    `blend` mixes vertices' values for each item of a range.
     """
     xp = backend.xp
     stand_in = weight - known
-    max_stand_in = MAX_GROWTH * weight - known
     slack = tolerance * degrees(weight)
     supplied = degrees(stand_in)
     inverse_mean_weight = supplied * reciprocal(backend, degrees(stand_in * weight))
+
+    def rescale(correction: Floats, part: slice) -> None:
+        log_step = xp.clip(blend(correction, part) * weight[part], -MAX_LOG_STEP, MAX_LOG_STEP)
+        stand_in[part] = xp.minimum(stand_in[part] * xp.exp(log_step), MAX_GROWTH * weight[part] - known[part])
+
     for _ in range(MAX_ROUNDS):
         gap = xp.abs(supplied - missing) * (supplied > 0)
         if bool((gap <= slack).all()):
             break
         ratio = xp.clip(missing * reciprocal(backend, supplied), 1 / MAX_DEGREE_RATIO, MAX_DEGREE_RATIO)
-        log_step = blend(inverse_mean_weight * xp.log(ratio))
-        log_step *= weight
-        stand_in = xp.minimum(stand_in * xp.exp(xp.clip(log_step, -MAX_LOG_STEP, MAX_LOG_STEP)), max_stand_in)
+        backend.each(functools.partial(rescale, inverse_mean_weight * xp.log(ratio)), backend.parts(len(weight)))
         supplied = degrees(stand_in)
-    return known + stand_in
+    stand_in += known
+    return stand_in

@@ -1,10 +1,11 @@
 """The one sampler: probabilities from leverages under a budget, and a stratified draw."""
 
+import itertools
+
 import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import TINY, Floats, Ints, Mask
-from gpusketch.core.hashing import low_bits
 
 EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a sparsifier keeps. Set by `make calibrate`, for errors near 0.4·ε
 BUDGET_FILLED = 0.999  # the share at which the search for a rate stops
@@ -21,24 +22,32 @@ def fill_budget(backend: Backend, leverage: Floats, budget: int) -> tuple[Floats
     """Probabilities min(1, rate · leverage) that add up to the budget, or just under; and that rate."""
     rate = budget / float(leverage.sum())
     for _ in range(MAX_RATE_STEPS):
-        probability = backend.xp.minimum(rate * leverage, 1.0)
+        probability = rate * leverage
+        backend.xp.minimum(probability, 1.0, out=probability)
         total = float(probability.sum())
-        certain = int((probability == 1).sum())
+        certain = int(backend.xp.count_nonzero(probability == 1))
         if total >= BUDGET_FILLED * budget or certain == len(leverage):
             break
         rate *= (budget - certain) / max(total - certain, TINY)  # rises to the answer from below
     return probability, rate
 
 
-def _shuffled_within_strata(backend: Backend, items: Ints, stratum: Ints, rng: np.random.Generator) -> Ints:
+def _shuffled_within_strata(backend: Backend, is_drawn: Mask, stratum: Ints, rng: np.random.Generator) -> Ints:
     xp = backend.xp
-    shuffle = backend.put(rng.integers(0, 2**SHUFFLE_BITS, len(items), dtype=np.uint16))
-    keys = (stratum[items] << SHUFFLE_BITS) | shuffle
-    item_bits = len(stratum).bit_length()
-    if len(keys) and int(keys.max()).bit_length() + item_bits < 64:
-        # The items fit beside their keys, and sorting values is far quicker than argsort.
-        return low_bits(xp.sort((keys << item_bits) | items), item_bits)
-    return items[xp.argsort(keys)]
+    count = len(stratum)
+    shuffle = backend.put(rng.integers(0, 2**SHUFFLE_BITS, count, dtype=np.uint16))
+    item_bits = count.bit_length()
+    if int(stratum.max()).bit_length() + SHUFFLE_BITS + item_bits >= 64:
+        return backend.sort_with(*backend.select(is_drawn, (stratum << SHUFFLE_BITS) | shuffle, xp.arange(count)))[1]
+
+    # The items fit beside their keys, which halves what is sorted.
+    def keys_of(part: slice) -> Ints:
+        return (((stratum[part] << SHUFFLE_BITS) | shuffle[part]) << item_bits) | xp.arange(part.start, part.stop)
+
+    keys = backend.column(count, np.int64, keys_of)
+    order = backend.sort(keys if bool(is_drawn.all()) else backend.select(is_drawn, keys)[0])
+    order &= (1 << item_bits) - 1
+    return order
 
 
 def draw(backend: Backend, probability: Floats, stratum: Ints, rng: np.random.Generator) -> Mask:
@@ -49,11 +58,20 @@ def draw(backend: Backend, probability: Floats, stratum: Ints, rng: np.random.Ge
     """
     xp = backend.xp
     kept = probability >= 1
-    order = _shuffled_within_strata(backend, xp.flatnonzero(~kept), stratum, rng)
+    if bool(kept.all()):
+        return kept
+    order = _shuffled_within_strata(backend, ~kept, stratum, rng)
+    parts = backend.parts(len(order))
+
     # Fixed point keeps the running sum exact, and so the count within the budget.
-    passed = xp.cumsum((probability[order] * 2**PROBABILITY_BITS).astype(np.int64))
-    passed += int(rng.integers(2**PROBABILITY_BITS))
-    passed >>= PROBABILITY_BITS
-    kept[order[:1]] = passed[:1] > 0
-    kept[order[1:]] = passed[1:] > passed[:-1]
+    lengths = backend.column(len(order), np.int64, lambda part: probability[order[part]] * 2**PROBABILITY_BITS)
+    totals = backend.each(lambda part: int(lengths[part].sum()), parts)
+    starts = itertools.accumulate(totals, initial=int(rng.integers(2**PROBABILITY_BITS)))
+
+    def take_part(started_part: tuple[int, slice]) -> None:
+        start, part = started_part
+        ends = xp.cumsum(lengths[part]) + start
+        kept[order[part]] = (ends >> PROBABILITY_BITS) > ((ends - lengths[part]) >> PROBABILITY_BITS)
+
+    backend.each(take_part, zip(starts, parts, strict=False))
     return kept

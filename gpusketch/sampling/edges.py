@@ -65,13 +65,16 @@ class EdgeSample:
         return self.graph.degrees(values)
 
     def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:
-        graph = self.graph.take(which)
-        return type(self)(graph.reweighted(graph.weight / probability), self.known[which], self.missing[:0])
+        graph = self.graph
+        u, v, weight, known = graph.backend.select(which, graph.u, graph.v, graph.weight, self.known)
+        return type(self)(Graph(graph.backend, graph.n, u, v, weight / probability), known, self.missing[:0])
 
     def with_missing(self, missing: Floats) -> Self:
         return replace(self, graph=replace(self.graph, n=max(self.n, len(missing))), missing=missing)
 
     def distinct(self) -> Self:
+        if self.graph.is_distinct():
+            return self
         graph, place = self.graph.distinct_with_places()
         return replace(self, graph=graph, known=sum_by(graph.backend, place, self.known, len(graph)))
 
@@ -81,6 +84,8 @@ class EdgeSample:
         `draws` says how many equal and independent ones each edge is the sum of.
         """
         backend = self.graph.backend
+        if draws is None and self.graph.is_distinct():
+            return self, None
         graph, place = self.graph.distinct_with_places()
         pairs = (
             self
@@ -97,31 +102,35 @@ class EdgeSample:
 
     def variance(self) -> Floats:
         """Of each weight, if it came from one draw."""
-        return self.weight * self.stand_in()
+        return self.graph.backend.column(
+            len(self), np.float64, lambda at: self.weight[at] * (self.weight[at] - self.known[at])
+        )
 
     def fitted(self) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree."""
         backend = self.graph.backend
-        which = backend.xp.flatnonzero(self.weight > self.known)
-        if not len(which):
+        is_sampled = self.weight > self.known
+        count = int(backend.xp.count_nonzero(is_sampled))
+        if not count:
             return self
-        all_sampled = len(which) == len(self)  # then no copy is needed
-        sampled = self.graph if all_sampled else self.graph.take(which)
-        known = self.known if all_sampled else self.known[which]
-        # Index arrays of the native width spare every round a conversion.
-        sampled = replace(sampled, u=sampled.u.astype(np.int64), v=sampled.v.astype(np.int64))
+        sampled = self if count == len(self) else self.take(is_sampled)
 
-        def blend(correction: Floats) -> Floats:
-            correction = FIT_STEP * correction
-            blended = correction[sampled.u]
-            blended += correction[sampled.v]
-            return blended
+        def blend(correction: Floats, part: slice) -> Floats:
+            return FIT_STEP * (correction[sampled.graph.u[part]] + correction[sampled.graph.v[part]])
 
         fit = fit_degrees(
-            backend, sampled.weight, known, self.missing, degrees=sampled.degrees, blend=blend, tolerance=FIT_TOLERANCE
+            backend,
+            sampled.weight,
+            sampled.known,
+            self.missing,
+            degrees=sampled.degrees,
+            blend=blend,
+            tolerance=FIT_TOLERANCE,
         )
+        if sampled is self:
+            return self.reweighted(fit)
         weight = self.weight.copy()
-        weight[which] = fit
+        weight[is_sampled] = fit
         return self.reweighted(weight)
 
     def worst_degree(self) -> tuple[int, float]:

@@ -119,7 +119,10 @@ class HyperedgeSample:
         """Rescale the weight that stands in for dropped hyperedges until each vertex has its exact degree."""
         if (self.weight == self.known).all():
             return self
-        blend = self.mean_of_members
+
+        def blend(values: Floats, part: slice) -> Floats:
+            return (self if part == slice(0, len(self)) else self.take(part)).mean_of_members(values)
+
         weight = fit_degrees(
             host_backend(), self.weight, self.known, self.missing, degrees=self.degrees, blend=blend, tolerance=0.0
         )

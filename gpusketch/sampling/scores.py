@@ -1,15 +1,16 @@
 """What the sampler needs to know of each edge of a graph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from gpusketch.backends import graph_kernels
 from gpusketch.core.arrays import TINY, Floats, Ints
 from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.hierarchy import Hierarchy
+from gpusketch.linalg.hierarchy import Clustering, Hierarchy
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
 
 THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together. Tuned
@@ -28,6 +29,7 @@ class Scores:
     remote: Floats
     stratum: Ints
     all_pairs: Resistances
+    hierarchy: Hierarchy  # at the heaviest scale
 
 
 class _ThinCuts(NamedTuple):
@@ -42,9 +44,10 @@ def _thin_cuts(graph: Graph, hierarchy: Hierarchy, nodes: Ints) -> Iterator[_Thi
         if float(tier.conductance.min()) >= THIN_CUT:
             continue
         labels = tier.labels[nodes]
-        a = labels[graph.u]
-        b = labels[graph.v]
-        edges = xp.flatnonzero((a != b) & (xp.minimum(tier.conductance[a], tier.conductance[b]) < THIN_CUT))
+        a, b, is_between = graph_kernels.contract_edges(graph.backend, u=graph.u, v=graph.v, labels=labels)
+        edges = xp.flatnonzero(is_between)
+        is_thin = tier.conductance < THIN_CUT
+        edges = edges[is_thin[a[edges]] | is_thin[b[edges]]]
         a = a[edges].astype(np.int64)
         b = b[edges].astype(np.int64)
         hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + tier.number * CUT_HASH[2]
@@ -52,23 +55,29 @@ def _thin_cuts(graph: Graph, hierarchy: Hierarchy, nodes: Ints) -> Iterator[_Thi
         yield _ThinCuts(edges, 1 + hashed % CUT_NUMBERS, xp.minimum(cuts[a], cuts[b]))
 
 
-def score(graph: Graph, rng: np.random.Generator) -> Scores:
+def score(graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = ()) -> Scores:
     """An edge is drawn with the others of its lighter end or, if it crosses a thin cut, with those of that cut."""
-    xp = graph.backend.xp
-    all_pairs, hierarchies = estimate_resistances(graph, rng)
+    backend = graph.backend
+    xp = backend.xp
+    all_pairs, hierarchies = estimate_resistances(graph, rng, tiers)
     resistance, remote = all_pairs.between(graph.u, graph.v)
     local = all_pairs.scales[0].projection.local
-    resistance -= 2 * (graph.weight * local[graph.u]) * local[graph.v]  # the exact term for the edge itself
-    lighter_end = xp.where(local[graph.u] > local[graph.v], graph.u, graph.v)
-    stratum = low_bits(lighter_end, VERTEX_BITS).astype(np.int64)
+    stratum = xp.empty(len(graph), dtype=np.int64)
 
+    def finish_part(part: slice) -> None:
+        edges = graph.take(part)
+        at_u = local[edges.u]
+        at_v = local[edges.v]
+        stratum[part] = low_bits(xp.where(at_u > at_v, edges.u, edges.v), VERTEX_BITS)
+        own = resistance[part] - 2 * (edges.weight * at_u) * at_v  # the exact term for the edge itself
+        resistance[part] = xp.minimum(xp.maximum(own, TINY), 1 / edges.weight)  # no leverage passes 1
+
+    backend.each(finish_part, backend.parts(len(graph)))
     for hierarchy, scale in zip(hierarchies, all_pairs.scales, strict=True):
         for thin in _thin_cuts(graph, hierarchy, scale.nodes):
             stratum[thin.edges] = (thin.number << VERTEX_BITS) | low_bits(stratum[thin.edges], VERTEX_BITS)
             if len(hierarchies) == 1:  # a cut bounds resistance from below, whatever the projection says
                 resistance[thin.edges] = xp.maximum(resistance[thin.edges], 1 / thin.weight)
 
-    xp.maximum(resistance, TINY, out=resistance)
-    xp.minimum(resistance, 1 / graph.weight, out=resistance)  # no leverage passes 1
     xp.minimum(remote, resistance, out=remote)
-    return Scores(resistance, remote, stratum, all_pairs)
+    return Scores(resistance, remote, stratum, all_pairs, hierarchies[0])

@@ -13,6 +13,7 @@ from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.decode.contents import Contents
 from gpusketch.linear.state import sizing
 from gpusketch.results.report import Report
+from tests.support.families import streamed
 
 
 def random_hyperedges(n, count, seed, largest=6, start=0):
@@ -55,6 +56,18 @@ def peeled_alone(sketch):
     contents = Contents.of(sketch._flushed(), sketch._codec, None)
     audit = Audit(contents.tables, sketch.epsilon, Report(), None)
     return default.peel(contents, np.random.default_rng(0), audit).sample.graph.on(host_backend())
+
+
+def layered_with_lost_chord(layers, width=84):
+    """The layered example in a sketch's own tables, with a seed that leaves the chord on the lowest level."""
+    family = gallery.layered(layers, width)
+    for seed in range(20):
+        layout = gs.GraphSketch(family.n, seed=seed)._layout
+        if hashing.locate(layout, hashing.make_key(layout, np.array([0]), np.array([family.n - 1]))).level[0] == 0:
+            alone = peeled_alone(sketch := streamed(family, seed=seed))
+            if not ((alone.u == 0) & (alone.v == family.n - 1)).any():
+                return family, sketch
+    raise AssertionError("peeling never lost the chord")
 
 
 def layered_case(backend, seed=None):

@@ -1,16 +1,28 @@
 """Every kernel of ``cuda_kernels/`` in NumPy, under the same name and with the same arguments."""
 
 from gpusketch.backends.reference.distances import balance_cliques, pair_distances, widest_pairs
-from gpusketch.backends.reference.entries import apply_floor, count_entries, make_entries, route_entries, unpack_entries
-from gpusketch.backends.reference.heavy_hitters import pair_depths, test_pairs
+from gpusketch.backends.reference.entries import (
+    add_repeats,
+    apply_floor,
+    count_entries,
+    make_entries,
+    route_entries,
+    unpack_entries,
+)
+from gpusketch.backends.reference.graphs import cheapest_edges, contract_edges, cover_edges
+from gpusketch.backends.reference.heavy_hitters import pair_depths, test_outliers, test_pairs
 from gpusketch.backends.reference.ingest import add_rows, scatter_cells, scatter_counters
 from gpusketch.backends.reference.peel import find_pure, remove_edges, search_partners
 
 __all__ = [
+    "add_repeats",
     "add_rows",
     "apply_floor",
     "balance_cliques",
+    "cheapest_edges",
+    "contract_edges",
     "count_entries",
+    "cover_edges",
     "find_pure",
     "make_entries",
     "pair_depths",
@@ -20,6 +32,7 @@ __all__ = [
     "scatter_cells",
     "scatter_counters",
     "search_partners",
+    "test_outliers",
     "test_pairs",
     "unpack_entries",
     "widest_pairs",

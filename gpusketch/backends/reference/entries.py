@@ -110,12 +110,11 @@ def apply_floor(
     entries[which[~kept]] = 0
 
 
-def _both_have_rows(layout: Layout, place: Ints | None, layers: int, layer: Ints, entries: _Entries) -> Mask:
-    if place is None or not layers:
-        return np.full(len(layer), place is None)
-    first = np.minimum(layer, layers - 1) * layout.n
-    rows = place.reshape(-1)
-    return (layer < layers) & (rows[first + entries.low] >= 0) & (rows[first + entries.high] >= 0)
+def _both_have_rows(has_row: np.ndarray, layers: int, layer: Ints, entries: _Entries) -> Mask:
+    """The mask's last layer is empty, and stands for all higher ones."""
+    layer = np.minimum(layer, layers)
+    has_row = has_row.reshape(layers + 1, -1)
+    return (has_row[layer, entries.low] & has_row[layer, entries.high]) != 0
 
 
 def route_entries(
@@ -125,9 +124,9 @@ def route_entries(
     words: Words,
     coding_words: Ints,
     levels: int,
-    cell_place: Ints | None,
+    has_cells: np.ndarray | None,
     planes: int,
-    counter_place: Ints | None,
+    has_counters: np.ndarray | None,
     moves: np.ndarray,
     stays: np.ndarray,
 ) -> None:
@@ -136,10 +135,10 @@ def route_entries(
     for part in slices(count):
         own = _read(layout, coding, entries[part], None if weight is None else weight[part])
         fits = (own.code >> layout.mantissa_bits) < layout.octaves
-        if layout.levels:
-            fits &= _both_have_rows(layout, cell_place, levels, own.level, own)
-        if layout.has_counters:
-            fits &= _both_have_rows(layout, counter_place, planes, _plane(layout, own), own)
+        if has_cells is not None:
+            fits &= _both_have_rows(has_cells, levels, own.level, own)
+        if has_counters is not None:
+            fits &= _both_have_rows(has_counters, planes, _plane(layout, own), own)
         moves[part] = fits & (own.copies != 0)
         stays[part] = ~fits & (own.copies != 0)
 
@@ -148,7 +147,6 @@ def count_entries(
     count: int,
     entries: Ints,
     weight: Ints | None,
-    which: np.ndarray | None,
     words: Words,
     coding_words: Ints,
     levels: int,
@@ -160,16 +158,38 @@ def count_entries(
     coding = Coding(*coding_words.tolist())
     for part in slices(count):
         own = _read(layout, coding, entries[part], None if weight is None else weight[part])
-        change = unsigned(np.sign(own.copies) * (1 if which is None else which[part]))
+        change = unsigned(np.sign(own.copies))
         for counts, layers, layer in ((by_level, levels, own.level), (by_plane, planes, _plane(layout, own))):
             inside = layer < layers
             for end in (own.low, own.high):
                 np.add.at(counts.reshape(-1), (layer * layout.n + end)[inside], change[inside])
 
 
+def add_repeats(
+    count: int,
+    entries: Ints,
+    weight: Ints | None,
+    words: Words,
+    coding_words: Ints,
+    totals: Ints,
+    is_present: np.ndarray,
+) -> None:
+    """The k-th place of a group gets what is left of its total once k places are full."""
+    coding = Coding(*coding_words.tolist())
+    starts_group = np.diff(entries >> coding.count_bits, prepend=-1) != 0
+    if weight is not None:
+        starts_group[1:] |= weight[1:] != weight[:-1]
+    firsts = np.flatnonzero(starts_group)
+    group = np.cumsum(starts_group) - 1
+    total = np.add.reduceat(coding.counts(entries), firsts)[group]
+    rank = np.arange(count) - firsts[group]
+    own = np.sign(total) * np.clip(np.abs(total) - rank * coding.max_count, 0, coding.max_count)
+    totals[:] = coding.with_counts(entries, own)
+    is_present[:] = own != 0
+
+
 def unpack_entries(
     count: int,
-    which: Ints | None,
     entries: Ints,
     weight: Ints | None,
     words: Words,
@@ -183,8 +203,7 @@ def unpack_entries(
     layout = Layout.from_words(words)
     coding = Coding(*coding_words.tolist())
     for part in slices(count):
-        at = part if which is None else which[part]
-        own = _read(layout, coding, entries[at], None if weight is None else weight[at])
+        own = _read(layout, coding, entries[part], None if weight is None else weight[part])
         u[part] = own.low
         v[part] = own.high
         delta[part] = own.copies

@@ -25,13 +25,17 @@ CACHED_PAIRS = 2**13
 _SIGN_BIT = np.array([16 * (lane % LANES_PER_WORD) + lane // LANES_PER_WORD for lane in range(BLOCK_LANES)], np.uint64)
 
 
-def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, resistance: Floats, row: int) -> tuple[Floats, Floats]:
-    """s · drop and drop · drop, in one row of the counters."""
-    low, high, _ = hashing.split_key(layout, pairs)
-    block, signs = hashing.counter_block(layout, pairs, row)
-    drop = (blocks[low, block] - blocks[high, block]) / resistance[:, None]
+def _products(signs: Words, drop: np.ndarray) -> tuple[Floats, Floats]:
+    """s · drop and drop · drop"""
     is_positive = (signs[:, None] >> _SIGN_BIT) & 1
     return np.where(is_positive, drop, -drop).sum(axis=1), (drop * drop).sum(axis=1)
+
+
+def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, resistance: Floats, row: int) -> tuple[Floats, Floats]:
+    """Those products, in one row of the counters."""
+    low, high, _ = hashing.split_key(layout, pairs)
+    block, signs = hashing.counter_block(layout, pairs, row)
+    return _products(signs, (blocks[low, block] - blocks[high, block]) / resistance[:, None])
 
 
 def test_pairs(
@@ -80,6 +84,39 @@ def test_pairs(
         is_hit = (along * along >= threshold * lanes * energy) & (np.abs(value) >= MIN_VALUE)
         key = hashing.make_key(layout, left[i[which]], right[j[which]], pair_class[which])
         append(found, (keys, key[is_hit]), (values, value[is_hit]))
+
+
+def test_outliers(
+    left_count: int,
+    left: Ints,
+    right_count: int,
+    right: Ints,
+    drops: np.ndarray,
+    is_outlying: np.ndarray,
+    plane: int,
+    threshold: float,
+    words: Words,
+    capacity: int,
+    found: Words,
+    keys: Ints,
+    values: Floats,
+) -> None:
+    layout = Layout.from_words(words)
+    blocks = drops.reshape(-1, BLOCK_LANES)
+    lanes = layout.rows * BLOCK_LANES
+    for part in slices(left_count, CACHED_PAIRS // right_count):
+        pairs = hashing.make_key(layout, left[part, None], right).ravel()
+        for row in range(layout.rows):
+            pairs = pairs[is_outlying.ravel()[hashing.counter_block(layout, pairs, row)[0]] != 0]
+        along = energy = np.zeros(len(pairs))
+        for row in range(layout.rows):
+            block, signs = hashing.counter_block(layout, pairs, row)
+            row_along, row_energy = _products(signs, blocks[block])
+            along = along + row_along
+            energy = energy + row_energy
+        is_hit = along * along >= threshold * lanes * energy
+        key = pairs[is_hit] | (plane << (2 * layout.vertex_bits))
+        append(found, (keys, key), (values, along[is_hit] / lanes))
 
 
 def pair_depths(count: int, pairs: Ints, words: Words, depths: Ints) -> None:

@@ -3,6 +3,7 @@
 The danger is a pair of high multiplicity: it is sampled as if it were one light edge, so it can break ε unseen.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import Graph
+from gpusketch.linear.decode.peeling import cell_counts
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
@@ -50,22 +52,28 @@ class LeftoverRepeats:
     """
 
     def __init__(self, tables: Tables) -> None:
-        self._xp = tables.backend.xp
+        self._backend = tables.backend
         self._layout = tables.layout
         self.weight: Floats | float = 0.0
 
     def __call__(self, first_level: int, cells: Words) -> None:
-        xp = self._xp
         for level, tables in enumerate(cells, first_level):
-            counts = xp.abs(tables.astype(np.int16).astype(np.float32))  # a cell's lowest 16 bits
-            largest = counts.max(axis=1)
-            is_outlier = largest > OUTLIER_RATIO * counts.mean(axis=1) + OUTLIER_MARGIN
-            from_one = is_outlier * largest.astype(np.float64) * self._layout.max_weight(level)
+            weight = self._backend.column(
+                len(tables), np.float64, functools.partial(self._of, level, tables), cells.shape[2]
+            )
+            self.weight = self._backend.xp.maximum(self.weight, weight)
 
-            # Signs are random, so the squared counts add up to about CELLS_PER_EDGE times the squared multiplicities.
-            norm = xp.sqrt((counts * counts).sum(axis=1) / CELLS_PER_EDGE)
-            from_several = (largest >= MIN_REPEATED_COUNT) * NORM_DISCOUNT * norm
-            self.weight = xp.maximum(self.weight, xp.maximum(from_one, from_several))
+    def _of(self, level: int, tables: Words, part: slice) -> Floats:
+        xp = self._backend.xp
+        counts = cell_counts(xp, tables[part])
+        largest = counts.max(axis=1)
+        is_outlier = largest > OUTLIER_RATIO * counts.mean(axis=1) + OUTLIER_MARGIN
+        from_one = is_outlier * largest.astype(np.float64) * self._layout.max_weight(level)
+
+        # Signs are random, so the squared counts add up to about CELLS_PER_EDGE times the squared multiplicities.
+        norm = xp.sqrt((counts * counts).sum(axis=1) / CELLS_PER_EDGE)
+        from_several = (largest >= MIN_REPEATED_COUNT) * NORM_DISCOUNT * norm
+        return xp.maximum(from_one, from_several)
 
 
 @dataclass

@@ -49,7 +49,7 @@ class Certifier:
 
     def edges(self, level: int = 0, without: Ints | None = None) -> KeyedEdges:
         """The verified edges of the graph sampled at 2^-level, less some keys."""
-        edges = KeyedEdges.join(host_backend(), [self._verified, self._listed])
+        edges = KeyedEdges.join(host_backend(), [self._verified, self._listed]) if len(self._verified) else self._listed
         edges = edges.take(edges.level >= level) if level else edges
         return edges if without is None else edges.take(~np.isin(edges.key, without))
 
@@ -62,6 +62,8 @@ class Certifier:
         self._peeler.open_levels = [higher for higher in self._peeler.open_levels if higher >= level]
         count = self._layout.n
         labels: Ints = np.arange(count, dtype=np.int32)
+        if k == 1 and not level:  # listed edges are certain, and may leave the tables little to join
+            labels, count = components(as_graph(self._listed, host_backend(), self._layout))
         while True:
             known_before = len(self._verified.key)
             stuck = self._peel(labels, count)

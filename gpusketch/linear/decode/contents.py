@@ -1,12 +1,11 @@
 """A sketch with rows, as its decoders see it; and edges under their keys."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from gpusketch.backends import Backend, entry_kernels
+from gpusketch.backends import Backend
 from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.backends.protocol import EncodedUpdates
 from gpusketch.core.arrays import Floats, Ints
@@ -48,8 +47,15 @@ def as_updates(edges: KeyedEdges, layout: Layout) -> EncodedUpdates:
 
 
 def as_graph(edges: KeyedEdges, backend: Backend, layout: Layout) -> Graph:
-    u, v, code = unpacked(edges, layout)
-    return Graph(backend, layout.n, u, v, decode_weights(code, layout.mantissa_bits) * edges.multiplicity)
+    count = len(edges)
+    u, v = (backend.xp.empty(count, dtype=np.int32) for _ in range(2))
+
+    def weights(part: slice) -> Floats:
+        own = edges.take(part)
+        u[part], v[part], code = unpacked(own, layout)
+        return decode_weights(code, layout.mantissa_bits) * own.multiplicity
+
+    return Graph(backend, layout.n, u, v, backend.column(count, np.float64, weights))
 
 
 def refuse_absent(edges: KeyedEdges, layout: Layout, names: NameArray | None) -> None:
@@ -69,14 +75,22 @@ class Contents:
     @classmethod
     def of(cls, store: Store, codec: WeightCodec, names: NameArray | None) -> Self:
         assert store.tables is not None
+        backend = store.backend
         layout = store.coder.layout
+        coding = store.coder.coding
         net = store.rounded_list(codec)
-        key = store.coder.coding.pairs(net.word)
-        if net.weight is not None:
-            key |= codec.encode(store.backend.xp, net.weight * codec.unit).astype(np.int64) << (2 * layout.vertex_bits)
-        updates = entry_kernels.unpack_entries(store.coder, entries=net)
-        assert updates.level is not None and updates.delta is not None
-        listed = KeyedEdges(key, updates.level, updates.delta.astype(np.int32))
+        listed = KeyedEdges.empty(backend, len(net))
+
+        def unpack(part: slice) -> None:
+            own = net.take(backend, part)
+            listed.key[part] = coding.pairs(own.word)
+            listed.level[part] = coding.levels(own.word)
+            listed.multiplicity[part] = coding.counts(own.word)
+            if own.weight is not None:
+                code = codec.encode(backend.xp, own.weight * codec.unit).astype(np.int64)
+                listed.key[part] |= code << (2 * layout.vertex_bits)
+
+        backend.each(unpack, backend.parts(len(net)))
         refuse_absent(listed, layout, names)
         return cls(store.tables, listed)
 
@@ -88,6 +102,5 @@ class Contents:
     def layout(self) -> Layout:
         return self.tables.layout
 
-    @cached_property
     def degrees(self) -> Floats:
         return self.tables.degrees() + as_graph(self.listed, self.backend, self.layout).degrees()

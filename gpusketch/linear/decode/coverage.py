@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from gpusketch.backends import Backend
+from gpusketch.backends import Backend, graph_kernels
 from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.core.arrays import Floats, Ints, Mask, to_host
 from gpusketch.core.layout import Layout
@@ -71,24 +71,29 @@ class Coverage:
         That is the total probability of its pair's covered levels, so weight / probability is the Horvitz-Thompson
         estimate. A listed edge is always on a covered level: one of its ends has no row there.
         """
-        xp = self.backend.xp
-        u, v, octave = unpacked(found, self.layout)
-        octave >>= self.layout.mantissa_bits
-        apart = self.rounds_apart(u, v)
-        if not self.tables.is_full and self.layout.weighted:  # the others are listed, whatever their level
-            apart = xp.where(self.tables.can_hold(u, v, octave), apart, NEVER + np.int16(1))
-            octave = xp.minimum(octave, self.layout.octaves - 1)
-        probability = xp.ones(len(u))
-        verified = xp.ones(len(u), dtype=bool)
-        for level in self.open_levels:
-            first_cleared = self.first_cleared[level]
-            uncovered = xp.minimum(first_cleared[u], first_cleared[v]) >= apart
-            share = level_probability(self.layout, level)
-            # A scalar spares an array as long as the edges.
-            probability -= uncovered * (float(share[0]) if len(share) == 1 else self.backend.put(share)[octave])
-            verified &= ~(uncovered & (found.level == level))
-        del u, v, octave  # before the edges are copied
-        return found.take(verified), xp.maximum(probability[verified], MIN_PROBABILITY)
+        backend = self.backend
+        xp = backend.xp
+        if not self.open_levels:
+            return found, xp.ones(len(found))
+        exempt = None
+        if not self.tables.is_full and self.layout.weighted:  # they are listed, whatever their level
+            u, v, code = unpacked(found, self.layout)
+            exempt = ~self.tables.can_hold(u, v, code >> self.layout.mantissa_bits)
+        probability = graph_kernels.cover_edges(
+            backend,
+            edges=found,
+            exempt=exempt,
+            layout_words=self.tables.layout_words,
+            rounds=xp.stack(self.rounds, axis=1),
+            open_levels=backend.put(np.array(self.open_levels, np.int32)),
+            first_cleared=xp.stack([self.first_cleared[level] for level in self.open_levels], axis=1),
+            shares=backend.put(np.stack([level_probability(self.layout, level) for level in self.open_levels], axis=1)),
+            least=MIN_PROBABILITY,
+        )
+        if bool(probability.all()):
+            return found, probability
+        *columns, probability = backend.select(probability > 0, *found.columns(), probability)
+        return KeyedEdges(*columns), probability
 
     def open_vertices(self) -> Ints:
         """Those with edges that their own tables did not give up."""

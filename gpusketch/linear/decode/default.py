@@ -1,12 +1,13 @@
 """The default decoder, in the steps of docs/method.md. The last of them, thinning and fitting, is `finish`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.backends.kernels import KeyedEdges
-from gpusketch.core.arrays import Floats, Words
+from gpusketch.core.arrays import Floats, Ints, Mask, Words
 from gpusketch.core.messages import Code, Message
 from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
@@ -16,12 +17,13 @@ from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
 from gpusketch.linear.decode.audit import Audit, LeftoverRepeats
-from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, as_updates, refuse_absent
+from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, as_updates, refuse_absent, unpacked
 from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters
 from gpusketch.linear.decode.hidden_repeats import LeftoverCounts, has_outlying_block, smoothest_potentials
 from gpusketch.linear.decode.peeling import Peeler
+from gpusketch.linear.decode.regions import Regions, find_by_regions
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, warn
@@ -48,6 +50,7 @@ class Peeled(NamedTuple):
     sample: EdgeSample
     edges: KeyedEdges  # the sample's that came from the tables; left out if no counters need them
     coverage: Coverage
+    tiers: list[Clustering]  # of the last round's clusters, for each round after the first
     cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
     copies: LeftoverCounts  # how often an unseen pair may be repeated
     much_repeated: Graph
@@ -62,7 +65,7 @@ def decode(contents: Contents, rng: np.random.Generator, audit: Audit) -> Decode
     if is_exact(sample) or not len(sample):
         return Decoded(sample, has_repeats=peeled.has_repeats)
 
-    scores = score(sample.graph, rng)
+    scores = score(sample.graph, rng, peeled.tiers)
     share = peeled.variance_share
     if contents.layout.events:
         audit.shared_ids(sample, sample.variance() if share is None else share * sample.variance())
@@ -82,37 +85,56 @@ def decode(contents: Contents, rng: np.random.Generator, audit: Audit) -> Decode
     return Decoded(joined, None, peeled.has_repeats, variance)
 
 
+class Estimate(NamedTuple):
+    """The Horvitz-Thompson estimate of the graph, from the rounds so far. It is unbiased."""
+
+    sample: EdgeSample  # with nothing said of what is missing
+    multiplicity: Ints
+
+    @classmethod
+    def of(cls, contents: Contents, found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> "Estimate":
+        edges, probability = trust_cleared_tables(_in_order(contents.backend, found, contents.listed), coverage, names)
+        graph = as_graph(edges, contents.backend, contents.layout)
+        weight = contents.backend.xp.divide(graph.weight, probability, out=probability)  # it spares an array
+        return cls(EdgeSample(graph.reweighted(weight), known=graph.weight, missing=weight[:0]), edges.multiplicity)
+
+
+class Contractions(NamedTuple):
+    """What step 3 gives."""
+
+    coverage: Coverage
+    estimate: Estimate
+    tiers: list[Clustering]  # of the last round's clusters, for each round after the first
+    cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
+
+
 def peel(contents: Contents, rng: np.random.Generator, audit: Audit) -> Peeled:
     """Steps 1 to 3: all that the tables and the list give without the counters."""
     backend = contents.backend
     layout = contents.layout
     peeler = Peeler(contents.tables)
     coverage, leftovers, copies = peel_vertices(peeler)
-    coverage, cuts = contract_and_peel(contents, peeler, coverage, leftovers, rng, audit)
+    coverage, (sample, multiplicity), tiers, cuts = contract_and_peel(contents, peeler, coverage, leftovers, rng, audit)
     much_repeated = as_graph(_much_repeated(backend, peeler.found, contents.listed), backend, layout)
     peeled, _ = trust_cleared_tables(peeler.found, coverage, audit.names)
     del peeler  # its edges are as large as the sample
 
-    missing = contents.tables.degrees(without=as_updates(peeled, layout))
-    edges, probability = coverage.verified(_in_order(backend, peeled, contents.listed))
-    graph = as_graph(edges, backend, layout)
-    sample = EdgeSample(graph.reweighted(graph.weight / probability), known=graph.weight, missing=missing)
-    sample, variance_share = sample.distinct_with_variance_share(edges.multiplicity if layout.events else None)
-    total_copies = int(edges.multiplicity.sum())
-    can_test = layout.has_counters and not (layout.events and _drowns_counters(edges, total_copies, len(sample)))
+    sample = sample.with_missing(contents.tables.degrees(without=as_updates(peeled, layout)))
+    sample, variance_share = sample.distinct_with_variance_share(multiplicity if layout.events else None)
+    total_copies = int(multiplicity.sum())
+    can_test = layout.has_counters and not (layout.events and _drowns_counters(multiplicity, total_copies, len(sample)))
     if not can_test:
         peeled = KeyedEdges.empty(backend)
     audit.degrees(sample)
     audit.stuck(coverage.unfinished())
     has_repeats = total_copies > len(sample)
-    return Peeled(sample, peeled, coverage, cuts, copies, much_repeated, has_repeats, can_test, variance_share)
+    return Peeled(sample, peeled, coverage, tiers, cuts, copies, much_repeated, has_repeats, can_test, variance_share)
 
 
 def _in_order(backend: Backend, peeled: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
     if not len(listed) or not len(peeled):
         return listed if len(listed) else peeled
-    edges = KeyedEdges.join(backend, [peeled, listed])
-    return edges.take(backend.xp.argsort(edges.key, kind="stable"))
+    return KeyedEdges.join(backend, [peeled, listed]).sorted(backend)
 
 
 def _much_repeated(backend: Backend, found: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
@@ -123,9 +145,9 @@ def _much_repeated(backend: Backend, found: KeyedEdges, listed: KeyedEdges) -> K
     return KeyedEdges.join(backend, often)
 
 
-def _drowns_counters(edges: KeyedEdges, copies: int, pairs: int) -> bool:
+def _drowns_counters(multiplicity: Ints, copies: int, pairs: int) -> bool:
     """Counters hold each pair's whole weight, so the unread events of heavy pairs are noise to a light one."""
-    return copies > MAX_EVENTS_PER_PAIR * pairs or (len(edges) > 0 and int(edges.multiplicity.max()) > MUCH_REPEATED)
+    return copies > MAX_EVENTS_PER_PAIR * pairs or (pairs > 0 and int(multiplicity.max()) > MUCH_REPEATED)
 
 
 def peel_vertices(peeler: Peeler) -> tuple[Coverage, LeftoverRepeats, LeftoverCounts]:
@@ -152,13 +174,14 @@ def trust_cleared_tables(found: KeyedEdges, coverage: Coverage, names: NameArray
     return edges, probability
 
 
-def _horvitz_thompson(contents: Contents, found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> Graph:
-    """An unbiased estimate of the graph, from the rounds so far."""
-    edges, probability = trust_cleared_tables(
-        KeyedEdges.join(contents.backend, [found, contents.listed]), coverage, names
-    )
-    graph = as_graph(edges, contents.backend, contents.layout)
-    return graph.reweighted(graph.weight / probability)
+def _between_clusters(contents: Contents, edges: KeyedEdges, labels: Ints) -> KeyedEdges:
+    backend = contents.backend
+
+    def is_between(part: slice) -> Mask:
+        u, v, _ = unpacked(edges.take(part), contents.layout)
+        return labels[u] != labels[v]
+
+    return KeyedEdges(*backend.select(backend.column(len(edges), bool, is_between), *edges.columns()))
 
 
 def contract_and_peel(
@@ -168,31 +191,41 @@ def contract_and_peel(
     leftovers: LeftoverRepeats,
     rng: np.random.Generator,
     audit: Audit,
-) -> tuple[Coverage, list[Floats]]:
+) -> Contractions:
     """Step 3: join each cluster to its nearest neighbour, add their tables, and peel again, until no edge is left.
 
-    Returns the coverage of all rounds, and each round's cuts. The edges gather in the peeler.
+    The edges gather in the peeler.
     """
-    cuts = [contents.degrees]
+    estimate: Estimate | None = Estimate.of(contents, peeler.found, coverage, audit.names)
+    assert estimate is not None
+    coarse = estimate.sample.graph
+    cuts = [contents.degrees()]
+    tiers = []
     if coverage.open_levels:
         most_rounds = peeler.layout.n.bit_length()
-        coarse = _horvitz_thompson(contents, peeler.found, coverage, audit.names)
         audit.leftovers(leftovers.weight, coarse, cuts[0], coverage.rounds[0])
         while len(coarse) and len(coverage.rounds) < MAX_CONTRACTIONS:
             parent, clusters = coarsen(coarse, coarse.degrees(), rng)
+            tiers.append(Clustering(parent, clusters))
             labels = parent[coverage.rounds[-1]]
-            coarse = shrink(coarse, parent, clusters)
 
             leftovers = LeftoverRepeats(peeler.tables)
             cleared = peeler.peel(Clustering(labels, clusters), leftovers)
             coverage = coverage.extended(labels, cleared)
             if clusters > 1 and coverage.last_round_gained():
-                coarse = shrink(_horvitz_thompson(contents, peeler.found, coverage, audit.names), labels, clusters)
+                estimate = None
+                found, listed = (
+                    _between_clusters(contents, edges, labels) for edges in (peeler.found, contents.listed)
+                )
+                between = Estimate.of(replace(contents, listed=listed), found, coverage, audit.names)
+                coarse = shrink(between.sample.graph, labels, clusters)
+            else:
+                coarse = shrink(coarse, parent, clusters)
             cuts.append(coarse.degrees())
             audit.leftovers(leftovers.weight, coarse, cuts[-1], labels)
             tell("peeling", most_rounds - clusters.bit_length(), most_rounds)
     tell("peeling", 1, 1)
-    return coverage, cuts
+    return Contractions(coverage, estimate or Estimate.of(contents, peeler.found, coverage, audit.names), tiers, cuts)
 
 
 def find_unseen_edges(
@@ -220,38 +253,57 @@ def find_unseen_edges(
     hitters = HeavyHitters(tables)
     hitters.remove(as_updates(peeled.edges, tables.layout))
     graph = peeled.sample.graph
+    if once_matters:
+        _test_pairs(hitters, graph, scores, bound, leverage, rng, audit)
     if repeats_matter:
         potentials = smoothest_potentials(graph, scores.all_pairs.scales[0].projection.remote)
         repeats_matter = has_outlying_block(tables, hitters.counters, potentials)
-    if once_matters or repeats_matter:
-        _test_pairs(hitters, graph, bound, leverage / (peeled.copies.possible if repeats_matter else 1), rng, audit)
-    if repeats_matter and has_outlying_block(tables, hitters.counters, potentials):
-        audit.cannot_test_repeats()
-    return hitters.graph()
+    if repeats_matter:
+        _test_pairs(hitters, graph, scores, bound, leverage / peeled.copies.possible, rng, audit)
+        if has_outlying_block(tables, hitters.counters, potentials):
+            audit.cannot_test_repeats()
 
-
-def _test_pairs(
-    hitters: HeavyHitters, graph: Graph, bound: UnseenEdgeBound, leverage: float, rng: np.random.Generator, audit: Audit
-) -> None:
-    layout = audit.tables.layout
-    least_resistance = {}
-    for plane in range(layout.classes):
-        heaviest = 2.0 ** (layout.plane_octaves * (plane + 1)) if layout.weighted else 1.0
-        needed = RESISTANCE_SLACK * leverage / heaviest
-        if needed < bound.max_resistance:
-            least_resistance[plane] = needed
-
-    solver = Solver(graph, rng)
-    projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
-    hitters.test(solver, projection, bound.tiles(leverage, hitters.tile_size), least_resistance)
-    if not solver.converged:
-        warn(audit.report, NOT_CONVERGED)
     unseen = hitters.graph()
     if len(unseen) and float(unseen.weight.min()) < 0:
         at = int(unseen.weight.argmin())
         raise absent_edge(int(unseen.u[at]), int(unseen.v[at]), audit.names)
-    text = f"the heavy-hitter test found {len(unseen):,} edges that peeling had missed"
-    audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
+    if once_matters or repeats_matter:
+        text = f"the heavy-hitter test found {len(unseen):,} edges that peeling had missed"
+        audit.report.notes.append(Message(Code.HEAVY_HITTERS, text))
+    return unseen
+
+
+def _test_pairs(
+    hitters: HeavyHitters,
+    graph: Graph,
+    scores: Scores,
+    bound: UnseenEdgeBound,
+    leverage: float,
+    rng: np.random.Generator,
+    audit: Audit,
+) -> None:
+    """By regions if a few will do, and else pair by pair."""
+    layout = hitters.layout
+    least_resistance = {}
+    for plane in range(layout.classes):
+        heaviest = 2.0 ** (layout.plane_octaves * (plane + 1)) if layout.weighted else 1.0
+        needed = RESISTANCE_SLACK * leverage / heaviest
+        if needed < bound.max_resistance and bool(hitters.counters[plane].any()):
+            least_resistance[plane] = needed
+    vertices = bound.vertices_in_doubt(leverage)
+    if not least_resistance or not len(vertices):
+        return
+
+    solver = Solver(graph, rng, scores.hierarchy)
+    regions = Regions.of(solver, scores.all_pairs.scales[0].projection, vertices, min(least_resistance.values()))
+    if regions is None:
+        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+        hitters.test(solver, projection, bound.tiles(leverage, hitters.tile_size), least_resistance)
+    else:
+        for plane, needed in least_resistance.items():
+            find_by_regions(hitters, regions, plane, needed)
+    if not solver.converged:
+        warn(audit.report, NOT_CONVERGED)
 
 
 def settle_lone_edges(
@@ -264,18 +316,22 @@ def settle_lone_edges(
     """
     graph = sample.graph
     xp = graph.backend.xp
-    stand_in = sample.stand_in()
-    excess_leverage = stand_in * scores.resistance
-    lone = excess_leverage > LONE_LEVERAGE * epsilon
-    if none_unseen:
-        lone |= (excess_leverage > 0) & (sample.known * scores.remote > TESTED_LEVERAGE * epsilon)
+
+    def is_lone(part: slice) -> Mask:
+        excess_leverage = (sample.weight[part] - sample.known[part]) * scores.resistance[part]
+        lone = excess_leverage > LONE_LEVERAGE * epsilon
+        if none_unseen:
+            lone |= (excess_leverage > 0) & (sample.known[part] * scores.remote[part] > TESTED_LEVERAGE * epsilon)
+        return lone
+
+    lone = graph.backend.column(len(sample), bool, is_lone)
     if variance_share is not None:  # a pair that was drawn many times rightly stands in for its other events
         lone &= variance_share >= SINGLE_DRAW
     if not bool(lone.any()):
         return sample
 
     # Where the degree counters show that weight is missing at both ends, the degree fit has a use for the excess.
-    needs_excess = sample.missing > NEEDED_SHARE * graph.degrees(stand_in)
+    needs_excess = sample.missing > NEEDED_SHARE * graph.degrees(sample.stand_in())
     mostly_local = scores.remote < scores.resistance / 2
     lone &= ~(needs_excess[graph.u] & needs_excess[graph.v] & mostly_local)
     return sample.reweighted(xp.where(lone, sample.known, graph.weight))

@@ -7,18 +7,19 @@ and Y_u - Y_v sketches the voltage drops that a unit current from u to v causes.
 import itertools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from gpusketch.backends import kernels
+from gpusketch.backends import Backend, kernels
 from gpusketch.backends.kernels import Hits
-from gpusketch.backends.protocol import EncodedUpdates
+from gpusketch.backends.protocol import EncodedUpdates, SketchTensors
 from gpusketch.core.arrays import Floats, Ints, Words, slices
 from gpusketch.core.hashing import split_key
-from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS
+from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
-from gpusketch.linalg.graph import Graph, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal, sum_by
 from gpusketch.linalg.resistance import Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.state.tables import Tables
@@ -29,11 +30,15 @@ PROJECTION_COLUMNS = 64  # a hit's weight is its drop over the estimated resista
 SOLVE_TOLERANCE = 0.3  # over √n: a column's energy is about n, and one pair's share of it must not drown
 MIN_RESISTANCE = 1e-200  # pairs in different components have a resistance of 0 in a tile, and are never tested
 
+DENSE_VERTICES = 1000  # an inverse then takes less time than the solves, and less room than the potentials
+ROUNDING = 1e-14  # added to its eigenvalues, since a faint bridge could make one vanish
+
 LANE_BIAS = 2**15
 MAX_LANE = LANE_BIAS - 1.0
 MAX_TILE_SIZE = 8192
 BYTES_PER_TILE_PAIR = 32
 BYTES_PER_SOLVED_ENTRY = 256  # a solve holds some 32 blocks of doubles
+BYTES_PER_READ_WORD = 64  # of temporaries
 COLUMN_MULTIPLE = 16  # of a solve: a whole number of words, and of vector registers
 TILES_WORTH_PROGRESS = 100
 
@@ -46,10 +51,37 @@ def tile_pairs(vertices: Ints, size: int) -> Tiles:
     return list(itertools.combinations_with_replacement(runs, 2))
 
 
-def lanes_of(words: Words) -> Floats:
+def lanes_of(words: Words, dtype: type = np.float64) -> Floats:
     """The four signed counters in each word. A bias in each lane undoes the borrows between lanes."""
     biased = words + np.uint64(LANE_BIAS * 0x0001_0001_0001_0001)
-    return biased.view(np.uint16).astype(np.float64) - LANE_BIAS
+    return (biased.view(np.int16) ^ np.int16(-LANE_BIAS)).astype(dtype)
+
+
+def correlation_threshold(layout: Layout, pairs: float) -> float:
+    """A non-edge's squared correlation passes t with a probability of at most (1 - t)^(lanes / 2)."""
+    return 1 - (FALSE_EDGE_PROBABILITY / max(pairs, MIN_PAIRS)) ** (2 / (layout.rows * BLOCK_LANES))
+
+
+def counter_drops(backend: Backend, counters: Words, potentials: Floats) -> Floats:
+    """One plane's counters, weighted by each column of potentials. That sketches the drops across its edges."""
+    drops = backend.xp.zeros((potentials.shape[1], LANES_PER_WORD * counters.shape[1]))
+    for part in slices(len(counters), backend.tile_items(BYTES_PER_READ_WORD * counters.shape[1])):
+        drops += potentials[part].T @ lanes_of(counters[part])
+    return drops
+
+
+def _grounded_inverse(solver: Solver, n: int) -> Floats:
+    """Of the Laplacian on the first n vertices. If there is no ground after them, each component gets a mean of 0."""
+    xp = solver.backend.xp
+    identity = xp.eye(solver.n)
+    scale = xp.sqrt(reciprocal(solver.backend, solver.degrees))
+    normalised = (identity - scale[:, None] * solver.adjacency(identity) * scale)[:n, :n]
+    if solver.n == n:
+        volume = sum_by(solver.backend, solver.component, solver.degrees, n)[solver.component]
+        null = xp.sqrt(solver.degrees * reciprocal(solver.backend, volume))
+        normalised += null[:, None] * null * (solver.component[:, None] == solver.component)
+    inverse = xp.linalg.inv(normalised + ROUNDING * identity[:n, :n])
+    return scale[:n, None] * inverse * scale[:n]
 
 
 class HeavyHitters:
@@ -57,8 +89,8 @@ class HeavyHitters:
 
     def __init__(self, tables: Tables) -> None:
         self._backend = tables.backend
-        self._layout = tables.layout
-        self._layout_words = tables.layout_words
+        self.layout = tables.layout
+        self.layout_words = tables.layout_words
         self.counters = tables.all_counters()
         self._lanes = LANES_PER_WORD * self.counters.shape[2]
         self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
@@ -68,20 +100,26 @@ class HeavyHitters:
     def remove(self, edges: EncodedUpdates, raw: bool = False) -> None:
         assert edges.code is not None and edges.delta is not None
         deletions = edges._replace(code=edges.code.astype(np.int32), delta=edges.delta.astype(np.int64), sign=-1)
-        kernels.scatter_counters(
-            self._backend, updates=deletions, layout_words=self._layout_words, counters=self.counters, raw=raw
-        )
+        if raw:
+            kernels.scatter_counters(
+                self._backend, updates=deletions, layout_words=self.layout_words, counters=self.counters, raw=True
+            )
+            return
+        # Ingest is the quickest way. With no levels it leaves out the cells, and the degrees are thrown away.
+        words = self._backend.put(replace(self.layout, levels=0).words())
+        degrees = self._backend.zeros(self.layout.shapes["degrees"])
+        self._backend.ingest(SketchTensors(words, degrees[:0], degrees, self.counters, None, None), deletions)
 
     def graph(self) -> Graph:
         """The edges found, in the order of `keys`."""
-        layout = self._layout
+        layout = self.layout
         u, v, weight_class = split_key(layout, self.keys)
         octave = weight_class * layout.plane_octaves - (VALUE_BITS if layout.weighted else 0)
         return Graph.of(self._backend, layout.n, u, v, self.values * self._backend.xp.exp2(octave.astype(np.float64)))
 
     def _solve(self, solver: Solver, currents: Floats) -> Floats:
         """The solver's graph may have one more vertex than the sketch: the ground, which takes the net current."""
-        n = self._layout.n
+        n = self.layout.n
         tolerance = SOLVE_TOLERANCE / math.sqrt(n)
         if solver.n == n:
             return solver.solve(currents, tolerance)
@@ -95,17 +133,22 @@ class HeavyHitters:
 
     def _potentials_by_counter(self, solver: Solver, plane: int) -> np.ndarray:
         """Y for one plane, in float32."""
-        potentials = self._backend.xp.empty((self._layout.n, self._lanes), dtype=np.float32)
+        potentials = self._backend.xp.empty((self.layout.n, self._lanes), dtype=np.float32)
         for lanes in steps("heavy-hitter solves", list(slices(self._lanes, self._columns_at_once(solver)))):
             words = self.counters[plane][:, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
             potentials[:, lanes] = self._solve(solver, lanes_of(words))
         return potentials
 
     def _potentials_by_vertex(self, solver: Solver, planes: list[int]) -> np.ndarray:
-        """Y for every plane: solve for a tile of vertices, and multiply the counters by it. No tile is n × n."""
+        """Y for every plane: solve for a tile of vertices, and multiply the counters by it."""
         xp = self._backend.xp
-        n = self._layout.n
+        n = self.layout.n
         potentials = xp.empty((len(planes), n, self._lanes), dtype=np.float32)
+        if n <= DENSE_VERTICES:
+            inverse = _grounded_inverse(solver, n).astype(np.float32)
+            for at, plane in enumerate(planes):
+                potentials[at] = inverse @ lanes_of(self.counters[plane], np.float32)
+            return potentials
         for vertices in slices(n, min(self._backend.tile_items(8 * n), n // 2 + 1)):
             units = xp.eye(n, vertices.stop - vertices.start, -vertices.start)
             parts = slices(units.shape[1], self._columns_at_once(solver))
@@ -116,7 +159,7 @@ class HeavyHitters:
 
     def _potentials(self, solver: Solver, planes: list[int]) -> Iterable[np.ndarray]:
         """By whichever takes fewer solves."""
-        if self._layout.n < self._lanes * len(planes):
+        if self.layout.n < self._lanes * len(planes):
             return self._potentials_by_vertex(solver, planes)
         return (self._potentials_by_counter(solver, plane) for plane in planes)
 
@@ -127,9 +170,8 @@ class HeavyHitters:
         pairs = sum(len(left) * len(right) for left, right in tiles)
         if not planes or not pairs:
             return 0
-        # A non-edge's squared correlation passes t with a probability of at most (1 - t)^(lanes / 2).
-        threshold = 1 - (FALSE_EDGE_PROBABILITY / max(pairs, MIN_PAIRS)) ** (2 / (self._layout.rows * BLOCK_LANES))
-        capacity = min(pairs, self._layout.n * self.counters.shape[2])
+        threshold = correlation_threshold(self.layout, pairs)
+        capacity = min(pairs, self.layout.n * self.counters.shape[2])
         listed = []
         for plane, potentials in zip(planes, self._potentials(solver, planes), strict=True):
             hits = Hits.empty(self._backend, capacity)
@@ -142,21 +184,22 @@ class HeavyHitters:
                     least_resistance=max(least_resistance[plane], MIN_RESISTANCE),
                     potentials=potentials,
                     plane=plane,
-                    classes=self._layout.classes,
+                    classes=self.layout.classes,
                     threshold=threshold,
-                    layout_words=self._layout_words,
+                    layout_words=self.layout_words,
                     hits=hits,
                 )
             listed.append(hits.listed())
         keys, values = (xp.concatenate(column) for column in zip(*listed, strict=True))
         if len(keys):
-            self._accept(keys, xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE)))
+            self.accept(keys, values)
         return len(keys)
 
-    def _accept(self, keys: Ints, values: np.ndarray) -> None:
+    def accept(self, keys: Ints, values: np.ndarray) -> None:
         """Take hits out of the counters. A hit on an edge found earlier corrects its value."""
         xp = self._backend.xp
-        self.remove(EncodedUpdates(*split_key(self._layout, keys), delta=values, sign=1), raw=True)
+        values = xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE))
+        self.remove(EncodedUpdates(*split_key(self.layout, keys), delta=values, sign=1), raw=True)
         merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
         totals = sum_by(self._backend, place, xp.concatenate([self.values, values]), len(merged))
         self.keys = merged[totals != 0]

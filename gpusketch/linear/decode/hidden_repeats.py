@@ -1,12 +1,11 @@
 """Whether an unseen pair, too light to matter once, is repeated often enough to join the graph's far ends."""
 
-import numpy as np
-
-from gpusketch.core.arrays import Floats, Words, slices
+from gpusketch.core.arrays import Floats, Words
 from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.linear.decode.heavy_hitters import lanes_of
+from gpusketch.linear.decode.heavy_hitters import counter_drops
+from gpusketch.linear.decode.peeling import cell_counts
 from gpusketch.linear.state.tables import Tables
 
 OUTLIER_DEVIATIONS = 3.5  # simple edges put three of a table's cells this far out in a few tables of a million
@@ -16,26 +15,30 @@ DIRECTIONS = 4  # the smoothest, on which a pair of far ends has nearly all of i
 # A pair of c copies and leverage ℓ adds c·ℓ to the energy of its block in each row, where all others share about 1.
 OUTLIER_RATIO = 2.5  # times the median block
 OUTLIER_ENERGY = 0.4  # and this much more
-BYTES_PER_WORD = 64  # of temporaries
 
 
 class LeftoverCounts:
     """An inspector for `Peeler.peel`. A pair with c copies leaves about c in each of its three cells."""
 
     def __init__(self, tables: Tables) -> None:
-        self._xp = tables.backend.xp
+        self._backend = tables.backend
         self.possible = 1.0  # the most copies that the tables' noise could hide
         self.outlying = 1.0  # the most that stand out from it
 
     def __call__(self, first_level: int, cells: Words) -> None:
-        xp = self._xp
-        for tables in cells:
-            counts = xp.abs(tables.astype(np.int16).astype(np.float32))  # a cell's lowest 16 bits
+        xp = self._backend.xp
+        tables = cells.reshape(-1, cells.shape[2])
+
+        def most_copies(part: slice) -> tuple[float, float]:
+            counts = cell_counts(xp, tables[part])
             third_largest = xp.sort(counts, axis=1)[:, -CELLS_PER_EDGE]
             deviation = xp.maximum(DEVIATION_PER_MEAN * counts.mean(axis=1), 1.0)
             outliers = third_largest * (third_largest > OUTLIER_DEVIATIONS * deviation)
-            self.possible = max(self.possible, float(third_largest.max()))
-            self.outlying = max(self.outlying, float(outliers.max()))
+            return float(third_largest.max()), float(outliers.max())
+
+        for possible, outlying in self._backend.each(most_copies, self._backend.parts(len(tables), cells.shape[2])):
+            self.possible = max(self.possible, possible)
+            self.outlying = max(self.outlying, outlying)
 
 
 def smoothest_potentials(graph: Graph, remote: Floats) -> Floats:
@@ -43,18 +46,17 @@ def smoothest_potentials(graph: Graph, remote: Floats) -> Floats:
     xp = graph.backend.xp
     centred = remote - remote.mean(axis=0)
     potentials = centred @ xp.linalg.eigh(centred.T @ centred)[1][:, -DIRECTIONS:]
-    energy = xp.stack([(graph.weight * (x[graph.u] - x[graph.v]) ** 2).sum() for x in potentials.T])
+    energy = xp.stack([graph.energy(x) for x in potentials.T])
     return potentials * xp.sqrt(reciprocal(graph.backend, energy))
 
 
 def has_outlying_block(tables: Tables, counters: Words, potentials: Floats) -> bool:
-    """The counters, weighted by some potentials, sketch their edges' drops. One large drop fills one block a row."""
+    """Whether some edge has a large drop under these potentials, which fills one block in each row."""
     backend = tables.backend
     xp = backend.xp
     layout = tables.layout
     for plane, words in enumerate(counters):
-        parts = slices(layout.n, backend.tile_items(BYTES_PER_WORD * words.shape[1]))
-        drops = xp.stack([potentials[part].T @ lanes_of(words[part]) for part in parts]).sum(axis=0)
+        drops = counter_drops(backend, words, potentials)
         energy = (drops * drops).reshape(-1, layout.rows, layout.blocks, BLOCK_LANES).mean(axis=3)
         energy = xp.sort(energy * _energy_per_square(layout, plane), axis=2)
         stands_out = energy[:, :, -1] > OUTLIER_RATIO * energy[:, :, layout.blocks // 2] + OUTLIER_ENERGY

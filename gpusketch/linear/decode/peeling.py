@@ -1,13 +1,14 @@
 """Peeling invertible Bloom lookup tables (Goodrich and Mitzenmacher), for single vertices or for clusters of them."""
 
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import TypeAlias
 
 import numpy as np
 
-from gpusketch.backends import kernels
+from gpusketch.backends import Backend, kernels
 from gpusketch.backends.kernels import ClusterTables, KeyedEdges
-from gpusketch.core.arrays import Ints, Mask, Words, to_host
+from gpusketch.core.arrays import Floats, Ints, Mask, Words, to_host
 from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.hierarchy import Clustering
 from gpusketch.linear.state.tables import Tables
@@ -15,10 +16,16 @@ from gpusketch.linear.state.tables import Tables
 MAX_ROUNDS = 64  # a table that clears at all takes about log log n
 STUCK_CELLS = 4  # a table with no more cells in use than this holds two or three tangled edges
 SEARCH_LIMIT = 2**24  # candidate edges tried for the stuck tables of one level: a fraction of a second
+HOPEFUL_SHARE = 1 / 4  # of a level's tables have an empty cell, at a load of 1.8
 BYTES_PER_CELL = 32  # of a working copy and its outputs
 LEVEL_BITS = 11  # a key and its level fit one word
 
 Inspector: TypeAlias = Callable[[int, Words], None]  # takes a first level, and the cells left over from there up
+
+
+def cell_counts(xp: ModuleType, cells: Words) -> Floats:
+    """The size of the count in each cell's lowest 16 bits."""
+    return xp.abs(cells.astype(np.int16).astype(np.float32))
 
 
 def _consecutive_runs(levels: list[int], most: int) -> Iterator[range]:
@@ -68,10 +75,9 @@ class Peeler:
         """Sort, which makes the result the same for any order of threads, and cancel false edges peeled back out."""
         xp = self.backend.xp
         word = (edges.key << LEVEL_BITS) | edges.level
-        order = xp.argsort(word)
-        word = word[order]
-        multiplicity = edges.multiplicity[order]
-        del order, edges
+        word, multiplicity = self.backend.sort_with(word, edges.multiplicity.astype(np.int64))
+        multiplicity = multiplicity.astype(np.int32)
+        del edges
         if bool((word[1:] == word[:-1]).any()):
             word, place = xp.unique(word, return_inverse=True)
             multiplicity = xp.bincount(place, weights=multiplicity).astype(np.int32)
@@ -85,13 +91,33 @@ def _summed_cells(tables: Tables, clustering: Clustering, levels: range) -> Word
     xp = tables.backend.xp
     layout = tables.layout
     pool = tables.cells.pool
-    if tables.is_full and clustering.clusters == layout.n:
-        return pool.reshape(layout.shapes["cells"])[levels.start : levels.stop].copy()
+    are_single = clustering.clusters == layout.n
     sums = xp.zeros((len(levels), clustering.clusters, layout.cells), dtype=np.uint64)
     for level, out in zip(levels, sums, strict=True):
         vertices, places = tables.cells.layer(xp, level, layout.n)
-        kernels.add_rows(tables.backend, rows=pool, source=places, target=clustering.labels[vertices], out=out)
+        target = clustering.labels[vertices]
+        kernels.add_rows(tables.backend, rows=pool, source=places, target=target, out=out, apart=are_single)
     return sums
+
+
+def _cells_in_use(backend: Backend, cells: Words) -> Ints:
+    """By level and cluster."""
+    tables = cells.reshape(-1, cells.shape[2])
+    used = backend.xp.empty(len(tables), dtype=np.int64)
+
+    def count(part: slice) -> None:
+        used[part] = (tables[part] != 0).sum(axis=1)
+
+    backend.each(count, backend.parts(len(tables), cells.shape[2]))
+    return used.reshape(cells.shape[:2])
+
+
+def _worth_peeling(backend: Backend, cells: Words) -> Ints:
+    """The tables to start from. Where few have an empty cell, the others hold twice the edges that could clear."""
+    used = _cells_in_use(backend, cells)
+    has_room = (used > 0) & (used < cells.shape[2])
+    is_hopeful = has_room.sum(axis=1) >= HOPEFUL_SHARE * (used > 0).sum(axis=1)
+    return backend.xp.flatnonzero(has_room | (is_hopeful[:, None] & (used > 0)))
 
 
 class _Residual:
@@ -104,9 +130,10 @@ class _Residual:
         self.tables = ClusterTables(cells, clustering.labels, levels.start, tables.layout_words)
         self.found: list[KeyedEdges] = []
 
-        known = known.take((known.level >= levels.start) & (known.level < levels.stop))
+        is_here = (known.level >= levels.start) & (known.level < levels.stop)
+        known = KeyedEdges(*self._backend.select(is_here, *known.columns()))
         kernels.remove_edges(self._backend, tables=self.tables, edges=known)
-        self._active = self._backend.xp.flatnonzero((cells != 0).any(axis=2))  # tables that may have a pure cell
+        self._active = _worth_peeling(self._backend, cells)  # tables that may have a pure cell
 
     def _accept(self, edges: KeyedEdges) -> None:
         self.found.append(edges)
@@ -119,7 +146,7 @@ class _Residual:
             if not len(edges):
                 break
             self._accept(edges)
-        return (self.tables.cells != 0).sum(axis=2)
+        return _cells_in_use(self._backend, self.tables.cells)
 
     def untangle(self, used: Ints) -> bool:
         """Try every partner for the tables that are stuck on a few cells. Returns whether any edge came free."""

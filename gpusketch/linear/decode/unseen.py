@@ -103,6 +103,9 @@ class UnseenEdgeBound:
             bound.max_resistance = max(bound.max_resistance, float((resistance * (heaviest > 0)).max()))
         return bound
 
+    def vertices_in_doubt(self, leverage: float) -> Ints:
+        return self.groups.vertices[(self.leverage.max(axis=1) >= leverage)[self.groups.group]]
+
     def tiles(self, leverage: float, size: int) -> Tiles:
         """The tiles that hold a pair which could reach this leverage."""
         group = to_host(self.groups.group)

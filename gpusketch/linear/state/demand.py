@@ -1,14 +1,23 @@
 """Which rows are worth making: those that would be smaller than their vertex's share of the list."""
 
+import functools
+import operator
+from collections.abc import Callable
+
 import numpy as np
 
 from gpusketch.backends import entry_kernels
+from gpusketch.backends.entry_kernels import Coder, Entries, Routes
 from gpusketch.core.arrays import Ints
 from gpusketch.core.hashing import MAX_HALVINGS
-from gpusketch.linear.state.edge_list import EdgeList
+from gpusketch.linear.state.edge_list import LONG_LIST, EdgeList
 from gpusketch.linear.state.tables import RowSet
 
 MOVABLE_SHARE = 1 / 2  # of a row's size, in entries whose other end gets a row too. A hub among leaves has none
+WORTH_A_PASS = 1 / 3  # of a long list must leave it, times its share of the state. The first rows save the least
+TELLING_COUNT = 30  # sampled entries at a vertex that just earns a row: their count is then within a fifth
+GLANCED_ENTRIES = 2**16  # enough to tell that share
+MIN_SAMPLED = 2**20  # entries. Fewer are counted in milliseconds
 MUCH_REPEATED = 8  # copies of one edge. Up to here, sampling them as one is harmless at a degree that calls for rows
 
 
@@ -24,17 +33,36 @@ def _layers(listed: EdgeList) -> tuple[int, int]:
     return min(layout.levels, octaves + MAX_HALVINGS), min(layout.planes, planes)
 
 
-def _count(listed: EdgeList, layers: tuple[int, int], within: RowSet | None = None) -> list[Ints]:
-    """Each vertex's entries by level, and by plane. With `within`, only those that such rows would take."""
-    coder = listed.coder
-    by_level, by_plane = (coder.backend.xp.zeros((count, coder.layout.n), dtype=np.uint64) for count in layers)
-    places = within and [mask.astype(np.int32) - 1 for mask in within]
-    for run in listed.runs:
-        which = None
-        if places:
-            which = entry_kernels.route_entries(coder, entries=run, cell_place=places[0], counter_place=places[1]).moves
-        entry_kernels.count_entries(coder, entries=run, which=which, by_level=by_level, by_plane=by_plane)
-    return [by_level.view(np.int64), by_plane.view(np.int64)]
+def _telling_step(listed: EdgeList) -> int:
+    """A rough count will do: near the threshold, a row and its entries cost about the same."""
+    layout = listed.coder.layout
+    smallest_row = 8 * min(width for width in (layout.cells, layout.counter_words) if width)
+    return min(2 * smallest_row // listed.entry_bytes // TELLING_COUNT, len(listed) // MIN_SAMPLED)
+
+
+def _sampled_runs(listed: EdgeList, step: int) -> tuple[list[Entries], int]:
+    """Every so many entries, and how many each then stands for."""
+    if step < 2:
+        return list(listed.runs), 1
+    backend = listed.coder.backend
+    return [Entries.join(backend, (run.take(backend, slice(None, None, step)) for run in listed.runs))], step
+
+
+def _count(coder: Coder, runs: list[Entries], step: int, layers: tuple[int, int]) -> list[Ints]:
+    """Each vertex's entries by level, and by plane, if each of these stands for `step`."""
+    backend = coder.backend
+    total = sum(map(len, runs))
+    shares = min(backend.workers(total), 1 + total // (sum(layers) * coder.layout.n))
+
+    def count_share(share: int) -> tuple[Ints, Ints]:
+        by_level, by_plane = (backend.xp.zeros((count, coder.layout.n), dtype=np.uint64) for count in layers)
+        for run in runs:
+            own = run.take(backend, slice(len(run) * share // shares, len(run) * (share + 1) // shares))
+            entry_kernels.count_entries(coder, entries=own, by_level=by_level, by_plane=by_plane)
+        return by_level.view(np.int64), by_plane.view(np.int64)
+
+    by_level, by_plane = zip(*backend.each(count_share, range(shares)), strict=True)
+    return [step * functools.reduce(operator.iadd, counts) for counts in (by_level, by_plane)]
 
 
 def _paying(listed: EdgeList, counts: list[Ints], existing: RowSet, share: float) -> RowSet:
@@ -53,12 +81,24 @@ def _paying(listed: EdgeList, counts: list[Ints], existing: RowSet, share: float
     return rows
 
 
-def rows_worth_having(listed: EdgeList, existing: RowSet) -> RowSet:
+def _is_worth_a_pass(listed: EdgeList, route: Callable[[Entries], Routes], state_bytes: int) -> bool:
+    """New rows mean routing the whole list, and copying the old rows."""
+    (glance,), _ = _sampled_runs(listed, len(listed) // GLANCED_ENTRIES)
+    return float(route(glance).moves.mean()) >= WORTH_A_PASS * listed.nbytes / state_bytes
+
+
+def rows_worth_having(listed: EdgeList, existing: RowSet, state_bytes: int) -> RowSet:
+    coder = listed.coder
     layers = _layers(listed)
-    hopeful = _paying(listed, _count(listed, layers), existing, share=1)
+    runs, step = _sampled_runs(listed, _telling_step(listed))
+    hopeful = _paying(listed, _count(coder, runs, step, layers), existing, share=1)
     if hopeful.size() == existing.size():
         return existing
-    return _paying(listed, _count(listed, layers, hopeful), existing, MOVABLE_SHARE)
+    route = hopeful.router(coder)
+    if len(listed) > LONG_LIST and not _is_worth_a_pass(listed, route, state_bytes):
+        return existing
+    movable = [run.take(coder.backend, route(run).moves) for run in runs]
+    return _paying(listed, _count(coder, movable, step, layers), existing, MOVABLE_SHARE)
 
 
 def whole_layers(listed: EdgeList, existing: RowSet) -> RowSet:

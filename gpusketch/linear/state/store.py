@@ -13,8 +13,7 @@ from typing import Self
 
 from gpusketch.backends import Backend, entry_kernels
 from gpusketch.backends.entry_kernels import Coder, Entries
-from gpusketch.backends.protocol import EncodedUpdates
-from gpusketch.core.arrays import slices
+from gpusketch.core.arrays import Mask
 from gpusketch.core.layout import MAX_KEY_BITS
 from gpusketch.core.storage import State
 from gpusketch.linear.state import demand
@@ -102,7 +101,7 @@ class Store:
     def plus(self, entries: Entries) -> "Store":
         grown = replace(
             self,
-            inbox=appended(self.backend.xp, self.inbox, entries),
+            inbox=appended(self.backend, self.inbox, entries),
             waiting=self.waiting + len(entries),
             until_review=self.until_review - len(entries),
         )
@@ -113,32 +112,31 @@ class Store:
     def flushed(self, review: bool = False) -> "Store":
         if not self.inbox and not review:
             return self
-        arrived = Entries.join(self.backend.xp, (self.coder.no_entries(), *self.inbox))
+        arrived = Entries.join(self.backend, (self.coder.no_entries(), *self.inbox))
         faint = self.faint and self.faint.after(self.coder, arrived)
-        staying, moving = self._routed(arrived, self.tables)
-        del arrived
+        staying, moves = self._routed(arrived, self.tables)
         store = replace(self, listed=self.listed.plus(staying), faint=faint, inbox=(), waiting=0)
         if self.policy.at_once and not self.is_full:
             store = store._with_rows(demand.whole_layers(store.listed, store._row_set()))
         if review:
             store = store._reviewed()
-        if moving is not None and store.tables is not None:
-            self.backend.ingest(store.tables.tensors, moving)
+        if self.tables is not None and store.tables is not None:
+            entry_kernels.ingest_entries(self.coder, entries=arrived, which=moves, tensors=store.tables.tensors)
         return store
 
-    def _routed(self, entries: Entries, tables: Tables | None) -> tuple[Entries, EncodedUpdates | None]:
-        """Those that stay in the list, and those that these tables take."""
-        xp = self.backend.xp
+    def _routed(self, entries: Entries, tables: Tables | None) -> tuple[Entries, Mask | None]:
+        """Those that stay in the list; and which of them all these tables take, or None for every one."""
+        backend = self.backend
         if tables is None:
             is_edge = (entries.word & self.coder.coding.count_mask) != 0
-            return entries if bool(is_edge.all()) else entries.take(xp.flatnonzero(is_edge)), None
-        if tables.is_full and self.faint is None:
-            return self.coder.no_entries(), entry_kernels.unpack_entries(self.coder, entries=entries)
-        moves, stays = entry_kernels.route_entries(
-            self.coder, entries=entries, cell_place=tables.cells.place, counter_place=tables.counters.place
-        )
-        moving = entry_kernels.unpack_entries(self.coder, entries=entries, which=xp.flatnonzero(moves))
-        return entries.take(xp.flatnonzero(stays)), moving
+            return entries if bool(is_edge.all()) else entries.take(backend, is_edge), None
+        if not tables.is_full:
+            moves, stays = tables.row_set().router(self.coder)(entries)
+        elif self.faint is not None:  # some may be too heavy for a key
+            moves, stays = entry_kernels.route_entries(self.coder, entries=entries, has_cells=None, has_counters=None)
+        else:
+            return self.coder.no_entries(), None
+        return entries.take(backend, stays), moves
 
     def _row_set(self) -> RowSet:
         return RowSet.empty(self.backend.xp, self.coder.layout.n) if self.tables is None else self.tables.row_set()
@@ -147,13 +145,9 @@ class Store:
         """With these new tables, which take the listed edges that they have rows for."""
 
         def move(run: Entries) -> Entries:
-            staying = [self.coder.no_entries()]
-            for part in slices(len(run), FLUSHED_UPDATES):
-                stays, moving = self._routed(run.take(part), tables)
-                assert moving is not None
-                self.backend.ingest(tables.tensors, moving)
-                staying.append(stays)
-            return Entries.join(self.backend.xp, staying)
+            staying, moves = self._routed(run, tables)
+            entry_kernels.ingest_entries(self.coder, entries=run, which=moves, tensors=tables.tensors)
+            return staying
 
         return replace(self, listed=self.listed.filtered(move), tables=tables)
 
@@ -186,7 +180,7 @@ class Store:
         store = self
         is_whole = self.tables is None and len(listed.settled) <= self.policy.listed_whole
         if not is_whole and (self.tables is not None or not demand.is_much_repeated(listed)):
-            store = self._with_rows(demand.rows_worth_having(listed, self._row_set()))
+            store = self._with_rows(demand.rows_worth_having(listed, self._row_set(), self.nbytes))
         if is_whole or store.nbytes <= max(FULL_SHARE * self.coder.layout.nbytes, MIN_FULL_BYTES):
             return store
         return store.poured()

@@ -3,6 +3,7 @@
 A vertex may have a row of cells on each level, and a row of counters on each plane. Levels and planes are *layers*.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import NamedTuple, Self
@@ -10,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from gpusketch.backends import Backend, kernels
+from gpusketch.backends.entry_kernels import Coder, Entries, Routes, route_entries
 from gpusketch.backends.protocol import EncodedUpdates, SketchTensors
 from gpusketch.core.arrays import Floats, Ints, Mask, Words, to_host
 from gpusketch.core.errors import InputError
@@ -62,6 +64,15 @@ class RowSet(NamedTuple):
     def size(self) -> int:
         return sum(int(mask.sum()) for mask in self)
 
+    def router(self, coder: Coder) -> Callable[[Entries], Routes]:
+        """It tells which entries these rows would take."""
+        is_needed = (coder.layout.levels, coder.layout.has_counters)
+        has_cells, has_counters = (
+            _with_layers(coder.backend.xp, mask, len(mask) + 1) if needed else None
+            for mask, needed in zip(self, is_needed, strict=True)
+        )
+        return lambda entries: route_entries(coder, entries=entries, has_cells=has_cells, has_counters=has_counters)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -95,12 +106,17 @@ class Rows:
         return theirs.astype(np.int32) if self.place is None else self.place.reshape(-1)[theirs]
 
     def fill(self, backend: Backend, other: "Rows") -> None:
-        self.pool[self._places_of(backend, other)] = other.pool
+        places = self._places_of(backend, other)
+
+        def copy(part: slice) -> None:
+            self.pool[places[part]] = other.pool[part]
+
+        backend.each(copy, backend.parts(len(places), other.pool.shape[1]))
 
     def add(self, backend: Backend, other: "Rows", sign: int) -> None:
         target = self._places_of(backend, other)
         factor = backend.xp.full(len(target), sign, dtype=np.int64)
-        kernels.add_rows(backend, rows=backend.put(other.pool), target=target, factor=factor, out=self.pool)
+        kernels.add_rows(backend, rows=backend.put(other.pool), target=target, factor=factor, out=self.pool, apart=True)
 
 
 @dataclass(frozen=True)

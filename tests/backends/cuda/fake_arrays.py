@@ -268,6 +268,7 @@ for _name, _signature in {
     "lexsort": "keys",
     "searchsorted": "a, v",
     "linalg.eigh": "a",
+    "linalg.inv": "a",
 }.items():
     function(_name, _signature)
 function("unique", "ar, return_index=, return_inverse=", waits=True)
@@ -275,6 +276,7 @@ function("bincount", "x, weights=, minlength=", waits=True)
 UFUNCS = (
     "add",
     "subtract",
+    "divide",
     "minimum",
     "maximum",
     "abs",
@@ -302,7 +304,7 @@ def broadcast_arrays(*args):
 
 def array_module():
     cupy = types.ModuleType("cupy")
-    cupy.linalg = types.SimpleNamespace(eigh=FUNCTIONS["linalg.eigh"])
+    cupy.linalg = types.SimpleNamespace(eigh=FUNCTIONS["linalg.eigh"], inv=FUNCTIONS["linalg.inv"])
     vars(cupy).update({name: call for name, call in FUNCTIONS.items() if "." not in name})
     vars(cupy).update(
         {name: ufunc(name) for name in UFUNCS}, ndarray=ndarray, asarray=asarray, broadcast_arrays=broadcast_arrays

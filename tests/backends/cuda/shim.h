@@ -18,6 +18,16 @@ inline thread_local Dimension threadIdx, blockIdx, blockDim, gridDim;
 inline unsigned long long atomicAdd(unsigned long long* address, unsigned long long value) {
   return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
 }
+inline void atomicMin(unsigned long long* address, unsigned long long value) {
+  unsigned long long seen = __atomic_load_n(address, __ATOMIC_RELAXED);
+  while (value < seen && !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+  }
+}
+inline long long __double_as_longlong(double x) {
+  long long bits;
+  std::memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
 inline int __ffsll(long long x) { return __builtin_ffsll(x); }
 
 // Every CPU thread takes some threads of every block, so that races inside a block show too.

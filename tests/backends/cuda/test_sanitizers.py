@@ -16,13 +16,14 @@ from gpusketch.backends.cuda import BLOCK_THREADS
 from gpusketch.backends.kernel_source import module_source, signatures
 from tests.backends.cuda import emulator, fake_cupy
 from tests.backends.cuda.fake_arrays import ledger
-from tests.support.cases import tangled_star
+from tests.support.cases import layered_case, tangled_star
 
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
 UNORDERED = {
     "find_pure": ("keys", "levels", "multiplicity"),
     "search_partners": ("keys",),
     "test_pairs": ("keys", "values"),
+    "test_outliers": ("keys", "values"),
 }
 
 
@@ -44,6 +45,7 @@ def _exercise_every_kernel():
             event = np.arange(5000) if sketch.events else None
             sketch.insert(*rng.integers(0, 24, (2, 5000)), rng.uniform(0.01, 1, 5000), event)
         sketch.sparsify()
+    layered_case("cuda")[1].sparsify()
     points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
     backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
     scratch, shares = backend.xp.zeros(20 * 20), backend.xp.zeros((20, 6))

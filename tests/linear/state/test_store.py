@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import get_backend
+from gpusketch.backends import entry_kernels
 from gpusketch.linear.state import sizing
 from tests.support.calibration import trials
 from tests.support.families import FAMILIES, HELD_OUT, false_edges, sketch_of, streamed
@@ -157,10 +157,11 @@ def test_ctrl_c_in_the_middle_of_a_flush_counts_nothing_twice(monkeypatch):
     sketch, expected = streamed(family, buffer=True), streamed(family)
     sketch.insert(0, np.arange(1, 600))
     expected.insert(0, np.arange(1, 600))
-    backend = get_backend(sketch.backend)
-    ingest = backend.ingest
+    ingest = entry_kernels.ingest_entries
     with monkeypatch.context() as patch:
-        patch.setattr(backend, "ingest", lambda *batch: (ingest(*batch), signal.raise_signal(signal.SIGINT)))
+        patch.setattr(
+            entry_kernels, ingest.__name__, lambda *a, **k: (ingest(*a, **k), signal.raise_signal(signal.SIGINT))
+        )
         handler = signal.signal(signal.SIGINT, signal.default_int_handler)
         with pytest.raises(KeyboardInterrupt):
             sketch.sparsify()

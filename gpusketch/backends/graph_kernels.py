@@ -1,0 +1,58 @@
+"""One typed wrapper for each kernel of ``graphs.cu``. backends/reference/graphs.py says what each computes."""
+
+import numpy as np
+
+from gpusketch.backends.kernels import KeyedEdges
+from gpusketch.backends.protocol import Backend
+from gpusketch.core.arrays import Floats, Ints, Mask, Words
+
+NO_EDGE = np.iinfo(np.int64).max
+
+
+def contract_edges(backend: Backend, *, u: Ints, v: Ints, labels: Ints) -> tuple[Ints, Ints, Mask]:
+    """The labels of each edge's ends, and whether they differ."""
+    xp = backend.xp
+    a, b = (xp.empty(len(u), dtype=np.int32) for _ in range(2))
+    is_between = xp.empty(len(u), dtype=bool)
+    inputs = (xp.ascontiguousarray(column, dtype=np.int32) for column in (u, v, labels))
+    backend.launch("contract_edges", len(u), len(u), *inputs, a, b, is_between.view(np.uint8))
+    return a, b, is_between
+
+
+def cheapest_edges(
+    backend: Backend, *, n: int, u: Ints, v: Ints, weight: Floats, points: Floats | None = None, least: float = 0.0
+) -> Ints:
+    """The number of each vertex's cheapest edge, or -1.
+
+    An edge costs its weight; or, with `points`, the squared distance between its ends plus `least`, over its weight.
+    """
+    xp = backend.xp
+    ranked = xp.full(n, NO_EDGE, dtype=np.int64)
+    edges = (len(u), *(xp.ascontiguousarray(column) for column in (u, v, weight)))
+    width = 0 if points is None else points.shape[1]
+    backend.launch("cheapest_edges", len(u), *edges, points, width, least, ranked.view(np.uint64))
+    return xp.where(ranked == NO_EDGE, -1, ranked & 0xFFFFFFFF)
+
+
+def cover_edges(
+    backend: Backend,
+    *,
+    edges: KeyedEdges,
+    exempt: Mask | None,
+    layout_words: Words,
+    rounds: Ints,
+    open_levels: Ints,
+    first_cleared: Ints,
+    shares: Floats,
+    least: float,
+) -> Floats:
+    """Each edge's inclusion probability, at least `least`; or 0 if the level that it was found on is not covered.
+
+    `rounds` has each vertex's cluster in each round. `first_cleared` has a row for each vertex, `shares` one for each
+    octave, and both a column for each open level.
+    """
+    probability = backend.xp.empty(len(edges))
+    found = (len(edges), edges.key, edges.level, None if exempt is None else exempt.view(np.uint8), layout_words)
+    coverage = (rounds.shape[1], rounds, len(open_levels), open_levels, first_cleared.view(np.uint8), shares)
+    backend.launch("cover_edges", len(edges), *found, *coverage, least, probability)
+    return probability
