@@ -22,7 +22,7 @@ BLOCKS = (7, 3.5, 1.75, 0.9)  # over ε
 
 def sketched(g, blocks, seed):
     with mock.patch.object(sizing, "SPARING_COUNTER_BLOCKS", blocks):
-        sketch = gs.GraphSketch(g.n, EPSILON, seed, events=True)
+        sketch = gs.GraphSketch(g.n, EPSILON, seed, events=True, buffer=False)
     sketch.insert(g.u, g.v, event=np.arange(len(g.u)))
     return sketch
 

@@ -28,10 +28,10 @@ def once(benchmark, work):
     return benchmark.pedantic(work, rounds=1)
 
 
-def start_command(*arguments, **pipes):
+def start_command(*arguments, python=(sys.executable,), **pipes):
     script = f"{_PEAK}; import gpusketch.cli; gpusketch.cli.main()"
     return subprocess.Popen(
-        [sys.executable, "-c", script, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **pipes
+        [*python, "-c", script, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **pipes
     )
 
 

@@ -23,7 +23,7 @@ def test_ten_times_the_vertices(benchmark, record):
     small, large = (streamed(gallery.random(n, 1000 / n)) for n in (4096, 40_960))
     best = side_by_side(benchmark, 2, small=small.sparsify, large=large.sparsify)
     record(**best, ratio=best["large"] / best["small"])
-    assert best["large"] <= 20 * best["small"]
+    assert best["large"] <= 12 * best["small"]
 
 
 @pytest.mark.parametrize("n", [4096, 16_384])

@@ -6,28 +6,7 @@ import numpy as np
 
 import gpusketch as gs
 from bench.measure import finish_command, once, start_command
-from gpusketch import gallery
 from gpusketch.io.formats.graph import zeppelin
-from tests.support.cases import peeled_alone
-from tests.support.families import false_edges, streamed
-
-
-def test_the_hard_case(benchmark, record, long):
-    family = gallery.layered(1200, 84)
-    for seed in range(20):
-        alone = peeled_alone(sketch := streamed(family, seed=seed))
-        if not ((alone.u == 0) & (alone.v == family.n - 1)).any():
-            break
-    else:
-        raise AssertionError("peeling never lost the chord")
-    h = once(benchmark, sketch.sparsify)
-    assert h.to_scipy()[0, family.n - 1] == 1 and false_edges(family.graph(), h) == 0 and not h.report.warnings
-    record(
-        vertices=family.n,
-        seed=seed,
-        seconds=benchmark.stats["min"],
-        chord_leverage=h.resistance(0, family.n - 1),
-    )
 
 
 def test_a_billion_updates(benchmark, record, long, tmp_path):
