@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.checks import DEFAULT_EPSILON
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
@@ -88,14 +88,17 @@ def _largest_loss(candidates: Candidates, epsilon: float, rng: np.random.Generat
 
 
 def _thin(
-    sample: EdgeSample, variance: Floats, scores: Scores, budget: int, rng: np.random.Generator
+    candidates: Candidates, resistance: Floats, stratum: Ints, budget: int, rng: np.random.Generator
 ) -> tuple[EdgeSample, Formula]:
+    sample = candidates.sample
     if len(sample) <= budget:
-        return sample, error_by_formula(sample.graph, variance, scores.resistance)
+        return sample, error_by_formula(sample.graph, _variance_of(candidates, resistance), resistance)
     backend = sample.graph.backend
-    kept, probability, _ = choose(backend, sample, sample.weight * scores.resistance, scores.stratum, budget, rng)
+    kept, probability, _ = choose(backend, sample, sample.weight * resistance, stratum, budget, rng)
     thinned = keep(sample, kept, probability)
-    probability, variance, resistance = backend.select(kept, probability, variance, scores.resistance)
+    probability, variance, resistance = backend.select(
+        kept, probability, _variance_of(candidates, resistance), resistance
+    )
     variance /= probability
     variance += thinned.weight**2 * (1 - probability)
     return thinned, error_by_formula(thinned.graph, variance, resistance)
@@ -144,21 +147,24 @@ def finish(
     if not scores.all_pairs.converged:
         warn(report, NOT_CONVERGED)
     tell("resistances", 1, 2)
-    variance = _variance_of(candidates, scores.resistance)
+    resistance, stratum = scores.resistance, scores.stratum
+    candidates = candidates._replace(scores=None)
+    del scores  # the draw is the peak of recovery's memory
     loss = _largest_loss(candidates, report.epsilon or 1, rng)
-    thinned, formula = _thin(sample, variance, scores, budget, rng)
-    del candidates, scores
+    thinned, formula = _thin(candidates, resistance, stratum, budget, rng)
+    del stratum
     if not fit:
         formula = Formula(*(UNFITTED_ERROR * figure for figure in formula))
 
     is_small = max_edges is not None and max_edges < budget_for(sample, report.epsilon, None)
     cap = max_edges if is_small else None
     if _can_trust(formula, report.epsilon or 1, is_small):
-        del sample, variance
+        del sample, candidates, resistance
         result = thinned.fitted() if fit else thinned
         expect_error(report, math.hypot(formula.at_vertices, loss), cap)
     else:
         result = thinned.fitted() if fit else thinned
+        variance = _variance_of(candidates, resistance)
         draws = max(int((sample.weight > sample.known).sum()), 1)  # a few give a rough variance
         margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
         expect_error(report, math.hypot(_measure(result.graph, sample, variance, rng, fit), loss), cap, margin)
