@@ -42,9 +42,9 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python -m bench.calibrate_others
 	$(BIN)/python -m bench.real
 	$(BIN)/python -m bench.counters
-	$(BIN)/python -m bench.honesty
-	$(BIN)/python -m bench.awkward
 	GPUSKETCH_SEEDS=30 $(PYTEST) -k seeded
+	$(BIN)/python -m bench.awkward
+	$(BIN)/python -m bench.honesty
 
 pictures: $(VENV)/.has-test
 	$(BIN)/python -m bench.pictures

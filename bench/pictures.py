@@ -12,6 +12,11 @@ from tests.support.judge import two_sided_error
 from tests.support.real import contact_map, contact_sketch, fashion_graph, kernel_sketch
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
+LABEL_PLACES = {  # clear of the lines
+    "connectome": ((-12, 0), "right"),
+    "Fashion-MNIST": ((-10, 7), "left"),
+    "yeast contacts": ((-8, -13), "center"),
+}
 
 
 def opening_picture():
@@ -38,12 +43,9 @@ def _draw_sizes(axes):
     axes.loglog([10, 3e4], [10, 3e4], ":", color="grey", label="as large as the list")
     names, listed, sketched = zip(*_real_sizes(data_folder()), strict=True)
     axes.loglog(listed, sketched, "s", color="C3", label="real graphs")
-    for at, point in enumerate(zip(listed, sketched, strict=True)):
-        above = "Fashion" in names[at] or "conn" in names[at]
-        place = (
-            {"xytext": (4, 7), "ha": "right"} if above else {"xytext": (-2, -13), "ha": "center" if at > 3 else "left"}
-        )
-        axes.annotate(names[at], point, textcoords="offset points", fontsize=8, **place)
+    for name, *point in zip(names, listed, sketched, strict=True):
+        offset, side = LABEL_PLACES.get(name.split(",")[0], ((-2, -13), "left"))
+        axes.annotate(name, point, xytext=offset, ha=side, textcoords="offset points", fontsize=8)
     axes.set(title="where a sketch pays, at ε = 0.5", xlabel="the stream as a list, bytes a vertex", xlim=(10, 2e6))
     axes.set_ylabel("its sketch, bytes a vertex")
     axes.legend(frameon=False, loc="lower right")

@@ -34,6 +34,7 @@ def test_ten_times_the_stream(benchmark, record):
         taken = seconds(lambda: fed(summary, u, v))
         error = gs.spectral_error(gs.Sparsifier(1000, u, v), summary.sparsify())
         record(length=length, error=error, edges_held=summary.edges_held, ns_an_edge=1e9 * taken / length)
+        assert error <= 0.5 and summary.edges_held <= 80_000
 
     once(benchmark, lambda: [run(length) for length in (10**6, 10**7)])
 
@@ -46,11 +47,11 @@ def test_cut_sketch_size_against_a_sparsifiers(benchmark, record):
 
     def compare():
         for epsilon in (0.4, 0.2, 0.1):
-            record(
-                epsilon=epsilon,
-                cut_sketch=most_held(gs.MinCutSketch(2000, epsilon)),
-                sparsifier=most_held(gs.InsertionSparsifier(2000, epsilon)),
+            cut_sketch, sparsifier = (
+                most_held(kind(2000, epsilon)) for kind in (gs.MinCutSketch, gs.InsertionSparsifier)
             )
+            record(epsilon=epsilon, cut_sketch=cut_sketch, sparsifier=sparsifier)
+            assert cut_sketch < sparsifier
 
     once(benchmark, compare)
 
@@ -119,3 +120,4 @@ def test_hypergraph_memory_at_ten_times_the_stream(benchmark, record):
 
     sizes = once(benchmark, run)
     record(peak_mb_to_60_thousand=max(sizes[:10]), peak_mb_to_600_thousand=max(sizes))
+    assert max(sizes) <= 1.5 * max(sizes[:10])

@@ -45,6 +45,7 @@ def test_memory_at_ten_times_the_length(benchmark, record, tmp_path):
 
     short, long = once(benchmark, lambda: (peak(4), peak(40)))
     record(mb_at_4_million=short, mb_at_40_million=long)
+    assert long <= 1.25 * short
 
 
 def test_two_workers_against_one(benchmark, record, tmp_path, monkeypatch):
@@ -58,6 +59,7 @@ def test_two_workers_against_one(benchmark, record, tmp_path, monkeypatch):
         }
         best = side_by_side(benchmark, 2, **works)
     record(**best, speedup=best["one"] / best["two"])
+    assert best["one"] >= 1.5 * best["two"]
 
 
 def test_help(benchmark, record):

@@ -12,11 +12,9 @@ from tests.support.families import sketch_of, streamed
 def test_recovery(benchmark, record, backend, decoder, n):
     g = gallery.random(n, 0.5).graph()
     h = once(benchmark, sketch_of(g, backend=backend, decoder=decoder).sparsify)
-    record(
-        seconds=benchmark.stats["min"],
-        error=gs.spectral_error(g, h),
-        edges_times_epsilon_squared_over_n=len(h.u) / 4 / n,
-    )
+    error = gs.spectral_error(g, h)
+    record(seconds=benchmark.stats["min"], error=error, edges_times_epsilon_squared_over_n=len(h.u) / 4 / n)
+    assert error <= 0.5 and len(h.u) < len(g.u)
 
 
 def test_ten_times_the_vertices(benchmark, record):
