@@ -109,13 +109,14 @@ def test_four_times_the_layers(benchmark, record, long):
     assert tall <= 6 * short
 
 
-@pytest.mark.parametrize("kind", ["chain", "kernel"])
-def test_structure_against_a_random_graph(benchmark, record, request, kind):
+@pytest.mark.parametrize(("kind", "degree"), [("chain", 2000), ("kernel", 185)])
+def test_structure_against_a_random_graph(benchmark, record, request, kind, degree):
+    """At that degree, a random graph gives as many edges to recover."""
     if kind == "chain":
         sketch = streamed(gallery.blocks([2000] * 16, bridges=400), buffer=True)
     else:
         sketch = kernel_sketch(fashion_graph(request.getfixturevalue("data"), 10_000))
-    alike = streamed(gallery.random(sketch.n, 2000 / sketch.n), buffer=True)
+    alike = streamed(gallery.random(sketch.n, degree / sketch.n), buffer=True)
     best = side_by_side(benchmark, 3, structured=sketch.sparsify, random=alike.sparsify)
     recovered = [len(own.sparsify(max_edges=10**9).u) for own in (sketch, alike)]
     record(**best, ratio=best["structured"] / best["random"], recovered=recovered)

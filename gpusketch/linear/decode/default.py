@@ -37,6 +37,7 @@ REPEATED_LEVERAGE = 0.5  # from here, all the copies that an unseen pair could h
 LONE_LEVERAGE = 0.5  # an edge whose stand-in weight alone has this much carries its direction nearly alone
 
 RESISTANCE_SLACK = 0.7  # pairs are tested from this share of the resistance that matters, since it is an estimate
+DOUBT_SLACK = 0.5  # the bound on a leverage is from 16 projections, and falls below this share of it 1 time in 20
 NEEDED_SHARE = 0.8  # a vertex that lacks this share of its edges' stand-in weight has a use for it
 SINGLE_DRAW = 0.5  # of the variance of one draw: a pair with less was drawn more than twice
 
@@ -245,7 +246,7 @@ def find_unseen_edges(
 
     (bound,) = bounds
     leverage = TESTED_LEVERAGE * audit.epsilon
-    once_matters = likely_leverage >= leverage / 2 and float(bound.leverage.max()) >= leverage
+    once_matters = likely_leverage >= leverage / 2 and float(bound.leverage.max()) >= DOUBT_SLACK * leverage
     repeats_matter = likely_leverage * peeled.copies.possible >= REPEATED_LEVERAGE * audit.epsilon
     if not once_matters and not repeats_matter:
         return Graph.empty(tables.backend, tables.layout.n)
@@ -290,18 +291,18 @@ def _test_pairs(
         needed = RESISTANCE_SLACK * leverage / heaviest
         if needed < bound.max_resistance and bool(hitters.counters[plane].any()):
             least_resistance[plane] = needed
-    vertices = bound.vertices_in_doubt(leverage)
+    vertices = bound.vertices_in_doubt(DOUBT_SLACK * leverage)
     if not least_resistance or not len(vertices):
         return
 
     solver = Solver(graph, rng, scores.hierarchy)
     regions = Regions.of(solver, scores.all_pairs.scales[0].projection, vertices, min(least_resistance.values()))
-    if regions is None:
-        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
-        hitters.test(solver, projection, bound.tiles(leverage, hitters.tile_size), least_resistance)
-    else:
+    if regions is not None:
         for plane, needed in least_resistance.items():
             find_by_regions(hitters, regions, plane, needed)
+    elif tiles := bound.tiles(leverage, hitters.tile_size):  # they are dear, and coarse enough to need no slack
+        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+        hitters.test(solver, projection, tiles, least_resistance)
     if not solver.converged:
         warn(audit.report, NOT_CONVERGED)
 

@@ -7,7 +7,7 @@ import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.linear.decode import default, regions
 from gpusketch.linear.state import sizing
-from tests.support.cases import peeled_alone
+from tests.support.cases import layered_case, peeled_alone
 from tests.support.families import false_edges
 
 LAYERS, WIDTH = 450, 14
@@ -42,3 +42,16 @@ def test_lost_chords_are_found_with_their_weights(monkeypatch, weighted, way):
         assert false_edges(g, h) == 0
         lost_in_all += len(lost)
     assert lost_in_all >= 2 and bool(calls) == (way == "by regions")
+
+
+def test_a_chord_is_found_though_its_bound_came_out_a_little_low(monkeypatch):
+    make_bound = default.UnseenEdgeBound.of
+
+    def low_bound(coverage, scale):
+        bound = make_bound(coverage, scale)
+        bound.leverage *= 0.9 * default.TESTED_LEVERAGE * sketch.epsilon / bound.leverage.max()
+        return bound
+
+    g, sketch = layered_case("auto")
+    monkeypatch.setattr(default.UnseenEdgeBound, "of", low_bound)
+    assert sketch.sparsify().to_scipy()[0, g.n - 1] == 1
