@@ -5,6 +5,7 @@
 typedef unsigned long long u64;  // the one 64-bit type that atomicAdd takes
 typedef long long i64;
 typedef int i32;
+typedef unsigned u32;
 typedef unsigned char u8;
 
 #if defined(__CUDACC__) || defined(GS_EMULATED_CUDA)
@@ -18,11 +19,16 @@ typedef unsigned char u8;
 #define GS_EACH_2D(row, rows, column, columns) \
   GS_EACH(flat_, (rows) * (columns))           \
   for (i64 row = flat_ / (columns), column = flat_ - row * (columns), once_ = 1; once_; once_ = 0)
+// A run is the items i .. stop-1, and its body may lower `stop`. Here it is one item; on a CPU, a loop to vectorise.
+#define GS_EACH_RUN(i, stop, count) GS_EACH(i, count) for (i64 stop = i + 1, once_ = 1; once_; once_ = 0)
 #define GS_ADD(address, value) atomicAdd(address, (u64)(value))
 #define GS_MIN(address, value) atomicMin(address, (u64)(value))
+#define GS_ADD_REAL(address, value) atomicAdd(address, value)
+#define GS_PREFETCH(address)
 #define GS_SIMD_SUM(...)
 GS_INLINE u64 bits_of(double x) { return __double_as_longlong(x); }
 GS_INLINE int trailing_zeros(u64 x) { return __ffsll((i64)x) - 1; }
+GS_INLINE int count_ones(u32 x) { return __popc(x); }
 
 #else
 
@@ -53,11 +59,18 @@ struct Slice {
 #define GS_INLINE inline __attribute__((always_inline))
 #define GS_EACH(i, count) for (i64 i = slice.begin(count), end_ = slice.end(count); i < end_; ++i)
 #define GS_EACH_2D(row, rows, column, columns) GS_EACH(row, rows) for (i64 column = 0; column < (columns); ++column)
+constexpr i64 RUN_ITEMS = 1024;  // a few columns of them stay in the first cache
+#define GS_EACH_RUN(i, stop, count)                              \
+  for (i64 i = slice.begin(count), end_ = slice.end(count), stop; \
+       stop = i + RUN_ITEMS < end_ ? i + RUN_ITEMS : end_, i < end_; i = stop)
 #define GS_ADD(address, value) slice.add(address, (u64)(value))
 #define GS_MIN(address, value) slice.lower(address, (u64)(value))
+#define GS_ADD_REAL(address, value) (*(address) += (value))  // so its kernels are launched on one thread
+#define GS_PREFETCH(address) __builtin_prefetch(address)
 #define GS_PRAGMA(text) _Pragma(#text)
 #define GS_SIMD_SUM(...) GS_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 GS_INLINE int trailing_zeros(u64 x) { return __builtin_ctzll(x); }
+GS_INLINE int count_ones(u32 x) { return __builtin_popcount(x); }
 GS_INLINE u64 bits_of(double x) {
   u64 bits;
   __builtin_memcpy(&bits, &x, sizeof bits);

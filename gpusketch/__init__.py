@@ -19,15 +19,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "core.batch": ("Batch",),
     "core.errors": ("BackendError", "GpusketchError", "InputError", "OutOfMemoryError", "WriteError"),
+    "generators.stream": ("Synthetic", "synthetic"),
     "insertion.graph.min_cut": ("MinCutSketch",),
     "insertion.graph.sparsifier": ("InsertionSparsifier",),
     "insertion.graph.window": ("WindowSparsifier",),
     "insertion.hypergraph.sparsifier": ("HypergraphSparsifier",),
     "io.writers": ("write_graph", "write_hypergraph"),
+    "linalg.streamed": ("ErrorBound",),
     "linear.connectivity": ("ConnectivitySketch",),
     "linear.cut": ("CutSketch", "OversampledSketch"),
     "linear.graph": ("GraphSketch",),
     "linear.rows": ("RowSample", "RowSketch"),
+    "pipeline.check": ("streamed_error",),
     "pipeline.oneshot": ("sparsify",),
     "pipeline.reader": ("EdgeReader", "read_graph", "read_hypergraph"),
     "pipeline.saved": ("load",),
@@ -52,18 +55,22 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from gpusketch.core.errors import InputError as InputError
     from gpusketch.core.errors import OutOfMemoryError as OutOfMemoryError
     from gpusketch.core.errors import WriteError as WriteError
+    from gpusketch.generators.stream import Synthetic as Synthetic
+    from gpusketch.generators.stream import synthetic as synthetic
     from gpusketch.insertion.graph.min_cut import MinCutSketch as MinCutSketch
     from gpusketch.insertion.graph.sparsifier import InsertionSparsifier as InsertionSparsifier
     from gpusketch.insertion.graph.window import WindowSparsifier as WindowSparsifier
     from gpusketch.insertion.hypergraph.sparsifier import HypergraphSparsifier as HypergraphSparsifier
     from gpusketch.io.writers import write_graph as write_graph
     from gpusketch.io.writers import write_hypergraph as write_hypergraph
+    from gpusketch.linalg.streamed import ErrorBound as ErrorBound
     from gpusketch.linear.connectivity import ConnectivitySketch as ConnectivitySketch
     from gpusketch.linear.cut import CutSketch as CutSketch
     from gpusketch.linear.cut import OversampledSketch as OversampledSketch
     from gpusketch.linear.graph import GraphSketch as GraphSketch
     from gpusketch.linear.rows import RowSample as RowSample
     from gpusketch.linear.rows import RowSketch as RowSketch
+    from gpusketch.pipeline.check import streamed_error as streamed_error
     from gpusketch.pipeline.oneshot import sparsify as sparsify
     from gpusketch.pipeline.reader import EdgeReader as EdgeReader
     from gpusketch.pipeline.reader import read_graph as read_graph

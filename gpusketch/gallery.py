@@ -17,7 +17,7 @@ import numpy as np
 
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.core.batch import Batch
-from gpusketch.core.checks import MAX_VERTICES, check_integer, check_seed
+from gpusketch.core.checks import MAX_CHURN, MAX_VERTICES, check_integer, check_seed
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import option
@@ -29,7 +29,6 @@ __all__ = ["Batch", "Family", "barbell", "blocks", "geometric", "layered", "path
 _PAIRS_AT_ONCE = 2**20
 _DENSE = 0.2  # above this density, a coin for each pair is quicker than jumping from edge to edge
 _LIVE_DECOYS = 4  # batches of them
-MAX_CHURN = 1000
 
 
 class _Edges(NamedTuple):

@@ -54,6 +54,7 @@ class Accepts(NamedTuple):
     any_weight: bool = True  # else weights must lie in a range that was known in advance
     any_order: bool = True  # else it matters where in the stream an edge stands
     events: bool = False  # whether each update needs an id
+    backend: str | None = None  # where batches are best made; None means on the host
 
 
 class Difference(NamedTuple):
@@ -303,7 +304,7 @@ def merge_into(summary: SummaryT, other: Summary) -> SummaryT:
 
 
 def accepts(summary: Summary) -> Accepts:
-    return summary._accepts
+    return summary._accepts._replace(backend=summary.backend)
 
 
 def prepare(summary: Summary, n: int, names: NameArray | None) -> None:

@@ -7,6 +7,7 @@
 
 #include "../distances.cu"
 #include "../entries.cu"
+#include "../generate.cu"
 #include "../graphs.cu"
 #include "../heavy_hitters.cu"
 #include "../ingest.cu"
@@ -67,6 +68,11 @@ NB_MODULE(_native, module) {
   BIND(contract_edges);
   BIND(cheapest_edges);
   BIND(cover_edges);
+  BIND(add_laplacian_product);
+  BIND(draw_edges);
+  BIND(draw_near_edges);
+  BIND(draw_kronecker_edges);
+  BIND(draw_decoys);
   BIND(pair_distances);
   BIND(widest_pairs);
   BIND(balance_cliques);

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from gpusketch.backends.kernels import KeyedEdges
+from gpusketch.backends.kernels import KeyedEdges, id_arguments
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import Floats, Ints, Mask, Words
+from gpusketch.core.layout import BLOCK_WORDS
 
 NO_EDGE = np.iinfo(np.int64).max
+PRODUCT_COLUMNS = BLOCK_WORDS  # a row is then one cache line
 
 
 def contract_edges(backend: Backend, *, u: Ints, v: Ints, labels: Ints) -> tuple[Ints, Ints, Mask]:
@@ -56,3 +58,12 @@ def cover_edges(
     coverage = (rounds.shape[1], rounds, len(open_levels), open_levels, first_cleared.view(np.uint8), shares)
     backend.launch("cover_edges", len(edges), *found, *coverage, least, probability)
     return probability
+
+
+def add_laplacian_product(
+    backend: Backend, *, u: Ints, v: Ints, weight: Floats | None, delta: Ints | None, block: Floats, out: Floats
+) -> None:
+    """``out += L @ block``, for PRODUCT_COLUMNS columns. On a CPU it uses one thread, so give each its own `out`."""
+    assert block.shape[1] == out.shape[1] == PRODUCT_COLUMNS
+    arguments = (len(u), *id_arguments(u, v), weight, delta, block, out)
+    backend.launch("add_laplacian_product", len(u), *arguments, contended=True)

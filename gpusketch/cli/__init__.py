@@ -21,9 +21,10 @@ from gpusketch.cli import (
     rows,
     sketch,
     sparsify,
+    sweep,
 )
 from gpusketch.cli.flags import command
-from gpusketch.core.errors import GpusketchError
+from gpusketch.core.errors import GpusketchError, explained
 
 app = typer.Typer(
     help="Spectral sparsifiers from streams of edge insertions and deletions.",
@@ -40,6 +41,7 @@ for function in (
     sketch.sketch,
     merge.merge,
     check.check,
+    sweep.sweep,
     generate.generate,
     info.info,
     names.names,
@@ -69,14 +71,6 @@ def _root(
     pass
 
 
-def _explained(error: Exception) -> str:
-    if isinstance(error, GpusketchError | OSError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    return f"{error!r} (this is a fault in gpusketch; GPUSKETCH_DEBUG=1 shows where)"
-
-
 def main() -> None:
     """Exit status: 0 done, 2 bad input or usage, 1 anything else."""
     try:
@@ -84,6 +78,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("GPUSKETCH_DEBUG"):
             raise
-        print(f"error: {_explained(error)}", file=sys.stderr)
+        print(f"error: {explained(error)}", file=sys.stderr)
         is_bad_input = isinstance(error, GpusketchError) and isinstance(error, ValueError)
         sys.exit(2 if is_bad_input else 1)

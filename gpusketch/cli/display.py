@@ -54,7 +54,7 @@ class _Bar:
         speed = self.bar.tasks[0].speed
         rate = ""
         if speed:
-            rate = f"{progress.readable_size(speed)}/s" if stage in _BYTE_STAGES else f"{speed:,.1f}/s"
+            rate = f"{progress.readable_size(speed)}/s" if stage.endswith(_BYTE_STAGES) else f"{speed:,.1f}/s"
         self.bar.update(self.task, completed=done, total=total, rate=rate)
 
     def clear(self) -> None:
@@ -79,7 +79,9 @@ def showing_progress() -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            raise GpusketchError("interrupted. If this was `sketch`, --resume carries on from here") from None
+            raise GpusketchError(
+                "interrupted. If this was `sketch` or `sweep`, --resume carries on from here"
+            ) from None
 
 
 def check_output(output: str, inputs: list[str], as_json: bool = False) -> None:

@@ -16,7 +16,7 @@ from gpusketch.io.formats import GRAPH_FORMATS, HYPERGRAPH_FORMATS, listed
 from gpusketch.pipeline.methods import listed_by_group
 
 Inputs = Annotated[
-    list[str], Argument(metavar="IN...", help="Graphs, streams or saved summaries; - is standard input.")
+    list[str], Argument(metavar="IN...", help="Graphs, streams, gen: inputs or saved summaries; - is standard input.")
 ]
 Output = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; the suffix picks the format.")]
 OptionalOutput = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; - is standard output.")]
@@ -24,6 +24,13 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object on standard 
 BackendName = Annotated[str, Option("--backend", metavar="B", help="auto, cuda, native or numpy.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The seed of every random choice.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")]
+Workers = Annotated[int | None, Option(metavar="K", help="Share the work among K local Dask workers.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")]
+
+
+def cluster_client(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
+    """It gives None unless a cluster was asked for."""
+    return nullcontext() if workers is None and scheduler is None else gs.distributed.connect(workers, scheduler)
 
 
 @dataclass
@@ -107,8 +114,8 @@ class Sizing:
     sampling_bits: Annotated[str, Option(metavar="FROM", help="hash or nisan.")] = "hash"
     seed: Seed = 0
     backend: BackendName = "auto"
-    workers: Annotated[int | None, Option(metavar="K", help="Share the input among K local Dask workers.")] = None
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")] = None
+    workers: Workers = None
+    scheduler: Scheduler = None
 
     def settings(self) -> dict[str, Any]:
         """The flags that were given, but for those of the cluster."""
@@ -119,11 +126,8 @@ class Sizing:
         }
         return {name: value for name, value in given.items() if name not in ("workers", "scheduler")}
 
-    def client(self) -> AbstractContextManager[object]:
-        """It gives None unless a cluster was asked for."""
-        if self.workers is None and self.scheduler is None:
-            return nullcontext()
-        return gs.distributed.connect(self.workers, self.scheduler)
+    def client(self) -> AbstractContextManager[Any]:
+        return cluster_client(self.workers, self.scheduler)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -13,6 +13,7 @@ MAX_VERTICES = 2**31 - 2  # ids are int32, and the chain of sparsifiers adds one
 MAX_INT64 = 2**63 - 1
 MIN_EPSILON = 1e-6
 DEFAULT_EPSILON = 0.5
+MAX_CHURN = 1000  # decoys for each edge of a generated stream
 # The square of any weight, and of its reciprocal, is then finite.
 MIN_WEIGHT = 1e-150
 MAX_WEIGHT = 1e150
@@ -26,6 +27,12 @@ def check_integer(name: str, value: object, least: int, most: int = MAX_INT64) -
         return int(value)
     span = f"at least {least:,}" if most == MAX_INT64 else f"from {least:,} to {most:,}"
     raise InputError(f"{name} must be a whole number, {span}, not {value!r}")
+
+
+def check_number(name: str, value: object, least: float, most: float) -> float:
+    if not isinstance(value, numbers.Real) or isinstance(value, bool) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")
+    return float(value)
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:

@@ -65,3 +65,12 @@ class WriteError(GpusketchError, OSError):
 
 def missing_extra(purpose: str, extra: str) -> GpusketchError:
     return GpusketchError(f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in gpusketch's checkout")
+
+
+def explained(error: Exception) -> str:
+    """For the command's user, who sees no traceback."""
+    if isinstance(error, GpusketchError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"{error!r} (this is a fault in gpusketch; GPUSKETCH_DEBUG=1 shows where)"

@@ -18,6 +18,17 @@ def tell(stage: str, done: float, total: float | None) -> None:
 
 
 @contextmanager
+def staged(name: str) -> Iterator[None]:
+    """Stages inside this block are shown as parts of a larger one."""
+    outer = watcher.get()
+    token = watcher.set(outer and (lambda stage, done, total: outer(f"{name}: {stage}", done, total)))
+    try:
+        yield
+    finally:
+        watcher.reset(token)
+
+
+@contextmanager
 def held_warnings() -> Iterator[list[logging.LogRecord]]:
     """What is logged inside this block waits in the list until its end. Clear the list to take that back."""
     held: list[logging.LogRecord] = []

@@ -14,7 +14,17 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.messages import without_repeats
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike, State
-from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, is_pipe, is_readable_file, open_bytes, opened, peek
+from gpusketch.io.inputs import (
+    HEAD_BYTES,
+    FilePart,
+    Input,
+    is_generated,
+    is_pipe,
+    is_readable_file,
+    open_bytes,
+    opened,
+    peek,
+)
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.source import Source
 from gpusketch.io.text.fields import shown
@@ -34,10 +44,12 @@ def listed_paths(paths: object) -> list[str] | None:
     return None
 
 
-def _identity(path: str, read_once: bool) -> list[int] | None:
+def _identity(path: str, read_once: bool) -> list[int] | str | None:
     """Size and checksum; or size and time of change for a file that must be read only once."""
     if is_pipe(path):
         return None
+    if is_generated(path):
+        return path
     if read_once:
         return [os.path.getsize(path), os.stat(path).st_mtime_ns]
     checksum = 0

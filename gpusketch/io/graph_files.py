@@ -5,21 +5,25 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from gpusketch.backends import host_backend
 from gpusketch.backends.host import thread_count
 from gpusketch.core.arrays import Floats
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import WeightRange, check_weight_range, outside_range
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, either, option
+from gpusketch.generators.spec import parse_spec
 from gpusketch.io.ahead import one_ahead
-from gpusketch.io.files import FileSource, Paths
+from gpusketch.io.files import FileSource, Paths, listed_paths
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.detect import read_chunks
 from gpusketch.io.formats.graph import zeppelin
-from gpusketch.io.inputs import FilePart, opened
+from gpusketch.io.generated import Generated
+from gpusketch.io.inputs import FilePart, is_generated, opened
 from gpusketch.io.names import FILE_CHANGED, NameList, Vertices, given_vertices
 from gpusketch.io.survey import Survey, survey_chunks
 from gpusketch.io.text.fields import Blame
@@ -75,7 +79,7 @@ def _first_id(chunk: Chunk | None) -> int:
 class GraphFiles(FileSource[Batch | EventBatch]):
     """It scans the files for their vertices and weights, unless it is told both, or `any_weight` will do.
 
-    A cluster brings its own `scan`.
+    `rereads` says that even a pipe will be read again. A cluster brings its own `scan`.
     """
 
     def __init__(
@@ -86,10 +90,13 @@ class GraphFiles(FileSource[Batch | EventBatch]):
         names: NameList | None = None,
         weight_range: WeightRange | None = None,
         any_weight: bool = False,
+        rereads: bool = False,
         scan: Callable[["GraphFiles"], Survey] = _scan,
         **options: object,
     ) -> None:
         super().__init__(paths, options)
+        if rereads:
+            self.spool()
         self.both_ways = self.options.both_ways
         stated_range = check_weight_range(weight_range)
         self.weight_range = None if stated_range == (1, 1) else stated_range
@@ -150,3 +157,12 @@ class GraphFiles(FileSource[Batch | EventBatch]):
         translate = self.translator(accepts)
         batches = (translate(chunk) for chunk in chunks if len(chunk.source))
         return one_ahead(batches) if self.can_rewind and thread_count() > 1 else batches
+
+
+def graph_source(
+    paths: Paths, *, rereads: bool = False, scan: Callable[[GraphFiles], Survey] = _scan, **options: Any
+) -> GraphFiles | Generated:
+    listed = listed_paths(paths) or []
+    if len(listed) == 1 and is_generated(listed[0]) and options.get("names") is None:
+        return Generated(parse_spec(listed[0], host_backend().name), **options)
+    return GraphFiles(paths, rereads=rereads, scan=scan, **options)

@@ -82,6 +82,11 @@ def is_pipe(path: str) -> bool:
     return path == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
 
 
+def is_generated(path: str) -> bool:
+    """Whether this is a ``gen:`` input. A file of that name wins."""
+    return path.startswith("gen:") and not os.path.exists(path)
+
+
 def is_readable_file(path: str) -> bool:
     return os.path.isfile(path) and os.access(path, os.R_OK)
 
@@ -101,6 +106,8 @@ class _Rejoined(io.RawIOBase):
 
 
 def open_bytes(part: FilePart) -> IO[bytes]:
+    if is_generated(part.path):
+        return io.BytesIO()
     return part.pipe or open(sys.stdin.fileno() if part.path == "-" else part.path, "rb", closefd=part.path != "-")
 
 

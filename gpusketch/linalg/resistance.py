@@ -29,7 +29,7 @@ RELATIVE_TOLERANCE = 1e-12  # only a backstop, for energies that dwarf the above
 PROJECTION_BYTES_PER_EDGE = 64
 
 
-def _random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Floats:
+def random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Floats:
     """B^T W^(1/2) Q"""
     backend = graph.backend
     xp = backend.xp
@@ -93,7 +93,7 @@ class Projection:
 
 def projected_points(graph: Graph, solver: Solver, rng: np.random.Generator, columns: int) -> tuple[Floats, Floats]:
     """The two parts of L^+ B^T W^(1/2) Q: the local part D^-1 B^T W^(1/2) Q, and y."""
-    local = _random_currents(graph, columns, rng) * reciprocal(graph.backend, solver.degrees)[:, None]
+    local = random_currents(graph, columns, rng) * reciprocal(graph.backend, solver.degrees)[:, None]
     remote = solver.solve(solver.adjacency(local), RELATIVE_TOLERANCE, floor=ERROR_ENERGY / columns)
     return local, remote
 

@@ -35,7 +35,7 @@ class Pass:
 
     def see(self, batch: Batch | EventBatch) -> Batch | EventBatch:
         self.listed += len(batch.u)
-        self.has_deletions = self.has_deletions or bool(batch.delta.min(initial=1) < 0)
+        self.has_deletions = self.has_deletions or (len(batch.u) > 0 and int(batch.delta.min()) < 0)
         if self.watches:
             self.balance.add(batch.u, batch.v, batch.weight, batch.delta)
         return self._numbered(batch) if self.numbers_events and isinstance(batch, Batch) else batch
@@ -120,9 +120,12 @@ class Stream:
     def asked_of_source(self, accepts: Accepts) -> Accepts:
         return accepts._replace(events=False) if self.ignores_ids else accepts
 
+    def may_be_doubled(self) -> bool:
+        """Whether only the end of a pass will tell if the edges are listed both ways."""
+        return self.source.survey is None and self.source.both_ways != "add"
+
     def start_pass(self, accepts: Accepts) -> Pass:
-        watches = self.source.survey is None and self.source.both_ways != "add"
-        return Pass(self.counts_once, watches, numbers_events=accepts.events)
+        return Pass(self.counts_once, self.may_be_doubled(), numbers_events=accepts.events)
 
     def end_pass(self, finished: Pass) -> None:
         self._check(finished.balance)

@@ -18,6 +18,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.storage import PathLike, remove_unfinished_writes
+from gpusketch.io.generated import Generated
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.saved import load
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch
@@ -35,12 +36,13 @@ class Progress(NamedTuple):
     digest: int = 0  # a checksum of them
     done: bool = False
 
-    def after(self, batch: Batch | EventBatch | RowBatch | HyperedgeBatch) -> "Progress":
+    def after(self, batch: Batch | EventBatch | RowBatch | HyperedgeBatch | None) -> "Progress":
+        """None stands for a batch that needs no checksum."""
         columns: Iterable[np.ndarray | None]
         if isinstance(batch, HyperedgeBatch):
             columns = (batch.has_energy, batch.hyperedges.offsets, batch.hyperedges.members, batch.hyperedges.weight)
         else:
-            columns = batch
+            columns = batch or ()
         digest = self.digest
         for column in columns:
             if column is not None:
@@ -113,12 +115,16 @@ class Checkpoints:
         before = self._progress = progress_of(summary)
         if before.done and all(self._input["files"]):
             return summary
-        batches = stream.batches(accepts(summary))
-        self._skip(batches, before)
+        source = stream.source
+        if isinstance(source, Generated):  # its name vouches for its updates, so none is replayed or summed
+            batches = source.after(before.batches).batches(accepts(summary))
+        else:
+            batches = stream.batches(accepts(summary))
+            self._skip(batches, before)
         due = self._next_due(0)
         try:
             for batch in batches:
-                progress = self._progress.after(batch)
+                progress = self._progress.after(None if isinstance(source, Generated) else batch)
                 with uninterrupted(*STOPS):
                     feed(summary, batch)
                     self._progress = progress

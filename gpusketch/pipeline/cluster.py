@@ -11,9 +11,11 @@ from gpusketch.core.errors import GpusketchError, InputError
 from gpusketch.core.messages import Message, without_repeats, wording, wording_for_command
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import State, on_host
+from gpusketch.generators.spec import parse_spec
 from gpusketch.io.formats.detect import read_chunks
+from gpusketch.io.generated import Generated
 from gpusketch.io.graph_files import GraphFiles, Translator
-from gpusketch.io.inputs import FilePart, is_pipe, opened
+from gpusketch.io.inputs import FilePart, is_generated, is_pipe, opened
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.survey import Survey, survey_chunks
 from gpusketch.io.text.fields import shown
@@ -87,19 +89,36 @@ class _Counting:
 
 
 @dataclass(frozen=True)
-class _Sketching:
-    options: ReadOptions
-    translate: Translator
+class _Summarising:
+    """Makes a summary of each share, and adds them."""
+
     reading: Pass
     kind: type[Summary]
     settings: State
+    n: int
     backend: str
+
+    def _start(self) -> tuple[Summary, Pass]:
+        summary = make_summary(self.kind, self.settings, self.backend)
+        prepare(summary, self.n, None)
+        return summary, copy.deepcopy(self.reading)
+
+    def add(self, first: _Shard, second: _Shard) -> _Shard:
+        a, b = (from_state(self.kind, shard.state, self.backend) for shard in (first, second))
+        if isinstance(a, LinearSketch):  # it would add into the first shard's own arrays
+            a = a.copy()
+        state = on_host(state_of(merge_into(a, b)))
+        return _Shard(state, first.reading.merged(second.reading), first.notes + second.notes)
+
+
+@dataclass(frozen=True)
+class _Sketching(_Summarising):
+    options: ReadOptions
+    translate: Translator
     first_places: dict[int, int]  # of each part, if events are numbered
 
     def read(self, parts: Share) -> _Shard:
-        summary = make_summary(self.kind, self.settings, self.backend)
-        prepare(summary, self.translate.vertices.n, None)
-        reading = copy.deepcopy(self.reading)
+        summary, reading = self._start()
         notes = []
         for order, part in parts.items():
             reading.next_place = self.first_places.get(order, 0)
@@ -109,12 +128,17 @@ class _Sketching:
                 notes += file.notes
         return _Shard(on_host(state_of(summary)), reading, notes)
 
-    def add(self, first: _Shard, second: _Shard) -> _Shard:
-        a, b = (from_state(self.kind, shard.state, self.backend) for shard in (first, second))
-        if isinstance(a, LinearSketch):  # it would add into the first shard's own arrays
-            a = a.copy()
-        state = on_host(state_of(merge_into(a, b)))
-        return _Shard(state, first.reading.merged(second.reading), first.notes + second.notes)
+
+class _Generating(_Summarising):
+    """A part's path is a ``gen:`` input, and the worker makes its own range of it."""
+
+    def read(self, parts: Share) -> _Shard:
+        summary, reading = self._start()
+        for part in parts.values():
+            source = Generated(parse_spec(part.path, summary.backend)).share(part.index, part.count)
+            for batch in source.batches(accepts(summary)):
+                feed(summary, reading.see(batch))
+        return _Shard(on_host(state_of(summary)), reading, [])
 
 
 class _Task(Protocol[Result]):
@@ -137,9 +161,11 @@ class Cluster:
         self._client = client
         self._backend = backend
 
-    def _shares(self, files: GraphFiles) -> list[Share]:
+    def _shares(self, files: GraphFiles | Generated) -> list[Share]:
         """Work for each worker: a range of every large file, and some of the small ones."""
         workers = max(len(self._client.nthreads()), 1)
+        if isinstance(files, Generated):
+            return [{index: FilePart(files.label, files.label, index, workers)} for index in range(workers)]
         shares: list[Share] = [{} for _ in range(workers)]
         for at, whole in enumerate(files.parts):
             if is_pipe(whole.path) or os.path.isdir(whole.path):
@@ -147,11 +173,12 @@ class Cluster:
             is_large = os.path.isfile(whole.path) and os.path.getsize(whole.path) >= _SPLIT_FROM_BYTES
             count = workers if is_large else 1
             for index in range(count):
-                part = FilePart(os.path.abspath(whole.path), whole.label, index, count)
+                path = whole.path if is_generated(whole.path) else os.path.abspath(whole.path)
+                part = FilePart(path, whole.label, index, count)
                 shares[(at + index) % workers][at * workers + index] = part
         return [share for share in shares if share]
 
-    def _run(self, stage: str, files: GraphFiles, task: _Task[Result]) -> Result:
+    def _run(self, stage: str, files: GraphFiles | Generated, task: _Task[Result]) -> Result:
         from distributed import KilledWorker, as_completed
 
         submit = functools.partial(self._client.submit, pure=False)
@@ -182,14 +209,20 @@ class Cluster:
         """A summary like the empty one given, of the whole stream."""
         files = stream.source
         kind = type(template)
-        if not isinstance(files, GraphFiles):
-            raise InputError(f"workers read only the files of graphs, and not {files.label}")
+        if not isinstance(files, GraphFiles | Generated):
+            raise InputError(f"workers read only files of graphs and synthetic streams, and not {files.label}")
         if not hasattr(template, "merge"):
             raise InputError(f"a {kind.__name__} depends on the order of the stream, so workers cannot share it")
-        translate = files.translator(stream.asked_of_source(accepts(template)))
         reading = stream.start_pass(accepts(template))
-        places = self._first_places(files, stream.ignores_ids) if reading.numbers_events else {}
-        task = _Sketching(files.options, translate, reading, kind, settings_of(template), self._backend, places)
+        common = (reading, kind, settings_of(template), files.n, self._backend)
+        task: _Task[_Shard]
+        if isinstance(files, Generated):
+            files.check_accepted(accepts(template))
+            task = _Generating(*common)
+        else:
+            translate = files.translator(stream.asked_of_source(accepts(template)))
+            places = self._first_places(files, stream.ignores_ids) if reading.numbers_events else {}
+            task = _Sketching(*common, files.options, translate, places)
         total = self._run("sketching on workers", files, task)
         stream.end_pass(total.reading)
         files.notes = without_repeats(files.notes + total.notes)

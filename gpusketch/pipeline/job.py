@@ -3,7 +3,9 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any, cast
 
@@ -26,7 +28,7 @@ from gpusketch.pipeline.sources import open_source
 from gpusketch.pipeline.summarise import construct, summarise
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.sparsifier import Sparsifier
-from gpusketch.summary import Summary, accepts, origin_of, settings_of
+from gpusketch.summary import Summary, accepts, describe, origin_of, settings_of
 
 ANY_METHOD = {"method", "seed", "backend", "weight_range", "buffer"}  # a method without a buffer is as --no-buffer says
 _UNITS = " kmgt"
@@ -57,6 +59,7 @@ class Job:
         self.inputs = inputs
         self.reading = dict(reading)
         self.settings = dict(settings)
+        self.seconds = {"ingest": 0.0, "recovery": 0.0}
         self.backend = self.settings.get("backend", "auto")
         self.max_edges = check_max_edges(self.settings.get("max_edges"))
         get_backend(self.backend)
@@ -163,19 +166,35 @@ class Job:
             )
         return self._summarised(self._stream(client), client, self._own_settings(), saving)
 
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+            get_backend(self.backend).synchronize()
+        finally:
+            self.seconds[stage] += time.perf_counter() - start
+
+    def _recovered(self, summary: Summary) -> Sparsifier | Hypergraph:
+        with self._timed("recovery"):
+            return result_of(summary, self.max_edges)
+
     def _stream(self, client: object) -> Stream:
         options = self.reading | {"weight_range": self.settings.get("weight_range")}
         if self._takes_any_weight:
             options["any_weight"] = True
         cluster = None if client is None else Cluster(client, self.backend)
-        return Stream(open_source(self.inputs, options, cluster=cluster, hypergraph=self.is_hypergraph))
+        with self._timed("ingest"):
+            return Stream(open_source(self.inputs, options, cluster=cluster, hypergraph=self.is_hypergraph))
 
     def _summarised(self, stream: Stream, client: Any, settings: dict[str, Any], saving: dict[str, Any]) -> Summary:
         if saving and self.max_edges and "max_edges" not in settings:
             text = f"{option('max_edges')} is not saved with a linear sketch; give it to sparsify"
             stream.note(Message(Code.UNUSED_OPTION, text))
         make = functools.partial(construct, self.method.kind, **settings)
-        summary = summarise(reader_of(stream), make, backend=self.backend, client=client, **saving)
+        with self._timed("ingest"):
+            summary = summarise(reader_of(stream), make, backend=self.backend, client=client, **saving)
+            describe(summary)  # which works every update in
         if self._is_plain_sketch and isinstance(summary, GraphSketch) and summary.floor is None:
             advice = floor_advice(stream.source, summary.epsilon, self.settings.get("buffer", True))
             origin_of(summary).notes += [advice.note] if advice else []
@@ -191,7 +210,7 @@ class Job:
 
         with held_warnings() as warnings:
             try:
-                result = result_of(self._summarised(stream, client, settings, {}), self.max_edges)
+                result = self._recovered(self._summarised(stream, client, settings, {}))
                 if not (suffered_from_repeats(result.report, self.max_edges) and can_number_events()):
                     return result
                 del result
@@ -201,16 +220,17 @@ class Job:
             warnings.clear()
         stream.ignores_ids = True
         stream.note(EVENTS_CHOSEN)
-        return result_of(self._summarised(stream, client, settings | {"events": True}, {}), self.max_edges)
+        return self._recovered(self._summarised(stream, client, settings | {"events": True}, {}))
 
     def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
         if self._is_plain_sketch and not self.is_saved and "events" not in self.settings:
             return self._sparsifier_of_any_repeats(client)
         if self.method.group != IN_MEMORY or self.is_saved:
-            return result_of(self.summary(client), self.max_edges)
+            return self._recovered(self.summary(client))
         if client is not None:
             raise InputError(f"{option('method', self.method.name)} works on one machine, and cannot use workers")
-        return self.method.kind(EdgeReader(self.inputs, **self.reading), **self._own_settings())
+        with self._timed("recovery"):
+            return self.method.kind(EdgeReader(self.inputs, **self.reading), **self._own_settings())
 
 
 def result_of(summary: Summary, max_edges: int | None = None) -> Sparsifier | Hypergraph:

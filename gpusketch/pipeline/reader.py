@@ -10,7 +10,7 @@ from gpusketch.core.messages import Message
 from gpusketch.core.names import NameArray
 from gpusketch.core.progress import log
 from gpusketch.io.files import Paths
-from gpusketch.io.graph_files import GraphFiles
+from gpusketch.io.graph_files import graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
 from gpusketch.io.names import NameList
 from gpusketch.io.options import ReadingOptions, SourceOptions
@@ -33,7 +33,7 @@ class EdgeReader:
     Parameters
     ----------
     paths : path or list of paths
-        Several are one stream. "-" is standard input.
+        Several are one stream. "-" is standard input, and "gen:..." a synthetic stream.
     vertices : int, optional
         The ids are 0 to vertices - 1, or from 1 where the format counts so.
     names : sequence or path, optional
@@ -65,7 +65,7 @@ class EdgeReader:
         weight_range: tuple[float, float] | None = None,
         **options: Unpack[ReadingOptions],
     ) -> None:
-        self._stream = Stream(GraphFiles(paths, vertices=vertices, names=names, weight_range=weight_range, **options))
+        self._stream = Stream(graph_source(paths, vertices=vertices, names=names, weight_range=weight_range, **options))
 
     @property
     def n(self) -> int:

@@ -9,9 +9,11 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.messages import option
 from gpusketch.core.names import check_names
 from gpusketch.gallery import Family
+from gpusketch.generators.stream import Synthetic
 from gpusketch.io.files import listed_paths
 from gpusketch.io.formats.detect import is_hypergraph_file
-from gpusketch.io.graph_files import GraphFiles
+from gpusketch.io.generated import Generated
+from gpusketch.io.graph_files import graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
 from gpusketch.io.objects import Arcs, Batches, WholeHypergraph, read_object
 from gpusketch.io.options import ReadOptions
@@ -22,7 +24,9 @@ from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.sparsifier import Sparsifier
 
 
-def _file_source(paths: list[str], cluster: Cluster | None, hypergraph: bool, options: dict[str, Any]) -> Source:
+def _file_source(
+    paths: list[str], cluster: Cluster | None, hypergraph: bool, rereads: bool, options: dict[str, Any]
+) -> Source:
     if hypergraph or is_hypergraph_file(paths[0], options.get("format")):
         if cluster:
             raise InputError(
@@ -31,7 +35,9 @@ def _file_source(paths: list[str], cluster: Cluster | None, hypergraph: bool, op
         if options.pop("weight_range", None):
             raise InputError(f"a hypergraph's summary takes any weights; leave out {option('weight_range')}")
         return HypergraphFiles(paths, **options)
-    return GraphFiles(paths, scan=cluster.survey, **options) if cluster else GraphFiles(paths, **options)
+    if cluster:
+        options["scan"] = cluster.survey
+    return graph_source(paths, rereads=rereads, **options)
 
 
 def _batch_source(batches: Iterable[Batch], options: dict[str, Any]) -> Source:
@@ -72,17 +78,23 @@ def open_source(
     cluster: Cluster | None = None,
     rows: int | None = None,
     hypergraph: bool = False,
+    rereads: bool = False,
 ) -> Source:
-    """`hypergraph` says that a file holds one, where its name does not."""
+    """`hypergraph` says that a file holds one, where its name does not. `rereads` says that pipes are read again."""
     options = dict(options)
     paths = listed_paths(source)
     if paths and rows is None:
-        return _file_source(paths, cluster, hypergraph, options)
+        return _file_source(paths, cluster, hypergraph, rereads, options)
     if paths and rows is not None:
         return RowFiles(paths, rows, **options)
     if rows is not None:
         raise InputError("rows= is for files of row ids")
 
+    if isinstance(source, Synthetic):
+        names = options.pop("names", None)
+        generated = Generated(source, **options)
+        generated.names = check_names(names, generated.n)
+        return generated
     opened = _memory_source(source, options)
     if opened.items == "edges":
         opened.both_ways = ReadOptions(both_ways=options.pop("both_ways", opened.both_ways)).both_ways

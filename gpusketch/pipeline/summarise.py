@@ -76,8 +76,8 @@ def summarise(
     ----------
     source
         A path or a list of them: graphs, streams or hypergraphs, or saved summaries, which are merged. Or an
-        `EdgeReader`, a family of `gallery`, a `Hypergraph`, a graph in any form that `sparsify` takes, or an iterable
-        of batches, which needs `vertices`.
+        `EdgeReader`, a `synthetic` stream, a family of `gallery`, a `Hypergraph`, a graph in any form that
+        `sparsify` takes, or an iterable of batches, which needs `vertices`.
     make : class or function, optional
         A class of summary, for its default settings. Or a function that is given an `EdgeReader`, whose `n` and
         `weight_range` are then known, and returns an empty summary. By default `GraphSketch`, or

@@ -54,6 +54,11 @@ def check_picture_path(path: PathLike) -> str:
     return suffix
 
 
+def save_figure(figure: "Figure", path: PathLike) -> None:
+    with atomic_path(path) as temporary:
+        figure.savefig(temporary, format=check_picture_path(path), dpi=110)
+
+
 def _spectral_start(h: Sparsifier, rng: np.random.Generator) -> Floats:
     modes = h.embedding(min(h.n, START_MODES))
     size = np.maximum(modes.std(axis=0), np.abs(modes).max(axis=0) / MAX_START_DEVIATIONS + TINY)
@@ -154,7 +159,7 @@ def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: GraphOrMat
     >>> len(gs.plot(gs.sparsify(graph), graph=graph).axes)
     2
     """
-    suffix = check_picture_path(".png" if path is None else path)
+    check_picture_path(".png" if path is None else path)
     given = as_sparsifier(sparsifier, "the sparsifier")
     h = sparsifier_of(graph_of(given), given.report, given.names)
     from matplotlib.figure import Figure
@@ -166,6 +171,5 @@ def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: GraphOrMat
     if graph is not None:
         _draw_spectrum(panels[1], h, as_sparsifier(graph, "the graph"))
     if path is not None:
-        with atomic_path(path) as temporary:
-            figure.savefig(temporary, format=suffix, dpi=110)
+        save_figure(figure, path)
     return figure

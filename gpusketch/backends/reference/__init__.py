@@ -9,12 +9,14 @@ from gpusketch.backends.reference.entries import (
     route_entries,
     unpack_entries,
 )
-from gpusketch.backends.reference.graphs import cheapest_edges, contract_edges, cover_edges
+from gpusketch.backends.reference.generate import draw_decoys, draw_edges, draw_kronecker_edges, draw_near_edges
+from gpusketch.backends.reference.graphs import add_laplacian_product, cheapest_edges, contract_edges, cover_edges
 from gpusketch.backends.reference.heavy_hitters import pair_depths, test_outliers, test_pairs
 from gpusketch.backends.reference.ingest import add_rows, scatter_cells, scatter_counters
 from gpusketch.backends.reference.peel import find_pure, remove_edges, search_partners
 
 __all__ = [
+    "add_laplacian_product",
     "add_repeats",
     "add_rows",
     "apply_floor",
@@ -23,6 +25,10 @@ __all__ = [
     "contract_edges",
     "count_entries",
     "cover_edges",
+    "draw_decoys",
+    "draw_edges",
+    "draw_kronecker_edges",
+    "draw_near_edges",
     "find_pure",
     "make_entries",
     "pair_depths",

@@ -58,3 +58,16 @@ def cover_edges(
             chance -= is_uncovered[:, k] * shares[octave, k]
         is_verified = ~(is_uncovered & (levels[part, None] == open_levels)).any(axis=1)
         probability[part] = is_verified * np.maximum(chance, least)
+
+
+def add_laplacian_product(
+    count: int, u: Ints, v: Ints, stride: int, weight: Floats | None, delta: Ints | None, x: Floats, out: Floats
+) -> None:
+    """Each edge's flow is computed from its own drop, so no degree is subtracted."""
+    for part in slices(count):
+        a = u[::stride][part]
+        b = v[::stride][part]
+        conductance = np.ones(len(a)) if weight is None else weight[part]
+        flow = (conductance if delta is None else conductance * delta[part])[:, None] * (x[a] - x[b])
+        np.add.at(out, a, flow)
+        np.subtract.at(out, b, flow)

@@ -11,8 +11,8 @@ from gpusketch.core.messages import option
 from gpusketch.core.storage import looks_saved
 from gpusketch.io.formats import FORMATS, GRAPH_FORMATS, HYPERGRAPH_FORMATS, Format, listed
 from gpusketch.io.formats.chunks import Chunk, HyperedgeChunk, check_file_weights
-from gpusketch.io.formats.graph import npy
-from gpusketch.io.inputs import Input, suffix_of
+from gpusketch.io.formats.graph import generated, npy
+from gpusketch.io.inputs import Input, is_generated, suffix_of
 from gpusketch.io.names import name_hashes
 from gpusketch.io.text.dialect import is_own_output
 
@@ -64,6 +64,9 @@ def _matrix_weights(file: Input, chunk: Chunk, weight: Floats) -> Floats:
 
 
 def read_chunks(file: Input) -> Iterator[Chunk]:
+    if is_generated(file.part.path):
+        yield from generated.read(file)
+        return
     found = _graph_format(file)
     if file.part.index and not found.splittable:  # the first part's worker reads it all
         return

@@ -28,6 +28,13 @@ inline long long __double_as_longlong(double x) {
   std::memcpy(&bits, &x, sizeof bits);
   return bits;
 }
+inline void atomicAdd(double* address, double value) {
+  double seen, sum;
+  __atomic_load(address, &seen, __ATOMIC_RELAXED);
+  do sum = seen + value;
+  while (!__atomic_compare_exchange(address, &seen, &sum, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
+}
+inline int __popc(unsigned x) { return __builtin_popcount(x); }
 inline int __ffsll(long long x) { return __builtin_ffsll(x); }
 
 // Every CPU thread takes some threads of every block, so that races inside a block show too.

@@ -1,0 +1,84 @@
+"""gpusketch sweep"""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gpusketch.cli.display import check_output, clear_bar, conclude
+from gpusketch.cli.flags import BackendName, Json, Plot, Reading, Scheduler, Workers, cluster_client
+from gpusketch.core.errors import GpusketchError, InputError
+
+
+def _epsilons(text: str) -> list[float]:
+    from gpusketch.core.checks import check_epsilon
+
+    try:
+        values = [float(item) for item in text.split(",")]
+    except ValueError as error:
+        raise InputError(f"--epsilon must be numbers with commas between them, as in 0.5,0.25; not {text!r}") from error
+    return [check_epsilon(value) for value in values]
+
+
+def _methods(text: str) -> list[str]:
+    from gpusketch.core.checks import check_choice
+    from gpusketch.pipeline.methods import methods_for
+
+    choices = methods_for(hypergraph=False) | methods_for(hypergraph=True)
+    return [check_choice("each of --method", item.strip(), choices) for item in text.split(",")]
+
+
+def sweep(
+    inputs: Annotated[list[str], Argument(metavar="IN...", help="Files or gen: inputs. Each is run by itself.")],
+    output: Annotated[str, Option("--output", "-o", metavar="OUT", help="The table, as .csv or .tsv.")],
+    reading: Reading,
+    epsilon: Annotated[str, Option(metavar="E,E,...", help="The errors to ask for.")] = "0.5",
+    seeds: Annotated[int, Option(metavar="K", min=1, help="Run with each of the seeds 0 to K-1.")] = 1,
+    method: Annotated[str, Option(metavar="M,M,...", help="Any of sparsify's methods.")] = "sketch",
+    resume: Annotated[bool, Option("--resume", help="Keep the finished rows of OUT, and run the rest.")] = False,
+    plot: Plot = None,
+    backend: BackendName = "auto",
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: Json = False,
+) -> None:
+    """Sparsify and check each input with each method, ε and seed, and write a row for each run.
+
+    Example: gpusketch sweep a.txt gen:random,vertices=2000 --epsilon 0.5,0.25 --seeds 3 -o runs.csv
+    """
+    from gpusketch.backends import get_backend
+    from gpusketch.io.inputs import is_pipe
+    from gpusketch.io.options import ReadOptions
+    from gpusketch.pipeline.sweep import FAILED, Table, all_runs, finished_rows, has_failed
+    from gpusketch.results.plot import check_picture_path
+    from gpusketch.results.sweep_plot import plot_sweep
+
+    get_backend(backend)
+    options = reading.options()
+    ReadOptions(**{name: value for name, value in options.items() if name not in ("vertices", "names")})
+    if any(map(is_pipe, inputs)):
+        raise InputError("a sweep reads each input many times, and a pipe allows only one; save it to a file")
+    check_output(output, inputs)
+    if plot:
+        check_picture_path(plot)
+        check_output(plot, inputs)
+    table = Table(output, all_runs(inputs, _methods(method), _epsilons(epsilon), seeds), resume)
+    waiting = table.waiting()
+    with cluster_client(workers, scheduler) as client:
+        for done, row in enumerate(finished_rows(waiting, options, backend, client), 1):
+            table.add(row)
+            run = f"{row['input']}, {row['method']}, ε = {row['epsilon']}, seed {row['seed']}"
+            outcome = row["warnings"] if has_failed(row) else f"error {float(row['error']):.3f} {row['warnings']}"
+            if row["warnings"] or sys.stderr.isatty():
+                clear_bar()
+                print(f"[{done}/{len(waiting)}] {run}: {outcome.strip()}", file=sys.stderr)
+
+    finished = [row for row in table.rows if not has_failed(row)]
+    if not finished:
+        raise GpusketchError(f"every run failed, the first with: {table.rows[0]['warnings'].removeprefix(FAILED)}")
+    if plot:
+        plot_sweep(finished, plot)
+    past_epsilon = sum(float(row["error"]) > float(row["epsilon"]) for row in finished)
+    facts = {"runs": len(table.rows), "new": len(waiting), "failed": len(table.rows) - len(finished)}
+    line = f"{facts['runs']:,} runs in {output}: {facts['failed']:,} failed, and {past_epsilon:,} went past their ε"
+    conclude(facts | {"past_epsilon": past_epsilon}, [line], as_json)

@@ -1,0 +1,153 @@
+"""A sweep: every input by every method, ε and seed, with a row of a table for each run."""
+
+import csv
+import io
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+from gpusketch.core.errors import InputError, explained
+from gpusketch.core.messages import option, wording, wording_for_command
+from gpusketch.core.progress import held_warnings, staged
+from gpusketch.io.text.output import writing
+from gpusketch.linalg.streamed import ErrorBound
+from gpusketch.pipeline.check import error_of_result, unsettled_warning
+from gpusketch.pipeline.job import Job
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Row: TypeAlias = dict[str, str]
+
+COLUMNS = (
+    *("input", "method", "epsilon", "seed", "vertices", "updates", "edges", "sketch_bytes"),
+    *("ingest_seconds", "recovery_seconds", "error", "backend", "warnings"),
+)
+SEPARATORS = {".csv": ",", ".tsv": "\t"}
+FAILED = "failed: "  # a failed run's warnings start so
+
+
+class Run(NamedTuple):
+    input: str
+    method: str
+    epsilon: float
+    seed: int
+
+    def row(self, **figures: object) -> Row:
+        return {name: str((self._asdict() | figures).get(name, "")) for name in COLUMNS}
+
+    @classmethod
+    def of_row(cls, row: Row) -> "Run":
+        return cls(row["input"], row["method"], float(row["epsilon"]), int(row["seed"]))
+
+
+def has_failed(row: Row) -> bool:
+    return row["warnings"].startswith(FAILED)
+
+
+def _measured(run: Run, reading: Mapping[str, Any], backend: str) -> Row:
+    job = Job(
+        [run.input], reading, {"method": run.method, "epsilon": run.epsilon, "seed": run.seed, "backend": backend}
+    )
+    result = job.sparsifier()
+    error = error_of_result([run.input], reading, result, backend)
+    report = result.report
+    if isinstance(error, ErrorBound):
+        report.warnings += [] if error.settled else [unsettled_warning(error)]
+        error = error.error
+    return run.row(
+        vertices=result.n,
+        updates=report.updates,
+        edges=len(result.weight),
+        sketch_bytes=report.sketch_bytes,
+        ingest_seconds=f"{job.seconds['ingest']:.4g}",
+        recovery_seconds=f"{job.seconds['recovery']:.4g}",
+        error=f"{error:.6g}",
+        backend=report.backend,
+        warnings=" | ".join(report.warnings),
+    )
+
+
+def _row_of(run: Run, reading: Mapping[str, Any], backend: str, for_command: bool, folder: str | None = None) -> Row:
+    """`folder` is what a relative path starts from, on a worker."""
+    path = os.path.join(folder or "", run.input)
+    with wording(for_command=for_command), held_warnings() as warnings:
+        try:
+            located = run._replace(input=path) if os.path.exists(path) else run
+            return _measured(located, reading, backend) | {"input": run.input}
+        except Exception as error:  # whatever it is, the other runs go on
+            return run.row(warnings=FAILED + explained(error))
+        finally:
+            warnings.clear()  # the row has them
+
+
+class Table:
+    """The file is written whole after each row, and atomically, so a kill at any moment loses no row."""
+
+    def __init__(self, path: str, runs: Sequence[Run], resume: bool) -> None:
+        self._path = path
+        self._separator = SEPARATORS.get(os.path.splitext(path)[1].lower(), "")
+        if not self._separator:
+            raise InputError(f"a sweep's table ends in {' or '.join(SEPARATORS)}, and {path} does not")
+        self._place = {run: at for at, run in enumerate(runs)}
+        self._rows = self._read() if resume and os.path.exists(path) else {}
+
+    def _read(self) -> dict[Run, Row]:
+        try:
+            with open(self._path, encoding="utf-8-sig", newline="") as stream:
+                titles, *lines = (line for line in csv.reader(stream, delimiter=self._separator) if line)
+            if tuple(titles) != COLUMNS:
+                raise ValueError(f"its columns are not {', '.join(COLUMNS)}")
+            rows = [dict(zip(COLUMNS, line, strict=True)) for line in lines]
+            for row in rows:
+                if not has_failed(row):
+                    list(map(float, (row[name] for name in COLUMNS[2:-2])))
+            return {Run.of_row(row): row for row in rows}
+        except (ValueError, csv.Error) as error:
+            raise InputError(
+                f"cannot resume from {self._path}: it is no sweep's table, or was changed ({error}). "
+                f"Choose another name, or leave out {option('resume')} to replace it"
+            ) from error
+
+    @property
+    def rows(self) -> list[Row]:
+        """In the order of the runs. Those that only an earlier sweep asked for come first."""
+        return [self._rows[run] for run in sorted(self._rows, key=lambda run: self._place.get(run, -1))]
+
+    def waiting(self) -> list[Run]:
+        """A run that failed is tried again."""
+        return [run for run in self._place if run not in self._rows or has_failed(self._rows[run])]
+
+    def add(self, row: Row) -> None:
+        self._rows[Run.of_row(row)] = row
+        text = io.StringIO()
+        writer = csv.DictWriter(text, COLUMNS, delimiter=self._separator, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(self.rows)
+        with writing(self._path) as stream:
+            stream.write(text.getvalue().encode(errors="replace"))
+
+
+def all_runs(inputs: Sequence[str], methods: Sequence[str], epsilons: Sequence[float], seeds: int) -> list[Run]:
+    return list(dict.fromkeys(itertools.starmap(Run, itertools.product(inputs, methods, epsilons, range(seeds)))))
+
+
+def finished_rows(runs: list[Run], reading: Mapping[str, Any], backend: str, client: "Client | None") -> Iterator[Row]:
+    """As the runs end. On a cluster, each takes one worker."""
+    if client is None:
+        for done, run in enumerate(runs):
+            with staged(f"run {done + 1} of {len(runs)}"):
+                row = _row_of(run, reading, backend, wording_for_command())
+            yield row
+        return
+
+    from distributed import KilledWorker, as_completed
+
+    arguments = (reading, backend, wording_for_command(), os.getcwd())
+    run_of = {client.submit(_row_of, run, *arguments, pure=False): run for run in runs}
+    for future in as_completed(run_of):
+        try:
+            yield future.result()
+        except KilledWorker:
+            yield run_of[future].row(warnings=f"{FAILED}its worker died several times; give each more memory")
