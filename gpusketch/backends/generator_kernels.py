@@ -12,17 +12,17 @@ MAX_KRONECKER_BITS = 24  # the kernel builds an id from three bytes
 
 
 class Region(NamedTuple):
-    """A row of the table of regions; or, with arrays, several."""
+    """Some rows of the table of regions, with an array in each field."""
 
-    first: Ints | int  # its first place in the stream
-    end: Ints | int
-    pairs: Ints | int
-    low_width: Ints | int  # the bits in the lower half of a pair's rank
-    row_start: Ints | int
-    rows: Ints | int
-    column_start: Ints | int
-    columns: Ints | int  # this and the next are for Kronecker graphs
-    apart_start: Ints | int
+    first: Ints  # its first place in the stream
+    end: Ints
+    pairs: Ints
+    low_width: Ints  # the bits in the lower half of a pair's rank
+    row_start: Ints
+    rows: Ints
+    column_start: Ints
+    columns: Ints  # this and the next are for Kronecker graphs
+    apart_start: Ints
 
 
 class Edges(NamedTuple):

@@ -79,9 +79,7 @@ def showing_progress() -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            raise GpusketchError(
-                "interrupted. If this was `sketch` or `sweep`, --resume carries on from here"
-            ) from None
+            raise GpusketchError("interrupted. With --resume, `sketch` and `sweep` carry on from here") from None
 
 
 def check_output(output: str, inputs: list[str], as_json: bool = False) -> None:

@@ -101,7 +101,7 @@ class Checkpoints:
         default = max(MIN_INTERVAL, WORK_PER_SAVE * last_save_seconds)
         return time.monotonic() + (default if self._every is None else self._every)
 
-    def _skip(self, batches: Iterator[Batch], before: Progress) -> None:
+    def _skip(self, batches: Iterator[Batch | EventBatch], before: Progress) -> None:
         """Read past the batches that the summary has had, and check that they are the same."""
         path = self._output if before.done else self._path
         progress = functools.reduce(Progress.after, itertools.islice(batches, before.batches), Progress())

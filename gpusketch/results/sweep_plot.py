@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def _draw_panel(axes: "Axes", rows: Sequence[Row], methods: Sequence[str], measu
         own = [row for row in rows if row["method"] == method]
         asked = np.array([float(row["epsilon"]) for row in own])
         values = np.array([measure(row) for row in own])
-        style = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
+        style: dict[str, Any] = {"color": COLOURS[number % len(COLOURS)], "marker": MARKERS[number % len(MARKERS)]}
         medians = [np.median(values[asked == epsilon]) for epsilon in np.unique(asked)]
         axes.plot(np.unique(asked), medians, label=method, markerfacecolor="none", markersize=7, **style)
         axes.scatter(asked, values, s=8, alpha=0.6, **style)

@@ -21,12 +21,12 @@ def _regions_of(count: int, first: int, table: Ints) -> tuple[Region, Ints]:
     return region, places - region.first
 
 
-def _below(hashed: Words, bound: Words | int) -> Words:
+def _below(hashed: np.ndarray, bound: Words | int) -> np.ndarray:
     """From 32 bits to 0 .. bound-1."""
     return (hashed * bound) >> 32
 
 
-def _short_mix(x: Words, key: Words) -> Words:
+def _short_mix(x: np.ndarray, key: np.ndarray) -> np.ndarray:
     """MurmurHash3's 32-bit finalizer, with half of the key before each product."""
     x = low_bits((x ^ key) * 0x85EBCA6B, 32)
     x = low_bits((x ^ (x >> 13) ^ (key >> 32)) * 0xC2B2AE35, 32)
@@ -36,9 +36,9 @@ def _short_mix(x: Words, key: Words) -> Words:
 def _shuffled(region: Region, seed: int, rank: Ints) -> Ints:
     """A Feistel network permutes a little more than the region's pairs. It is repeated until it lands on one."""
     shuffled = unsigned(rank)
-    pairs = unsigned(np.asarray(region.pairs))
-    widths = unsigned(np.asarray(region.low_width))
-    keys = mix(seed + unsigned(np.asarray(region.first)) * GOLDEN)
+    pairs = unsigned(region.pairs)
+    widths = unsigned(region.low_width)
+    keys = mix(seed + unsigned(region.first) * GOLDEN)
     waiting = np.arange(len(rank))
     while len(waiting):
         width = widths[waiting]
