@@ -1,6 +1,6 @@
 """Work that is timed inside a fresh process: python bench/jobs.py NAME [ARGUMENT ...] prints its seconds.
 
-It uses only what the release has, so that both can run it.
+Those that are timed against the release use only what it has.
 """
 
 import sys
@@ -34,8 +34,41 @@ def recover(path):
     return gs.load(path, backend="native").sparsify
 
 
+def _twenty_million_edges():
+    return np.random.default_rng(0).integers(0, 20_000, (2, 20_000_000), np.int32)
+
+
+def sparsify():
+    u, v = _twenty_million_edges()
+    return lambda: gs.sparsify((u, v))
+
+
+def resparsify():
+    edges = _twenty_million_edges()
+
+    def work():
+        summary = gs.InsertionSparsifier(20_000)
+        for u, v in np.array_split(edges, 20, axis=1):
+            summary.insert(u, v)
+        summary.sparsify()
+
+    return work
+
+
+def cluster(path):
+    points = np.load(path)[:10_000]
+    return lambda: gs.sparsify_points(points, gamma=0.1).clusters(10)
+
+
+def cluster_densely(path):
+    from sklearn.cluster import SpectralClustering
+
+    points = np.load(path)[:10_000]
+    return lambda: SpectralClustering(10, gamma=0.1, random_state=0).fit_predict(points)
+
+
 if __name__ == "__main__":
-    work = {"insert": insert, "recover": recover}[sys.argv[1]](*sys.argv[2:])
+    work = globals()[sys.argv[1]](*sys.argv[2:])
     start = time.perf_counter()
     work()
     print(time.perf_counter() - start)

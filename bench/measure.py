@@ -5,7 +5,7 @@ import sys
 import time
 
 # ru_maxrss survives exec, and so would count the parent's memory; VmHWM does not.
-_PEAK = (
+PEAK = (
     "import atexit, sys; atexit.register(lambda: "
     "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0], file=sys.stderr))"
 )
@@ -29,7 +29,7 @@ def once(benchmark, work):
 
 
 def start_command(*arguments, python=(sys.executable,), **pipes):
-    script = f"{_PEAK}; import gpusketch.cli; gpusketch.cli.main()"
+    script = f"{PEAK}; import gpusketch.cli; gpusketch.cli.main()"
     return subprocess.Popen(
         [*python, "-c", script, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **pipes
     )

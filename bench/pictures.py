@@ -1,5 +1,7 @@
 """Draws the manual's pictures: python -m bench.pictures"""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ from matplotlib.figure import Figure
 
 import gpusketch as gs
 from gpusketch import gallery
+from tests.manual import run_page
 from tests.support.families import data_folder, sketch_of, streamed
 from tests.support.judge import two_sided_error
 from tests.support.real import contact_map, contact_sketch, fashion_graph, kernel_sketch
@@ -84,9 +87,17 @@ def error_across_densities():
     figure.savefig(IMAGES / "error_across_densities.png", dpi=90)
 
 
+def sweep():
+    """The picture that the manual's own command draws."""
+    with tempfile.TemporaryDirectory() as folder:
+        run_page(IMAGES.parent / "synthetic.md", Path(folder))
+        shutil.copy(Path(folder) / "runs.png", IMAGES / "sweep.png")
+
+
 if __name__ == "__main__":
     assert data_folder(), "GPUSKETCH_DATA must name the folder of real graphs"
     IMAGES.mkdir(exist_ok=True)
     opening_picture()
     size_and_error()
     error_across_densities()
+    sweep()

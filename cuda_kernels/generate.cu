@@ -22,12 +22,6 @@ GS_INLINE Region region_of(const i64* table, i64 region_count, i64 place) {
 
 GS_INLINE u32 below(u32 hash, u32 bound) { return short_product(hash, bound) >> 32; }
 
-GS_INLINE u32 short_mix(u32 x, u64 key) {  // MurmurHash3's finalizer, with half of the key before each product
-  x = (x ^ (u32)key) * 0x85ebca6bu;
-  x = (x ^ (x >> 13) ^ (u32)(key >> 32)) * 0xc2b2ae35u;
-  return x ^ (x >> 16);
-}
-
 // Two rounds of a Feistel network.
 GS_INLINE void stir(u32& low, u32& high, u32 low_mask, u32 high_count, u64 first_key, u64 second_key) {
   high += below(short_mix(low, first_key), high_count);

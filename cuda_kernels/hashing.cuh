@@ -36,6 +36,12 @@ GS_INLINE u64 mix(u64 x) {  // the SplitMix64 finalizer
   return x ^ (x >> 31);
 }
 
+GS_INLINE u32 short_mix(u32 x, u64 key) {  // MurmurHash3's finalizer, with half of the key before each product
+  x = (x ^ (u32)key) * 0x85ebca6bu;
+  x = (x ^ (x >> 13) ^ (u32)(key >> 32)) * 0xc2b2ae35u;
+  return x ^ (x >> 16);
+}
+
 // A bijection on keys, so that a sum of keys does not look like a key.
 GS_INLINE u64 scramble(const Layout& layout, u64 key) {
   i64 bits = layout.key_bits, half = (bits + 1) / 2;

@@ -1,38 +1,25 @@
 """Cluster scikit-learn's digits from a sparsifier of their 1.6 million similarities, which are never stored."""
 
-import numpy as np
+from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
 import gpusketch as gs
 
 
-def squared_distances(images):
-    """All pairs, a hundred images at a time."""
-    lengths = (images**2).sum(axis=1)
-    for start in range(0, len(images), 100):
-        block = lengths[start : start + 100, None] + lengths - 2 * images[start : start + 100] @ images.T
-        u, v = np.nonzero(np.triu(np.ones(block.shape, bool), start + 1))
-        yield u + start, v, block[u, v]
-
-
 def main():
     images = load_digits().data
-    n = len(images)
-    # Squared distances are whole numbers, so a histogram gives their median.
-    counts = sum(np.bincount(d2.astype(int), minlength=2**14) for _, _, d2 in squared_distances(images))
-    scale = np.searchsorted(np.cumsum(counts), counts.sum() / 2) / 8
+    sparse = gs.sparsify_points(images)
 
-    summary = gs.InsertionSparsifier(n, max_edges=80_000)
-    for u, v, d2 in squared_distances(images):
-        summary.insert(u, v, np.exp(-d2 / scale))
-    sparse = summary.sparsify()
+    ours = sparse.clusters(10)
+    handed_over = SpectralClustering(10, affinity="precomputed", random_state=0).fit_predict(sparse.to_scipy())
 
-    # Only for the comparison: the whole graph.
-    u, v, d2 = map(np.concatenate, zip(*squared_distances(images), strict=True))
-    whole = gs.Sparsifier(n, u, v, np.exp(-d2 / scale))
-    agreement, share = adjusted_rand_score(whole.clusters(10), sparse.clusters(10)), len(sparse.u) / len(whole.u)
-    print(f"{len(sparse.u):,} of {len(whole.u):,} edges ({share:.1%}); adjusted Rand index {agreement:.3f}")
+    # Only for the comparison: scikit-learn on the whole matrix.
+    dense = SpectralClustering(10, gamma=sparse.report.gamma, random_state=0).fit_predict(images)
+    agreement = adjusted_rand_score(dense, ours), adjusted_rand_score(dense, handed_over)
+    share = len(sparse.u) / sparse.report.updates
+    print(f"{share:.1%} of the pairs were kept")
+    print(f"adjusted Rand index against the dense answer: {agreement[0]:.2f} and {agreement[1]:.2f}")
     return agreement, share
 
 

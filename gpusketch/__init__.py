@@ -32,6 +32,7 @@ _HOMES = {
     "linear.rows": ("RowSample", "RowSketch"),
     "pipeline.check": ("streamed_error",),
     "pipeline.oneshot": ("sparsify",),
+    "pipeline.points": ("sparsify_points",),
     "pipeline.reader": ("EdgeReader", "read_graph", "read_hypergraph"),
     "pipeline.saved": ("load",),
     "pipeline.summarise": ("summarise",),
@@ -72,6 +73,7 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from gpusketch.linear.rows import RowSketch as RowSketch
     from gpusketch.pipeline.check import streamed_error as streamed_error
     from gpusketch.pipeline.oneshot import sparsify as sparsify
+    from gpusketch.pipeline.points import sparsify_points as sparsify_points
     from gpusketch.pipeline.reader import EdgeReader as EdgeReader
     from gpusketch.pipeline.reader import read_graph as read_graph
     from gpusketch.pipeline.reader import read_hypergraph as read_hypergraph

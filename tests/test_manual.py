@@ -55,7 +55,7 @@ def example(name):
 
 def test_digits_example():
     agreement, share = example("digits")
-    assert agreement >= 0.9 and share <= 0.05
+    assert min(agreement) >= 0.9 and share <= 0.05
 
 
 def test_changing_network_example():

@@ -7,6 +7,7 @@
 
 #include "../distances.cu"
 #include "../entries.cu"
+#include "../filters.cu"
 #include "../generate.cu"
 #include "../graphs.cu"
 #include "../heavy_hitters.cu"
@@ -69,6 +70,9 @@ NB_MODULE(_native, module) {
   BIND(cheapest_edges);
   BIND(cover_edges);
   BIND(add_laplacian_product);
+  BIND(filter_edges);
+  BIND(filter_tile);
+  BIND(tile_distances);
   BIND(draw_edges);
   BIND(draw_near_edges);
   BIND(draw_kronecker_edges);

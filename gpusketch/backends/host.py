@@ -1,5 +1,6 @@
 """The two CPU backends: the NumPy reference and the compiled extension."""
 
+import functools
 import importlib
 import importlib.resources
 import math
@@ -7,11 +8,12 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+import threadpoolctl
 
 from gpusketch.backends import cpu_kernels, kernels, reference
 from gpusketch.backends.protocol import Backend, EncodedUpdates, Item, KernelArgument, Product, Result, SketchTensors
@@ -50,6 +52,11 @@ def _threads_for(work: int) -> int:
 
 def _join_many() -> None:
     _this_thread.is_one_of_many = True
+
+
+@functools.cache
+def _thread_pools() -> threadpoolctl.ThreadpoolController:
+    return threadpoolctl.ThreadpoolController()
 
 
 class NumpyBackend(Backend):
@@ -130,6 +137,9 @@ class NativeBackend(NumpyBackend):
             return super().each(work, items)
         with ThreadPoolExecutor(threads, initializer=_join_many) as pool:
             return list(pool.map(work, items))
+
+    def products_on_one_thread(self, wanted: bool) -> AbstractContextManager[object]:
+        return _thread_pools().limit(limits=1 if wanted else None, user_api="blas")
 
     def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
         are_words = all(column.itemsize in (4, 8) for column in columns)

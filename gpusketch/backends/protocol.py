@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -76,6 +76,10 @@ class Backend(ABC):
     def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """The result for each item. They may be worked on at the same time."""
         return [work(item) for item in items]
+
+    def products_on_one_thread(self, wanted: bool) -> AbstractContextManager[object]:
+        """For dense products inside `each`, whose own threads would fight those of the linear algebra library."""
+        return nullcontext()
 
     def parts(self, count: int, words: int = 1) -> list[slice]:
         """Ranges that cover items of so many words, for `each`. On a CPU, one range's temporaries stay in cache."""

@@ -1,7 +1,7 @@
 """A caller's columns become checked arrays in one place, before any state changes."""
 
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,20 +11,45 @@ from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Words, on_
 from gpusketch.core.checks import check_weights, refuse_first
 from gpusketch.core.errors import InputError
 
+DLPACK_CUDA = 2
+
+
+def _from_dlpack(values: Any, backend: Backend) -> np.ndarray:
+    """A tensor of another library. NumPy has no bfloat16, and PyTorch lends none that needs a gradient."""
+    if hasattr(values, "detach"):
+        values = values.detach()
+        values = values.float() if "bfloat16" in str(values.dtype) else values
+    if values.__dlpack_device__()[0] != DLPACK_CUDA:
+        return np.from_dlpack(values)
+    from gpusketch.backends import get_backend
+
+    return (get_backend("cuda") if backend.xp is np else backend).xp.from_dlpack(values)
+
+
+def any_array(name: str, values: Any, backend: Backend) -> np.ndarray:
+    """A device array stays where it is if the backend is there too. All else comes to the host."""
+    try:
+        is_foreign = type(values).__module__.partition(".")[0] not in ("numpy", "cupy", "pyarrow", "pandas")
+        if is_foreign and hasattr(values, "__dlpack__"):
+            values = _from_dlpack(values, backend)
+        return backend.put(values) if on_device(values) and backend.xp is not np else np.asarray(to_host(values))
+    except (ValueError, TypeError, AttributeError, BufferError) as error:
+        raise InputError(f"{name} must be a number or an array of numbers ({error})") from error
+
+
+def as_array(name: str, values: Any, backend: Backend, kinds: str = "biuf") -> np.ndarray:
+    """`any_array`, of real numbers."""
+    if values is None:
+        raise InputError(f"{name} must be a number or an array of numbers, not None")
+    array = any_array(name, values, backend)
+    if array.dtype.kind not in kinds:
+        raise InputError(f"{name} must hold integers or floats of at most 64 bits, not values of type {array.dtype}")
+    return array
+
 
 def numeric(name: str, values: ArrayLike | None, backend: Backend) -> np.ndarray:
-    """A scalar or a flat array of real numbers. A device array stays where it is if the backend is there too."""
-    if values is None:
-        raise InputError(f"{name} must be a number or a flat array of numbers, not None")
-    if on_device(values) and backend.xp is not np:
-        array = backend.xp.asarray(values)
-    else:
-        try:
-            array = np.asarray(to_host(values))
-        except (ValueError, TypeError, AttributeError) as error:
-            raise InputError(f"{name} must be a number or a flat array of numbers ({error})") from error
-    if array.dtype.kind not in "iuf":
-        raise InputError(f"{name} must hold integers or floats of at most 64 bits, not values of type {array.dtype}")
+    """A scalar or a flat array."""
+    array = as_array(name, values, backend, kinds="iuf")
     if array.ndim > 1:
         raise InputError(f"{name} must be a scalar or one-dimensional, not of shape {array.shape}")
     return array

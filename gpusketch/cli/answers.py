@@ -68,6 +68,8 @@ class _Question:
             facts[key] = values.tolist()
             if vertices is None:
                 facts["names"] = self._names.tolist()
+            else:
+                facts["pairs"] = np.column_stack([self._names[column] for column in vertices]).tolist()
         conclude(facts, [], self._as_json)
 
 
@@ -76,6 +78,11 @@ def resistance(
     reading: Reading,
     ends: Annotated[list[str] | None, Argument(metavar="[U V]...", help="Pairs of vertex names.")] = None,
     pairs: Annotated[str | None, Option(metavar="FILE", help="Two vertex names on each line.")] = None,
+    edges: Annotated[bool, Option("--edges", help="Every edge's, from a few block solves.")] = False,
+    accuracy: Annotated[
+        float | None, Option(metavar="SHARE", help="For --edges: 99 in 100 are within this share. Default: 0.2.")
+    ] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="For --edges: the seed of the random projection.")] = None,
     output: OptionalOutput = "",
     backend: BackendName = "auto",
     as_json: Json = False,
@@ -84,9 +91,17 @@ def resistance(
 
     Example: gpusketch resistance sparse.tsv 0 17
     """
+    if edges and (ends or pairs):
+        raise InputError("--edges takes the place of a list of pairs; give one of them")
+    if not edges and (accuracy, seed) != (None, None):
+        raise InputError("--accuracy and --seed are for --edges; the resistance of a listed pair is exact")
     question = _Question(graph, reading, backend, output, as_json)
-    u, v = question.listed(ends, pairs, 2, "--pairs")
-    values = question.graph.resistance(u, v, by_name=False)
+    if edges:
+        u, v = question.graph.u, question.graph.v
+        values = question.graph.edge_resistances(0.2 if accuracy is None else accuracy, seed or 0)
+    else:
+        u, v = question.listed(ends, pairs, 2, "--pairs")
+        values = question.graph.resistance(u, v, by_name=False)
     question.answer("resistance", ["source", "target", "resistance"], [u, v], values)
 
 

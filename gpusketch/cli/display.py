@@ -117,11 +117,11 @@ def report_facts(report: "Report", vertices: int, edges: int | None) -> Facts:
 
 
 def describe_input(facts: Facts) -> str:
-    size = progress.readable_size(facts["sketch_bytes"])
-    return (
-        f"{facts['vertices']:,} vertices, {facts['updates']:,} updates, held in {size} ({facts['method']}, "
-        f"{facts['backend']} backend)"
+    counts = (
+        f"{facts['vertices']:,} vertices, {facts['updates']:,} {'pairs' if facts['method'] == 'points' else 'updates'}"
     )
+    held = f", held in {progress.readable_size(facts['sketch_bytes'])}" if facts["sketch_bytes"] else ""
+    return f"{counts}{held} ({facts['method']}, {facts['backend']} backend)"
 
 
 def summary_facts(summary: "Summary") -> Facts:

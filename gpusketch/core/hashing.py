@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Ints, Words
+from gpusketch.core.arrays import Floats, Ints, Words
 from gpusketch.core.layout import COUNT_BITS, NISAN_PRIME, VALUE_BITS, Layout
 
 # SplitMix64's constants (Steele, Lea and Flood, 2014).
@@ -43,6 +43,19 @@ def mix(x: np.ndarray) -> Words:
     x = (x ^ (x >> np.uint64(30))) * np.uint64(FIRST_MULTIPLIER)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(SECOND_MULTIPLIER)
     return x ^ (x >> np.uint64(31))
+
+
+def short_mix(x: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """MurmurHash3's 32-bit finalizer, with half of the key before each product."""
+    x = low_bits((x ^ key) * 0x85EBCA6B, 32)
+    x = low_bits((x ^ (x >> 13) ^ (key >> 32)) * 0xC2B2AE35, 32)
+    return x ^ (x >> 16)
+
+
+def uniforms(seed: int, first: int, count: int) -> Floats:
+    """A number in [0, 1) for each place in a stream. The seed is a whole word, already mixed."""
+    places = np.arange(first, first + count, dtype=np.uint64)
+    return signed(mix(places * GOLDEN + np.uint64(seed)) >> 11) * 2.0**-53
 
 
 def seed_words(seed: int, count: int) -> Words:

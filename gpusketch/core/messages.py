@@ -20,6 +20,7 @@ class Code(StrEnum):
     HEADER = "header"
     NEGATIVE_WEIGHTS = "negative-weights"
     NUMERIC_NAMES = "numeric-names"
+    READ = "read"
     SAVED = "saved"
     TITLE = "title"
     UNUSED_OPTION = "unused-option"
@@ -27,10 +28,12 @@ class Code(StrEnum):
     # Notes on the result
     EVENTS = "events"
     FLOOR = "floor"
+    GAMMA = "gamma"
     HEAVY_HITTERS = "heavy-hitters"
     LOOPS = "loops"
     REPEATED_MEMBERS = "repeated-members"
     REPEATS = "repeats"
+    UNDERFLOW = "underflow"
     WHOLE = "whole"
 
     # Warnings
@@ -43,6 +46,7 @@ class Code(StrEnum):
     MEMORY = "memory"
     NOT_CONVERGED = "not-converged"
     STUCK = "stuck"
+    UNDERFLOW_SPLITS = "underflow-splits"
     UNSEEN_EDGE = "unseen-edge"
 
 
@@ -91,6 +95,19 @@ def either(*, library: str, command: str) -> str:
     return command if wording_for_command() else library
 
 
+_renamed: ContextVar[tuple[str, str, float] | None] = ContextVar("renamed", default=None)
+
+
+@contextmanager
+def option_renamed(inner: str, given: str, value: float | None) -> Iterator[None]:
+    """Inside this block, messages name the option that the user gave, and not the one that was derived from it."""
+    token = _renamed.set(None if value is None else (inner, given, value))
+    try:
+        yield
+    finally:
+        _renamed.reset(token)
+
+
 def option(name: str, value: str | float | None = None) -> str:
     """An option as its reader would type it: an argument in the library, and a flag in the command.
 
@@ -100,6 +117,9 @@ def option(name: str, value: str | float | None = None) -> str:
     ...     option("both_ways", "once"), option("header", False), option("max_edges")
     ('--both-ways once', '--no-header', '--max-edges')
     """
+    if (renamed := _renamed.get()) and name == renamed[0]:
+        name = renamed[1]
+        value = None if value is None else renamed[2]
     if not wording_for_command():
         return name if value is None else f"{name}={value!r}"
     flag = name.replace("_", "-")

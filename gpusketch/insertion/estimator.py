@@ -8,7 +8,9 @@ from typing import Generic, NamedTuple, TypeAlias
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
+from gpusketch.backends.filter_kernels import Coins
 from gpusketch.core.arrays import Floats, Ints
+from gpusketch.core.hashing import uniforms
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.sample import SampleT, keep
@@ -33,12 +35,17 @@ class Reduced(Generic[SampleT]):
     rate: float  # items were kept at this many times their leverage
 
 
+def flipped(probability: Floats, coins: Coins) -> Floats:
+    return probability * (uniforms(*coins, len(probability)) < probability)
+
+
 class Estimator(ABC, Generic[SampleT]):
-    """Items are held on the host, and solves run on the backend."""
+    """Items are held on the host, and solves run on the backend. Arrivals are filtered on `filtering`."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
         self.host = backend if backend.xp is np else host_backend()
+        self.filtering = self.host
 
     @abstractmethod
     def empty(self, n: int) -> SampleT: ...
@@ -53,6 +60,10 @@ class Estimator(ABC, Generic[SampleT]):
     @abstractmethod
     def leverage(self, oracle: Oracle, items: SampleT) -> Floats:
         """Infinite for an item that reaches a new vertex or joins two components."""
+
+    def chances(self, oracle: Oracle, rate: float, items: SampleT, coins: Coins) -> Floats:
+        """Each arrival's probability if it is kept, and else 0."""
+        return flipped(np.minimum(rate * self.leverage(oracle, items), 1.0), coins)
 
     @abstractmethod
     def own_leverages(self, items: SampleT, rng: np.random.Generator) -> Leverages: ...

@@ -11,11 +11,12 @@ from typing import Generic
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats, Ints, Mask
+from gpusketch.backends.filter_kernels import Coins
+from gpusketch.core.arrays import Floats, Mask, to_host
 from gpusketch.core.checks import DEFAULT_EPSILON
-from gpusketch.core.hashing import GOLDEN, make_rng, mix, seed_words
+from gpusketch.core.hashing import make_rng, seed_words
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Estimator, Oracle
+from gpusketch.insertion.estimator import Estimator, Oracle, flipped
 from gpusketch.linalg.forest import heaviest_forest
 from gpusketch.linalg.hierarchy import components
 from gpusketch.sampling.draw import edge_budget
@@ -26,7 +27,7 @@ MAX_FRESH_PARTS = 64  # more are joined, so that many tiny batches stay cheap
 # Arrivals are filtered this many times the room at once, within these limits. Those past a compaction are scored again.
 LOOKAHEAD = 4
 MIN_LOOKAHEAD = 2**12
-MAX_LOOKAHEAD = 2**18
+MAX_LOOKAHEAD = 2**20
 ENDLESS = 2**62
 
 # A scheme's plain fields, and their names in a saved file.
@@ -40,13 +41,6 @@ _SAVED_AS = {
     "merged": "merged",
     "converged": "converged",
 }
-
-
-def uniforms(seed: int, start: int, count: int) -> Floats:
-    """A number in [0, 1) for each place in the stream."""
-    places = np.arange(start, start + count, dtype=np.uint64)
-    hashed = mix(places * GOLDEN + seed_words(seed, 1))
-    return (hashed >> 11).view(np.int64) * 2.0**-53
 
 
 class Scheme(Generic[SampleT]):
@@ -83,35 +77,41 @@ class Scheme(Generic[SampleT]):
     def budget(self, items: SampleT) -> int:
         return self.max_edges or max(edge_budget(active_vertices(items), self.epsilon), MIN_ROOM)
 
+    @property
+    def _coins(self) -> Coins:
+        return Coins(int(seed_words(self.seed, 1)[0]), self.place)
+
     def _filter(self, items: SampleT) -> Floats:
-        """Each arrival's probability of being kept."""
+        """Each arrival's probability if it is kept, and else 0."""
         if self.oracle is None:
-            return np.ones(len(items))
-        return np.minimum(self.rate * self.estimator.leverage(self.oracle, items), 1.0)
+            return self.estimator.filtering.xp.ones(len(items))
+        return self.estimator.chances(self.oracle, self.rate, items, self._coins)
 
     def feed(self, items: SampleT, given: Floats | None = None) -> Mask:
         """Returns which items were kept. `given` are probabilities in place of the filter's."""
+        filtering = self.estimator.filtering
         was_kept = np.zeros(len(items), bool)
         start = 0
         while start < len(items):
             ahead = slice(start, start + min(max(LOOKAHEAD * self.room, MIN_LOOKAHEAD), MAX_LOOKAHEAD))
-            part = items.take(ahead)
-            probability = self._filter(part) if given is None else given[ahead]
-            kept = np.flatnonzero(uniforms(self.seed, self.place, len(part)) < probability)[: self.room]
+            part = items.take(ahead).on(filtering)
+            chance = self._filter(part) if given is None else flipped(given[ahead], self._coins)
+            kept = filtering.xp.flatnonzero(chance > 0)[: self.room]
             decided = int(kept[-1]) + 1 if len(kept) == self.room else len(part)
             if decided > len(kept):
-                self._drop(part, decided, kept)
-            was_kept[start + kept] = True
-            self._hold(part.take(kept, probability[kept]))
+                dropped = part.known.copy()
+                dropped[kept] = 0
+                dropped[decided:] = 0
+                self.count_as_dropped(part.degrees(dropped))
+            was_kept[start + to_host(kept)] = True
+            self._hold(part.take(kept, chance[kept]).on(self.estimator.host))
             start += decided
             self.place += decided
         return was_kept
 
-    def _drop(self, items: SampleT, decided: int, kept: Ints) -> None:
-        """Count in `dropped` the first `decided` items, but for those kept."""
-        weight = items.known * (np.arange(len(items)) < decided)
-        weight[kept] = 0
-        degrees = items.degrees(weight)
+    def count_as_dropped(self, degrees: Floats) -> None:
+        """The array becomes the scheme's own."""
+        degrees = to_host(degrees)
         degrees[: len(self.dropped)] += self.dropped
         self.dropped = degrees
 
@@ -214,12 +214,12 @@ class Online(Scheme[SampleT]):
             return super()._filter(items)
         held, _ = self.held(items.n).links()
         labels, count = components(held)
-        links, owner = items.links()
+        links, owner = items.on(self.estimator.host).links()
         joining = np.flatnonzero(labels[links.u] != labels[links.v])
         earliest = joining[heaviest_forest(links.contracted(labels, count).reweighted(np.ones(len(joining))))]
         probability = np.zeros(len(items))
         probability[np.unique(owner[earliest])[: max((self.max_edges or 0) - len(self), 0)]] = 1
-        return probability
+        return self.estimator.filtering.put(probability)
 
     def compact(self, rng: np.random.Generator) -> None:
         items = self._gather()

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any, Self
 
 from gpusketch.backends import get_backend, host_backend
@@ -14,7 +13,7 @@ from gpusketch.core.progress import tell
 from gpusketch.core.storage import State
 from gpusketch.generators.schedule import Role
 from gpusketch.generators.stream import Synthetic, generator_of
-from gpusketch.io.options import ReadOptions
+from gpusketch.io.options import given_options
 from gpusketch.io.source import Source
 from gpusketch.summary import Accepts
 
@@ -32,10 +31,8 @@ class Generated(Source[Batch | EventBatch]):
         **options: Any,
     ) -> None:
         super().__init__()
-        unread = asdict(ReadOptions())
-        for name, value in options.items():
-            if value not in (None, unread.get(name)):
-                raise InputError(f"{option(name)} does not apply to {stream.name}, which is no file; leave it out")
+        for name in given_options(options):
+            raise InputError(f"{option(name)} does not apply to {stream.name}, which is no file; leave it out")
         self.label = stream.name
         self.n = stream.n if vertices is None else check_integer(option("vertices"), vertices, stream.n, MAX_VERTICES)
         stated_range = check_weight_range(weight_range)

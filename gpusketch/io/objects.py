@@ -9,9 +9,9 @@ import pyarrow as pa
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from gpusketch.backends import get_backend, host_backend
-from gpusketch.backends.updates import check_updates
-from gpusketch.core.arrays import Ints, to_host
+from gpusketch.backends import host_backend
+from gpusketch.backends.updates import any_array, check_updates
+from gpusketch.core.arrays import Ints
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
 from gpusketch.core.errors import InputError
@@ -27,7 +27,6 @@ from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, check_ragged
 from gpusketch.summary import Accepts
 
 GraphLike: TypeAlias = Any  # other libraries' classes, known by what they offer
-DLPACK_CUDA = 2
 
 
 class Arcs(Source[Batch]):
@@ -99,17 +98,7 @@ class WholeHypergraph(Source[HyperedgeBatch]):
 
 
 def _host_array(values: GraphLike) -> np.ndarray:
-    """Tensors of other libraries come through DLPack."""
-    if isinstance(values, np.ndarray | pa.Array) or hasattr(values, "get") or not hasattr(values, "__dlpack__"):
-        try:
-            return np.asarray(to_host(values))
-        except ValueError as error:
-            raise InputError(f"cannot make an array of this {type(values).__name__} ({error})") from error
-    if hasattr(values, "detach"):
-        values = values.detach()
-    if values.__dlpack_device__()[0] == DLPACK_CUDA:
-        return to_host(get_backend("cuda").xp.from_dlpack(values))
-    return np.from_dlpack(values)
+    return any_array(f"this {type(values).__name__}", values, host_backend())
 
 
 def _ordered(names: list[Hashable]) -> tuple[NameArray | None, dict[Hashable, int]]:

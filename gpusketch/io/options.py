@@ -2,9 +2,9 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
-from typing import TypedDict
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, TypedDict
 
 from gpusketch.core.checks import WeightRange, check_choice
 from gpusketch.core.errors import InputError
@@ -91,3 +91,9 @@ class ReadOptions:
         if self.delimiter is None:
             return "\t" if self.format == "tsv" else None
         return {"tab": "\t", "\\t": "\t", "space": " "}.get(self.delimiter, self.delimiter)
+
+
+def given_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that are not at their defaults."""
+    defaults = asdict(ReadOptions())
+    return {name: value for name, value in options.items() if value is not None and value != defaults.get(name)}

@@ -1,11 +1,11 @@
 """Solves and resistances on a finished graph. Each is proved accurate before it is returned, or is refused."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
 
 from gpusketch.backends import Backend
@@ -13,12 +13,12 @@ from gpusketch.core.arrays import Floats, Ints, slices, to_host
 from gpusketch.core.errors import GpusketchError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
+from gpusketch.linalg.factors import MAX_DENSE_COORDINATES, Factor, cheapest_factor, dense_factor
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.solver import Solver
 from gpusketch.linalg.wells import Router, WellBasis
 
 DENSE_COORDINATES = 500  # up to here a factorisation is quicker than setting up the solver
-MAX_DENSE_COORDINATES = 8000  # a last resort, of a few seconds and a gigabyte
 COLUMNS_AT_ONCE = 32
 
 # Relative errors in the energy norm, as proved.
@@ -64,10 +64,17 @@ class Circuit:
         entries = (np.ones(graph.n), (self.component, np.arange(graph.n)))
         self._membership = scipy.sparse.csr_array(entries, (len(self._sizes), graph.n))
         self.dense = self.basis.size <= DENSE_COORDINATES
+        self._cheap_factor: Factor | None = None
+
+    def expect(self, columns: int) -> None:
+        """So many solves are coming. Factorise, if that is then less work."""
+        if not self.dense and self._cheap_factor is None and columns >= COLUMNS_AT_ONCE:
+            with suppress(np.linalg.LinAlgError):
+                self._cheap_factor = cheapest_factor(self.basis.laplacian.sparse(), columns)
 
     @cached_property
-    def _factor(self) -> tuple[Floats, bool]:
-        return scipy.linalg.cho_factor(self.basis.laplacian.dense(), lower=True, overwrite_a=True, check_finite=False)
+    def _factor(self) -> Factor:
+        return dense_factor(self.basis.laplacian.sparse())
 
     @cached_property
     def _solvers(self) -> list[Solver]:
@@ -81,7 +88,7 @@ class Circuit:
         return self._membership @ values
 
     def _by_factor(self, currents: Floats, tolerance: float) -> Floats:
-        return scipy.linalg.cho_solve(self._factor, currents, check_finite=False)
+        return self._factor(currents)
 
     def _by_storeys(self, currents: Floats, tolerance: float) -> Floats:
         """Solve each storey alone. Only faint edges couple them."""
@@ -123,6 +130,11 @@ class Circuit:
         return None
 
     def _solve_block(self, currents: Floats, tolerance: float) -> Solution:
+        if factor := self._cheap_factor:
+            solution = self._iterate(currents, tolerance, lambda residual, _: factor(residual))
+            if solution:
+                return solution
+            self._cheap_factor = None
         if not self.dense:
             solution = self._iterate(currents, tolerance, self._by_storeys)
             if solution:
@@ -177,6 +189,7 @@ class Circuit:
         asked = np.flatnonzero((self.component[u] == self.component[v]) & (u != v))
         pairs = self.basis.between(u[asked], v[asked])
         needed = np.unique(pairs.indices)
+        self.expect(len(needed) if 2 * len(needed) < len(asked) else len(asked))
         if 2 * len(needed) < len(asked):
             resistance[asked], is_proved = self._resistance_by_coordinate(pairs, needed)
             asked = asked[~is_proved]

@@ -77,6 +77,11 @@ class Graph:
     def take(self, which: Selection) -> "Graph":
         return Graph(self.backend, self.n, *self.backend.select(which, self.u, self.v, self.weight))
 
+    def without_blanks(self) -> tuple["Graph", Mask]:
+        """For a list as it came: without its loops and weights of 0, and which entries are left."""
+        is_edge = (self.u != self.v) & (self.weight > 0)
+        return self if bool(is_edge.all()) else self.take(is_edge), is_edge
+
     def reweighted(self, weight: Floats) -> "Graph":
         return replace(self, weight=weight)
 
@@ -112,6 +117,15 @@ class Graph:
             return scipy.sparse.csr_array((values, columns, starts), shape=(self.n, self.n))
         half = scipy.sparse.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
         return half + half.T
+
+    def incidence(self) -> scipy.sparse.csr_array:
+        """Of a graph on the host: a row for each edge, with 1 at u and -1 at v."""
+        entries = (
+            np.tile([1.0, -1.0], len(self)),
+            np.column_stack([self.u, self.v]).ravel(),
+            2 * np.arange(len(self) + 1),
+        )
+        return scipy.sparse.csr_array(entries, (len(self), self.n))
 
     def laplacian(self) -> scipy.sparse.csr_array:
         """Of a graph on the host."""

@@ -165,8 +165,11 @@ class Laplacian:
             product[:, part] = self.drops.T @ flows
         return product
 
+    def sparse(self) -> scipy.sparse.csr_array:
+        return scipy.sparse.csr_array(self.drops.T @ self.drops.multiply(self.weight[:, None]))
+
     def dense(self) -> Floats:
-        return (self.drops.T @ self.drops.multiply(self.weight[:, None])).toarray()
+        return self.sparse().toarray()
 
 
 class Router:

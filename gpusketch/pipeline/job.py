@@ -6,7 +6,6 @@ import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
 from typing import Any, cast
 
 from gpusketch.backends import get_backend
@@ -15,22 +14,28 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.progress import held_warnings
 from gpusketch.io.formats.detect import is_hypergraph_file
-from gpusketch.io.options import ReadOptions
+from gpusketch.io.formats.graph import npy
+from gpusketch.io.options import given_options
 from gpusketch.linear.decode.contents import AbsentEdgeError
 from gpusketch.linear.graph import GraphSketch
 from gpusketch.pipeline.advice import EVENTS_CHOSEN, floor_advice, suffered_from_repeats
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.cluster import Cluster
 from gpusketch.pipeline.methods import IN_MEMORY, methods_for, names_of_method
+from gpusketch.pipeline.oneshot import sparsify
 from gpusketch.pipeline.reader import EdgeReader, reader_of
 from gpusketch.pipeline.saved import is_saved
 from gpusketch.pipeline.sources import open_source
 from gpusketch.pipeline.summarise import construct, summarise
+from gpusketch.results.dense import DenseMatrix
 from gpusketch.results.hypergraph import Hypergraph
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.summary import Summary, accepts, describe, origin_of, settings_of
 
 ANY_METHOD = {"method", "seed", "backend", "weight_range", "buffer"}  # a method without a buffer is as --no-buffer says
+FOR_DENSE = {"method", "epsilon", "max_edges", "keep", "seed", "backend"}
+AS_MATRIX = ({"format": "npy"}, {"format": "table"})
+MIN_TILED_VERTICES = 1000  # a smaller matrix is read in a moment either way
 _UNITS = " kmgt"
 
 
@@ -81,10 +86,14 @@ class Job:
         ]
         if not self.is_saved:
             self._check_settings()
+        elif "keep" in self.settings:
+            raise InputError(f"a saved summary does not count its graph's edges; give {option('max_edges')} instead")
 
     def _default_method(self) -> str:
         if self.is_hypergraph:
             return "streaming"
+        if "keep" in self.settings:
+            return "sample"
         if "window" in self.settings:
             return "window"
         return "resparsify" if "robust" in self.settings else "sketch"
@@ -143,8 +152,9 @@ class Job:
             "backend": True,
         }
         settings = [name for name, value in self.settings.items() if not agrees.get(name, made_with.get(name) == value)]
-        unread = asdict(ReadOptions()) | {"vertices": summary.n}
-        return settings + [name for name, value in self.reading.items() if value not in (None, unread.get(name))]
+        return settings + [
+            name for name, value in given_options(self.reading).items() if (name, value) != ("vertices", summary.n)
+        ]
 
     def _fits_memory(self, made_with: Mapping[str, Any]) -> bool:
         """Whether this budget would have given the same sketch."""
@@ -222,7 +232,23 @@ class Job:
         stream.note(EVENTS_CHOSEN)
         return self._recovered(self._summarised(stream, client, settings | {"events": True}, {}))
 
+    def _dense_matrix(self) -> DenseMatrix | None:
+        """The input, if it is a large symmetric matrix in a plain .npy file, and no flag asks for anything else."""
+        asks_nothing = set(self.settings) <= FOR_DENSE and self.settings.get("method", "auto") in ("auto", "sample")
+        if not asks_nothing or len(self.inputs) > 1 or given_options(self.reading) not in ({}, *AS_MATRIX):
+            return None
+        array = npy.mapped_matrix(self.inputs[0])
+        if array is None or len(array) < MIN_TILED_VERTICES:
+            return None
+        try:
+            return DenseMatrix(get_backend(self.backend), array, self.inputs[0])
+        except InputError:  # the reader has a rule for it, or words the refusal
+            return None
+
     def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
+        if client is None and (matrix := self._dense_matrix()):
+            with self._timed("recovery"):
+                return sparsify(matrix, **self.settings | {"method": "sample"})
         if self._is_plain_sketch and not self.is_saved and "events" not in self.settings:
             return self._sparsifier_of_any_repeats(client)
         if self.method.group != IN_MEMORY or self.is_saved:

@@ -47,6 +47,7 @@ METHODS = (
     Method("online-merge-reduce", INSERTIONS, _INSERTION, {"method": "online-merge-reduce"}),
     Method("window", INSERTIONS, "insertion.graph.window:WindowSparsifier"),
     Method("mincut", INSERTIONS, "insertion.graph.min_cut:MinCutSketch"),
+    Method("sample", IN_MEMORY, "pipeline.oneshot:sparsify"),
     Method("bss", IN_MEMORY, "pipeline.oneshot:sparsify", {"method": "bss"}),
     Method("streaming", HYPERGRAPHS, _HYPERGRAPH),
     Method("online", HYPERGRAPHS, _HYPERGRAPH, {"method": "online"}),

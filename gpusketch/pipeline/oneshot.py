@@ -1,37 +1,40 @@
 """One call for a graph that is already in memory."""
 
-from dataclasses import replace
-
+import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusketch.backends import get_backend
-from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_seed
+from gpusketch.backends import get_backend, host_backend
+from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_number, check_seed
+from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
-from gpusketch.core.messages import Code, Message, option
-from gpusketch.io.objects import GraphLike, check_size, read_object, refuse_weight
-from gpusketch.pipeline.both_ways import Stream
-from gpusketch.pipeline.reader import EdgeReader, stream_of, whole_graph
-from gpusketch.results.finish import Candidates, finish
+from gpusketch.core.messages import Code, Message, option, option_renamed
+from gpusketch.io.objects import GraphLike
+from gpusketch.linalg.graph import Graph
+from gpusketch.pipeline.held import held_graph
+from gpusketch.results.finish import finish_pairs
 from gpusketch.results.report import Report, warn
-from gpusketch.results.sparsifier import Sparsifier, graph_of, sparsifier_of
-from gpusketch.sampling.bss import barrier_sparsify
-from gpusketch.sampling.edges import EdgeSample
-from gpusketch.summary import Accepts
+from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
+from gpusketch.sampling.bss import barrier_sparsify, check_bss_size
+from gpusketch.sampling.pairs import Pairs
+from gpusketch.sampling.revisit import all_edges
 
 
-def _whole(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier:
-    if isinstance(graph, EdgeReader):
-        refuse_weight(weight, "an EdgeReader")
-        check_size(n, graph.n)
-        return whole_graph(stream_of(graph))
-    source = read_object(graph, weight, n)
-    if isinstance(source, Sparsifier):
-        return source
-    stream = Stream(source, rule_is_an_option=False)
-    (arcs,) = stream.batches(Accepts())
-    whole = Sparsifier(source.n, arcs.u, arcs.v, arcs.weight, names=source.names)
-    whole.report = replace(whole.report, updates=stream.listed or 0, notes=source.notes)
-    return whole
+def _check_keep(keep: float | None, max_edges: int | None) -> float | None:
+    if keep is None:
+        return None
+    if max_edges is not None:
+        raise InputError(f"{option('keep')} takes the place of {option('max_edges')}; give one of them")
+    return check_number(option("keep"), keep, np.finfo(float).eps, 1)
+
+
+def _by_barriers(pairs: Pairs, report: Report, epsilon: float, max_edges: int | None) -> Graph:
+    check_bss_size(int((pairs.degrees() > 0).sum()))
+    sparse, report.expected_error = barrier_sparsify(all_edges(pairs).graph.on(host_backend()), epsilon, max_edges)
+    if report.expected_error > epsilon:
+        cap = option("max_edges", max_edges)
+        text = f"with {cap}, the error is {report.expected_error:.2f}; raise {option('max_edges')}"
+        warn(report, Message(Code.EXPECTED_ERROR, text))
+    return sparse
 
 
 def sparsify(
@@ -44,15 +47,16 @@ def sparsify(
     weight: "str | ArrayLike | None" = None,
     n: int | None = None,
     method: str = "sample",
+    keep: float | None = None,
 ) -> Sparsifier:
     """A spectral sparsifier of a graph in memory.
 
     Parameters
     ----------
     graph
-        A symmetric adjacency matrix (SciPy, NumPy or CuPy), a NetworkX graph, a pandas or Arrow table of source,
-        target and weight, a tuple ``(u, v[, weight])``, or a PyTorch Geometric style ``edge_index``: alone, as
-        ``(edge_index, edge_weight)``, or as an object with those attributes.
+        A symmetric adjacency matrix (SciPy, NumPy, memory-mapped or CuPy), a NetworkX graph, a pandas or Arrow table
+        of source, target and weight, a tuple ``(u, v[, weight])``, or a PyTorch Geometric style ``edge_index``: alone,
+        as ``(edge_index, edge_weight)``, or as an object with those attributes.
     epsilon : float
         The error to hold.
     max_edges : int, optional
@@ -67,6 +71,8 @@ def sparsify(
     method : {"sample", "bss"}
         "sample" draws by effective resistance, and fits the degrees. "bss" is deterministic, keeps far fewer edges,
         and takes up to 500 vertices.
+    keep : float, optional
+        The share of the edges to keep, in place of `max_edges`.
 
     Returns
     -------
@@ -88,19 +94,17 @@ def sparsify(
     rng = make_rng(check_seed(seed))
     engine = get_backend(backend)
     check_choice(option("method"), method, ("sample", "bss"))
-    whole = _whole(graph, weight, n)
-    report = Report(method, engine.name, epsilon, updates=whole.report.updates, loops=whole.report.loops)
-    if whole is not graph:
-        report.notes = list(whole.report.notes)
+    keep = _check_keep(keep, max_edges)
 
-    if method == "sample":
-        with engine.memory_guard("sparsifying"):
-            sample = EdgeSample.whole(graph_of(whole).on(engine))
-            sparse = finish(Candidates(sample), report, rng, max_edges=max_edges, names=whole.names)
-    else:
-        sparse, report.expected_error = barrier_sparsify(graph_of(whole), epsilon, max_edges)
-        if report.expected_error > epsilon:
-            cap = option("max_edges", max_edges)
-            text = f"with {cap}, the error is {report.expected_error:.2f}; raise {option('max_edges')}"
-            warn(report, Message(Code.EXPECTED_ERROR, text))
-    return sparsifier_of(sparse, report, whole.names)
+    report = Report(method, engine.name, epsilon)
+    with engine.memory_guard("sparsifying"):
+        pairs, names = held_graph(graph, weight, n, engine, report)
+        if keep is not None:
+            pairs = pairs.without_repeats() or pairs
+            max_edges = max(int(keep * pairs.count()), 1)
+        with option_renamed("max_edges", "keep", keep):
+            if method == "sample":
+                sparse = finish_pairs(pairs, report, rng, max_edges=max_edges, names=names)
+            else:
+                sparse = _by_barriers(pairs, report, epsilon, max_edges)
+    return sparsifier_of(sparse, report, names)

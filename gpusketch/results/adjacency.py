@@ -6,13 +6,13 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from gpusketch.backends import host_backend
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
+from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric
+from gpusketch.results.dense import LAPLACIAN_CURE
 from gpusketch.results.sparsifier import Sparsifier
 
 GraphOrMatrix: TypeAlias = Sparsifier | ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
-
-SYMMETRY_TOLERANCE = 1e-6  # a few roundings of float32
 
 
 def _checked_matrix(graph: GraphOrMatrix, name: str) -> scipy.sparse.csr_array:
@@ -35,18 +35,15 @@ def as_sparsifier(graph: GraphOrMatrix, name: str) -> Sparsifier:
     matrix = _checked_matrix(graph, name)
     n = matrix.shape[0]
     row = np.repeat(np.arange(n, dtype=matrix.indices.dtype), np.diff(matrix.indptr))
-    if matrix.data.min(initial=0) < 0:
-        off_diagonal = matrix.data[row != matrix.indices]
-        if off_diagonal.size and off_diagonal.max() < 0:
-            raise InputError(
-                f"{name} looks like a Laplacian, with negative entries off the diagonal; pass the adjacency matrix"
-            )
-    upper = np.flatnonzero(row < matrix.indices)
-    result = Sparsifier(n, row[upper], matrix.indices[upper], matrix.data[upper])
-    result.report.loops = int(np.count_nonzero(matrix.diagonal()))
+    is_loop = row == matrix.indices
+    loops = int(np.count_nonzero(matrix.data[is_loop]))
+    if loops:  # the diagonal may hold anything
+        matrix = scipy.sparse.csr_array((np.where(is_loop, 0, matrix.data), matrix.indices, matrix.indptr), (n, n))
+    if matrix.data.min(initial=0) < 0 and matrix.data.max() <= 0:
+        raise InputError(f"{name} {LAPLACIAN_CURE}")
 
-    # A random product finds any asymmetry without a transposed copy.
-    probe = make_rng(0).random(n)
-    if not np.allclose(matrix @ probe, probe @ matrix, rtol=SYMMETRY_TOLERANCE, atol=0):
-        raise InputError(f"{name} is not symmetric; for a directed graph, pass the matrix plus its transpose")
+    result = Sparsifier(n, *host_backend().select(row < matrix.indices, row, matrix.indices, matrix.data))
+    result.report.loops = loops
+    if not is_symmetric(host_backend(), matrix, getattr(graph, "dtype", matrix.dtype)):
+        raise InputError(f"{name} is not symmetric; {SYMMETRY_CURE}")
     return result

@@ -15,6 +15,8 @@ from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, worst_loss
+from gpusketch.sampling.pairs import Pairs
+from gpusketch.sampling.revisit import candidates_of
 from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
 from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
@@ -172,3 +174,11 @@ def finish(
     if fit:
         _check_degrees(report, result, names)
     return result.graph
+
+
+def finish_pairs(
+    pairs: Pairs, report: Report, rng: np.random.Generator, *, max_edges: int | None, names: NameArray | None
+) -> Graph:
+    """`finish`, for a graph that can be visited again."""
+    budget = max_edges or edge_budget(int((pairs.degrees() > 0).sum()), report.epsilon or DEFAULT_EPSILON)
+    return finish(Candidates(candidates_of(pairs, budget, rng)), report, rng, max_edges=max_edges, names=names)

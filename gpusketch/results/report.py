@@ -37,6 +37,8 @@ class Report:
         Information only. Each string has a `code`.
     warnings : list of str
         Empty unless ε is in doubt. Each string has a `code`.
+    gamma : float or None
+        The kernel's, for a sparsifier of points.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Report:
     sketch_bytes: int = 0
     notes: list[Message] = field(default_factory=list)
     warnings: list[Message] = field(default_factory=list)
+    gamma: float | None = None
 
 
 def warn(report: Report, message: Message) -> None:

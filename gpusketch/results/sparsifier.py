@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from gpusketch.backends import Backend, get_backend, host_backend
 from gpusketch.backends.updates import Updates, aligned, check_ids, check_updates
 from gpusketch.core.arrays import Floats, Ints, Mask, to_host
-from gpusketch.core.checks import MAX_VERTICES, check_integer, check_seed
+from gpusketch.core.checks import MAX_VERTICES, MIN_EPSILON, check_integer, check_number, check_seed
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import option
@@ -19,6 +19,7 @@ from gpusketch.core.names import NameArray, check_names, name_of, names_or_posit
 from gpusketch.linalg import embedding
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.cuts import minimum_cut
+from gpusketch.linalg.edge_resistances import edge_resistances
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.cut import Cut
 from gpusketch.results.report import Report
@@ -285,6 +286,45 @@ class Sparsifier:
         resistance = circuit_of(self).resistance(pairs.u, pairs.v)
         return resistance if np.ndim(to_host(first)) or np.ndim(to_host(second)) else float(resistance[0])
 
+    def edge_resistances(self, accuracy: float = 0.2, seed: int = 0) -> Floats:
+        """The effective resistance of every edge, from a few block solves.
+
+        Parameters
+        ----------
+        accuracy : float
+            99 in 100 are within this share of H's true ones. The time grows with 1/accuracy².
+        seed : int
+
+        Returns
+        -------
+        ndarray
+            One for each entry of `u` and `v`.
+
+        Raises
+        ------
+        InputError
+            If `accuracy` is not between 0 and 1.
+
+        Examples
+        --------
+        >>> gs.Sparsifier(3, [0, 1], [1, 2], [1, 4]).edge_resistances().round(6).tolist()
+        [1.0, 0.25]
+        """
+        accuracy = check_number(option("accuracy"), accuracy, MIN_EPSILON, 1)
+        rng = make_rng(check_seed(seed))
+        circuit = circuit_of(self)
+        graph = circuit.graph
+        own = edge_resistances(circuit, accuracy, rng)
+        if np.array_equal(graph.u, self.u) and np.array_equal(graph.v, self.v):
+            return own
+        # The user has changed the arrays.
+        low, high = np.sort([self.u, self.v], axis=0)
+        is_edge = (low < high) & (np.asarray(self.weight) > 0)
+        resistance = np.empty(len(low))
+        resistance[is_edge] = own[graph.place_of(low[is_edge], high[is_edge])]
+        resistance[~is_edge] = circuit.resistance(low[~is_edge], high[~is_edge])
+        return resistance
+
     def _checked_currents(self, b: ArrayLike) -> Floats:
         try:
             currents = np.asarray(to_host(b), np.float64)
@@ -476,14 +516,12 @@ class Sparsifier:
 
 
 def _simple_graph(n: int, updates: Updates) -> Graph:
-    graph = graph_of_updates(host_backend(), n, updates)
-    is_edge = (graph.u != graph.v) & (graph.weight > 0)
-    return (graph if is_edge.all() else graph.take(is_edge)).distinct()
+    return graph_of_updates(host_backend(), n, updates).without_blanks()[0].distinct()
 
 
 def graph_of_updates(backend: Backend, n: int, updates: Updates) -> Graph:
     """Insertions as they came: loops and weights of 0 are still in it."""
-    weight = np.ones(len(updates.u)) if updates.weight is None else updates.weight
+    weight = backend.xp.ones(len(updates.u)) if updates.weight is None else updates.weight
     return Graph.of(backend, n, updates.u, updates.v, weight)
 
 

@@ -67,7 +67,9 @@ class EdgeSample:
     def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:
         graph = self.graph
         u, v, weight, known = graph.backend.select(which, graph.u, graph.v, graph.weight, self.known)
-        return type(self)(Graph(graph.backend, graph.n, u, v, weight / probability), known, self.missing[:0])
+        if not isinstance(probability, float) or probability != 1:
+            weight = weight / probability
+        return type(self)(Graph(graph.backend, graph.n, u, v, weight), known, self.missing[:0])
 
     def with_missing(self, missing: Floats) -> Self:
         return replace(self, graph=replace(self.graph, n=max(self.n, len(missing))), missing=missing)

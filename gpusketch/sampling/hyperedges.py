@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from gpusketch.backends import host_backend
+from gpusketch.backends import Backend, host_backend
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
@@ -73,6 +73,10 @@ class HyperedgeSample:
 
     def energy(self, x: Floats) -> Floats:
         return self.weight @ self.spread(x) ** 2
+
+    def on(self, backend: Backend) -> Self:
+        """Hyperedges stay on the host."""
+        return self
 
     def degrees(self, values: Floats) -> Floats:
         return np.bincount(self.members, np.repeat(values, self.sizes), self.n).astype(np.float64, copy=False)

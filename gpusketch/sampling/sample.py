@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from types import ModuleType
 from typing import Protocol, Self, TypeVar
 
+from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
@@ -31,6 +32,8 @@ class Sample(Protocol):
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self: ...
+
+    def on(self, backend: Backend) -> Self: ...
 
     def degrees(self, values: Floats) -> Floats:
         """For each vertex, the sum of its items' values."""

@@ -9,6 +9,7 @@ from gpusketch.backends.reference.entries import (
     route_entries,
     unpack_entries,
 )
+from gpusketch.backends.reference.filters import filter_edges, filter_tile, tile_distances
 from gpusketch.backends.reference.generate import draw_decoys, draw_edges, draw_kronecker_edges, draw_near_edges
 from gpusketch.backends.reference.graphs import add_laplacian_product, cheapest_edges, contract_edges, cover_edges
 from gpusketch.backends.reference.heavy_hitters import pair_depths, test_outliers, test_pairs
@@ -29,6 +30,8 @@ __all__ = [
     "draw_edges",
     "draw_kronecker_edges",
     "draw_near_edges",
+    "filter_edges",
+    "filter_tile",
     "find_pure",
     "make_entries",
     "pair_depths",
@@ -40,6 +43,7 @@ __all__ = [
     "search_partners",
     "test_outliers",
     "test_pairs",
+    "tile_distances",
     "unpack_entries",
     "widest_pairs",
 ]

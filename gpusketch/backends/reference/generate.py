@@ -9,7 +9,7 @@ import numpy as np
 
 from gpusketch.backends.generator_kernels import LIGHTEST_INVERSE, Region
 from gpusketch.core.arrays import Floats, Ints, Words
-from gpusketch.core.hashing import GOLDEN, low_bits, mix, signed, unsigned
+from gpusketch.core.hashing import GOLDEN, low_bits, mix, short_mix, signed, unsigned
 
 FEISTEL_ROUNDS = 4  # enough for a permutation that looks random (Luby and Rackoff, 1988)
 
@@ -24,13 +24,6 @@ def _regions_of(count: int, first: int, table: Ints) -> tuple[Region, Ints]:
 def _below(hashed: np.ndarray, bound: Words | int) -> np.ndarray:
     """From 32 bits to 0 .. bound-1."""
     return (hashed * bound) >> 32
-
-
-def _short_mix(x: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """MurmurHash3's 32-bit finalizer, with half of the key before each product."""
-    x = low_bits((x ^ key) * 0x85EBCA6B, 32)
-    x = low_bits((x ^ (x >> 13) ^ (key >> 32)) * 0xC2B2AE35, 32)
-    return x ^ (x >> 16)
 
 
 def _shuffled(region: Region, seed: int, rank: Ints) -> Ints:
@@ -48,8 +41,8 @@ def _shuffled(region: Region, seed: int, rank: Ints) -> Ints:
         low = shuffled[waiting] & mask
         high = shuffled[waiting] >> width
         for _ in range(FEISTEL_ROUNDS // 2):
-            high = (high + _below(_short_mix(low, key), high_count)) % high_count
-            low = (low ^ _short_mix(high, mix(key))) & mask
+            high = (high + _below(short_mix(low, key), high_count)) % high_count
+            low = (low ^ short_mix(high, mix(key))) & mask
             key = mix(mix(key))
         shuffled[waiting] = (high << width) | low
         waiting = waiting[shuffled[waiting] >= pairs[waiting]]

@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusketch.backends.updates import check_updates
-from gpusketch.core.arrays import Mask
+from gpusketch.core.arrays import Mask, to_host
 from gpusketch.core.batch import Batch
 from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.insertion.base import InsertionSummary, SchemeT
@@ -32,11 +33,11 @@ class EdgeSummary(InsertionSummary[Batch, SchemeT]):
         self.insert(batch.u, batch.v, batch.weight)
 
     def _arrivals(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, may_grow: bool = False) -> Arrivals:
-        host = self._schemes[0].estimator.host
-        updates = check_updates(host, MAX_VERTICES if may_grow else self.n, u, v, weight)
+        """The edges stay where they are, on the host or on the device."""
+        updates = check_updates(self._backend, MAX_VERTICES if may_grow else self.n, u, v, weight)
         n = self.n
         if may_grow and len(updates.u):
-            n = max(n, 1 + int(max(updates.u.max(), updates.v.max())))
-        graph = graph_of_updates(host, n, updates)
-        is_edge = (graph.u != graph.v) & (graph.weight > 0)
-        return Arrivals(EdgeSample.part(graph.take(is_edge)), is_edge, updates.loops)
+            n = max(n, 1 + int(updates.u.max()), 1 + int(updates.v.max()))
+        place = self._schemes[0].estimator.host if updates.xp is np else self._backend
+        graph, is_edge = graph_of_updates(place, n, updates).without_blanks()
+        return Arrivals(EdgeSample.part(graph), to_host(is_edge), updates.loops)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpusketch.backends import Backend
+from gpusketch.backends import Backend, filter_kernels
+from gpusketch.backends.filter_kernels import Coins, Screen
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Leverages, Oracle
@@ -10,6 +11,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Projection, Resistances, Scale, estimate_resistances
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import score
+from gpusketch.sampling.screen import screen_of
 
 
 def _as_oracle(resistances: Resistances) -> Oracle:
@@ -20,11 +22,18 @@ def _as_oracle(resistances: Resistances) -> Oracle:
     return {"converged": resistances.converged, "layers": scales}
 
 
+def _resistances_of(oracle: Oracle, backend: Backend) -> Resistances:
+    layers = [[backend.put(array) for array in layer] for layer in oracle["layers"]]
+    return Resistances([Scale(Projection(backend, *arrays), nodes) for *arrays, nodes in layers], oracle["converged"])
+
+
 class EdgeEstimator(Estimator[EdgeSample]):
     def __init__(self, backend: Backend, cut_emphasis: float = 0.0) -> None:
         """`cut_emphasis` oversamples the part of a resistance that degrees do not explain."""
         super().__init__(backend)
         self.cut_emphasis = cut_emphasis
+        self.filtering = backend
+        self._screened: tuple[Oracle, Screen] | None = None  # the last one, since an oracle serves many batches
 
     def empty(self, n: int) -> EdgeSample:
         return EdgeSample.whole(Graph.empty(self.host, n))
@@ -36,13 +45,20 @@ class EdgeEstimator(Estimator[EdgeSample]):
         resistances, _ = estimate_resistances(items.graph.on(self.backend), rng)
         return _as_oracle(resistances)
 
+    def screen(self, oracle: Oracle, rate: float) -> Screen:
+        if self._screened is None or self._screened[0] is not oracle or self._screened[1].rate != rate:
+            self._screened = oracle, screen_of(_resistances_of(oracle, self.backend), rate, self.cut_emphasis)
+        return self._screened[1]
+
+    def chances(self, oracle: Oracle, rate: float, items: EdgeSample, coins: Coins) -> Floats:
+        edges = {"u": items.graph.u, "v": items.graph.v, "weight": items.weight}
+        return filter_kernels.filter_edges(self.backend, **edges, screen=self.screen(oracle, rate), coins=coins)
+
     def leverage(self, oracle: Oracle, items: EdgeSample) -> Floats:
-        scales = [Scale(Projection(self.host, *arrays), nodes) for *arrays, nodes in oracle["layers"]]
-        last_known = len(scales[0].nodes) - 1
+        resistances = _resistances_of(oracle, self.host)
+        last_known = len(resistances.scales[0].nodes) - 1
         graph = items.graph
-        resistance, remote = Resistances(scales, oracle["converged"]).between(
-            np.minimum(graph.u, last_known), np.minimum(graph.v, last_known)
-        )
+        resistance, remote = resistances.between(np.minimum(graph.u, last_known), np.minimum(graph.v, last_known))
         if graph.n - 1 > last_known:
             resistance[np.maximum(graph.u, graph.v) > last_known] = np.inf
         return graph.weight * (resistance + self.cut_emphasis * remote)

@@ -12,6 +12,7 @@ from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.storage import State
 from gpusketch.insertion.base import check_accuracy
 from gpusketch.insertion.graph.base import EdgeSummary
+from gpusketch.insertion.graph.blocks import check_block, feed_block
 from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Online, OnlineMergeReduce, Resparsify, Scheme
@@ -162,18 +163,59 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         [True, False]
         """
         edges, was_kept, loops = self._arrivals(u, v, weight, may_grow=self._grows)
-        if edges.n > self.n:
-            if self._names is not None:
-                raise InputError(
-                    f"the vertex {edges.n - 1} has no name: names were given for {self.n} vertices, so the summary "
-                    "cannot grow. Set names once the stream has ended, or give n"
-                )
-            what = f"a graph with ids up to {edges.n - 1:,}"
-            self._backend.require(BYTES_PER_VERTEX * edges.n, what, "number the vertices from 0")
+        self._check_growth(edges.n)
         with self._changing("taking a batch") as (scheme,):
             was_kept[was_kept] = scheme.feed(edges)
             self._n = max(self.n, edges.n)
             self._count(len(was_kept), loops)
+        return was_kept if self.method == "online" else None
+
+    def _check_growth(self, n: int) -> None:
+        if n <= self.n:
+            return
+        if self._names is not None:
+            raise InputError(
+                f"the vertex {n - 1} has no name: names were given for {self.n} vertices, so the summary "
+                "cannot grow. Set names once the stream has ended, or give n"
+            )
+        self._backend.require(BYTES_PER_VERTEX * n, f"a graph with ids up to {n - 1:,}", "number the vertices from 0")
+
+    def insert_block(self, rows: ArrayLike, columns: ArrayLike, weights: ArrayLike) -> Mask | None:
+        """Insert a dense tile, far sooner than as a list of edges.
+
+        Every entry is an update. So give a symmetric matrix's tiles above the diagonal, and ``np.triu`` of those on it.
+
+        Parameters
+        ----------
+        rows, columns : array_like of int
+            Vertices, by position.
+        weights : array_like of float
+            A row for each of `rows`, and a column for each of `columns`. A 0 is no edge.
+
+        Returns
+        -------
+        ndarray or None
+            With ``method="online"``, a mask of the entries that were kept.
+
+        Raises
+        ------
+        InputError
+            If an id or a weight is bad, or the shapes differ. The summary is then as it was.
+
+        Examples
+        --------
+        >>> summary = gs.InsertionSparsifier()
+        >>> summary.insert_block([0, 1], [2, 3], [[1, 0], [2, 3]])
+        >>> summary.sparsify().weight.tolist()
+        [1.0, 2.0, 3.0]
+        """
+        with self._changing("taking a block") as (scheme,):
+            block = check_block(self._backend, MAX_VERTICES if self._grows else self.n, rows, columns, weights)
+            n = max(self.n, block.n)
+            self._check_growth(n)
+            was_kept = feed_block(scheme, block.tile, n, self.updates)
+            self._n = n
+            self._count(was_kept.size, block.loops)
         return was_kept if self.method == "online" else None
 
     def merge(self, other: Self) -> Self:

@@ -74,7 +74,7 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         """
         arrivals = self._arrivals(u, v, weight)
         with self._changing("taking a batch") as (scheme,):
-            scheme.feed_at(arrivals.edges, self.updates + np.flatnonzero(arrivals.is_edge))
+            scheme.feed_at(arrivals.edges.on(scheme.estimator.host), self.updates + np.flatnonzero(arrivals.is_edge))
             self._count(len(arrivals.is_edge), arrivals.loops)
 
     def sparsify(self, last: int | None = None) -> Sparsifier:

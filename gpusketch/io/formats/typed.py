@@ -20,12 +20,12 @@ def blame_counting(file: Input, noun: str, start: int) -> Blame:
     return lambda at, problem: file.error(f"{noun} {start + at + 1}: {problem}")
 
 
-def _is_numeric(column: pa.Array) -> bool:
+def is_numeric(column: pa.Array) -> bool:
     return pa.types.is_integer(column.type) or pa.types.is_floating(column.type)
 
 
 def typed_names(file: Input, column: pa.Array, blame: Blame) -> Names:
-    if _is_numeric(column):
+    if is_numeric(column):
         values = column.to_numpy()
         if values.dtype.kind == "f":
             bad = ~(np.abs(values) <= 2**53) | (values != np.floor(values))
@@ -59,7 +59,7 @@ def typed_chunk(file: Input, columns: dict[str, pa.Array], start: int) -> Chunk:
             raise blame(column.is_null().index(True).as_py(), f"the {role} is missing")
     chunk = Chunk(typed_names(file, columns["source"], blame), typed_names(file, columns["target"], blame), blame)
     weight = columns.get("weight")
-    if weight is not None and _is_numeric(weight):
+    if weight is not None and is_numeric(weight):
         chunk.weight = weight.to_numpy().astype(np.float64)
     elif weight is not None:
         chunk.weight = Numbers(file).parse(weight.cast(pa.string()), blame)

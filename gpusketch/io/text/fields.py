@@ -130,7 +130,8 @@ def parse_ops(column: pa.Array, blame: Blame) -> Ints:
 class Numbers:
     """Reads one file's weights. The first that has a separator settles whether the file's decimal mark is . or ,"""
 
-    def __init__(self, file: Input, delimiter: str = " ") -> None:
+    def __init__(self, file: Input, delimiter: str = " ", noun: str = "weight") -> None:
+        self.noun = noun
         self.delimiter = delimiter
         self.decimal = {"point": ".", "comma": ",", None: None}[file.options.decimal]
 
@@ -156,7 +157,7 @@ class Numbers:
         elif (marked := has["."] | has[","]).any():
             cure = f"give {option('decimal', 'point')} or {option('decimal', 'comma')}"
             problem = f"could have a decimal mark or a thousands mark; {cure}"
-            raise blame(int(marked.argmax()), f"the weight {shown(column[marked.argmax()])} {problem}")
+            raise blame(int(marked.argmax()), f"the {self.noun} {shown(column[marked.argmax()])} {problem}")
 
     def parse(self, column: pa.Array, blame: Blame) -> Floats:
         if column.type == pa.int64():
@@ -173,7 +174,7 @@ class Numbers:
         group = "." if self.decimal == "," else ","
         stray = as_mask(pc.match_substring(column, group)) & ~self._grouped(column, group)
         cleaned = pc.replace_substring(pc.replace_substring(column, group, ""), ",", ".")
-        problem = f"the weight {{}} is not a number; mend it, or check {option('columns')} and {option('decimal')}"
+        problem = f"the {self.noun} {{}} is not a number; mend it, or check {option('columns')} and {option('decimal')}"
         if stray.any():
             raise blame(int(stray.argmax()), problem.replace("{}", shown(column[stray.argmax()])))
         return _cast(cleaned, pa.float64(), blame, problem)

@@ -9,7 +9,8 @@ from gpusketch.core.arrays import Ints, slices
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import declared_count
 from gpusketch.io.formats.typed import RECORDS, SAMPLED_VALUES, typed_chunk, typed_places
-from gpusketch.io.inputs import Input
+from gpusketch.io.inputs import FilePart, Input, is_readable_file, opened
+from gpusketch.io.options import ReadOptions
 from gpusketch.io.text.dialect import could_be_table, table_or_edges
 from gpusketch.io.text.fields import Blame
 
@@ -54,11 +55,26 @@ def _read_columns(file: Input, titles: list[str], columns: list[np.ndarray]) -> 
         yield typed_chunk(file, native, part.start)
 
 
-def read(file: Input) -> Iterator[Chunk]:
+def load(file: Input) -> np.ndarray:
     try:
-        array = np.load(file.seekable_path(), mmap_mode="r", allow_pickle=False)
+        return np.load(file.seekable_path(), mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises whatever Python's does
         raise file.error(f"it is no .npy file of numbers, or is cut short ({error})") from error
+
+
+def mapped_matrix(path: str) -> np.ndarray | None:
+    """The square array of numbers in a plain file, if that is what the path names."""
+    if not is_readable_file(path):
+        return None
+    with opened(FilePart(path, path), ReadOptions()) as file:
+        if not file.is_plain or not recognises(file):
+            return None
+        array = load(file)
+    return array if array.ndim == 2 and len(array) == array.shape[1] and array.dtype.kind in "biuf" else None
+
+
+def read(file: Input) -> Iterator[Chunk]:
+    array = load(file)
     if array.dtype.names and array.ndim == 1:
         return _read_columns(file, list(array.dtype.names), [array[name] for name in array.dtype.names])
     if array.ndim != 2 or array.dtype.kind not in "biufU":

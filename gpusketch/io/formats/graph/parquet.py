@@ -20,10 +20,14 @@ def recognises(file: Input) -> bool:
     return file.head.startswith(b"PAR1")
 
 
-def read(file: Input) -> Iterator[Chunk]:
+def open_table(file: Input) -> "pa.parquet.ParquetFile":
     import pyarrow.parquet  # slow to import, and detection asks every format
 
-    table = pyarrow.parquet.ParquetFile(file.seekable_path())
+    return pyarrow.parquet.ParquetFile(file.seekable_path(), page_checksum_verification=True)
+
+
+def read(file: Input) -> Iterator[Chunk]:
+    table = open_table(file)
     titles = [title for title in table.schema_arrow.names if not title.startswith("__index_level_")]
     sample = next(table.iter_batches(SAMPLED_VALUES, columns=titles[2:3]), None) if len(titles) > 2 else None
     place = typed_places(file, titles, sample.column(0).to_pylist() if sample else [])

@@ -1,0 +1,68 @@
+"""A graph in memory, in any form, as pairs that can be visited again."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusketch.backends import Backend
+from gpusketch.backends.updates import any_array
+from gpusketch.core.names import NameArray
+from gpusketch.io.objects import Arcs, GraphLike, check_size, read_object, refuse_weight
+from gpusketch.linalg.graph import Graph
+from gpusketch.pipeline.both_ways import Stream
+from gpusketch.pipeline.reader import EdgeReader, stream_of, whole_graph
+from gpusketch.results.dense import DenseMatrix
+from gpusketch.results.report import Report
+from gpusketch.results.sparsifier import Sparsifier, graph_of
+from gpusketch.sampling.pairs import ListedPairs, Pairs
+from gpusketch.summary import Accepts
+
+MIN_DENSE_VERTICES = 4  # a smaller square could be a list of edges
+
+
+class Held(NamedTuple):
+    pairs: Pairs
+    names: NameArray | None
+
+
+def _dense_array(graph: GraphLike, backend: Backend) -> np.ndarray | None:
+    shape = tuple(getattr(graph, "shape", ()))
+    is_square = len(shape) == 2 and shape[0] == shape[1] >= MIN_DENSE_VERTICES
+    is_array = hasattr(graph, "__dlpack__") or hasattr(graph, "__cuda_array_interface__")
+    if not is_square or not is_array or "sparse" in str(getattr(graph, "layout", "")):
+        return None
+    array = any_array("the graph", graph, backend)
+    return array if array.dtype.kind in "biuf" else None
+
+
+def held_graph(graph: GraphLike, weight: GraphLike, n: int | None, backend: Backend, report: Report) -> Held:
+    """The report gets the input's counts and notes."""
+    array = _dense_array(graph, backend)
+    if array is not None or isinstance(graph, DenseMatrix):
+        refuse_weight(weight, "an adjacency matrix")
+        matrix = graph if array is None else DenseMatrix(backend, array, "the graph")
+        check_size(n, matrix.n)
+        report.updates = matrix.count()
+        report.loops = matrix.loops
+        return Held(matrix, None)
+
+    source: Sparsifier | Arcs
+    if isinstance(graph, EdgeReader):
+        refuse_weight(weight, "an EdgeReader")
+        check_size(n, graph.n)
+        source = whole_graph(stream_of(graph))
+    else:
+        source = read_object(graph, weight, n)
+    if isinstance(source, Sparsifier):
+        report.updates = source.report.updates
+        report.loops = source.report.loops
+        report.notes = [] if source is graph else list(source.report.notes)
+        return Held(ListedPairs(graph_of(source).on(backend)), source.names)
+
+    stream = Stream(source, rule_is_an_option=False)
+    ((u, v, _, weights),) = stream.batches(Accepts())
+    listed = Graph.of(backend, source.n, u, v, backend.xp.ones(len(u)) if weights is None else weights)
+    report.updates = stream.listed or 0
+    report.loops = int(backend.xp.count_nonzero(listed.u == listed.v))
+    report.notes = list(source.notes)
+    return Held(ListedPairs(listed.without_blanks()[0]), source.names)

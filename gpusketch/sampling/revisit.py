@@ -1,0 +1,92 @@
+"""Sampling a graph that can be visited more than once, without ever holding it.
+
+One visit gives the degrees. A second draws a small *pilot* by degrees alone, which has the graph's shape but for its
+faint cuts. The third draws by the pilot's resistances. A cut that the pilot lacks has an infinite resistance, so every
+edge across it is kept; if those are too many, the resistances are renewed from the edges so far (Kelner and Levin).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpusketch.backends.filter_kernels import Coins, Screen
+from gpusketch.core.progress import steps
+from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.resistance import Resistances, estimate_resistances
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.pairs import Pairs
+from gpusketch.sampling.screen import screen_by_degrees, screen_of, sift_edges
+
+# Rates are edges for each vertex. Checked by `python -m bench.points`.
+PILOT_RATE = 10
+MIN_RATE = 40  # however few edges are asked for, the candidates are a good sparsifier
+OVERSAMPLING = 1.4  # of the budget, which covers the noise in the pilot's resistances
+WHOLE_SHARE = 2  # of the candidates expected: a graph with no more edges is taken whole
+OVERFLOW = 1.5  # of the candidates expected: with more, the resistances are renewed
+MAX_LUCK = 0.2  # so five sampled edges must vouch for a cut, which makes it unlikely to be far lighter
+
+
+def _new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))
+
+
+def _visit(stage: str, pairs: Pairs, screen: Screen | None, seed: int) -> Iterator[EdgeSample]:
+    yield EdgeSample.whole(Graph.empty(pairs.backend, pairs.n))
+    for part in steps(stage, pairs.parts):
+        yield pairs.sifted(part, screen, seed)
+
+
+def _gathered(samples: Iterator[EdgeSample]) -> EdgeSample:
+    """Joined, without holding an array of missing degrees for each."""
+    first = next(samples)
+    parts = [first]
+    for sample in samples:
+        first.missing[: len(sample.missing)] += sample.missing
+        parts.append(sample.with_missing(sample.missing[:0].copy()))
+    return EdgeSample.join(parts)
+
+
+def all_edges(pairs: Pairs) -> EdgeSample:
+    return _gathered(_visit("gathering", pairs, None, seed=0)).distinct()
+
+
+def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[Graph, Resistances]:
+    """A lucky edge across a faint cut stands in for far more than the cut has. Such an edge gets its true weight."""
+    screen = screen_by_degrees(pairs.backend, pairs.degrees(), PILOT_RATE)
+    pilot = _gathered(_visit("pilot", pairs, screen, _new_seed(rng))).fitted()
+    while True:
+        resistances, _ = estimate_resistances(pilot.graph, rng)
+        is_lucky = pilot.stand_in() * resistances.between(pilot.graph.u, pilot.graph.v).remote > MAX_LUCK
+        if not bool(is_lucky.any()):
+            return pilot.graph, resistances
+        pilot = pilot.reweighted(pairs.backend.xp.where(is_lucky, pilot.known, pilot.weight))
+
+
+def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSample:
+    """Enough edges to choose the budget's worth from, with distinct pairs."""
+    vertices = int((pairs.degrees() > 0).sum())
+    rate = max(OVERSAMPLING * budget / max(vertices, 1), MIN_RATE)
+    if pairs.count() <= WHOLE_SHARE * rate * vertices:
+        return all_edges(pairs)
+
+    pilot, resistances = _pilot(pairs, rng)
+    screen = screen_of(resistances, rate)
+    seed = _new_seed(rng)
+    held = [EdgeSample.whole(Graph.empty(pairs.backend, pairs.n))]
+    limit = OVERFLOW * rate * vertices
+    for done, part in enumerate(steps("sampling", pairs.parts), 1):
+        sample = pairs.sifted(part, screen, seed)
+        held[0].missing[:] += sample.missing
+        held.append(sample.with_missing(sample.missing[:0].copy()))
+        if sum(map(len, held)) > limit:
+            held = [EdgeSample.join(held)]
+            # The pilot stands for the parts that are yet to come.
+            to_come = pilot.reweighted(pilot.weight * (1 - (done - 1) / len(pairs.parts)))
+            resistances, _ = estimate_resistances(Graph.join([to_come, held[0].graph]), rng)
+            screen = screen_of(resistances, rate)
+            held = [sift_edges(held[0], screen, Coins(_new_seed(rng), 0))]
+            limit = max(limit, OVERFLOW * len(held[0]))
+    candidates = EdgeSample.join(held).distinct()
+    if len(candidates) < budget and (without_repeats := pairs.without_repeats()):
+        return candidates_of(without_repeats, budget, rng)
+    return candidates
