@@ -46,7 +46,7 @@ def filter_tile(backend: Backend, *, rows: Ints, columns: Ints, weights: Floats,
     n = len(screen.reach)
     reaches = xp.where(columns < n, screen.reach[xp.minimum(columns, n - 1)], np.inf)
     either = (weights, None) if weights.dtype == np.float32 else (None, weights)
-    tile = (len(rows), rows, len(columns), columns, reaches, *either, seed)
+    tile: tuple[KernelArgument, ...] = (len(rows), rows, len(columns), columns, reaches, *either, seed)
     backend.launch("filter_tile", weights.size, *tile, *screen.arguments(), kept.view(np.uint8))
     return kept
 

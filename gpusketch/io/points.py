@@ -50,7 +50,7 @@ def _from_parquet(file: Input) -> tuple[Floats, NameArray | None]:
     index = (table.schema.pandas_metadata or {}).get("index_columns", [])
     blame = blame_counting(file, "row", 0)
     coordinates = []
-    names = []
+    names: list[Names] = []
     for title, chunks in zip(table.column_names, table.columns, strict=True):
         column = chunks.combine_chunks()
         is_list = hasattr(column, "flatten") and hasattr(column.type, "value_type") and is_numeric(column.flatten())
@@ -90,7 +90,7 @@ def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
 
     splitter = Splitter(dialect.splitter.delimiter, dialect.splitter.comments)
     numbers = Numbers(file, splitter.delimiter, noun="coordinate")
-    coordinates = [np.zeros((0, width - is_named))]
+    coordinates: list[Floats] = [np.zeros((0, width - is_named))]
     names = []
     for block in file.blocks():
         rows = splitter.split(block).after(dialect.skip)

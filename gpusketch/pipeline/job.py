@@ -248,7 +248,7 @@ class Job:
     def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
         if client is None and (matrix := self._dense_matrix()):
             with self._timed("recovery"):
-                return sparsify(matrix, **self.settings | {"method": "sample"})
+                return sparsify(matrix, **{name: value for name, value in self.settings.items() if name != "method"})
         if self._is_plain_sketch and not self.is_saved and "events" not in self.settings:
             return self._sparsifier_of_any_repeats(client)
         if self.method.group != IN_MEMORY or self.is_saved:

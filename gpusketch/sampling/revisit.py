@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpusketch.backends.filter_kernels import Coins, Screen
+from gpusketch.core.arrays import TINY
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
@@ -24,6 +25,10 @@ OVERSAMPLING = 1.4  # of the budget, which covers the noise in the pilot's resis
 WHOLE_SHARE = 2  # of the candidates expected: a graph with no more edges is taken whole
 OVERFLOW = 1.5  # of the candidates expected: with more, the resistances are renewed
 MAX_LUCK = 0.2  # so five sampled edges must vouch for a cut, which makes it unlikely to be far lighter
+# A thin cut's edges pass the screen one by one, so their total is as rough as their count. They are oversampled, and
+# the last draw, which takes a cut's edges together, thins them again.
+MAX_EMPHASIS = 8.0
+EMPHASIS_SHARE = 0.15  # of the candidates, which it may add
 
 
 def _new_seed(rng: np.random.Generator) -> int:
@@ -62,6 +67,11 @@ def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[Graph, Resistances]:
         pilot = pilot.reweighted(pairs.backend.xp.where(is_lucky, pilot.known, pilot.weight))
 
 
+def _emphasis(pilot: Graph, resistances: Resistances, vertices: int) -> float:
+    remote_leverage = pilot.backend.xp.minimum(pilot.weight * resistances.between(pilot.u, pilot.v).remote, 1.0)
+    return min(EMPHASIS_SHARE * vertices / max(float(remote_leverage.sum()), TINY), MAX_EMPHASIS)
+
+
 def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSample:
     """Enough edges to choose the budget's worth from, with distinct pairs."""
     vertices = int((pairs.degrees() > 0).sum())
@@ -70,7 +80,8 @@ def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSa
         return all_edges(pairs)
 
     pilot, resistances = _pilot(pairs, rng)
-    screen = screen_of(resistances, rate)
+    emphasis = _emphasis(pilot, resistances, vertices)
+    screen = screen_of(resistances, rate, emphasis)
     seed = _new_seed(rng)
     held = [EdgeSample.whole(Graph.empty(pairs.backend, pairs.n))]
     limit = OVERFLOW * rate * vertices
@@ -83,7 +94,7 @@ def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSa
             # The pilot stands for the parts that are yet to come.
             to_come = pilot.reweighted(pilot.weight * (1 - (done - 1) / len(pairs.parts)))
             resistances, _ = estimate_resistances(Graph.join([to_come, held[0].graph]), rng)
-            screen = screen_of(resistances, rate)
+            screen = screen_of(resistances, rate, emphasis)
             held = [sift_edges(held[0], screen, Coins(_new_seed(rng), 0))]
             limit = max(limit, OVERFLOW * len(held[0]))
     candidates = EdgeSample.join(held).distinct()

@@ -50,12 +50,16 @@ def screen_by_degrees(backend: Backend, degrees: Floats, rate: float) -> Screen:
     return screen_of(Resistances([Scale(projection, xp.arange(n, dtype=np.int32))], converged=True), rate)
 
 
+def chances(graph: Graph, screen: Screen, coins: Coins | None) -> Floats:
+    """Each edge's chance of being kept. With coins, it is 0 for an edge that is not."""
+    backend = graph.backend
+    return filter_kernels.filter_edges(backend, u=graph.u, v=graph.v, weight=graph.weight, screen=screen, coins=coins)
+
+
 def sift_edges(sample: EdgeSample, screen: Screen, coins: Coins) -> EdgeSample:
     """The edges that pass, with the others counted as missing."""
-    graph = sample.graph
-    backend = graph.backend
-    chance = filter_kernels.filter_edges(backend, u=graph.u, v=graph.v, weight=graph.weight, screen=screen, coins=coins)
-    kept = backend.xp.flatnonzero(chance > 0)
+    chance = chances(sample.graph, screen, coins)
+    kept = sample.graph.backend.xp.flatnonzero(chance > 0)
     dropped = sample.known.copy()
     dropped[kept] = 0
     missing = sample.degrees(dropped)
@@ -98,6 +102,5 @@ def sift_tile(backend: Backend, n: int, tile: Tile, screen: Screen | None, seed:
     flat[places] = 0
     kept = EdgeSample.part(graph)
     if screen is not None:
-        edges = {"u": graph.u, "v": graph.v, "weight": graph.weight}
-        kept = kept.reweighted(graph.weight / filter_kernels.filter_edges(backend, **edges, screen=screen, coins=None))
+        kept = kept.reweighted(graph.weight / chances(graph, screen, coins=None))
     return SiftedTile(kept, places, *tile.sums(backend))

@@ -75,7 +75,7 @@ def test_a_lucky_edge_across_a_faint_cut_does_not_hide_the_cut(monkeypatch):
     matrix = np.where(side[:, None] == side, 1, 0.05 * 200 / (2 * revisit.PILOT_RATE * 200**2))
     for seed in range(60):
         h = gs.sparsify(matrix, seed=seed)
-        assert h.cut(side) == pytest.approx(matrix[0, -1] * 200**2, rel=0.45)
+        assert h.cut(side) == pytest.approx(matrix[0, -1] * 200**2, rel=0.25)
 
 
 @pytest.mark.parametrize("offset", [1e3, 1e9])

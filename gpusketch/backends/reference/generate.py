@@ -102,7 +102,9 @@ def draw_kronecker_edges(
     its bits where the source has zeros. If both ends have as many ones, the pair comes in both orders, and one is kept.
     """
     region, rank = _regions_of(count, first, table)
-    rest, row = np.divmod(_shuffled(region, seed, rank), region.rows)
+    shuffled = _shuffled(region, seed, rank)
+    rest = shuffled // region.rows
+    row = shuffled % region.rows
     source = by_ones[region.row_start + row]
     shared = by_ones[region.column_start + rest % region.columns]
     apart = by_ones[region.apart_start + rest // region.columns]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpusketch.backends import Backend, filter_kernels
+from gpusketch.backends import Backend
 from gpusketch.backends.filter_kernels import Coins, Screen
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.storage import State
@@ -11,7 +11,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Projection, Resistances, Scale, estimate_resistances
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import score
-from gpusketch.sampling.screen import screen_of
+from gpusketch.sampling.screen import chances, screen_of
 
 
 def _as_oracle(resistances: Resistances) -> Oracle:
@@ -51,8 +51,7 @@ class EdgeEstimator(Estimator[EdgeSample]):
         return self._screened[1]
 
     def chances(self, oracle: Oracle, rate: float, items: EdgeSample, coins: Coins) -> Floats:
-        edges = {"u": items.graph.u, "v": items.graph.v, "weight": items.weight}
-        return filter_kernels.filter_edges(self.backend, **edges, screen=self.screen(oracle, rate), coins=coins)
+        return chances(items.graph, self.screen(oracle, rate), coins)
 
     def leverage(self, oracle: Oracle, items: EdgeSample) -> Floats:
         resistances = _resistances_of(oracle, self.host)
