@@ -9,26 +9,25 @@ import numpy as np
 
 import gpusketch as gs
 from tests.support.families import data_folder
-from tests.support.points import blobs_with_outliers, dense_judge, fashion, rbf
+from tests.support.points import DenseJudge, blobs_with_outliers, fashion, rbf
 
 POINTS = 3000
 EPSILON = 0.5
+BOUNDS = (0.3, 0.4, EPSILON)
 SEEDS_PER_SET = 10  # of blobs, whose gaps differ from set to set
 
 
 def errors_on(points, gamma, seeds):
-    judge = dense_judge(rbf(points, gamma))
+    judge = DenseJudge(rbf(points, gamma))
     results = (gs.sparsify_points(points, gamma, epsilon=EPSILON, seed=seed) for seed in seeds)
-    return [(judge(h), bool(h.report.warnings)) for h in results]
+    return [(judge.first_that_holds(h, BOUNDS), bool(h.report.warnings)) for h in results]
 
 
 def holds(name, runs):
     errors, warned = np.array(runs).T
     past = int((errors > EPSILON).sum())
-    print(
-        f"| {name} | {np.median(errors):.2f}, {errors.max():.2f} | {past} of {len(errors)} | {warned.sum():.0f} |",
-        flush=True,
-    )
+    within = ", ".join(f"{(errors <= bound).sum()} within {bound}" for bound in BOUNDS)
+    print(f"{name}: of {len(errors)} runs, {within}; {warned.sum():.0f} warned", flush=True)
     return past <= len(errors) / 100
 
 

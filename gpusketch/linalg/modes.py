@@ -13,6 +13,7 @@ from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.errors import GpusketchError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import tell
+from gpusketch.linalg.chebyshev import modes_by_products
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.wells import largest_of_each
@@ -165,15 +166,9 @@ def _follow_neighbours(circuit: Circuit, modes: Floats, eigenvalues: Floats) -> 
     return modes
 
 
-def lowest_modes(circuit: Circuit, count: int) -> Floats:
-    """Up to `count` of them, lowest first, with xᵀ D x = 1. The constant ones are left out."""
-    count = min(count, circuit.basis.size)
+def _modes_by_solves(circuit: Circuit, inverse: _Inverse, count: int) -> tuple[Floats, Floats]:
     vectors = np.zeros((circuit.graph.n, count))
     eigenvalues = np.zeros(count)
-    if not count:
-        return vectors
-
-    inverse = _Inverse(circuit, shift=0)
     found = _largest_eigenpairs(inverse, count, shift=0)
     lowest = len(found.values)
     vectors[:, :lowest] = found.vectors
@@ -189,5 +184,17 @@ def lowest_modes(circuit: Circuit, count: int) -> Floats:
         count -= len(found.values)
 
     # Two passes may share a repeated eigenvalue. Taking out lower modes is safe, since they have less energy.
-    vectors = np.linalg.solve(np.linalg.cholesky(vectors.T @ vectors), vectors.T).T
+    return eigenvalues, np.linalg.solve(np.linalg.cholesky(vectors.T @ vectors), vectors.T).T
+
+
+def lowest_modes(circuit: Circuit, count: int) -> Floats:
+    """Up to `count` of them, lowest first, with xᵀ D x = 1. The constant ones are left out."""
+    count = min(count, circuit.basis.size)
+    if not count:
+        return np.zeros((circuit.graph.n, 0))
+    inverse = _Inverse(circuit, shift=0)
+    found = None
+    if not circuit.dense and count < WHOLE_SPACE_SHARE * circuit.basis.size:
+        found = modes_by_products(circuit.graph, count, inverse.off_constants, RESIDUAL)
+    eigenvalues, vectors = found or _modes_by_solves(circuit, inverse, count)
     return _follow_neighbours(circuit, vectors * reciprocal(circuit.graph.backend, inverse.root), eigenvalues)

@@ -9,7 +9,7 @@ import gpusketch as gs
 from gpusketch.backends import protocol
 from gpusketch.insertion.graph.sparsifier import SCHEMES
 from tests.support.oracles import dense_error
-from tests.support.points import blobs_with_outliers, dense_judge, graph_of_matrix, rbf
+from tests.support.points import DenseJudge, blobs_with_outliers, graph_of_matrix, rbf
 from tests.support.streams import ORDERS, hard_stream
 
 MATRIX = rbf(np.random.default_rng(0).normal(size=(450, 3)), 0.3)
@@ -24,7 +24,7 @@ def test_a_matrix_with_faint_cuts(backend):
     matrix = rbf(blobs_with_outliers(1, 700), 1.0)
     matrix[matrix < 1e-150] = 0
     h = gs.sparsify(matrix, backend=backend)
-    assert dense_judge(matrix)(h) < 0.5 and not h.report.warnings and h.report.updates == (matrix > 0).sum() // 2
+    assert DenseJudge(matrix)(h) < 0.5 and not h.report.warnings and h.report.updates == (matrix > 0).sum() // 2
 
 
 def test_a_mapped_matrix_is_never_held(cli):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+import scipy.sparse.csgraph
 import scipy.spatial.distance
 
 import gpusketch as gs
@@ -35,46 +36,62 @@ def graph_of_matrix(matrix):
 
 
 def _heaviest_tree(matrix):
-    """Prim's order of the vertices, and each one's parent in that order."""
-    order, parents = [0], [0]
-    best, source, is_out = matrix[0].copy(), np.zeros(len(matrix), int), np.arange(len(matrix)) > 0
+    """By Prim's method: the vertices in depth-first order, and the place of each one's parent in that order."""
+    n = len(matrix)
+    best, parent, is_out = matrix[0].copy(), np.zeros(n, int), np.arange(n) > 0
     while is_out.any():
         vertex = int(np.where(is_out, best, -1).argmax())
         is_out[vertex] = False
-        parents.append(source[vertex])
-        source[matrix[vertex] > best] = len(order)
-        order.append(vertex)
+        parent[is_out & (matrix[vertex] > best)] = vertex
         best = np.maximum(best, matrix[vertex])
-    return order, parents
+    tree = scipy.sparse.csr_array((np.ones(n - 1), (parent[1:], np.arange(1, n))), (n, n))
+    order = scipy.sparse.csgraph.depth_first_order(tree, 0, return_predecessors=False)
+    return order, np.argsort(order)[parent[order]]
+
+
+def _subtree_sums(rows, parents):
+    for at in range(len(rows) - 1, 0, -1):
+        rows[parents[at]] += rows[at]
+    return rows
 
 
 def _on_tree(matrix, order, parents):
-    """The Laplacian, with a coordinate for each edge of the tree. Each entry is a sum of weights, so none cancels.
+    """The Laplacian's lower half, with a coordinate for each edge of the tree. Each entry is a sum, so none cancels.
 
     For two subtrees that lie apart, it is minus the weight between them. If one holds the other, it is the weight from
     the inner one to the outside of the outer one.
     """
     n = len(order)
-    inside = np.eye(n)
-    from_subtree = matrix[np.ix_(order, order)]
-    for at in range(n - 1, 0, -1):
-        inside[parents[at]] += inside[at]
-        from_subtree[parents[at]] += from_subtree[at]
-    to_outside = from_subtree @ (1 - inside).T
-    is_above = inside > 0
-    return np.where(is_above.T, to_outside, np.where(is_above, to_outside.T, -from_subtree @ inside.T))[1:, 1:]
+    ends = np.arange(n) + _subtree_sums(np.ones(n, int), parents)
+    from_subtree = _subtree_sums(matrix[order], parents).T[order]  # a row for each vertex
+    lower = -_subtree_sums(from_subtree.copy(), parents).T
+    for at in range(1, n):
+        inner = slice(at, ends[at])
+        lower[inner, at] = from_subtree[:at, inner].sum(axis=0) + from_subtree[ends[at] :, inner].sum(axis=0)
+    return lower[1:, 1:]
 
 
-def dense_judge(matrix):
-    """A function from a sparsifier to its error against a connected matrix, for any range of weights."""
-    tree = _heaviest_tree(matrix)
-    whole = _on_tree(matrix, *tree)
-    scale = whole.diagonal() ** -0.5
-    factor = np.linalg.cholesky(scale[:, None] * whole * scale)
+class DenseJudge:
+    """Of sparsifiers of one connected matrix, for any range of weights."""
 
-    def error(h):
-        sparse = scale[:, None] * _on_tree(h.to_scipy().toarray(), *tree) * scale
-        half = scipy.linalg.solve_triangular(factor, sparse, lower=True)
-        return float(np.abs(np.linalg.eigvalsh(scipy.linalg.solve_triangular(factor, half.T, lower=True)) - 1).max())
+    def __init__(self, matrix):
+        self.tree = _heaviest_tree(matrix)
+        whole = _on_tree(matrix, *self.tree)
+        self.scale = np.outer(*[whole.diagonal() ** -0.5] * 2)
+        self.whole = self.scale * whole
 
-    return error
+    def _sparse(self, h):
+        return self.scale * _on_tree(h.to_scipy().toarray(), *self.tree)
+
+    def __call__(self, h):
+        """The error."""
+        return float(np.abs(scipy.linalg.eigvalsh(self._sparse(h), self.whole) - 1).max())
+
+    def first_that_holds(self, h, bounds):
+        """A bound holds if both differences have a Cholesky factor, which is far quicker than finding the error."""
+        sparse = self._sparse(h)
+        for bound in bounds:
+            gaps = (sign * (sparse - self.whole) + bound * self.whole for sign in (1, -1))
+            if all(scipy.linalg.lapack.dpotrf(gap.T, overwrite_a=True, clean=False)[1] == 0 for gap in gaps):
+                return bound
+        return np.inf

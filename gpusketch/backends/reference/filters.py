@@ -6,7 +6,6 @@ weight times the sum of the ends' *reach*, which settles nearly every edge and c
 """
 
 import numpy as np
-import scipy.spatial.distance
 
 from gpusketch.backends.reference.distances import pair_distances
 from gpusketch.core.arrays import Floats, Ints
@@ -86,4 +85,6 @@ def filter_tile(
 def tile_distances(
     row_count: int, left: Floats, column_count: int, right: Floats, width: int, squared: int, out: Floats
 ) -> None:
+    import scipy.spatial.distance  # slow to import
+
     out[:] = scipy.spatial.distance.cdist(left, right.T, "sqeuclidean" if squared else "cityblock")

@@ -28,10 +28,14 @@ def _resistances_of(oracle: Oracle, backend: Backend) -> Resistances:
 
 
 class EdgeEstimator(Estimator[EdgeSample]):
-    def __init__(self, backend: Backend, cut_emphasis: float = 0.0) -> None:
-        """`cut_emphasis` oversamples the part of a resistance that degrees do not explain."""
+    def __init__(self, backend: Backend, cut_emphasis: float = 0.0, local_share: float = 1.0) -> None:
+        """`cut_emphasis` oversamples the part of a resistance that degrees do not explain.
+
+        The filter of arrivals counts only `local_share` of the other part.
+        """
         super().__init__(backend)
         self.cut_emphasis = cut_emphasis
+        self._local_share = local_share
         self.filtering = backend
         self._screened: tuple[Oracle, Screen] | None = None  # the last one, since an oracle serves many batches
 
@@ -46,8 +50,10 @@ class EdgeEstimator(Estimator[EdgeSample]):
         return _as_oracle(resistances)
 
     def screen(self, oracle: Oracle, rate: float) -> Screen:
+        rate *= self._local_share
         if self._screened is None or self._screened[0] is not oracle or self._screened[1].rate != rate:
-            self._screened = oracle, screen_of(_resistances_of(oracle, self.backend), rate, self.cut_emphasis)
+            emphasis = (1 + self.cut_emphasis) / self._local_share - 1
+            self._screened = oracle, screen_of(_resistances_of(oracle, self.backend), rate, emphasis)
         return self._screened[1]
 
     def chances(self, oracle: Oracle, rate: float, items: EdgeSample, coins: Coins) -> Floats:

@@ -35,6 +35,9 @@ SCHEMES: dict[str, type[Scheme]] = {
 BSS_ACCURACY = 0.4  # times ε, for each level of the tree
 UNFITTED_ACCURACY = 0.6  # times ε: without the degree fit, the same error takes about three times the edges
 DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled arrival has
+# Resparsify's filter doubles its rate, to allow for noise. The degrees' part of a resistance has none, and the fit
+# mends its luck. So it is not doubled, which halves the solves.
+LOCAL_SHARE = 0.5
 
 MIN_RATE = 1e-9
 BYTES_PER_VERTEX = 400  # in a solve, which is what a stray huge id would cost
@@ -100,7 +103,8 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         self._reducer = check_choice("reducer", reducer, ("sample", "bss"))
         self._degree_fit = bool(degree_fit)
 
-        estimator = EdgeEstimator(self._backend)
+        is_fitted_resparsify = method == "resparsify" and degree_fit and self.max_edges is None
+        estimator = EdgeEstimator(self._backend, local_share=LOCAL_SHARE if is_fitted_resparsify else 1.0)
         inner_epsilon = self.epsilon
         if inner_epsilon and robust:
             inner_epsilon *= INNER_ACCURACY
