@@ -13,6 +13,7 @@ DEGREE = 12  # of one round's polynomial. A higher one would leave the block's w
 MAX_ROUNDS = 10  # about the cost of finding the modes by solves
 WIDTH = 2  # of the block, for each mode: the gap to the first one outside it sets the pace
 MIN_WIDTH = 8
+MAX_EIGENVALUE = 0.99  # the filter does not favour modes from 1 up, so it could miss one of those
 TRIAL_ROUNDS = 3  # after them, the pace is steady enough to tell whether the rest would do
 
 
@@ -49,12 +50,12 @@ def modes_by_products(
         block = block @ rotation
         image = image @ rotation
         eigenvalues = 1 + values[:count]
-        if eigenvalues[0] * tolerance < np.finfo(float).eps or values[-1] >= 0 < done:
+        if eigenvalues[0] * tolerance < np.finfo(float).eps:
             return None
         residual = np.linalg.norm(image[:, :count] + block[:, :count] * values[:count], axis=0).max()
         excess = residual / (tolerance * eigenvalues[0])
         if excess <= 1:
-            return eigenvalues, block[:, :count]
+            return (eigenvalues, block[:, :count]) if eigenvalues[-1] < MAX_EIGENVALUE else None
         if done >= TRIAL_ROUNDS and excess * (excess / last_excess) ** (MAX_ROUNDS - done) > 1:
             return None
         last_excess = excess
