@@ -1,8 +1,10 @@
 """Cluster scikit-learn's digits from a sparsifier of their 1.6 million similarities, which are never stored."""
 
+import numpy as np
 from sklearn.cluster import SpectralClustering
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
+from sklearn.metrics.pairwise import rbf_kernel
 
 import gpusketch as gs
 
@@ -12,11 +14,17 @@ def main():
     sparse = gs.sparsify_points(images)
 
     ours = sparse.clusters(10)
-    handed_over = SpectralClustering(10, affinity="precomputed", random_state=0).fit_predict(sparse.to_scipy())
+    theirs = SpectralClustering(10, affinity="precomputed", random_state=0)
+    handed_over = theirs.fit_predict(sparse.to_scipy())
 
-    # Only for the comparison: scikit-learn on the whole matrix.
-    dense = SpectralClustering(10, gamma=sparse.report.gamma, random_state=0).fit_predict(images)
-    agreement = adjusted_rand_score(dense, ours), adjusted_rand_score(dense, handed_over)
+    # Only for the comparison: each of the two methods on the whole matrix.
+    dense = rbf_kernel(images, gamma=sparse.report.gamma)
+    u, v = np.triu_indices(len(images), 1)
+    whole = gs.Sparsifier(len(images), u, v, dense[u, v])
+    agreement = (
+        adjusted_rand_score(whole.clusters(10), ours),
+        adjusted_rand_score(theirs.fit_predict(dense), handed_over),
+    )
     share = len(sparse.u) / sparse.report.updates
     print(f"{share:.1%} of the pairs were kept")
     print(f"adjusted Rand index against the dense answer: {agreement[0]:.2f} and {agreement[1]:.2f}")

@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+INTERPRETERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
 
 
 def samples(page):
@@ -22,9 +23,11 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 
 def run_page(page, folder):
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, interpreter in (("sh", ["bash", "-euo", "pipefail", "-c"]), ("python", [sys.executable, "-c"])):
+    for language in dict.fromkeys(kind for kind, _ in samples(page)):
         code = "\n".join(block for kind, block in samples(page) if kind == language)
-        done = subprocess.run([*interpreter, code], cwd=folder, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            [*INTERPRETERS[language], code], cwd=folder, env=environment, capture_output=True, text=True
+        )
         assert done.returncode == 0, f"{page.name}:\n{done.stdout}{done.stderr}"
 
 

@@ -43,13 +43,14 @@ def test_the_other_commands_take_it(cli, tmp_path):
 
 
 def test_a_checkpoint_resumes_without_replaying(tmp_path, monkeypatch):
-    made = []
+    made, fed = [], []
     make = Generator.batch
     feed = checkpoint.feed
 
     def interrupted(summary, batch):
-        if len(made) == 10:
+        if len(fed) == 9:
             raise KeyboardInterrupt
+        fed.append(batch)
         feed(summary, batch)
 
     monkeypatch.setattr(Generator, "batch", lambda self, piece: made.append(piece) or make(self, piece))
@@ -59,7 +60,7 @@ def test_a_checkpoint_resumes_without_replaying(tmp_path, monkeypatch):
     with pytest.raises(gs.InputError, match="has changed"):
         gs.summarise(SPEC.replace("seed=3", "seed=4"), save_as=tmp_path / "a", resume=True)
     gs.summarise(SPEC, save_as=tmp_path / "a", resume=True)
-    assert len(made) == len(set(made)) + 1  # only the batch that was refused
+    assert 1 <= len(made) - len(set(made)) <= 2  # the batch that was refused, and the one made ahead
     gs.summarise(SPEC, save_as=tmp_path / "b")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 

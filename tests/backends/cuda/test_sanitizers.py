@@ -14,6 +14,7 @@ from gpusketch import gallery
 from gpusketch.backends import get_backend, reference
 from gpusketch.backends.cuda import BLOCK_THREADS
 from gpusketch.backends.kernel_source import module_source, signatures
+from gpusketch.generators.stream import FAMILIES
 from tests.backends.cuda import emulator, fake_cupy
 from tests.backends.cuda.fake_arrays import ledger
 from tests.support.cases import layered_case, tangled_star
@@ -46,6 +47,16 @@ def _exercise_every_kernel():
             sketch.insert(*rng.integers(0, 24, (2, 5000)), rng.uniform(0.01, 1, 5000), event)
         sketch.sparsify()
     layered_case("cuda")[1].sparsify()
+    for family in FAMILIES:
+        source = gs.synthetic(family, 100, 0.2, churn=0.5, backend="cuda")
+        graph = source.graph()
+    gs.streamed_error(source, graph, backend="cuda")
+    complete = gs.Sparsifier(150, *np.triu_indices(150, 1))
+    summary = gs.InsertionSparsifier(150, 0.9, backend="cuda")
+    for _ in range(4):
+        summary.insert(complete.u, complete.v)
+    for kernel in ("rbf", "laplacian"):
+        gs.sparsify_points(rng.normal(size=(150, 3)), 0.5, kernel=kernel, epsilon=0.9, backend="cuda")
     points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
     backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
     scratch, shares = backend.xp.zeros(20 * 20), backend.xp.zeros((20, 6))
@@ -62,7 +73,7 @@ def recorded():
     by_kernel = {
         kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())
     }
-    assert all(by_kernel.values()), "some kernel was never launched"
+    assert [kernel for kernel, own in by_kernel.items() if not own] == []
     chosen = [launch for own in by_kernel.values() for launch in own[:11] + own[11:][-2:]]
     empty = [
         (name, 1, block, [0, *arguments[1:]]) for name, _, block, arguments in (own[0] for own in by_kernel.values())
