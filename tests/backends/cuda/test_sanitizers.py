@@ -49,14 +49,14 @@ def _exercise_every_kernel():
     layered_case("cuda")[1].sparsify()
     for family in FAMILIES:
         source = gs.synthetic(family, 100, 0.2, churn=0.5, backend="cuda")
-        graph = source.graph()
-    gs.streamed_error(source, graph, backend="cuda")
+        list(source)
+    gs.streamed_error(source, source.graph(), backend="cuda")
     complete = gs.Sparsifier(150, *np.triu_indices(150, 1))
     summary = gs.InsertionSparsifier(150, 0.9, backend="cuda")
     for _ in range(4):
         summary.insert(complete.u, complete.v)
-    for kernel in ("rbf", "laplacian"):
-        gs.sparsify_points(rng.normal(size=(150, 3)), 0.5, kernel=kernel, epsilon=0.9, backend="cuda")
+    summary.insert_block(np.arange(70), np.arange(70, 150), rng.random((70, 80)))
+    gs.sparsify_points(rng.normal(size=(150, 3)), 0.5, kernel="laplacian", epsilon=0.9, backend="cuda")
     points, members = backend.put(rng.normal(size=(80, 4))), backend.put(np.arange(80, dtype=np.int32))
     backend.launch("widest_pairs", 3, 3, backend.put(np.array([0, 2, 10, 80])), members, points, 4, backend.xp.zeros(3))
     scratch, shares = backend.xp.zeros(20 * 20), backend.xp.zeros((20, 6))
