@@ -11,7 +11,7 @@ import scipy.sparse
 
 from gpusketch import backends
 from gpusketch.backends.kernel_source import signatures
-from tests.backends.cuda import emulator
+from tests.backends.cuda import sanitized
 from tests.backends.cuda.fake_arrays import Ledger, array_module, ledger, ndarray, unwrap
 
 
@@ -60,7 +60,7 @@ _current = [Stream(null=True)]
 
 class RawKernel:
     def __init__(self, source, name):
-        self._library, self._name, self._parameters = emulator.library(source), name, signatures(source)[name]
+        self._library, self._name, self._parameters = sanitized.library(source), name, signatures(source)[name]
 
     def _slot(self, parameter, value):
         where = f"{self._name}: {parameter.name}"

@@ -15,7 +15,7 @@ from gpusketch.backends import get_backend, reference
 from gpusketch.backends.cuda import BLOCK_THREADS
 from gpusketch.backends.kernel_source import module_source, signatures
 from gpusketch.generators.stream import FAMILIES
-from tests.backends.cuda import emulator, fake_cupy
+from tests.backends.cuda import fake_cupy, sanitized
 from tests.backends.cuda.fake_arrays import ledger
 from tests.support.cases import layered_case, tangled_star
 
@@ -83,7 +83,7 @@ def recorded():
 
 
 def run(source, sanitizer, *arguments):
-    program = emulator.build(source, "-O1", "-g", SANITIZERS[sanitizer], "-fno-sanitize-recover=all", main="replay.cpp")
+    program = sanitized.build(source, "-O1", "-g", SANITIZERS[sanitizer], "-fno-sanitize-recover=all", main="replay.cpp")
     # ThreadSanitizer cannot start under some kernels' address randomisation.
     steady = ["setarch", platform.machine(), "-R"]
     usable = shutil.which("setarch") and subprocess.run([*steady, "true"], capture_output=True).returncode == 0

@@ -1,0 +1,31 @@
+"""Replaces functions of CuPy's binding to CUDA, for its compiled callers too."""
+
+import ctypes
+
+_C_TYPES = {
+    "PyObject *": ctypes.py_object,
+    "int": ctypes.c_int,
+    "unsigned int": ctypes.c_uint,
+    "size_t": ctypes.c_size_t,
+    "intptr_t": ctypes.c_ssize_t,
+}
+_name_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(("PyCapsule_New", ctypes.pythonapi))
+
+
+def _callback_type(signature):
+    """Cython's own parameters come last, and are left out."""
+    result, _, parameters = signature.removesuffix(")").partition("(")
+    declared = [parameter.strip() for parameter in parameters.split(",")]
+    return ctypes.PYFUNCTYPE(_C_TYPES[result.strip()], *(_C_TYPES[name] for name in declared if name in _C_TYPES))
+
+
+def replace(module, name, function):
+    """A Cython module takes its neighbours' C functions from their capsules, once, as it is imported."""
+    if hasattr(module, name):
+        setattr(module, name, function)
+    if name in module.__pyx_capi__:
+        signature = _name_of(module.__pyx_capi__[name])
+        callback = _callback_type(ctypes.string_at(signature).decode())(function)
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(callback))  # CuPy still calls it while Python shuts down
+        module.__pyx_capi__[name] = _new_capsule(ctypes.cast(callback, ctypes.c_void_p), signature, None)
