@@ -4,6 +4,7 @@ project(gpusketch LANGUAGES NONE)
 # CuPy compiles these on the user's machine, so they ship as source.
 file(GLOB kernel_sources cuda_kernels/*.cu cuda_kernels/*.cuh)
 install(FILES ${kernel_sources} DESTINATION gpusketch/backends/cuda_kernels)
+install(DIRECTORY cuda_kernels/gpu DESTINATION gpusketch/backends/cuda_kernels)
 
 # Without the extension the other backends still work. `gpusketch doctor` prints the reason that is left here.
 macro(leave_out_extension reason)

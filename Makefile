@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 CUDA ?= 13
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard cuda_kernels/*.cu* cuda_kernels/cpu/*)
+BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard cuda_kernels/*.cu* cuda_kernels/*pu/*)
 # One thread for each test process: there is already a process for each core.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))

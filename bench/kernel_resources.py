@@ -1,7 +1,7 @@
 """Prints the table of registers and spills in docs/cuda.md: python -m bench.kernel_resources"""
 
 from gpusketch.backends.kernel_source import module_source
-from tests.backends.cuda.nvrtc import ARCHITECTURES, resources
+from tests.support.nvrtc import ARCHITECTURES, resources
 
 if __name__ == "__main__":
     used = [resources(module_source(), sm) for sm in ARCHITECTURES]

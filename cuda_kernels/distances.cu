@@ -2,7 +2,10 @@
 #include "distances.cuh"
 
 GS_KERNEL(pair_distances, i64 count, const i32* u, const i32* v, const double* points, i64 width, double* out) {
-  GS_EACH(i, count) out[i] = squared_distance(points, width, u[i], v[i]);
+  GS_EACH_TEAM(i, count) {
+    double distance = team_sum(squared_distance<GS_TEAM>(points, width, u[i], v[i], team_member()));
+    if (team_member() == 0) out[i] = distance;
+  }
 }
 
 // gpusketch/backends/reference/distances.py has the algebra, and the reason for each of these.

@@ -12,6 +12,12 @@ GS_INLINE i64 plane_of(const Layout& layout, const Entry& entry, i64 code) {
   return (layout.depth == 1 ? 0 : pair_depth(layout, pair, pair_hash(layout, pair))) + weight_class(layout, code);
 }
 
+GS_KERNEL(weight_codes, i64 count, const i64* weight, const u64* words, const i64* coding_words, i32* codes) {
+  const Layout layout = read_layout(words);
+  const Coding coding = read_coding(coding_words);
+  GS_EACH(i, count) codes[i] = (i32)weight_code(layout, coding, weight[i]);
+}
+
 // A loop or a weight of 0 gets a count of 0. An edge that the floor drops gets the level past the last.
 GS_KERNEL(make_entries, i64 count, const i32* u, const i32* v, i64 stride, const i64* weight, const i64* delta,
           i64 sign, const u64* event, const u64* words, const i64* coding_words, i64* entries) {

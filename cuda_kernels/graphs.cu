@@ -46,21 +46,3 @@ GS_KERNEL(cover_edges, i64 count, const i64* keys, const i32* levels, const u8* 
     probability[i] = is_verified * (chance > least ? chance : least);
   }
 }
-
-// out += L x, for the Laplacian of some updates and rows of BLOCK_WORDS columns. Null weights and deltas are ones.
-GS_KERNEL(add_laplacian_product, i64 count, const i32* u, const i32* v, i64 stride, const double* weight,
-          const i64* delta, const double* x, double* out) {
-  GS_EACH(i, count) {
-    const i64 soon = smaller(i + 16, count - 1) * stride;
-    GS_PREFETCH(x + u[soon] * (i64)BLOCK_WORDS);
-    GS_PREFETCH(x + v[soon] * (i64)BLOCK_WORDS);
-    GS_PREFETCH(out + u[soon] * (i64)BLOCK_WORDS);
-    GS_PREFETCH(out + v[soon] * (i64)BLOCK_WORDS);
-    const i64 a = u[i * stride] * (i64)BLOCK_WORDS, b = v[i * stride] * (i64)BLOCK_WORDS;
-    const double conductance = (weight ? weight[i] : 1.0) * (delta ? delta[i] : 1);
-    double flow[BLOCK_WORDS];
-    for (int k = 0; k < BLOCK_WORDS; ++k) flow[k] = conductance * (x[a + k] - x[b + k]);
-    for (int k = 0; k < BLOCK_WORDS; ++k) GS_ADD_REAL(out + a + k, flow[k]);
-    for (int k = 0; k < BLOCK_WORDS; ++k) GS_ADD_REAL(out + b + k, -flow[k]);
-  }
-}

@@ -6,18 +6,20 @@ constexpr float FIRST_ROW_CORRELATION = 0.1f;  // squared; pairs below it skip t
 constexpr float MIN_VALUE = 0.5f;              // a smaller one would round to no edge
 
 // Adds signs · drop and drop · drop over one block, where drop = (from - to) * scale. A null `to` is all zeros.
+// `threads` is 1, or a team's.
+template <int threads>
 GS_INLINE void correlate(u64 signs, const float* from, const float* to, float scale, float* along, float* energy) {
   // Lane 4w + q has sign bit 16q + w; gather those bits as 8q + w.
   unsigned bits = (signs & 0xff) | (signs >> 8 & 0xff00) | (signs >> 16 & 0xff0000) | (signs >> 24 & 0xff000000);
   float own_along = 0, own_energy = 0;
   GS_SIMD_SUM(own_along, own_energy)
-  for (int lane = 0; lane < BLOCK_LANES; ++lane) {
+  for (int lane = threads > 1 ? team_member() : 0; lane < BLOCK_LANES; lane += threads) {
     float drop = (from[lane] - (to ? to[lane] : 0)) * scale;
     own_along += bits >> (8 * (lane & 3) + (lane >> 2)) & 1 ? drop : -drop;
     own_energy += drop * drop;
   }
-  *along += own_along;
-  *energy += own_energy;
+  *along += threads > 1 ? team_sum(own_along) : own_along;
+  *energy += threads > 1 ? team_sum(own_energy) : own_energy;
 }
 
 // `potentials` is K^+ times the plane's counters, a row for each vertex. For an edge, the difference of its two
@@ -29,7 +31,7 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
           double threshold, const u64* words, i64 capacity, u64* found, i64* keys, double* values) {
   const Layout layout = read_layout(words);
   const i64 width = layout.rows * layout.blocks * BLOCK_LANES;
-  GS_EACH_2D(i, left_count, j, right_count) {
+  GS_EACH_TEAM_2D(i, left_count, j, right_count) {
     double pair_resistance = resistance[i * right_count + j];
     if ((diagonal && j <= i) || !(pair_resistance >= least_resistance)) continue;
     i64 low = smaller(left[i], right[j]), high = larger(left[i], right[j]);
@@ -41,11 +43,12 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
     for (; row < layout.rows; ++row) {
       u64 signs = row_hash(hash, row);
       i64 start = block_of(layout, signs, row) * BLOCK_LANES;
-      correlate(signs, potentials + low * width + start, potentials + high * width + start, scale, &along, &energy);
+      const float *from = potentials + low * width + start, *to = potentials + high * width + start;
+      correlate<GS_TEAM>(signs, from, to, scale, &along, &energy);
       if (row == 0 && along * along < FIRST_ROW_CORRELATION * BLOCK_LANES * energy) break;
     }
     float lanes = (float)(layout.rows * BLOCK_LANES);
-    if (row < layout.rows) continue;
+    if (row < layout.rows || team_member() != 0) continue;
     if (along * along < (float)threshold * lanes * energy) continue;
     if (along * along < MIN_VALUE * MIN_VALUE * lanes * lanes) continue;
     u64 slot = GS_ADD(found, 1);
@@ -69,7 +72,7 @@ GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const
     float along = 0, energy = 0, lanes = (float)(layout.rows * BLOCK_LANES);
     for (row = 0; row < layout.rows; ++row) {
       u64 signs = row_hash(hash, row);
-      correlate(signs, drops + block_of(layout, signs, row) * BLOCK_LANES, nullptr, 1, &along, &energy);
+      correlate<1>(signs, drops + block_of(layout, signs, row) * BLOCK_LANES, nullptr, 1, &along, &energy);
     }
     if (along * along < (float)threshold * lanes * energy) continue;
     u64 slot = GS_ADD(found, 1);

@@ -23,12 +23,33 @@ typedef unsigned char u8;
 #define GS_EACH_RUN(i, stop, count) GS_EACH(i, count) for (i64 stop = i + 1, once_ = 1; once_; once_ = 0)
 #define GS_ADD(address, value) atomicAdd(address, (u64)(value))
 #define GS_MIN(address, value) atomicMin(address, (u64)(value))
-#define GS_ADD_REAL(address, value) atomicAdd(address, value)
 #define GS_PREFETCH(address)
 #define GS_SIMD_SUM(...)
 GS_INLINE u64 bits_of(double x) { return __double_as_longlong(x); }
 GS_INLINE int trailing_zeros(u64 x) { return __ffsll((i64)x) - 1; }
 GS_INLINE int count_ones(u32 x) { return __popc(x); }
+
+// A team is some neighbouring threads with one item, which read its rows together. On a CPU it is one thread.
+#ifndef GS_TEAM
+#define GS_TEAM 8
+#endif
+#define GS_EACH_TEAM(i, count)                                                        \
+  for (i64 i = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / GS_TEAM; i < (count); \
+       i += (i64)gridDim.x * blockDim.x / GS_TEAM)
+#define GS_EACH_TEAM_2D(row, rows, column, columns) \
+  GS_EACH_TEAM(flat_, (rows) * (columns))           \
+  for (i64 row = flat_ / (columns), column = flat_ - row * (columns), once_ = 1; once_; once_ = 0)
+GS_INLINE int team_member() { return threadIdx.x % GS_TEAM; }
+
+// Every member gets the same bits.
+template <class T>
+GS_INLINE T team_sum(T own) {
+#if GS_TEAM > 1
+  const unsigned team = ((1u << GS_TEAM) - 1) << (threadIdx.x % 32 - team_member());
+  for (int flipped = GS_TEAM / 2; flipped; flipped /= 2) own += __shfl_xor_sync(team, own, flipped);
+#endif
+  return own;
+}
 
 #else
 
@@ -59,13 +80,17 @@ struct Slice {
 #define GS_INLINE inline __attribute__((always_inline))
 #define GS_EACH(i, count) for (i64 i = slice.begin(count), end_ = slice.end(count); i < end_; ++i)
 #define GS_EACH_2D(row, rows, column, columns) GS_EACH(row, rows) for (i64 column = 0; column < (columns); ++column)
+#define GS_TEAM 1
+#define GS_EACH_TEAM GS_EACH
+#define GS_EACH_TEAM_2D GS_EACH_2D
+#define team_member() 0
+#define team_sum(own) (own)
 constexpr i64 RUN_ITEMS = 1024;  // a few columns of them stay in the first cache
 #define GS_EACH_RUN(i, stop, count)                              \
   for (i64 i = slice.begin(count), end_ = slice.end(count), stop; \
        stop = i + RUN_ITEMS < end_ ? i + RUN_ITEMS : end_, i < end_; i = stop)
 #define GS_ADD(address, value) slice.add(address, (u64)(value))
 #define GS_MIN(address, value) slice.lower(address, (u64)(value))
-#define GS_ADD_REAL(address, value) (*(address) += (value))  // so its kernels are launched on one thread
 #define GS_PREFETCH(address) __builtin_prefetch(address)
 #define GS_PRAGMA(text) _Pragma(#text)
 #define GS_SIMD_SUM(...) GS_PRAGMA(omp simd reduction(+ : __VA_ARGS__))

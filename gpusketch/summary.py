@@ -126,7 +126,7 @@ class Summary(ABC, Generic[BatchT]):
 
     @property
     def backend(self) -> str:
-        """The backend in use: "cuda", "native" or "numpy"."""
+        """The backend in use: "cuda", "native" or "numpy". It stays on the device that it was made on."""
         return self._backend.name
 
     @property
@@ -289,9 +289,14 @@ def make_summary(kind: Callable[..., SummaryT], settings: State, backend: str) -
     return kind(**settings, backend=backend)
 
 
+def address_of(summary: Summary) -> str:
+    """Its backend's name, with its device."""
+    return summary._backend.address
+
+
 def blank_like(summary: SummaryT) -> SummaryT:
     """An empty summary of a graph, with the same settings and names."""
-    blank = make_summary(type(summary), summary._settings(), summary.backend)
+    blank = make_summary(type(summary), summary._settings(), address_of(summary))
     prepare(blank, summary.n, summary.names)
     return blank
 
@@ -304,7 +309,7 @@ def merge_into(summary: SummaryT, other: Summary) -> SummaryT:
 
 
 def accepts(summary: Summary) -> Accepts:
-    return summary._accepts._replace(backend=summary.backend)
+    return summary._accepts._replace(backend=address_of(summary))
 
 
 def prepare(summary: Summary, n: int, names: NameArray | None) -> None:

@@ -8,7 +8,6 @@ from hypothesis import HealthCheck, settings
 
 from gpusketch.backends import NAMES, Unavailable, probe
 from gpusketch.cli import main
-from tests.backends.cuda import fake_cupy
 from tests.support.families import data_folder
 
 settings.register_profile(
@@ -27,10 +26,11 @@ def backend(request):
     return request.param
 
 
-@pytest.fixture
-def stand_in():
-    with fake_cupy.installed() as cupy:
-        yield cupy
+def pytest_ignore_collect(collection_path, config):
+    """The emulator takes over CuPy for the whole process, so its tests have a run of their own."""
+    if collection_path.name == "emulated" and not config.pluginmanager.has_plugin("tests.emulator.plugin"):
+        return True
+    return None
 
 
 @pytest.fixture

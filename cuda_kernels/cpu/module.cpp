@@ -54,6 +54,7 @@ NB_MODULE(_native, module) {
   BIND(scatter_cells);
   BIND(scatter_counters);
   BIND(add_rows);
+  BIND(weight_codes);
   BIND(make_entries);
   BIND(apply_floor);
   BIND(route_entries);

@@ -1,4 +1,4 @@
-// Sparse matrix times a block of row-major columns. On a GPU, cupyx does this.
+// Sparse matrix times a block of row-major columns. A GPU has gpu/solver.cu.
 #pragma once
 #include "../hashing.cuh"
 #include "threads.h"
@@ -68,5 +68,24 @@ GS_KERNEL(multiply_rows, i64 rows, const i64* starts, const i32* columns, const 
       multiply_strip<Four, 4>(begin, end, last, columns, values, x + k, width, result + k);
     for (; k + 8 <= width; k += 8) multiply_strip<Four, 2>(begin, end, last, columns, values, x + k, width, result + k);
     for (; k < width; ++k) multiply_strip<double, 1>(begin, end, last, columns, values, x + k, width, result + k);
+  }
+}
+
+// out += L x, for the Laplacian of some updates and rows of BLOCK_WORDS columns. Null weights and deltas are ones.
+// It must be launched on one thread.
+GS_KERNEL(add_laplacian_product, i64 count, const i32* u, const i32* v, i64 stride, const double* weight,
+          const i64* delta, const double* x, double* out) {
+  GS_EACH(i, count) {
+    const i64 soon = smaller(i + 16, count - 1) * stride;
+    GS_PREFETCH(x + u[soon] * (i64)BLOCK_WORDS);
+    GS_PREFETCH(x + v[soon] * (i64)BLOCK_WORDS);
+    GS_PREFETCH(out + u[soon] * (i64)BLOCK_WORDS);
+    GS_PREFETCH(out + v[soon] * (i64)BLOCK_WORDS);
+    const i64 a = u[i * stride] * (i64)BLOCK_WORDS, b = v[i * stride] * (i64)BLOCK_WORDS;
+    const double conductance = (weight ? weight[i] : 1.0) * (delta ? delta[i] : 1);
+    double flow[BLOCK_WORDS];
+    for (int k = 0; k < BLOCK_WORDS; ++k) flow[k] = conductance * (x[a + k] - x[b + k]);
+    for (int k = 0; k < BLOCK_WORDS; ++k) out[a + k] += flow[k];
+    for (int k = 0; k < BLOCK_WORDS; ++k) out[b + k] -= flow[k];
   }
 }

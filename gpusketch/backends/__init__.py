@@ -1,10 +1,13 @@
 """Where arrays live and kernels run: NumPy, the native extension, or CUDA."""
 
 import functools
+import re
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
-from gpusketch.backends.cuda import CudaBackend, FaultyDeviceError
+from gpusketch.backends.cuda import CudaBackend, FaultyDeviceError, import_cupy
 from gpusketch.backends.host import NativeBackend, NumpyBackend
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.errors import BackendError
@@ -13,8 +16,12 @@ from gpusketch.core.progress import log
 
 __all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "probe"]
 
-_BACKENDS: dict[str, Callable[[], Backend]] = {"cuda": CudaBackend, "native": NativeBackend, "numpy": NumpyBackend}
-NAMES = tuple(_BACKENDS)
+_ON_HOST: dict[str, Callable[[], Backend]] = {"native": NativeBackend, "numpy": NumpyBackend}
+NAMES = ("cuda", *_ON_HOST)
+
+Made = TypeVar("Made")
+
+_probing = threading.RLock()  # so that threads get one backend for a device
 
 
 @dataclass(frozen=True)
@@ -24,11 +31,23 @@ class Unavailable:
 
 
 @functools.cache
-def probe(name: str) -> Backend | Unavailable:
+def _tried(make: Callable[..., Made], *arguments: int) -> Made | Unavailable:
     try:
-        return _BACKENDS[name]()
+        return make(*arguments)
     except BackendError as error:
         return Unavailable(str(error), faulty=isinstance(error, FaultyDeviceError))
+
+
+def probe(name: str) -> Backend | Unavailable:
+    """A plain "cuda" means the calling thread's current device."""
+    with _probing:
+        if name in _ON_HOST:
+            return _tried(_ON_HOST[name])
+        cupy = _tried(import_cupy)
+        if isinstance(cupy, Unavailable):
+            return cupy
+        _, _, device = name.partition(":")
+        return _tried(CudaBackend, int(device) if device else cupy.cuda.Device().id)
 
 
 @functools.cache
@@ -45,8 +64,9 @@ def get_backend(name: str) -> Backend:
     if name == "auto":
         cuda = probe("cuda")
         return cuda if isinstance(cuda, Backend) else host_backend()
-    if name not in NAMES:
-        raise BackendError(f"{option('backend')} must be one of auto, {', '.join(NAMES)}; not {name!r}")
+    if name not in NAMES and not (isinstance(name, str) and re.fullmatch("cuda:[0-9]{1,4}", name)):
+        choices = f"auto, {', '.join(NAMES)}, or one device such as cuda:1"
+        raise BackendError(f"{option('backend')} must be one of {choices}; not {name!r}")
     backend = probe(name)
     if isinstance(backend, Unavailable):
         raise BackendError(f"the {name} backend is not available: {backend.reason}")

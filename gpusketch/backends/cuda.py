@@ -1,20 +1,26 @@
-"""The CUDA backend: raw kernels and cupyx sparse products on arrays that stay on the device."""
+"""The CUDA backend: raw kernels on arrays that stay on one device. Threads share it, and it keeps no batch."""
 
+import os
+from collections import deque
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from gpusketch.backends import kernels
+from gpusketch.backends import gpu_ingest, gpu_kernels
+from gpusketch.backends.gpu_kernels import BLOCK_THREADS, SparseRows
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
-from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, Product, SketchTensors
+from gpusketch.backends.protocol import Backend, Direction, EncodedUpdates, KernelArgument, Product, SketchTensors
 from gpusketch.core.arrays import Floats, Ints, ceil_divide, on_device, slices
 from gpusketch.core.errors import BackendError
 from gpusketch.core.progress import log
 
 # None of these has been tuned on a device.
-BLOCK_THREADS = 256
 MAX_BLOCKS = 8192  # enough to fill a device; the kernels stride over the rest
-STAGED_UPDATES = 2**20  # 20 MB of pinned memory for each half of the double buffer
+STAGED_BYTES = 2**22  # one piece of pinned memory is filled while the last crosses the bus
+STAGED_PIECES = 8
 TILES_IN_FREE_MEMORY = 16  # a tile's temporaries are several times its size
 MAX_TILE_BYTES = 2**29
 
@@ -23,87 +29,82 @@ class FaultyDeviceError(BackendError):
     """There is a device, and it failed a trial run."""
 
 
-class _StagedColumn:
-    """Pinned memory, and its twin on the device."""
+def import_cupy() -> ModuleType:
+    """With a device that it can see."""
+    try:
+        import cupy
+    except ImportError as error:
+        raise BackendError(
+            f"CuPy did not import ({str(error).strip().splitlines()[0]}); on a machine with an NVIDIA GPU, run "
+            "pip install '.[cuda13]' (or '.[cuda12]' for a driver before 580) in gpusketch's checkout"
+        ) from error
+    with _trial():
+        has_device = cupy.cuda.is_available()
+    if not has_device:
+        raise BackendError("CuPy finds no CUDA device or driver; check nvidia-smi, and give Docker --gpus all")
+    return cupy
 
-    def __init__(self, cupy: ModuleType, cupyx: ModuleType, dtype: type) -> None:
-        self._pinned = cupyx.empty_pinned((STAGED_UPDATES,), dtype)
-        self._device = cupy.empty((STAGED_UPDATES,), dtype)
 
-    def upload(self, values: Ints, stream: object) -> Ints:
-        count = len(values)
-        self._pinned[:count] = values
-        self._device[:count].set(self._pinned[:count], stream=stream)
-        return self._device[:count]
-
-
-class _Stage:
-    """One half of the double buffer: a staged column for each column of a batch, and their stream."""
-
-    def __init__(self, cupy: ModuleType, cupyx: ModuleType) -> None:
-        self._u = _StagedColumn(cupy, cupyx, np.int32)
-        self._v = _StagedColumn(cupy, cupyx, np.int32)
-        self._code = _StagedColumn(cupy, cupyx, np.int32)
-        self._delta = _StagedColumn(cupy, cupyx, np.int64)
-        self.stream = cupy.cuda.Stream(non_blocking=True)
-        self.done = None  # the event that follows the last upload's kernels
-
-    def upload(self, updates: EncodedUpdates, part: slice) -> EncodedUpdates:
-        if self.done is not None:
-            self.done.synchronize()  # pinned memory is read after the call that sends it returns
-        return EncodedUpdates(
-            u=self._u.upload(updates.u[part], self.stream),
-            v=self._v.upload(updates.v[part], self.stream),
-            code=None if updates.code is None else self._code.upload(updates.code[part], self.stream),
-            delta=None if updates.delta is None else self._delta.upload(updates.delta[part], self.stream),
-            sign=updates.sign,
+@contextmanager
+def _trial() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # CuPy's errors share no base class
+        problem = (
+            f"the CUDA device failed a trial run ({type(error).__name__}: {error}); check that nvidia-smi works "
+            "and that the extra matches the driver: cuda13 from 580, cuda12 from 525"
         )
+        log.warning("%s", problem)
+        raise FaultyDeviceError(problem) from error
+
+
+@contextmanager
+def _notice_of_compiling() -> Iterator[None]:
+    """If our kernels were not in CuPy's cache, neither are most of its own, which take far longer."""
+    cache = Path(os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache"))
+    before = set(cache.glob("*"))
+    yield
+    if set(cache.glob("*")) - before:
+        log.warning("compiling kernels for this GPU, so the first run is slow; they are kept in %s", cache)
 
 
 class CudaBackend(Backend):
     name = "cuda"
+    team_threads = 8  # as in platform.cuh
+    rounds_between_tests = 4
 
-    def __init__(self) -> None:
-        try:
-            import cupy
-            import cupyx
-            import cupyx.scipy.sparse
-        except ImportError as error:
-            raise BackendError(
-                f"CuPy did not import ({str(error).strip().splitlines()[0]}); on a machine with an NVIDIA GPU, run "
-                "pip install '.[cuda13]' (or '.[cuda12]' for a driver before 580) in gpusketch's checkout"
-            ) from error
-        self.xp = cupy
-        self._cupyx = cupyx
-        self._stages: list[_Stage] = []
-        try:
-            has_device = cupy.cuda.is_available()
-            if has_device:
-                self._compile()
-                self._try_device()
-        except Exception as error:  # CuPy's errors share no base class
-            problem = (
-                f"the CUDA device failed a trial run ({type(error).__name__}: {error}); check that nvidia-smi works "
-                "and that the extra matches the driver: cuda13 from 580, cuda12 from 525"
-            )
-            log.warning("%s", problem)
-            raise FaultyDeviceError(problem) from error
-        if not has_device:
-            raise BackendError("CuPy finds no CUDA device or driver; check nvidia-smi, and give Docker --gpus all")
+    def __init__(self, device: int) -> None:
+        self.xp = import_cupy()
+        self.device = device
+        self.device_count: int = self.xp.cuda.runtime.getDeviceCount()
+        if device >= self.device_count:
+            raise BackendError(f"CuPy sees only the devices 0 to {self.device_count - 1}; check CUDA_VISIBLE_DEVICES")
+        self._chooser = gpu_ingest.Chooser(self)
+        with _trial(), self.activated():
+            self._compile()
+            self._uploads = self.xp.cuda.Stream(non_blocking=True)
+            self._try_device()
+
+    @property
+    def address(self) -> str:
+        return f"cuda:{self.device}"
+
+    def activated(self) -> AbstractContextManager[object]:
+        return self.xp.cuda.Device(self.device)
 
     def _compile(self) -> None:
         source = module_source()
-        module = self.xp.RawModule(code=source, options=OPTIONS)
         self._signatures = signatures(source)
-        self._kernels = {name: module.get_function(name) for name in self._signatures}
+        with _notice_of_compiling():
+            module = self.xp.RawModule(code=source, options=OPTIONS)
+            self._kernels = {name: module.get_function(name) for name in self._signatures}
 
     def _try_device(self) -> None:
-        """Run a kernel, cuSPARSE and cuBLAS once: importing them proves nothing."""
+        """Run a kernel, Thrust and cuBLAS once: importing them proves nothing."""
         ends = self.put(np.array([0, 1], np.int32))
-        points = self.put(np.array([[0.0], [3.0]]))
-        nine = kernels.pair_distances(self, points=points, u=ends[:1], v=ends[1:])
-        swapped = self.sparse((2, 2), ends[:1], ends[1:], nine, symmetric=True)(points)
-        if float((swapped.T @ swapped)[0, 0]) != (9.0 * 3.0) ** 2:
+        points = self.put(np.array([[1.0, 2.0], [3.0, 4.0]]))
+        swapped = self.sparse((2, 2), ends[:1], ends[1:], points[0, :1], symmetric=True)(points)
+        if (swapped @ points).get().tolist() != [[15, 22], [7, 10]]:
             raise RuntimeError("wrong result")
 
     def _checked(self, kernel: str, parameter: Parameter, value: KernelArgument) -> object:
@@ -114,6 +115,8 @@ class CudaBackend(Backend):
             return np.uint64(0)
         if not isinstance(value, self.xp.ndarray) or value.dtype != parameter.dtype or not value.flags.c_contiguous:
             raise TypeError(f"{kernel}: {parameter.name} must be a contiguous device array of {parameter.dtype}")
+        if value.size and value.data.device_id != self.device:
+            raise TypeError(f"{kernel}: {parameter.name} is on device {value.data.device_id}, not {self.device}")
         return value
 
     def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
@@ -123,42 +126,87 @@ class CudaBackend(Backend):
             blocks = min(MAX_BLOCKS, ceil_divide(work, BLOCK_THREADS))
             self._kernels[kernel]((blocks,), (BLOCK_THREADS,), checked)
 
+    def put(self, array: np.ndarray) -> np.ndarray:
+        with self.activated():
+            return self.xp.asarray(array)
+
+    def _pinned(self, values: np.ndarray) -> np.ndarray:
+        if values.flags.c_contiguous and self.xp.cuda.pinned_memory.is_memory_pinned(values.ctypes.data):
+            return values
+        staged = np.frombuffer(self.xp.cuda.alloc_pinned_memory(values.nbytes), values.dtype, len(values))
+        staged[:] = values
+        return staged
+
+    def lend(self, columns: list[np.ndarray]) -> list[np.ndarray]:
+        """Uploads have a stream of their own, so that they overlap the last batch's kernels."""
+        lent = [self.xp.ascontiguousarray(self.put(column)) if on_device(column) else column for column in columns]
+        if all(map(on_device, lent)):
+            return lent
+        crossing: deque = deque()  # pinned memory is read after the call that sends it returns
+        with self._uploads:
+            for at, column in enumerate(lent):
+                if on_device(column):
+                    continue
+                lent[at] = self.xp.empty(len(column), column.dtype)
+                for part in slices(len(column), STAGED_BYTES // column.itemsize):
+                    if len(crossing) == STAGED_PIECES:
+                        crossing.popleft()[0].synchronize()
+                    piece = self._pinned(column[part])
+                    lent[at][part].set(piece, stream=self._uploads)
+                    crossing.append((self._uploads.record(), piece))
+        self._uploads.synchronize()
+        return lent
+
     def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
         if on_device(updates.u):
-            kernels.scatter(self, updates=updates, tensors=tensors)
+            self._chooser.method_for(tensors, updates)(updates)
             return
-        if not self._stages:
-            self._stages = [_Stage(self.xp, self._cupyx), _Stage(self.xp, self._cupyx)]
-        # Non-blocking streams are ordered against the caller's stream only through events.
-        caller = self.xp.cuda.get_current_stream()
-        ready = caller.record()
-        for part in slices(len(updates.u), STAGED_UPDATES):
-            self._stages.reverse()
-            stage = self._stages[0]
-            stage.stream.wait_event(ready)
-            with stage.stream:
-                kernels.scatter(self, updates=stage.upload(updates, part), tensors=tensors)
-                stage.done = stage.stream.record()
-            caller.wait_event(stage.done)
+        # The batch is too large for the device. One part's arrays serve for all, so that none fails halfway.
+        size = self.tile_items(gpu_ingest.UPDATE_BYTES)
+        room = updates.take(slice(0, size)).with_columns(lambda column: self.xp.empty(len(column), column.dtype))
+        add = None
+        for part in slices(len(updates.u), size):
+            own = room.take(slice(0, part.stop - part.start))
+            for target, column in zip(own, updates.take(part), strict=True):
+                if isinstance(column, np.ndarray):
+                    target.set(np.ascontiguousarray(column))  # type: ignore[union-attr]
+            add = add or self._chooser.method_for(tensors, own)
+            add(own)
+        self.synchronize()
+
+    def sum_by(self, index: Ints, values: np.ndarray | None, size: int) -> Floats:
+        return gpu_kernels.sum_by_index(self, index=index, other=None, values=values, size=size)
+
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+        return gpu_kernels.sum_by_index(self, index=u, other=v, values=values, size=n)
 
     def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
-        xp = self.xp
-        if not len(row):
-            return lambda block: xp.zeros((shape[0], block.shape[1]))
-        places = (row, column)
-        if symmetric:
-            places = (xp.concatenate([row, column]), xp.concatenate([column, row]))
-            value = xp.concatenate([value, value])
-        matrix = self._cupyx.scipy.sparse.coo_matrix((value, places), shape=shape).tocsr()
-        return lambda block: xp.ascontiguousarray(matrix @ block)  # cupyx answers in Fortran order
+        return SparseRows.of(self, shape[0], row, column, value, symmetric)
+
+    def laplacian_product(self, adjacency: Product, degrees: Floats, block: Floats) -> Floats:
+        assert isinstance(adjacency, SparseRows)
+        return adjacency(block, as_laplacian=True)
+
+    def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
+        return gpu_kernels.column_dots(self, block=block, first=first, second=second)
+
+    def conjugate(self, step: Floats, last: Direction | None, dots: Floats | None, least: Floats | None) -> None:
+        earlier = (None, None, None) if last is None or dots is None else (last.vector, dots[1], last.curvature)
+        self.launch("conjugate", step.size, *step.shape, *earlier, None if dots is None else dots[0], least, step)
+
+    def descend(self, solution: Floats, residual: Floats, along: Direction, slope: Floats) -> None:
+        vectors = (along.vector, along.image)
+        self.launch("descend", solution.size, *solution.shape, *vectors, slope, along.curvature, solution, residual)
 
     def synchronize(self) -> None:
-        self.xp.cuda.get_current_stream().synchronize()
+        with self.activated():
+            self.xp.cuda.get_current_stream().synchronize()
 
     def free_bytes(self) -> int:
-        pool = self.xp.get_default_memory_pool()
-        free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-        return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
+        with self.activated():
+            pool = self.xp.get_default_memory_pool()
+            free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+            return min(free, pool.get_limit() - pool.used_bytes()) if pool.get_limit() else free
 
     def tile_items(self, item_bytes: int) -> int:
         tile_bytes = min(self.free_bytes() // TILES_IN_FREE_MEMORY, MAX_TILE_BYTES)

@@ -78,6 +78,14 @@ def make_entries(coder: Coder, *, updates: Updates, sign: int) -> Entries:
     return entries
 
 
+def weight_codes(coder: Coder, *, weight: Floats) -> Ints:
+    backend = coder.backend
+    codes = backend.xp.empty(len(weight), dtype=np.int32)
+    bits = backend.xp.ascontiguousarray(weight).view(np.int64)
+    backend.launch("weight_codes", _light(backend, len(weight)), len(weight), bits, *coder.words, codes)
+    return codes
+
+
 def _light(backend: Backend, count: int) -> int:
     return -(-count // LIGHT_WORK) if backend.xp is np else count
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpusketch.backends.gpu_kernels import SparseRows
 from gpusketch.backends.kernels import KeyedEdges, id_arguments
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import Floats, Ints, Mask, Words
@@ -65,5 +66,10 @@ def add_laplacian_product(
 ) -> None:
     """``out += L @ block``, for PRODUCT_COLUMNS columns. On a CPU it uses one thread, so give each its own `out`."""
     assert block.shape[1] == out.shape[1] == PRODUCT_COLUMNS
+    if backend.xp is not np:  # rows of a matrix add in one order, which a GPU's atomics would not
+        conductance = backend.xp.ones(len(u)) if weight is None else weight
+        rows = SparseRows.of(backend, len(block), u, v, conductance if delta is None else conductance * delta, True)
+        out += rows(block, as_laplacian=True)
+        return
     arguments = (len(u), *id_arguments(u, v), weight, delta, block, out)
     backend.launch("add_laplacian_product", len(u), *arguments, contended=True)

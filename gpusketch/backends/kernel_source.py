@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
-HEADERS = ("platform.cuh", "hashing.cuh", "entries.cuh", "distances.cuh")
+HEADERS = ("platform.cuh", "hashing.cuh", "entries.cuh", "distances.cuh", "gpu/blocks.cuh")
 _C_TYPES = {
     "u8": np.uint8,
     "i32": np.int32,
@@ -32,7 +32,7 @@ def kernel_folder() -> Path:
 def module_source(folder: Path | None = None) -> str:
     """One text with the headers joined in. CuPy's cache is keyed on that text, and would miss an included file."""
     folder = folder or kernel_folder()
-    files = [folder / header for header in HEADERS] + sorted(folder.glob("*.cu"))
+    files = [folder / header for header in HEADERS] + sorted(folder.rglob("*.cu"))
     return re.sub(r'(?m)^#include ".*"$', "", "\n".join(file.read_text("utf-8") for file in files))
 
 

@@ -214,7 +214,7 @@ def test_pairs(
     """Test each pair of `left` × `right` as a heavy hitter in one plane. If `left` is `right`, each is tested once."""
     tile = (len(left), left, len(right), right, int(left is right), resistance, least_resistance)
     test = (potentials, plane, classes, threshold, layout_words)
-    backend.launch("test_pairs", len(left) * len(right), *tile, *test, len(hits.keys), *hits)
+    backend.launch("test_pairs", backend.team_threads * len(left) * len(right), *tile, *test, len(hits.keys), *hits)
 
 
 def test_outliers(
@@ -239,7 +239,7 @@ def test_outliers(
 def pair_distances(backend: Backend, *, points: Floats, u: Ints, v: Ints) -> Floats:
     """The squared distance between rows u and v of `points`, for each pair. Ends are int32."""
     distances = backend.xp.empty(len(u))
-    backend.launch("pair_distances", len(u), len(u), u, v, points, points.shape[1], distances)
+    backend.launch("pair_distances", backend.team_threads * len(u), len(u), u, v, points, points.shape[1], distances)
     return distances
 
 

@@ -42,10 +42,41 @@ class EncodedUpdates(NamedTuple):
     sign: int
     level: Ints | None = None  # int32; None means that the key's hash gives it
 
+    def with_columns(self, change: Callable[[Ints], Ints]) -> "EncodedUpdates":
+        code, delta, level = (None if own is None else change(own) for own in (self.code, self.delta, self.level))
+        return EncodedUpdates(change(self.u), change(self.v), code, delta, self.sign, level)
+
+    def take(self, part: slice) -> "EncodedUpdates":
+        return self.with_columns(lambda column: column[part])
+
+
+class Direction(NamedTuple):
+    """A search direction p of conjugate gradients, with L p and pᵀ L p for each column."""
+
+    vector: Floats
+    image: Floats
+    curvature: Floats
+
+
+def _over_positive(numerator: Floats, denominator: Floats) -> Floats:
+    is_positive = denominator > 0
+    return numerator * (is_positive / np.where(is_positive, denominator, 1.0))
+
 
 class Backend(ABC):
     name: str
     xp: ModuleType  # NumPy or CuPy
+    team_threads = 1  # that share an item, in a kernel with teams
+    rounds_between_tests = 1  # of an iteration. Each test makes the host wait for a device
+
+    @property
+    def address(self) -> str:
+        """The name that gives this very backend, with its device."""
+        return self.name
+
+    def activated(self) -> AbstractContextManager[object]:
+        """All work on its arrays belongs inside this, or inside `memory_guard`."""
+        return nullcontext()
 
     @abstractmethod
     def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
@@ -117,11 +148,46 @@ class Backend(ABC):
     def argsort(self, keys: Ints) -> Ints:
         return self.sort_with(keys, self.xp.arange(len(keys)))[1]
 
+    def sum_by(self, index: Ints, values: np.ndarray | None, size: int) -> Floats:
+        """For each of 0 .. size-1, the sum of the values that have that index. None means ones."""
+        return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+    def max_by(self, index: Ints, values: Floats, size: int) -> Floats:
+        """The same for the largest, or 0. None is negative, so their bits order as they do; CuPy rounds doubles."""
+        largest = self.xp.zeros(size, dtype=np.int64)
+        self.xp.maximum.at(largest, index, self.xp.ascontiguousarray(values).view(np.int64))
+        return largest.view(np.float64)
+
     def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
         """For each vertex, the sum of its edges' values."""
-        if not len(u):
-            return self.xp.zeros(n)
-        return self.xp.bincount(u, weights=values, minlength=n) + self.xp.bincount(v, weights=values, minlength=n)
+        return self.sum_by(u, values, n) + self.sum_by(v, values, n)
+
+    # The steps of conjugate gradients, on contiguous blocks of columns. A GPU has one kernel for each.
+
+    def laplacian_product(self, adjacency: Product, degrees: Floats, block: Floats) -> Floats:
+        product = degrees[:, None] * block
+        product -= adjacency(block)
+        return product
+
+    def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
+        """A row of dots for each of the two that is given."""
+        return np.array([np.einsum("ij,ij->j", block, other) for other in (first, second) if other is not None])
+
+    def conjugate(self, step: Floats, last: Direction | None, dots: Floats | None, least: Floats | None) -> None:
+        """In place: make `step` conjugate to `last`, and 0 in the columns whose energy is at most `least`.
+
+        `dots` are the step's, with the residual and with the last direction's image.
+        """
+        if dots is not None and last is not None:
+            step -= last.vector * _over_positive(dots[1], last.curvature)
+        if dots is not None and least is not None and not (dots[0] > least).all():
+            step *= dots[0] > least
+
+    def descend(self, solution: Floats, residual: Floats, along: Direction, slope: Floats) -> None:
+        """In place: go to the lowest point along a direction."""
+        length = _over_positive(slope, along.curvature)
+        solution += length * along.vector
+        residual -= length * along.image
 
     def zeros(self, shape: tuple[int, ...]) -> Words:
         """A tensor for a sketch."""
@@ -129,7 +195,11 @@ class Backend(ABC):
 
     def put(self, array: np.ndarray) -> np.ndarray:
         """The array where this backend's kernels can read it; no copy if it is there."""
-        return to_host(array) if self.xp is np else self.xp.asarray(array)
+        return to_host(array)
+
+    def lend(self, columns: list[np.ndarray]) -> list[np.ndarray]:
+        """`put`, as contiguous columns. The caller must wait for the kernels that read them before it drops them."""
+        return [np.ascontiguousarray(self.put(column)) for column in columns]
 
     def synchronize(self) -> None:  # noqa: B027 (only a device works in the background)
         """Wait until all launched work is done."""
@@ -152,7 +222,8 @@ class Backend(ABC):
     @contextmanager
     def memory_guard(self, doing: str) -> Iterator[None]:
         try:
-            yield
+            with self.activated():
+                yield
         except OutOfMemoryError:
             raise
         except MemoryError as error:
@@ -161,7 +232,11 @@ class Backend(ABC):
                 "send smaller batches, or save it and load it on a backend with more"
             ) from error
 
+    def __deepcopy__(self, copies: object) -> "Backend":
+        return self
+
     def __reduce__(self) -> tuple[Callable[[str], "Backend"], tuple[str]]:
+        """CuPy unpickles an array on the current device, so the device is left out."""
         from gpusketch.backends import get_backend
 
         return get_backend, (self.name,)

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpusketch.backends import gpu_accept
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Words, on_device, to_host
-from gpusketch.core.checks import check_weights, refuse_first
+from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_weights, refuse_first
 from gpusketch.core.errors import InputError
 
 DLPACK_CUDA = 2
 
 
-def _from_dlpack(values: Any, backend: Backend) -> np.ndarray:
+def _from_dlpack(values: Any) -> np.ndarray:
     """A tensor of another library. NumPy has no bfloat16, and PyTorch lends none that needs a gradient."""
     if hasattr(values, "detach"):
         values = values.detach()
@@ -23,7 +24,9 @@ def _from_dlpack(values: Any, backend: Backend) -> np.ndarray:
         return np.from_dlpack(values)
     from gpusketch.backends import get_backend
 
-    return (get_backend("cuda") if backend.xp is np else backend).xp.from_dlpack(values)
+    owner = get_backend(f"cuda:{values.__dlpack_device__()[1]}")
+    with owner.activated():
+        return owner.xp.from_dlpack(values)
 
 
 def any_array(name: str, values: Any, backend: Backend) -> np.ndarray:
@@ -31,7 +34,7 @@ def any_array(name: str, values: Any, backend: Backend) -> np.ndarray:
     try:
         is_foreign = type(values).__module__.partition(".")[0] not in ("numpy", "cupy", "pyarrow", "pandas")
         if is_foreign and hasattr(values, "__dlpack__"):
-            values = _from_dlpack(values, backend)
+            values = _from_dlpack(values)
         return backend.put(values) if on_device(values) and backend.xp is not np else np.asarray(to_host(values))
     except (ValueError, TypeError, AttributeError, BufferError) as error:
         raise InputError(f"{name} must be a number or an array of numbers ({error})") from error
@@ -55,15 +58,19 @@ def numeric(name: str, values: ArrayLike | None, backend: Backend) -> np.ndarray
     return array
 
 
-def aligned(backend: Backend, **columns: ArrayLike | None) -> tuple[ModuleType, dict[str, np.ndarray]]:
-    """The columns at one length and in one place, after the array module of that place."""
-    arrays = {name: numeric(name, values, backend) for name, values in columns.items()}
+def _common_length(arrays: dict[str, np.ndarray]) -> int:
     lengths = {name: len(array) for name, array in arrays.items() if array.ndim}
     if len(set(lengths.values())) > 1:
         listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"lengths must be equal, but {listed}")
+    return max(lengths.values(), default=1)
+
+
+def aligned(backend: Backend, **columns: ArrayLike | None) -> tuple[ModuleType, dict[str, np.ndarray]]:
+    """The columns at one length and in one place, after the array module of that place."""
+    arrays = {name: numeric(name, values, backend) for name, values in columns.items()}
     xp = backend.xp if any(on_device(array) for array in arrays.values()) else np
-    shape = (max(lengths.values(), default=1),)
+    shape = (_common_length(arrays),)
     return xp, {name: xp.broadcast_to(xp.asarray(array), shape) for name, array in arrays.items()}
 
 
@@ -106,6 +113,26 @@ class Updates(NamedTuple):
     event: Words | None = None
 
 
+def _given(**columns: ArrayLike | None) -> dict[str, ArrayLike | None]:
+    return {name: values for name, values in columns.items() if values is not None or name in ("u", "v")}
+
+
+def accepted_on_device(
+    backend: Backend, n: int, weights: WeightRange = (MIN_WEIGHT, MAX_WEIGHT), **columns: ArrayLike | None
+) -> Updates | None:
+    """A GPU's shortcut for `check_updates`, where weights must also lie in a range. None sends the batch there."""
+    if backend.xp is np:
+        return None
+    arrays = {name: numeric(name, values, backend) for name, values in _given(**columns).items()}
+    count = _common_length(arrays)
+    accepted = gpu_accept.accept(backend, n, arrays, count, weights)
+    if accepted is None:
+        return None
+    xp = backend.xp
+    event = check_events(xp, xp.broadcast_to(backend.put(arrays["event"]), (count,))) if "event" in arrays else None
+    return Updates(xp, *accepted, event=event)
+
+
 def check_updates(
     backend: Backend,
     n: int,
@@ -118,9 +145,9 @@ def check_updates(
     any_scale: bool = False,
 ) -> Updates:
     """`any_scale` is for a result, whose weights may have added up past the limits on an input's."""
-    given = {"weight": weight, "delta": delta, "event": event}
-    optional = {name: values for name, values in given.items() if values is not None}
-    xp, columns = aligned(backend, u=u, v=v, **optional)
+    if accepted := accepted_on_device(backend, n, u=u, v=v, weight=weight, delta=delta, event=event):
+        return accepted
+    xp, columns = aligned(backend, **_given(u=u, v=v, weight=weight, delta=delta, event=event))
     first = columns["u"]
     second = columns["v"]
     loops = backend.count_loops_if_valid(first, second, n)

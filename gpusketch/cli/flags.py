@@ -21,7 +21,7 @@ Inputs = Annotated[
 Output = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; the suffix picks the format.")]
 OptionalOutput = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; - is standard output.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
-BackendName = Annotated[str, Option("--backend", metavar="B", help="auto, cuda, native or numpy.")]
+BackendName = Annotated[str, Option("--backend", metavar="B", help="auto, cuda, native or numpy; cuda:1 names a GPU.")]
 Seed = Annotated[int, Option("--seed", metavar="S", help="The seed of every random choice.")]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")]
 Workers = Annotated[int | None, Option(metavar="K", help="Share the work among K local Dask workers.")]

@@ -103,9 +103,13 @@ def check_weights(weight: np.ndarray, any_scale: bool = False) -> Floats:
     return weight
 
 
-def outside_range(weight: Floats, weight_range: WeightRange | None) -> Mask:
-    """Which weights a sketch of this range cannot hold. None means unweighted, and a weight of 0 is never outside."""
+def admitted_by(weight_range: WeightRange | None) -> WeightRange:
+    """The weights that a sketch of this range holds. None means unweighted."""
     lightest, heaviest = weight_range or (1, 1)
-    too_light = (weight < lightest * (1 - FLOAT32_ROUNDING)) & (weight != 0)
-    too_heavy = weight > heaviest * (1 + FLOAT32_ROUNDING)
-    return too_light | too_heavy
+    return max(lightest * (1 - FLOAT32_ROUNDING), MIN_WEIGHT), min(heaviest * (1 + FLOAT32_ROUNDING), MAX_WEIGHT)
+
+
+def outside_range(weight: Floats, weight_range: WeightRange | None) -> Mask:
+    """A weight of 0 is never outside."""
+    lightest, heaviest = admitted_by(weight_range)
+    return ((weight < lightest) & (weight != 0)) | (weight > heaviest)

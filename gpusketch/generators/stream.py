@@ -81,8 +81,9 @@ class Generator:
     def event_batch(self, piece: Piece) -> EventBatch:
         """An edge's pair is its own, so all edges can share one id. A decoy's id comes from its place."""
         batch = self.batch(piece)
-        places = self.backend.xp.arange(piece.places.start, piece.places.start + len(batch.u))
-        return EventBatch(*batch, (places + 1) * (piece.role is not Role.EDGES))
+        with self.backend.memory_guard("generating"):
+            places = self.backend.xp.arange(piece.places.start, piece.places.start + len(batch.u))
+            return EventBatch(*batch, (places + 1) * (piece.role is not Role.EDGES))
 
     def batches(self, size: int = PIECE_PLACES) -> Iterator[Batch]:
         for role, places in self.schedule.pieces():

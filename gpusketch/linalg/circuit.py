@@ -93,11 +93,12 @@ class Circuit:
     def _by_storeys(self, currents: Floats, tolerance: float) -> Floats:
         """Solve each storey alone. Only faint edges couple them."""
         coordinates = np.empty(currents.shape)
-        for storey, solver in zip(self.basis.storeys, self._solvers, strict=True):
-            own = currents[storey.coordinates]
-            balanced = np.vstack([own, -own.sum(axis=0)])
-            potentials = to_host(solver.solve(self.backend.put(balanced), tolerance))
-            coordinates[storey.coordinates] = potentials[:-1] - potentials[-1]
+        with self.backend.activated():
+            for storey, solver in zip(self.basis.storeys, self._solvers, strict=True):
+                own = currents[storey.coordinates]
+                balanced = np.vstack([own, -own.sum(axis=0)])
+                potentials = to_host(solver.solve(self.backend.put(balanced), tolerance))
+                coordinates[storey.coordinates] = potentials[:-1] - potentials[-1]
         return coordinates
 
     def _iterate(self, currents: Floats, tolerance: float, guess: Callable[[Floats, float], Floats]) -> Solution | None:

@@ -12,12 +12,6 @@ from gpusketch.backends.protocol import Product
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 
 
-def sum_by(backend: Backend, index: Ints, values: np.ndarray, size: int) -> Floats:
-    """For each of 0 .. size-1, the sum of the values that have that index."""
-    xp = backend.xp
-    return xp.bincount(index, weights=values, minlength=size) if len(index) else xp.zeros(size)
-
-
 def reciprocal(backend: Backend, values: Floats) -> Floats:
     """1 / values where they are positive, else 0."""
     positive = values > 0
@@ -166,12 +160,12 @@ class Graph:
         if self.is_distinct():
             return self
         if fits_pair_table(self.n, len(self)) and float(self.weight.min()) > 0:
-            table = sum_by(backend, self._pair_keys(), self.weight, self.n**2)
+            table = backend.sum_by(self._pair_keys(), self.weight, self.n**2)
             pairs = backend.xp.flatnonzero(table)
             return self._of_pairs(pairs, table[pairs])
         keys, weight = backend.sort_with(self._pair_keys(), self.weight)
         pairs, place = _runs_of(backend, keys)
-        return self._of_pairs(pairs, sum_by(backend, place, weight, len(pairs)))
+        return self._of_pairs(pairs, backend.sum_by(place, weight, len(pairs)))
 
     def distinct_with_places(self) -> tuple["Graph", Ints]:
         """`distinct`, and where each edge went."""
@@ -183,7 +177,7 @@ class Graph:
         pairs, sorted_place = _runs_of(backend, keys)
         place = backend.xp.empty(len(self), dtype=np.int64)
         place[order] = sorted_place
-        return self._of_pairs(pairs, sum_by(backend, place, self.weight, len(pairs))), place
+        return self._of_pairs(pairs, backend.sum_by(place, self.weight, len(pairs))), place
 
 
 def _runs_of(backend: Backend, keys: Ints) -> tuple[Ints, Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusketch.backends import graph_kernels, kernels
 from gpusketch.core.arrays import Floats, Ints
-from gpusketch.linalg.graph import Graph, fits_pair_table, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, fits_pair_table, reciprocal
 
 # For algebraic distance (Chen and Safro, 2011). Tuned on the barbells and chains of `make calibrate`.
 PROBES = 8  # random vectors
@@ -166,11 +166,11 @@ class Hierarchy:
         for parent in self.parents[base:]:
             ancestors.append(parent[ancestors[-1]])
         component = ancestors[-1]
-        component_volume = sum_by(self.backend, component, degrees, len(self.cuts[-1]))[component]
+        component_volume = self.backend.sum_by(component, degrees, len(self.cuts[-1]))[component]
 
         for number, labels in enumerate(ancestors[1:-1], base + 1):
             cut = self.cuts[number]
-            volume = sum_by(self.backend, labels, degrees, len(cut))
+            volume = self.backend.sum_by(labels, degrees, len(cut))
             total = xp.zeros(len(cut))
             total[labels] = component_volume
             smaller_side = xp.maximum(xp.minimum(volume, total - volume), cut)

@@ -5,14 +5,12 @@ multigrid K-cycle (Notay and Vassilevski, 2008). Either way the preconditioned r
 small one cannot hide a wrong potential across a bridge.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.backends.protocol import Product
-from gpusketch.core.arrays import Floats, Ints
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.backends.protocol import Direction, Product
+from gpusketch.core.arrays import Floats, Ints, to_host
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import Hierarchy, Tier
 
 MAX_ROUNDS = 500  # a solve that is going well takes tens
@@ -21,10 +19,6 @@ DENSE_NODES = 300  # a grid this small is solved exactly, in about the time of o
 DAMPING = 0.7  # of the Jacobi smoother; near the 2/3 that is best for a path
 NULL_EIGENVALUE = 1e-14  # of a normalised Laplacian: rounding hides smaller ones
 FINISHED = 1e-4  # a column whose energy is this share of its goal stops, since it would only gather rounding noise
-
-
-def _column_dots(backend: Backend, a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->j", a, b) if backend.xp is np else (a * b).sum(axis=0)
 
 
 def _sum_by_label(backend: Backend, labels: Ints, clusters: int) -> Product:
@@ -43,7 +37,7 @@ class _DenseGrid:
         self._active = xp.flatnonzero(degrees > 0)
         size = len(self._active)
         place = xp.cumsum(degrees > 0) - 1
-        half = sum_by(backend, place[graph.u] * size + place[graph.v], graph.weight, size**2).reshape(size, size)
+        half = backend.sum_by(place[graph.u] * size + place[graph.v], graph.weight, size**2).reshape(size, size)
 
         scale = 1 / xp.sqrt(degrees[self._active])
         values, vectors = xp.linalg.eigh(xp.eye(size) - scale[:, None] * (half + half.T) * scale)
@@ -69,9 +63,8 @@ class _CoarseCorrection:
         clusters = len(hierarchy.cuts[above.number])
         components = len(hierarchy.cuts[-1])
         component = hierarchy.components_of(above.number)
-        volume = sum_by(backend, above.labels, hierarchy.cuts[tier], clusters)
-        most = xp.zeros(components)
-        xp.maximum.at(most, component, volume)
+        volume = backend.sum_by(above.labels, hierarchy.cuts[tier], clusters)
+        most = backend.max_by(component, volume, components)
         self._anchors = xp.zeros(components, dtype=np.int64)
         xp.maximum.at(self._anchors, component, xp.arange(clusters) * (volume == most[component]))
 
@@ -107,27 +100,17 @@ def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _Coarse
     return _CoarseCorrection(hierarchy, tier, chosen, _Grid(coarse, hierarchy, chosen.number, rounds))
 
 
-class _Direction(NamedTuple):
-    """A search direction p, with L p and 1 / pᵀ L p for each column."""
-
-    vector: Floats
-    image: Floats
-    inverse_curvature: Floats
-
-
 class _Grid:
     def __init__(self, graph: Graph, hierarchy: Hierarchy, tier: int, rounds: int) -> None:
         self._backend = graph.backend
         self._rounds = rounds
         self.adjacency = graph.adjacency()
-        self._degrees = hierarchy.cuts[tier][:, None]
-        self._jacobi = reciprocal(self._backend, self._degrees)
+        self._degrees = hierarchy.cuts[tier]
+        self._jacobi = reciprocal(self._backend, self._degrees)[:, None]
         self._correction = _coarse_correction(graph, hierarchy, tier)
 
     def _laplacian(self, block: Floats) -> Floats:
-        result = self._degrees * block
-        result -= self.adjacency(block)
-        return result
+        return self._backend.laplacian_product(self.adjacency, self._degrees, block)
 
     def _precondition(self, residual: Floats) -> Floats:
         """Jacobi alone; or a damped sweep, the coarse correction and another sweep. In place, to spare memory."""
@@ -142,12 +125,6 @@ class _Grid:
         smoothed += (1 - DAMPING) * guess
         return smoothed
 
-    def _conjugate(self, step: Floats, last: _Direction | None) -> _Direction:
-        if last is not None:
-            step -= last.vector * (_column_dots(self._backend, step, last.image) * last.inverse_curvature)
-        image = self._laplacian(step)
-        return _Direction(step, image, reciprocal(self._backend, _column_dots(self._backend, step, image)))
-
     def iterate(
         self, rhs: Floats, rounds: int, tolerance: float | None = None, floor: float = 0.0
     ) -> tuple[Floats, bool]:
@@ -155,24 +132,27 @@ class _Grid:
 
         Without a tolerance it runs `rounds` times and never waits for the device.
         """
-        xp = self._backend.xp
-        solution = xp.zeros_like(rhs)
+        backend = self._backend
+        solution = backend.xp.zeros(rhs.shape)
         residual = rhs.copy()
-        direction = None
-        goal = None
-        for _ in range(rounds):
+        last = goal = least = None
+        for done in range(rounds):
             step = self._precondition(residual)
-            if tolerance is not None:
-                energy = _column_dots(self._backend, residual, step)
+            dots = None
+            if tolerance is not None or last is not None:
+                dots = backend.column_dots(step, residual, None if last is None else last.image)
+            if tolerance is not None and dots is not None and done % backend.rounds_between_tests == 0:
+                energy = to_host(dots[0])
                 if goal is None:
-                    goal = xp.maximum(tolerance**2 * energy, floor)
-                if bool((energy <= goal).all()):
+                    goal = np.maximum(tolerance**2 * energy, floor)
+                    least = backend.put(FINISHED * goal)
+                if (energy <= goal).all():
                     return solution, True
-                step *= energy > FINISHED * goal
-            direction = self._conjugate(step, direction)
-            length = _column_dots(self._backend, residual, direction.vector) * direction.inverse_curvature
-            solution += length * direction.vector
-            residual -= length * direction.image
+            backend.conjugate(step, last, dots, least)
+            image = self._laplacian(step)
+            curvature, slope = backend.column_dots(step, image, residual)
+            last = Direction(step, image, curvature)
+            backend.descend(solution, residual, last, slope)
         return solution, False
 
     def approximate(self, rhs: Floats) -> Floats:
@@ -194,7 +174,7 @@ class Solver:
 
         count = len(self.hierarchy.cuts[-1])
         self._sum_by_component = _sum_by_label(self.backend, self.component, count)
-        volume = sum_by(self.backend, self.component, self.degrees, count)
+        volume = self.backend.sum_by(self.component, self.degrees, count)
         self._share_of_volume = (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
 
     def solve(self, rhs: Floats, tolerance: float, floor: float = 0.0) -> Floats:

@@ -16,7 +16,7 @@ from gpusketch.backends.graph_kernels import PRODUCT_COLUMNS
 from gpusketch.core.arrays import Floats, Ints, ceil_divide, slices, to_host
 from gpusketch.core.batch import Batch
 from gpusketch.core.hashing import GOLDEN, make_rng, mix
-from gpusketch.linalg.graph import Graph, sum_by
+from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import random_currents
 from gpusketch.linalg.solver import Solver
 from gpusketch.linalg.wells import find_wells
@@ -118,8 +118,8 @@ class _FaintCuts:
             u, v, delta = u[crosses], v[crosses], delta[crosses]
             weight = xp.ones(len(u)) if weight is None else weight[crosses]
             for ends in (labels[u], labels[v]):
-                sums += to_host(sum_by(backend, ends, weight * delta, len(sums)))
-                deleted = to_host(sum_by(backend, ends, weight * (delta < 0), len(sums)))
+                sums += to_host(backend.sum_by(ends, weight * delta, len(sums)))
+                deleted = to_host(backend.sum_by(ends, weight * (delta < 0), len(sums)))
                 rounding += ROUNDING * math.sqrt(len(u)) * deleted
         assert weight is not None
         pair = (xp.minimum(u, v).astype(np.int64) << 32) | xp.maximum(u, v)

@@ -21,7 +21,7 @@ import scipy.sparse.linalg
 from gpusketch.core.arrays import Floats, Ints, slices
 from gpusketch.core.hashing import make_rng
 from gpusketch.linalg.forest import hang_from, heaviest_forest
-from gpusketch.linalg.graph import Graph, sum_by
+from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, components
 
 FAINT = 1e-7  # a cut's weight over its smaller side's volume. A solve across it loses 7 of a double's 16 digits
@@ -65,7 +65,7 @@ def find_wells(graph: Graph) -> Clustering:
 
         parent, clusters = components(links.take(is_safe | moves))
         labels = parent[labels]
-        volume = sum_by(graph.backend, parent, volume, clusters)
+        volume = graph.backend.sum_by(parent, volume, clusters)
         graph = graph.contracted(parent, clusters)
     return Clustering(labels, graph.n)
 

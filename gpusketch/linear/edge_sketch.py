@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from gpusketch.backends import entry_kernels
 from gpusketch.backends.entry_kernels import Coder
 from gpusketch.backends.protocol import EncodedUpdates
-from gpusketch.backends.updates import Updates, check_updates
-from gpusketch.core.arrays import Floats
+from gpusketch.backends.updates import Updates, accepted_on_device, check_updates
 from gpusketch.core.batch import Batch, EventBatch
-from gpusketch.core.checks import WeightRange
+from gpusketch.core.checks import WeightRange, admitted_by
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.layout import Layout
@@ -27,6 +26,16 @@ from gpusketch.linear.state.store import FLUSHED_UPDATES, Policy, Store
 from gpusketch.linear.state.tables import Tables, check_keys_fit
 from gpusketch.linear.state.weights import WeightCodec, check_in_range
 from gpusketch.summary import Accepts, Difference, Setting
+
+
+def _weighed(updates: Updates, weight_range: WeightRange | None) -> Updates:
+    if updates.weight is None:
+        return updates
+    check_in_range(updates.weight, weight_range)
+    if bool(updates.weight.all()):
+        return updates
+    is_edge = (updates.weight != 0).astype(np.int64)
+    return updates._replace(delta=is_edge if updates.delta is None else is_edge * updates.delta)
 
 
 class EdgeSketch(LinearSketch[Batch | EventBatch]):
@@ -174,7 +183,8 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
 
     def _take(self, batch: Batch | EventBatch) -> None:
         event = batch.event if isinstance(batch, EventBatch) else None
-        if len(batch.delta) and batch.delta.min() == batch.delta.max():  # without deltas, a batch is half the size
+        on_host = self._backend.xp is np  # there, a batch without deltas is half the size
+        if on_host and len(batch.delta) and batch.delta.min() == batch.delta.max():
             self._apply(batch.u, batch.v, batch.weight, event, delta=None, sign=int(batch.delta[0]))
         else:
             self._apply(batch.u, batch.v, batch.weight, event, batch.delta, sign=1)
@@ -194,26 +204,27 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         if event is not None and not self._layout.events:
             raise InputError("event ids need a GraphSketch that was made with events=True")
         with self._changing("taking a batch"):
-            updates = check_updates(self._backend, self.n, u, v, weight, delta, event=event)
-            self._add_updates(self._keyed(self._weighed(updates)), sign)
+            updates = self._checked(u, v, weight, event, delta)
+            self._add_updates(self._keyed(updates), sign)
             self._count(len(updates.u), updates.loops)
 
-    def _weighed(self, updates: Updates) -> Updates:
+    def _checked(
+        self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, event: ArrayLike | None, delta: ArrayLike | None
+    ) -> Updates:
         """The updates with weights just if the sketch has them, and a delta of 0 where a weight was 0."""
-        weight = updates.weight
-        delta = updates.delta
         is_weighted = self.weight_range is not None or self._codec.has_floor
         if weight is None and is_weighted:
-            weight = updates.xp.ones(len(updates.u))
-        if weight is not None:
-            self._check_weights(weight)
-            if not bool(weight.all()):
-                is_edge = (weight != 0).astype(np.int64)
-                delta = is_edge if delta is None else is_edge * delta
-        return updates._replace(weight=weight if is_weighted else None, delta=delta)
+            weight = 1.0
+        held = self._weights_held()
+        updates = accepted_on_device(
+            self._backend, self.n, admitted_by(held), u=u, v=v, weight=weight, delta=delta, event=event
+        )
+        if updates is None:
+            updates = _weighed(check_updates(self._backend, self.n, u, v, weight, delta, event=event), held)
+        return updates if is_weighted else updates._replace(weight=None)
 
-    def _check_weights(self, weight: Floats) -> None:
-        check_in_range(weight, self.weight_range)
+    def _weights_held(self) -> WeightRange | None:
+        return self.weight_range
 
     def _keyed(self, updates: Updates) -> Updates:
         """The updates to the graph that the layout is for."""
@@ -224,7 +235,11 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         # A device needs no gathering, and nor does a batch that is large already.
         goes_straight = self._backend.xp is not np or len(updates.u) >= FLUSHED_UPDATES // 2
         if goes_straight and store.tables is not None and store.is_full and not self._is_open_ended:
-            code = None if updates.weight is None else self._codec.encode(updates.xp, updates.weight)
+            code = None
+            if updates.weight is not None and updates.xp is self._backend.xp:
+                code = entry_kernels.weight_codes(store.coder, weight=updates.weight)
+            elif updates.weight is not None:  # the batch is too large for the device
+                code = self._codec.encode(np, updates.weight)
             self._backend.ingest(store.tables.tensors, EncodedUpdates(updates.u, updates.v, code, updates.delta, sign))
         else:
             self._store = store.plus(entry_kernels.make_entries(store.coder, updates=updates, sign=sign))

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends.updates import Updates
-from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import (
     DEFAULT_EPSILON,
+    MAX_WEIGHT,
     MIN_WEIGHT,
     WeightRange,
     check_choice,
@@ -36,7 +36,6 @@ from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import bit_classes, sizing
 from gpusketch.linear.state.sizing import Plan
 from gpusketch.linear.state.store import CHURN_ALLOWANCE, Store
-from gpusketch.linear.state.weights import check_in_range
 from gpusketch.results.finish import Candidates, finish
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
@@ -342,13 +341,10 @@ class GraphSketch(EdgeSketch):
     def _listed_whole(self) -> float:
         return CHURN_ALLOWANCE * edge_budget(self._layout.n, self.epsilon)
 
-    def _check_weights(self, weight: Floats) -> None:
+    def _weights_held(self) -> WeightRange | None:
         if self.floor is None:
-            super()._check_weights(weight)
-        elif self.weight_range is not None:
-            check_in_range(weight, (MIN_WEIGHT, self.weight_range[1]))
-        if self._weight_classes == "bits":
-            bit_classes.check_whole(weight)
+            return self.weight_range
+        return MIN_WEIGHT, self.weight_range[1] if self.weight_range else MAX_WEIGHT
 
     def _keyed(self, updates: Updates) -> Updates:
         if self._weight_classes == "bits":

@@ -60,7 +60,7 @@ class Passes:
     def _read(self, number: int) -> Iterator[Batch]:
         put = self._backend.put
         with staged(f"pass {number + 1}"):
-            for u, v, delta, weight in self._stream.batches(Accepts(backend=self._backend.name)):
+            for u, v, delta, weight in self._stream.batches(Accepts(backend=self._backend.address)):
                 if not number and len(u):
                     self.edges += int(delta.sum())
                     if int(delta.min()) < 0:

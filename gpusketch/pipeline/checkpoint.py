@@ -22,7 +22,7 @@ from gpusketch.io.generated import Generated
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.saved import load
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch
-from gpusketch.summary import Origin, Summary, SummaryT, accepts, difference, feed, origin_of, set_origin
+from gpusketch.summary import Origin, Summary, SummaryT, accepts, address_of, difference, feed, origin_of, set_origin
 
 MIN_INTERVAL = 2  # seconds
 WORK_PER_SAVE = 20  # by default, checkpoints take a twentieth of the time at most
@@ -77,7 +77,7 @@ class Checkpoints:
         path = next(filter(os.path.exists, (self._path, self._output)), None)
         if path is None:
             return fresh
-        saved = load(path, fresh.backend)
+        saved = load(path, address_of(fresh))
         progress = origin_of(saved).progress
         if not progress or progress["updates"] != saved.updates:
             raise _cannot_resume(path, "it was merged or added to since it was sketched")

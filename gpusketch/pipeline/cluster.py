@@ -25,6 +25,7 @@ from gpusketch.summary import (
     Summary,
     SummaryT,
     accepts,
+    address_of,
     feed,
     from_state,
     make_summary,
@@ -135,7 +136,7 @@ class _Generating(_Summarising):
     def read(self, parts: Share) -> _Shard:
         summary, reading = self._start()
         for part in parts.values():
-            source = Generated(parse_spec(part.path, summary.backend)).share(part.index, part.count)
+            source = Generated(parse_spec(part.path, address_of(summary))).share(part.index, part.count)
             for batch in source.batches(accepts(summary)):
                 feed(summary, reading.see(batch))
         return _Shard(on_host(state_of(summary)), reading, [])
@@ -226,6 +227,6 @@ class Cluster:
         total = self._run("sketching on workers", files, task)
         stream.end_pass(total.reading)
         files.notes = without_repeats(files.notes + total.notes)
-        summary = from_state(kind, total.state, template.backend)
+        summary = from_state(kind, total.state, address_of(template))
         summary.names = template.names
         return summary

@@ -23,6 +23,7 @@ from gpusketch.summary import (
     Summary,
     SummaryT,
     accepts,
+    address_of,
     blank_like,
     feed,
     origin_of,
@@ -173,8 +174,8 @@ def _empty_summary(stream: Stream, make: Make | None, backend: str) -> Summary:
         raise InputError(f"make must return an empty summary, not {shown(summary)}")
 
     kind = type(summary).__name__
-    if backend not in ("auto", summary.backend):
-        raise InputError(f"backend is {backend!r}, but make returned a {kind} on {summary.backend!r}")
+    if backend not in ("auto", summary.backend, address_of(summary)):
+        raise InputError(f"backend is {backend!r}, but make returned a {kind} on {address_of(summary)!r}")
     if accepts(summary).items != source.items:
         raise InputError(f"{source.label} is read as {source.items}, and a {kind} takes {accepts(summary).items}")
     if source.weight_range and not accepts(summary).any_weight and not settings_of(summary).get("weight_range"):

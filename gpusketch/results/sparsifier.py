@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpusketch.backends import Backend, get_backend, host_backend
 from gpusketch.backends.updates import Updates, aligned, check_ids, check_updates
-from gpusketch.core.arrays import Floats, Ints, Mask, to_host
+from gpusketch.core.arrays import Floats, Ints, Mask, on_device, to_host
 from gpusketch.core.checks import MAX_VERTICES, MIN_EPSILON, check_integer, check_number, check_seed
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
@@ -529,6 +529,8 @@ def sparsifier_of(graph: Graph, report: Report, names: NameArray | None) -> Spar
     """The public form of a graph that `distinct` has ordered. It skips the constructor's checks."""
     sparsifier = Sparsifier.__new__(Sparsifier)
     sparsifier._fill(graph, report, names)
+    if on_device(graph.u):
+        answer_on(sparsifier, graph.backend)
     return sparsifier
 
 
@@ -550,4 +552,4 @@ def circuit_of(sparsifier: Sparsifier) -> Circuit:
 
 def answer_on(sparsifier: Sparsifier, backend: Backend) -> None:
     """Solve on this backend, and not on the one that made the sparsifier."""
-    sparsifier._answering_backend = backend.name
+    sparsifier._answering_backend = backend.address

@@ -9,7 +9,7 @@ import numpy as np
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Selection
 from gpusketch.core.storage import State
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import fit_degrees
 from gpusketch.sampling.sample import total_missing
 
@@ -78,7 +78,7 @@ class EdgeSample:
         if self.graph.is_distinct():
             return self
         graph, place = self.graph.distinct_with_places()
-        return replace(self, graph=graph, known=sum_by(graph.backend, place, self.known, len(graph)))
+        return replace(self, graph=graph, known=graph.backend.sum_by(place, self.known, len(graph)))
 
     def distinct_with_variance_share(self, draws: Ints | None = None) -> tuple[Self, Floats | None]:
         """`distinct`; and, if any pair was drawn more than once, each one's variance over that of a single draw.
@@ -92,12 +92,12 @@ class EdgeSample:
         pairs = (
             self
             if graph is self.graph
-            else replace(self, graph=graph, known=sum_by(backend, place, self.known, len(graph)))
+            else replace(self, graph=graph, known=backend.sum_by(place, self.known, len(graph)))
         )
         if len(pairs) == len(self) and draws is None:
             return pairs, None
         variance = self.variance() if draws is None else self.variance() / draws
-        return pairs, sum_by(backend, place, variance, len(graph)) * reciprocal(backend, pairs.variance())
+        return pairs, backend.sum_by(place, variance, len(graph)) * reciprocal(backend, pairs.variance())
 
     def links(self) -> tuple[Graph, Ints]:
         return self.graph, self.graph.backend.xp.arange(len(self))

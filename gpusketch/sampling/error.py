@@ -12,7 +12,7 @@ import numpy as np
 from gpusketch.backends import Backend, host_backend
 from gpusketch.core.arrays import TINY, Floats, to_host
 from gpusketch.linalg.circuit import Circuit
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.pencil import pencil_eigenvalues
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
@@ -73,8 +73,8 @@ def _lost_with_many_edges(graph: Graph, resistances: Resistances, lacking: Float
     for projection, nodes in resistances.scales:
         points = projection.remote[nodes]
         component = projection.component[nodes]
-        total = reciprocal(backend, sum_by(backend, component, lacking, graph.n))
-        centres = backend.xp.stack([sum_by(backend, component, lacking * x, graph.n) * total for x in points.T], axis=1)
+        total = reciprocal(backend, backend.sum_by(component, lacking, graph.n))
+        centres = backend.xp.stack([backend.sum_by(component, lacking * x, graph.n) * total for x in points.T], axis=1)
         spread = (points - centres[component]) * backend.xp.sqrt(lacking)[:, None]
         energies, directions = backend.xp.linalg.eigh(spread.T @ spread)
         potential = points @ directions[:, -1]

@@ -7,7 +7,7 @@ import numpy as np
 from gpusketch.backends import Backend, filter_kernels
 from gpusketch.backends.filter_kernels import Coins, Screen
 from gpusketch.core.arrays import Floats, Ints, offsets_of
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import Projection, Resistances, Scale
 from gpusketch.sampling.edges import EdgeSample
 
@@ -19,7 +19,7 @@ def _reach(scale: Scale, emphasis: float) -> Floats:
     projection, nodes = scale
     backend = projection.backend
     xp = backend.xp
-    sizes = sum_by(backend, projection.component, xp.ones(len(projection.local)), len(projection.local))
+    sizes = backend.sum_by(projection.component, xp.ones(len(projection.local)), len(projection.local))
     is_main = projection.component == sizes.argmax()
     degrees = reciprocal(backend, projection.local) * is_main
     centre = (degrees * reciprocal(backend, degrees.sum())) @ projection.remote

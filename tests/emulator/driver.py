@@ -159,7 +159,9 @@ class Driver:
         ledger.modules.add(module.path)
         ledger.devices.add(_current.device)
         addresses = (ctypes.c_void_p * entry.count).from_address(values)
-        copies = [ctypes.create_string_buffer(ctypes.string_at(*own)) for own in zip(addresses, entry.sizes, strict=False)]
+        copies = [
+            ctypes.create_string_buffer(ctypes.string_at(*own)) for own in zip(addresses, entry.sizes, strict=False)
+        ]
         pointers = (ctypes.c_size_t.from_buffer(copy).value for copy in itertools.compress(copies, entry.is_pointer))
         if any(pointer and memory.owner_of(pointer) != _current.device for pointer in pointers):
             ledger.faults.append(f"{name}: an array is not on device {_current.device}")

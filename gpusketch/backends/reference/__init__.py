@@ -8,6 +8,7 @@ from gpusketch.backends.reference.entries import (
     make_entries,
     route_entries,
     unpack_entries,
+    weight_codes,
 )
 from gpusketch.backends.reference.filters import filter_edges, filter_tile, tile_distances
 from gpusketch.backends.reference.generate import draw_decoys, draw_edges, draw_kronecker_edges, draw_near_edges
@@ -45,5 +46,6 @@ __all__ = [
     "test_pairs",
     "tile_distances",
     "unpack_entries",
+    "weight_codes",
     "widest_pairs",
 ]

@@ -66,6 +66,10 @@ def _levels(layout: Layout, coding: Coding, a: Ints, b: Ints, weight: Ints | Non
     return level
 
 
+def weight_codes(count: int, weight: Ints, words: Words, coding_words: Ints, codes: Ints) -> None:
+    codes[:] = _weight_code(Layout.from_words(words), Coding(*coding_words.tolist()), weight)
+
+
 def make_entries(
     count: int,
     u: Ints,

@@ -12,7 +12,6 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import seed_words
 from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.schemes import Scheme
-from gpusketch.linalg.graph import sum_by
 from gpusketch.results.dense import check_tile, own_copy
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.screen import Tile, sift_tile
@@ -59,7 +58,7 @@ def feed_block(scheme: Scheme[EdgeSample], tile: Tile, n: int, earlier_updates: 
         (own_seed,) = seed_words(int(seed_words(scheme.seed, 2)[1]) + earlier_updates + strip.start * width, 1).tolist()
         rows = tile.rows[strip]
         sifted = sift_tile(backend, n, Tile(rows, tile.columns, tile.weights[strip]), screen, own_seed)
-        dropped = sum_by(backend, rows, sifted.row_sums, n) + sum_by(backend, tile.columns, sifted.column_sums, n)
+        dropped = backend.sum_by(rows, sifted.row_sums, n) + backend.sum_by(tile.columns, sifted.column_sums, n)
         scheme.count_as_dropped(dropped)
         was_kept[strip].reshape(-1)[to_host(sifted.places)] = scheme.feed(sifted.kept)
     return was_kept

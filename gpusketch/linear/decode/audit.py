@@ -98,11 +98,9 @@ class Audit:
     def leftovers(self, hidden: Floats | float, seen: Graph, cuts: Floats, labels: Ints) -> None:
         """`seen` estimates the graph between clusters. With events, its heavy pairs rightly leave large counts."""
         if self.tables.layout.events:
-            xp = seen.backend.xp
+            backend = seen.backend
             pairs = seen.distinct()
-            heaviest = xp.zeros(seen.n)
-            for end in (pairs.u, pairs.v):
-                xp.maximum.at(heaviest, end, pairs.weight)
+            heaviest = backend.xp.maximum(*(backend.max_by(end, pairs.weight, seen.n) for end in (pairs.u, pairs.v)))
             hidden = hidden - EXPLAINED_RATIO * heaviest
         self.hidden_repeats(hidden, cuts, labels)
 

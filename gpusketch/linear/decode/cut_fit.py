@@ -13,7 +13,7 @@ from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.core.arrays import Floats, Ints, Mask, Words, slices
 from gpusketch.core.hashing import counter_value, weight_class
 from gpusketch.core.layout import BLOCK_LANES
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linear.decode.contents import Contents, as_graph, as_updates, unpacked
 from gpusketch.linear.decode.heavy_hitters import lanes_of
@@ -67,7 +67,7 @@ def fit_cuts(contents: Contents, peeled: KeyedEdges, sample: EdgeSample, scores:
             factor[which] = _least_squares(tables, counters[plane], community, between.take(which), stands_for[which])
 
     change = (xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * as_graph(across, backend, layout).weight
-    return sample.reweighted(xp.maximum(graph.weight + sum_by(backend, place, change, len(graph)), sample.known))
+    return sample.reweighted(xp.maximum(graph.weight + backend.sum_by(place, change, len(graph)), sample.known))
 
 
 def _leaving(edges: KeyedEdges, community: Ints, tables: Tables) -> KeyedEdges:
@@ -87,7 +87,7 @@ def _least_squares(tables: Tables, counters: Words, community: Ints, squares: Gr
     sampled_variance = squares.degrees(edge_variance)
 
     relative_variance = 2 / (tables.layout.rows * tables.layout.blocks * BLOCK_LANES)  # of a mean of squared normals
-    has_exact_degree = xp.bincount(community) <= 1
+    has_exact_degree = backend.sum_by(community, None, squares.n) <= 1
     worthwhile = ~has_exact_degree & (sampled_variance > MIN_VARIANCE_RATIO * relative_variance * sampled**2)
     typical_square = squares.degrees(squares.weight**2 * stands_for) * reciprocal(backend, sampled)
     measured = _measured_squares(tables, counters, community, worthwhile, typical_square)

@@ -11,7 +11,7 @@ from gpusketch.core.arrays import Floats, Ints, Mask, Words
 from gpusketch.core.messages import Code, Message
 from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
-from gpusketch.linalg.graph import Graph, sum_by
+from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink
 from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
@@ -82,7 +82,7 @@ def decode(contents: Contents, rng: np.random.Generator, audit: Audit) -> Decode
     joined = EdgeSample.join([fitted, found]).distinct()
     if variance is not None:
         place = joined.graph.place_of(fitted.graph.u, fitted.graph.v)
-        variance = sum_by(contents.backend, place, variance, len(joined))
+        variance = contents.backend.sum_by(place, variance, len(joined))
     return Decoded(joined, None, peeled.has_repeats, variance)
 
 

@@ -13,7 +13,7 @@ from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, DOUBLE_ONE, Floats, Ints
 from gpusketch.core.layout import FAINT_BITS
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
-from gpusketch.linalg.graph import reciprocal, sum_by
+from gpusketch.linalg.graph import reciprocal
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.resistance import Resistances
 from gpusketch.linear.decode import Decoded
@@ -91,11 +91,11 @@ class FloorCheck:
         """Whether one component has all the faint edges. If not, one of them may be a bridge."""
         backend = sample.graph.backend
         labels, count = components(sample.graph)
-        faint = sum_by(backend, labels, self._degrees, count)
+        faint = backend.sum_by(labels, self._degrees, count)
         involved = backend.xp.flatnonzero(faint > 0)
         if len(involved) < 2:
             return len(involved) == 1 and len(sample) > 0
-        sizes = backend.xp.bincount(labels)[involved]
+        sizes = backend.sum_by(labels, None, count)[involved]
         least = float(faint[involved].min()) / self._floor
         all_but_one_are_lone = int((sizes > 1).sum()) == 1 and least >= RESOLVED_DEGREE
         vertex = name_of(int((labels == involved[sizes.argmin()]).argmax()), self._names)

@@ -19,7 +19,7 @@ from gpusketch.core.arrays import Floats, Ints, Words, slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.state.tables import Tables
@@ -77,7 +77,7 @@ def _grounded_inverse(solver: Solver, n: int) -> Floats:
     scale = xp.sqrt(reciprocal(solver.backend, solver.degrees))
     normalised = (identity - scale[:, None] * solver.adjacency(identity) * scale)[:n, :n]
     if solver.n == n:
-        volume = sum_by(solver.backend, solver.component, solver.degrees, n)[solver.component]
+        volume = solver.backend.sum_by(solver.component, solver.degrees, n)[solver.component]
         null = xp.sqrt(solver.degrees * reciprocal(solver.backend, volume))
         normalised += null[:, None] * null * (solver.component[:, None] == solver.component)
     inverse = xp.linalg.inv(normalised + ROUNDING * identity[:n, :n])
@@ -201,6 +201,6 @@ class HeavyHitters:
         values = xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE))
         self.remove(EncodedUpdates(*split_key(self.layout, keys), delta=values, sign=1), raw=True)
         merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
-        totals = sum_by(self._backend, place, xp.concatenate([self.values, values]), len(merged))
+        totals = self._backend.sum_by(place, xp.concatenate([self.values, values]), len(merged))
         self.keys = merged[totals != 0]
         self.values = totals[totals != 0]

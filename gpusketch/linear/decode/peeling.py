@@ -80,7 +80,7 @@ class Peeler:
         del edges
         if bool((word[1:] == word[:-1]).any()):
             word, place = xp.unique(word, return_inverse=True)
-            multiplicity = xp.bincount(place, weights=multiplicity).astype(np.int32)
+            multiplicity = self.backend.sum_by(place, multiplicity, len(word)).astype(np.int32)
             word = word[multiplicity != 0]
             multiplicity = multiplicity[multiplicity != 0]
         return KeyedEdges(word >> LEVEL_BITS, low_bits(word, LEVEL_BITS).astype(np.int32), multiplicity)
@@ -164,7 +164,7 @@ class _Residual:
         weight_codes = min(level + 1, self._layout.octaves) << self._layout.mantissa_bits
         partners = xp.flatnonzero(used[labels])  # an edge's other end is stuck with it too
         stuck = xp.flatnonzero(is_stuck[labels])
-        smallest_first = xp.argsort(xp.bincount(labels)[labels[stuck]], kind="stable")
+        smallest_first = xp.argsort(self._backend.sum_by(labels, None, len(used))[labels[stuck]], kind="stable")
         stuck = stuck[smallest_first][: SEARCH_LIMIT // (len(partners) * weight_codes)]
         keys = kernels.search_partners(
             self._backend, tables=self.tables, level=level, stuck=stuck, partners=partners, weight_codes=weight_codes

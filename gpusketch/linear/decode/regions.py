@@ -17,7 +17,7 @@ from gpusketch.core.arrays import Floats, Ints, Mask, slices, to_host
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
-from gpusketch.linalg.graph import reciprocal, sum_by
+from gpusketch.linalg.graph import reciprocal
 from gpusketch.linalg.resistance import RELATIVE_TOLERANCE, Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode.heavy_hitters import (
@@ -73,7 +73,7 @@ class Regions:
             return None
         count = int(region.max()) + 1
         degrees = solver.degrees[vertices]
-        share = degrees * reciprocal(backend, sum_by(backend, region, degrees, count))[region]
+        share = degrees * reciprocal(backend, backend.sum_by(region, degrees, count))[region]
 
         potentials = xp.empty((solver.n, count))
         for part in steps("heavy-hitter solves", list(slices(count, COLUMN_MULTIPLE))):

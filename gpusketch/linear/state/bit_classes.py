@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from gpusketch.backends.updates import Updates
-from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import WeightRange, refuse_first
 from gpusketch.core.errors import InputError
 from gpusketch.core.layout import Layout
@@ -28,14 +27,12 @@ def widen(layout: Layout, weight_range: WeightRange | None) -> Layout:
     return replace(layout, n=n, vertex_bits=vertex_bits, key_bits=max(2 * vertex_bits, layout.key_bits))
 
 
-def check_whole(weight: Floats) -> None:
-    refuse_first(weight % 1 != 0, weight, "weight", f"but {option('weight_classes', 'bits')} takes whole weights")
-
-
 def spread(updates: Updates, n: int, digits: int) -> Updates:
     """An unweighted update for each binary 1 of each weight."""
     assert updates.weight is not None
     xp = updates.xp
+    problem = f"but {option('weight_classes', 'bits')} takes whole weights"
+    refuse_first(updates.weight % 1 != 0, updates.weight, "weight", problem)
     which, digit = xp.nonzero((updates.weight.astype(np.int64)[:, None] >> xp.arange(digits)) & 1)
     return updates._replace(
         u=updates.u[which] + digit * n,

@@ -1,12 +1,10 @@
 // Replays recorded launches under a sanitizer. Each array gets a heap block of its exact size, so that any access
-// past its end is caught. The file is: name, grid, block, argument count; then size and bytes for each argument, with
-// size -1 for a scalar. The arrays are written back afterwards. KERNELS is the generated source.
+// past its end is caught. The file is: name, grid, block, workers, argument count; then size and bytes for each
+// argument, with size -1 for a scalar. The arrays are written back afterwards. This text follows the kernels'.
 #include <sys/mman.h>
 
 #include <cstdio>
 #include <cstdlib>
-
-#include KERNELS
 
 static i64 read_word(FILE* file) {
   i64 word = 0;
@@ -16,7 +14,7 @@ static i64 read_word(FILE* file) {
 
 static int replay(FILE* in, FILE* out) {
   for (char name[32]; fread(name, sizeof name, 1, in) == 1;) {
-    i64 blocks = read_word(in), threads = read_word(in), count = read_word(in);
+    i64 blocks = read_word(in), threads = read_word(in), workers = read_word(in), count = read_word(in);
     std::vector<u64> slots(count);
     std::vector<i64> sizes(count);
     for (i64 k = 0; k < count; ++k) {
@@ -27,7 +25,7 @@ static int replay(FILE* in, FILE* out) {
       slots[k] = (u64)malloc(sizes[k]);
       if (sizes[k] && fread((void*)slots[k], sizes[k], 1, in) != 1) return 3;
     }
-    launch_by_name(name, blocks, threads, 4, slots.data());
+    launch_by_name(name, blocks, threads, workers, slots.data());
     for (i64 k = 0; k < count; ++k)
       if (sizes[k] >= 0) fwrite((void*)slots[k], 1, sizes[k], out), free((void*)slots[k]);
   }
@@ -58,6 +56,13 @@ static int far_offsets() {
   run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, labels, n, 0, words, table, degrees); });
   for (i64 k = 0; k < 2 * cells; ++k)
     if (table[u * cells + k]) return 1;
+  // Partitioned ingest, for the last vertex alone.
+  i64* starts = (i64*)reserve(n + 1);
+  const u64 end[2] = {(u64)keys[0], 1};
+  starts[n] = 1, gridDim.x = n, blockDim.x = 1, blockIdx.x = v, threadIdx.x = 0;
+  pthread_barrier_init(&barrier, nullptr, 1);
+  add_ends(n, starts, end, words, table, degrees, counters, 0, 0);
+  if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
   // One thread of a grid whose own index passes 2^32.
   const i64 far = (1ll << 32) + 5;
   i32* ends = (i32*)reserve(far / 2 + 1);

@@ -1,24 +1,27 @@
-"""The launches that the library really makes are recorded on the stand-in, and replayed under the sanitizers."""
+"""The launches that the library really makes are recorded on the emulator, and replayed under the sanitizers."""
 
 import functools
 import platform
 import shutil
 import struct
 import subprocess
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import get_backend, reference
-from gpusketch.backends.cuda import BLOCK_THREADS
+from gpusketch.backends import get_backend, gpu_ingest, reference
+from gpusketch.backends.cuda import BLOCK_THREADS, MAX_BLOCKS, CudaBackend
 from gpusketch.backends.kernel_source import module_source, signatures
 from gpusketch.generators.stream import FAMILIES
-from tests.backends.cuda import fake_cupy, sanitized
-from tests.backends.cuda.fake_arrays import ledger
 from tests.support.cases import layered_case, tangled_star
+from tests.support.compiling import compiled
 
+HERE = Path(__file__).parent
+WITH_BARRIERS = ("sum_by_index", "sparse_product", "column_dots", "lay_out_ends", "add_ends")
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
 UNORDERED = {
     "find_pure": ("keys", "levels", "multiplicity"),
@@ -46,6 +49,9 @@ def _exercise_every_kernel():
             event = np.arange(5000) if sketch.events else None
             sketch.insert(*rng.integers(0, 24, (2, 5000)), rng.uniform(0.01, 1, 5000), event)
         sketch.sparsify()
+    with mock.patch.multiple(gpu_ingest, MIN_PARTITIONED_UPDATES=1, partition_wins=lambda *trial: True):
+        for options in ({}, {"decoder": "heavy-hitter", "weight_range": (0.1, 100)}):
+            gs.GraphSketch(12, 0.9, buffer=False, **options).insert(*rng.integers(0, 12, (2, 300)))
     layered_case("cuda")[1].sparsify()
     for family in FAMILIES:
         source = gs.synthetic(family, 100, 0.2, churn=0.5, backend="cuda")
@@ -67,8 +73,22 @@ def _exercise_every_kernel():
 
 @functools.cache
 def recorded():
-    with fake_cupy.installed():
-        ledger.launches = launches = []
+    launches = []
+    launch = CudaBackend.launch
+
+    def record(backend, name, work, *arguments, contended=False):
+        if work:
+            copies = [
+                value.get()
+                if hasattr(value, "get")
+                else int.from_bytes(parameter.dtype(value or 0).tobytes(), "little")
+                for value, parameter in zip(arguments, parameters[name], strict=True)
+            ]
+            launches.append((name, min(-(-work // BLOCK_THREADS), MAX_BLOCKS), BLOCK_THREADS, copies))
+        launch(backend, name, work, *arguments)
+
+    parameters = signatures(module_source())
+    with mock.patch.object(CudaBackend, "launch", record):
         _exercise_every_kernel()
     by_kernel = {
         kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())
@@ -83,7 +103,14 @@ def recorded():
 
 
 def run(source, sanitizer, *arguments):
-    program = sanitized.build(source, "-O1", "-g", SANITIZERS[sanitizer], "-fno-sanitize-recover=all", main="replay.cpp")
+    cases = (
+        f'if (!strcmp(name, "{name}")) launch({name}, blocks, threads, workers, slots);' for name in signatures(source)
+    )
+    by_name = "void launch_by_name(const char* name, unsigned blocks, unsigned threads, unsigned workers, u64* slots)"
+    parts = ((HERE / "shim.h").read_text(), source, by_name, "{", *cases, "}", (HERE / "replay.cpp").read_text())
+    program = compiled(
+        "\n".join(parts), "-std=c++17", "-pthread", "-O1", SANITIZERS[sanitizer], "-fno-sanitize-recover=all"
+    )
     # ThreadSanitizer cannot start under some kernels' address randomisation.
     steady = ["setarch", platform.machine(), "-R"]
     usable = shutil.which("setarch") and subprocess.run([*steady, "true"], capture_output=True).returncode == 0
@@ -93,7 +120,8 @@ def run(source, sanitizer, *arguments):
 def replay(source, sanitizer, folder):
     with open(folder / "launches", "wb") as file:
         for name, grid, block, arguments in recorded():
-            file.write(struct.pack("32s3q", name.encode(), grid, block, len(arguments)))
+            shape = (min(grid, 2), 32, 32) if name in WITH_BARRIERS else (grid, block, 4)
+            file.write(struct.pack("32s4q", name.encode(), *shape, len(arguments)))
             for a in arguments:
                 file.write(
                     struct.pack("q", a.nbytes) + a.tobytes() if isinstance(a, np.ndarray) else struct.pack("qQ", -1, a)
@@ -112,6 +140,9 @@ def test_kernels_are_clean_and_agree_with_numpy(sanitizer, tmp_path):
                 a.copy() if isinstance(a, np.ndarray) else None if p.is_array else np.uint64(a).view(p.dtype).item()
                 for a, p in zip(arguments, parameters, strict=True)
             ]
+            if not hasattr(reference, name):  # a GPU's own kernels are judged on the emulator
+                results.read(sum(a.nbytes for a in arguments if isinstance(a, np.ndarray)))
+                continue
             if expected[0]:
                 getattr(reference, name)(*expected)
             for want, parameter in zip(expected, parameters, strict=True):
@@ -138,9 +169,16 @@ def planted(old, new):
     return module_source().replace(old, new)
 
 
-def test_a_planted_plain_add_is_caught(tmp_path):
-    source = planted("GS_ADD(table + placement.second, word);", "table[placement.second] += word;")
-    assert "data race" in replay(source, "thread", tmp_path).stderr
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("GS_ADD(table + placement.second, word);", "table[placement.second] += word;"),
+        ("atomicAdd(words + (place - first), value);", "words[place - first] += value;"),
+    ],
+    ids=["global", "shared"],
+)
+def test_a_planted_plain_add_is_caught(tmp_path, old, new):
+    assert "data race" in replay(planted(old, new), "thread", tmp_path).stderr
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 // Enough of CUDA to run the real __global__ entry points on CPU threads.
-#pragma once
+#include <pthread.h>
+
+#include <cmath>
 #include <cstring>
 #include <thread>
 #include <tuple>
@@ -9,6 +11,8 @@
 #define GS_EMULATED_CUDA
 #define __global__
 #define __device__
+#define __shared__ static
+#define GS_TEAM 1  // there are no warps here
 
 struct Dimension {
   unsigned x;
@@ -23,32 +27,36 @@ inline void atomicMin(unsigned long long* address, unsigned long long value) {
   while (value < seen && !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
   }
 }
-inline long long __double_as_longlong(double x) {
-  long long bits;
-  std::memcpy(&bits, &x, sizeof bits);
-  return bits;
+inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
+inline void atomicMax(unsigned long long* address, unsigned long long value) {
+  unsigned long long seen = __atomic_load_n(address, __ATOMIC_RELAXED);
+  while (value > seen && !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+  }
 }
-inline void atomicAdd(double* address, double value) {
-  double seen, sum;
-  __atomic_load(address, &seen, __ATOMIC_RELAXED);
-  do sum = seen + value;
-  while (!__atomic_compare_exchange(address, &seen, &sum, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED));
-}
+inline double __longlong_as_double(long long bits) { return __builtin_bit_cast(double, bits); }
 inline int __popc(unsigned x) { return __builtin_popcount(x); }
 inline int __ffsll(long long x) { return __builtin_ffsll(x); }
 
+inline pthread_barrier_t barrier;
+inline void __syncthreads() { pthread_barrier_wait(&barrier); }
+
 // Every CPU thread takes some threads of every block, so that races inside a block show too.
+// With a worker for each thread, barriers work, and blocks take turns at the shared memory.
 template <class Body>
 void run_grid(unsigned blocks, unsigned threads, unsigned workers, Body body) {
+  pthread_barrier_init(&barrier, nullptr, workers);
   auto share = [=](unsigned worker) {
     gridDim.x = blocks, blockDim.x = threads;
-    for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x)
+    for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) {
       for (threadIdx.x = worker; threadIdx.x < threads; threadIdx.x += workers) body();
+      if (workers == threads) __syncthreads();
+    }
   };
   std::vector<std::thread> pool;
   for (unsigned worker = 1; worker < workers; ++worker) pool.emplace_back(share, worker);
   share(0);
   for (std::thread& thread : pool) thread.join();
+  pthread_barrier_destroy(&barrier);
 }
 
 template <class T>
