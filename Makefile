@@ -9,7 +9,7 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BI
 BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))
 NEED_DEVICE := echo 0 1 | $(BIN)/gpusketch components - --backend cuda >/dev/null
 
-.PHONY: demo test lint fuzz bench calibrate pictures test-gpu bench-gpu test-install
+.PHONY: demo test test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-core
@@ -17,6 +17,9 @@ demo: $(VENV)/.has-core
 
 test: $(VENV)/.has-test
 	$(PYTEST)
+
+test-emulated: $(VENV)/.has-ci
+	$(PYTEST) -p tests.emulator.plugin tests/emulated
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .

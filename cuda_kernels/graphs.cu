@@ -23,6 +23,19 @@ GS_KERNEL(cheapest_edges, i64 count, const i32* u, const i32* v, const double* w
   }
 }
 
+// `ranked` is what `cheapest_edges` leaves: its low half is all ones for a vertex with no edge.
+GS_INLINE i64 chosen_by(i64 vertex, const u64* ranked, const i32* u, const i32* v) {
+  const u32 edge = (u32)ranked[vertex];
+  return edge == ~0u ? vertex : u[edge] ^ v[edge] ^ vertex;
+}
+
+GS_KERNEL(link_vertices, i64 n, const u64* ranked, const i32* u, const i32* v, i64* link) {
+  GS_EACH(vertex, n) {
+    const i64 other = chosen_by(vertex, ranked, u, v);
+    link[vertex] = vertex < other && chosen_by(other, ranked, u, v) == vertex ? vertex : other;
+  }
+}
+
 // An edge's inclusion probability is 1, less the shares of the open levels on which neither end's cluster cleared
 // while the two were apart. It is 0 if the edge was found on such a level. `rounds` and `first_cleared` have a row for
 // each vertex, and `shares` one for each octave. Edges that are `exempt` were listed, whatever their level.

@@ -6,12 +6,15 @@ Needs the `distributed` extra. Every worker must see the files under the same pa
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
+from gpusketch.backends import get_backend
+from gpusketch.backends.cuda import CudaBackend
 from gpusketch.backends.host import thread_count
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.core.messages import option
+from gpusketch.core.progress import log
 from gpusketch.io.files import Paths
 from gpusketch.io.options import SourceOptions
 from gpusketch.linear.graph import GraphSketch
@@ -27,8 +30,28 @@ __all__ = ["connect", "sketch_files"]
 MAX_LOCAL_WORKERS = 1024
 
 
+def _cluster_with_a_gpu_each(workers: int, backend: str) -> Callable[..., Any] | None:
+    """None if the backend is no GPU; or, after a notice, if the workers must share one."""
+    chosen = get_backend(backend)
+    if not isinstance(chosen, CudaBackend) or workers == 1:
+        return None
+    if ":" in backend:
+        reason = f"{option('backend', backend)} names one"
+    elif workers > chosen.device_count:
+        reason = f"there are only {chosen.device_count}; start no more workers than that"
+    else:
+        try:
+            from dask_cuda import LocalCUDACluster
+        except ImportError:
+            reason = str(missing_extra("a GPU for each", "dask-cuda"))
+        else:
+            return LocalCUDACluster
+    log.warning("all %d workers share one GPU: %s", workers, reason)
+    return None
+
+
 @contextmanager
-def connect(workers: int | None = None, scheduler: str | None = None) -> Iterator["Client"]:
+def connect(workers: int | None = None, scheduler: str | None = None, *, backend: str = "auto") -> Iterator["Client"]:
     """A context manager that gives a Dask client.
 
     Parameters
@@ -37,6 +60,8 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
         Start a local cluster of this many, which listens on loopback only.
     scheduler : str, optional
         Or join the cluster at this address.
+    backend : str
+        The one that the workers will use. If it is CUDA, each local worker gets a GPU of its own, through dask-cuda.
 
     Returns
     -------
@@ -72,8 +97,9 @@ def connect(workers: int | None = None, scheduler: str | None = None) -> Iterato
     options = {"host": "127.0.0.1", "memory_limit": 0, "silence_logs": logging.CRITICAL}
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     threads = {"GPUSKETCH_THREADS": str(max(thread_count() // count, 1))}
+    start = _cluster_with_a_gpu_each(count, backend) or LocalCluster
     with (
-        LocalCluster(n_workers=count, threads_per_worker=1, env=threads, **options, **ports) as cluster,
+        start(n_workers=count, threads_per_worker=1, env=threads, **options, **ports) as cluster,
         Client(cluster) as client,
     ):
         yield client

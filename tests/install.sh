@@ -6,7 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
-[ $# -gt 0 ] || set -- cpu-image cuda-image wheel git wheel-clang wheel-no-compiler wheel-failing-compiler git-no-compiler
+[ $# -gt 0 ] || set -- cpu-image cuda-image cuda12-image wheel git wheel-clang wheel-no-compiler wheel-failing-compiler git-no-compiler
 
 # It passes CMake's own trials, and fails on the extension.
 cat >failing-compiler <<'END'
@@ -26,7 +26,8 @@ for way in "$@"; do
   esac
   case $way in
     cpu-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" distributed ;;
-    cuda-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" cuda13,distributed ;;
+    cuda-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" dask-cuda ;;
+    cuda12-image) bash "$root/docker/install.sh" "$root" "$scratch/$way" dask-cuda12 ;;
     wheel*)
       "${PYTHON:-python3}" -m venv "$way"
       CXX=$compiler "$bin/pip" wheel -q --no-deps --no-cache-dir -w "$way/dist" "$root"
@@ -41,6 +42,9 @@ for way in "$@"; do
   case $way in
     *-image) "$bin/gpusketch" doctor ;;
     *) "$bin/python" "$root/tests/manual.py" "$expected" ;;
+  esac
+  case $way in
+    cuda*) "$bin/python" -c 'import cupy, cupyx.scipy.sparse.linalg; from dask_cuda import LocalCUDACluster' ;;
   esac
   if [ $expected = numpy ]; then
     "$bin/gpusketch" doctor | grep "^native *missing .*compil"

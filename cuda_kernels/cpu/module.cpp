@@ -69,6 +69,7 @@ NB_MODULE(_native, module) {
   BIND(pair_depths);
   BIND(contract_edges);
   BIND(cheapest_edges);
+  BIND(link_vertices);
   BIND(cover_edges);
   BIND(add_laplacian_product);
   BIND(filter_edges);

@@ -35,8 +35,9 @@ GS_KERNEL(fill_rows, i64 size, const u64* keys, i64 count, const i32* row, const
 }
 
 // With `as_laplacian`, each entry is a conductance, and multiplies the drop from its row to its column.
+// With `damping`, `out` is x less that times the product: a Jacobi sweep.
 GS_KERNEL(sparse_product, i64 rows, const i64* starts, const i32* columns, const double* values, i64 as_laplacian,
-          const double* x, i64 width, double* out) {
+          const double* damping, const double* x, i64 width, double* out) {
   auto sum_of = [&](i64 row, i64 k, i64 first, i64 step) {
     const double own = as_laplacian ? x[row * width + k] : 0;
     double sum = 0;
@@ -44,8 +45,11 @@ GS_KERNEL(sparse_product, i64 rows, const i64* starts, const i32* columns, const
       sum += values[entry] * (x[columns[entry] * width + k] - own);
     return as_laplacian ? -sum : sum;
   };
+  auto write = [&](i64 row, i64 k, double sum) {
+    out[row * width + k] = damping ? x[row * width + k] - damping[row] * sum : sum;
+  };
   GS_EACH_2D(row, rows, k, width) {
-    if (starts[row + 1] - starts[row] <= LONG_ROW) out[row * width + k] = sum_of(row, k, 0, 1);
+    if (starts[row + 1] - starts[row] <= LONG_ROW) write(row, k, sum_of(row, k, 0, 1));
   }
 
   // A long row holds an entry whose number is a multiple of LONG_ROW. The block that has the first of those sums it.
@@ -55,7 +59,7 @@ GS_KERNEL(sparse_product, i64 rows, const i64* starts, const i32* columns, const
     if (starts[row + 1] - starts[row] <= LONG_ROW || mark - starts[row] >= LONG_ROW) continue;
     for (i64 k = strip.column; k - strip.column < width; k += strip.width) {
       const double total = column_total(strip, k < width ? sum_of(row, k, strip.lane, strip.lanes) : 0);
-      if (strip.lane == 0 && k < width) out[row * width + k] = total;
+      if (strip.lane == 0 && k < width) write(row, k, total);
     }
   }
 }

@@ -1,8 +1,9 @@
 """The CUDA backend: raw kernels on arrays that stay on one device. Threads share it, and it keeps no batch."""
 
+import functools
 import os
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,16 @@ import numpy as np
 from gpusketch.backends import gpu_ingest, gpu_kernels
 from gpusketch.backends.gpu_kernels import BLOCK_THREADS, SparseRows
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
-from gpusketch.backends.protocol import Backend, Direction, EncodedUpdates, KernelArgument, Product, SketchTensors
+from gpusketch.backends.protocol import (
+    Backend,
+    Direction,
+    EncodedUpdates,
+    KernelArgument,
+    Operand,
+    Product,
+    Result,
+    SketchTensors,
+)
 from gpusketch.core.arrays import Floats, Ints, ceil_divide, on_device, slices
 from gpusketch.core.errors import BackendError
 from gpusketch.core.progress import log
@@ -68,6 +78,11 @@ def _notice_of_compiling() -> Iterator[None]:
         log.warning("compiling kernels for this GPU, so the first run is slow; they are kept in %s", cache)
 
 
+@functools.cache
+def _fusion(cupy: ModuleType, formula: Callable[..., Result]) -> Callable[..., Result]:
+    return cupy.fuse(kernel_name=formula.__name__.strip("_"))(functools.partial(formula, cupy))
+
+
 class CudaBackend(Backend):
     name = "cuda"
     team_threads = 8  # as in platform.cuh
@@ -88,6 +103,10 @@ class CudaBackend(Backend):
     @property
     def address(self) -> str:
         return f"cuda:{self.device}"
+
+    @property
+    def is_current(self) -> bool:
+        return self.xp.cuda.Device().id == self.device
 
     def activated(self) -> AbstractContextManager[object]:
         return self.xp.cuda.Device(self.device)
@@ -174,6 +193,14 @@ class CudaBackend(Backend):
             add(own)
         self.synchronize()
 
+    def fused(self, formula: Callable[..., Result], *arguments: Operand) -> Result:
+        return _fusion(self.xp, formula)(*arguments)
+
+    def flatnonzero(self, values: np.ndarray) -> Ints:
+        if values.size > gpu_kernels.ONE_BLOCK_ITEMS:
+            return super().flatnonzero(values)
+        return gpu_kernels.list_true(self, mask=values if values.dtype == bool else values != 0)
+
     def sum_by(self, index: Ints, values: np.ndarray | None, size: int) -> Floats:
         return gpu_kernels.sum_by_index(self, index=index, other=None, values=values, size=size)
 
@@ -186,6 +213,10 @@ class CudaBackend(Backend):
     def laplacian_product(self, adjacency: Product, degrees: Floats, block: Floats) -> Floats:
         assert isinstance(adjacency, SparseRows)
         return adjacency(block, as_laplacian=True)
+
+    def jacobi_sweep(self, adjacency: Product, degrees: Floats, damping: Floats, block: Floats) -> Floats:
+        assert isinstance(adjacency, SparseRows)
+        return adjacency(block, as_laplacian=True, damping=damping)
 
     def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
         return gpu_kernels.column_dots(self, block=block, first=first, second=second)

@@ -1,4 +1,4 @@
-"""One typed wrapper for each kernel of ``gpu/sums.cu`` and ``gpu/solver.cu``, which only the CUDA backend has."""
+"""One typed wrapper for each kernel of ``gpu/`` that recovery uses. Only the CUDA backend has them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends.protocol import Backend
-from gpusketch.core.arrays import Floats, Ints, ceil_divide
+from gpusketch.core.arrays import Floats, Ints, Mask, ceil_divide
 
 BLOCK_THREADS = 256  # as MAX_BLOCK_THREADS in blocks.cuh
 LONG_ROW = 2048  # as in solver.cu
@@ -36,6 +36,16 @@ def sum_by_index(backend: Backend, *, index: Ints, other: Ints | None, values: n
     return out
 
 
+def list_true(backend: Backend, *, mask: Mask) -> Ints:
+    """For at most ONE_BLOCK_ITEMS."""
+    xp = backend.xp
+    places = xp.empty(mask.size + 1, dtype=np.int64)
+    if not mask.size:
+        return places[:0]
+    backend.launch("list_true", 1, mask.size, xp.ascontiguousarray(mask).view(np.uint8), places, places[-1:])
+    return places[: int(places[-1])]
+
+
 @dataclass(frozen=True)
 class SparseRows:
     """A matrix in compressed sparse rows. A row keeps its entries' order, so every product adds them alike."""
@@ -59,13 +69,14 @@ class SparseRows:
         )
         return cls(backend, *arrays)
 
-    def __call__(self, block: Floats, as_laplacian: bool = False) -> Floats:
+    def __call__(self, block: Floats, as_laplacian: bool = False, damping: Floats | None = None) -> Floats:
+        """With `damping`, it is the block less that times the product."""
         xp = self.backend.xp
         rows = len(self.starts) - 1
         width = block.shape[1]
         product = xp.empty((rows, width))
         work = max(product.size, BLOCK_THREADS * (len(self.values) // LONG_ROW))
-        matrix = (rows, self.starts, self.columns, self.values, int(as_laplacian))
+        matrix = (rows, self.starts, self.columns, self.values, int(as_laplacian), damping)
         self.backend.launch("sparse_product", work, *matrix, xp.ascontiguousarray(block), width, product)
         return product
 

@@ -22,10 +22,10 @@ def contract_edges(backend: Backend, *, u: Ints, v: Ints, labels: Ints) -> tuple
     return a, b, is_between
 
 
-def cheapest_edges(
+def cheapest_links(
     backend: Backend, *, n: int, u: Ints, v: Ints, weight: Floats, points: Floats | None = None, least: float = 0.0
 ) -> Ints:
-    """The number of each vertex's cheapest edge, or -1.
+    """The other end of each vertex's cheapest edge. A root links to itself: the lower of two that chose each other.
 
     An edge costs its weight; or, with `points`, the squared distance between its ends plus `least`, over its weight.
     """
@@ -34,7 +34,9 @@ def cheapest_edges(
     edges = (len(u), *(xp.ascontiguousarray(column) for column in (u, v, weight)))
     width = 0 if points is None else points.shape[1]
     backend.launch("cheapest_edges", len(u), *edges, points, width, least, ranked.view(np.uint64))
-    return xp.where(ranked == NO_EDGE, -1, ranked & 0xFFFFFFFF)
+    link = xp.empty(n, dtype=np.int64)
+    backend.launch("link_vertices", n, n, ranked.view(np.uint64), *edges[1:3], link)
+    return link
 
 
 def cover_edges(

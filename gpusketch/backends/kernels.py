@@ -145,6 +145,8 @@ class KeyedEdges:
 
 def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> KeyedEdges:
     """The edges that stand alone in a cell of one of the `active` tables."""
+    if not len(active):
+        return KeyedEdges.empty(backend)
     xp = backend.xp
     cells = len(active) * tables.cells.shape[2]  # a cell names one edge at most, so the outputs cannot overflow
     found = xp.zeros(1, dtype=np.uint64)
@@ -153,12 +155,12 @@ def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> Keyed
     return KeyedEdges.join(backend, [edges.take(slice(0, int(found[0])))])  # a copy, which frees the rest
 
 
-def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges) -> Ints:
-    """Take edges out of the tables that hold them. Returns the numbers of those tables."""
+def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges) -> Words:
+    """Take edges out of the tables that hold them. Returns a word for each table, which is 0 unless it changed."""
     touched = backend.xp.zeros(len(tables.cells) * tables.clusters, dtype=np.uint64)
     arguments = (len(edges), *edges.columns(), *tables.addressing(), tables.cells, touched)
     backend.launch("remove_edges", len(edges), *arguments, contended=True)
-    return backend.xp.flatnonzero(touched)
+    return touched
 
 
 def search_partners(

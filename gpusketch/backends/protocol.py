@@ -15,6 +15,8 @@ from gpusketch.core.progress import readable_size
 Product: TypeAlias = Callable[[Floats], Floats]  # a matrix, as its product with a row-major block of columns
 KernelArgument: TypeAlias = np.ndarray | float | None  # None is a null pointer
 
+Operand: TypeAlias = np.ndarray | np.number | float
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -74,6 +76,11 @@ class Backend(ABC):
         """The name that gives this very backend, with its device."""
         return self.name
 
+    @property
+    def is_current(self) -> bool:
+        """Whether its arrays can be worked on even outside `activated`."""
+        return True
+
     def activated(self) -> AbstractContextManager[object]:
         """All work on its arrays belongs inside this, or inside `memory_guard`."""
         return nullcontext()
@@ -117,19 +124,29 @@ class Backend(ABC):
         return list(slices(count, self.tile_items(8 * max(words, 1))))
 
     def column(self, count: int, dtype: type, values_of: Callable[[slice], np.ndarray], words: int = 1) -> np.ndarray:
-        """An array that is computed a part at a time."""
+        """An array that is computed a part at a time. Each part's values must be in a new array."""
+        parts = self.parts(count, words)
+        if len(parts) == 1 and self.xp is not np:  # it spares a launch
+            return self.xp.ascontiguousarray(values_of(parts[0]), dtype)
         column = self.xp.empty(count, dtype=dtype)
 
         def fill(part: slice) -> None:
             column[part] = values_of(part)
 
-        self.each(fill, self.parts(count, words))
+        self.each(fill, parts)
         return column
+
+    def fused(self, formula: Callable[..., Result], *arguments: Operand) -> Result:
+        """``formula(xp, *arguments)``. It must work item by item, so that a GPU can make one kernel of it."""
+        return formula(self.xp, *arguments)
+
+    def flatnonzero(self, values: np.ndarray) -> Ints:
+        return self.xp.flatnonzero(values)
 
     def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
         """``column[which]``, for each column."""
         if not isinstance(which, slice) and which.dtype == bool:
-            which = self.xp.flatnonzero(which)  # once, where each masked read would do it
+            which = self.flatnonzero(which)  # once, where each masked read would do it
         return [column[which] for column in columns]
 
     def concatenate(self, columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -168,6 +185,13 @@ class Backend(ABC):
         product = degrees[:, None] * block
         product -= adjacency(block)
         return product
+
+    def jacobi_sweep(self, adjacency: Product, degrees: Floats, damping: Floats, block: Floats) -> Floats:
+        """The block, less `damping` times its Laplacian product."""
+        swept = adjacency(block)
+        swept *= damping[:, None]
+        swept += (1 - damping * degrees)[:, None] * block
+        return swept
 
     def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
         """A row of dots for each of the two that is given."""

@@ -13,6 +13,7 @@ from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_wei
 from gpusketch.core.errors import InputError
 
 DLPACK_CUDA = 2
+HOST_LIBRARIES = ("numpy", "pyarrow", "pandas")
 
 
 def _from_dlpack(values: Any) -> np.ndarray:
@@ -22,17 +23,31 @@ def _from_dlpack(values: Any) -> np.ndarray:
         values = values.float() if "bfloat16" in str(values.dtype) else values
     if values.__dlpack_device__()[0] != DLPACK_CUDA:
         return np.from_dlpack(values)
-    from gpusketch.backends import get_backend
-
-    owner = get_backend(f"cuda:{values.__dlpack_device__()[1]}")
+    owner = backend_holding(values)
     with owner.activated():
         return owner.xp.from_dlpack(values)
+
+
+def backend_holding(*arrays: object) -> Backend:
+    """That of the first array which is on a GPU, or else the host's."""
+    from gpusketch.backends import get_backend, host_backend
+
+    for array in arrays:
+        if _library_of(array) not in HOST_LIBRARIES and hasattr(array, "__dlpack_device__"):
+            kind, device = array.__dlpack_device__()
+            if kind == DLPACK_CUDA:
+                return get_backend(f"cuda:{device}")
+    return host_backend()
+
+
+def _library_of(values: object) -> str:
+    return type(values).__module__.partition(".")[0]
 
 
 def any_array(name: str, values: Any, backend: Backend) -> np.ndarray:
     """A device array stays where it is if the backend is there too. All else comes to the host."""
     try:
-        is_foreign = type(values).__module__.partition(".")[0] not in ("numpy", "cupy", "pyarrow", "pandas")
+        is_foreign = _library_of(values) not in (*HOST_LIBRARIES, "cupy")
         if is_foreign and hasattr(values, "__dlpack__"):
             values = _from_dlpack(values)
         return backend.put(values) if on_device(values) and backend.xp is not np else np.asarray(to_host(values))

@@ -28,9 +28,11 @@ Workers = Annotated[int | None, Option(metavar="K", help="Share the work among K
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")]
 
 
-def cluster_client(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
+def cluster_client(workers: int | None, scheduler: str | None, backend: str) -> AbstractContextManager[Any]:
     """It gives None unless a cluster was asked for."""
-    return nullcontext() if workers is None and scheduler is None else gs.distributed.connect(workers, scheduler)
+    if workers is None and scheduler is None:
+        return nullcontext()
+    return gs.distributed.connect(workers, scheduler, backend=backend)
 
 
 @dataclass
@@ -127,7 +129,7 @@ class Sizing:
         return {name: value for name, value in given.items() if name not in ("workers", "scheduler")}
 
     def client(self) -> AbstractContextManager[Any]:
-        return cluster_client(self.workers, self.scheduler)
+        return cluster_client(self.workers, self.scheduler, self.backend)
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:

@@ -64,7 +64,7 @@ def sweep(
         check_output(plot, inputs)
     table = Table(output, all_runs(inputs, _methods(method), _epsilons(epsilon), seeds), resume)
     waiting = table.waiting()
-    with cluster_client(workers, scheduler) as client:
+    with cluster_client(workers, scheduler, backend) as client:
         for done, row in enumerate(finished_rows(waiting, options, backend, client), 1):
             table.add(row)
             run = f"{row['input']}, {row['method']}, ε = {row['epsilon']}, seed {row['seed']}"

@@ -10,8 +10,8 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from gpusketch.backends import host_backend
-from gpusketch.backends.updates import any_array, check_updates
-from gpusketch.core.arrays import Ints
+from gpusketch.backends.updates import any_array, backend_holding, check_updates
+from gpusketch.core.arrays import Ints, to_host
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
 from gpusketch.core.errors import InputError
@@ -20,6 +20,7 @@ from gpusketch.io.source import Source
 from gpusketch.io.survey import Survey
 from gpusketch.io.text.dialect import header_roles, places_of
 from gpusketch.io.text.fields import shown
+from gpusketch.linalg.symmetry import arcs_are_symmetric
 from gpusketch.results.adjacency import as_sparsifier
 from gpusketch.results.hypergraph import Hypergraph, sample_of
 from gpusketch.results.sparsifier import Sparsifier
@@ -39,13 +40,18 @@ class Arcs(Source[Batch]):
     ) -> None:
         super().__init__()
         limit = MAX_VERTICES if n is None else check_integer("n", n, 0, MAX_VERTICES)
-        arcs = check_updates(host_backend(), limit, u, v, weight)
-        self._arcs = Batch(arcs.u, arcs.v, np.broadcast_to(np.int8(1), len(arcs.u)), arcs.weight)
-        self.n = 1 + int(max(arcs.u.max(initial=-1), arcs.v.max(initial=-1))) if n is None else limit
         self.names = names
         self.both_ways = "auto"
         self.survey = Survey()
-        self.survey.add_arcs(arcs.u, arcs.v, arcs.weight, None)
+        backend = self._backend = backend_holding(u, v, weight)
+        with backend.memory_guard("reading the graph"):
+            arcs = check_updates(backend, limit, u, v, weight)
+            ones = arcs.xp.broadcast_to(arcs.xp.ones(1, dtype=np.int8), (len(arcs.u),))
+            self._arcs = Batch(arcs.u, arcs.v, ones, arcs.weight)
+            self.n = limit
+            if n is None:
+                self.n = 1 + max(int(arcs.u.max()), int(arcs.v.max())) if len(arcs.u) else 0
+            self.survey.add_arcs(arcs.u, arcs.v, arcs.weight, None)
         self.weight_range = self.survey.weight_range
 
     @classmethod
@@ -54,6 +60,8 @@ class Arcs(Source[Batch]):
 
     def batches(self, accepts: Accepts) -> Iterator[Batch]:
         u, v, delta, weight = self._arcs
+        if accepts.backend != self._backend.address or not self._backend.is_current:
+            u, v, delta, weight = to_host(u), to_host(v), to_host(delta), to_host(weight)
         if weight is not None and not accepts.any_weight:
             weight = np.where(u == v, 0.0, weight)  # a loop's weight does not matter
         yield Batch(u, v, delta, weight)
@@ -97,8 +105,9 @@ class WholeHypergraph(Source[HyperedgeBatch]):
         yield check_ragged(self.n, self._sample.sizes, self._sample.members, self._sample.weight)
 
 
-def _host_array(values: GraphLike) -> np.ndarray:
-    return any_array(f"this {type(values).__name__}", values, host_backend())
+def _array(values: GraphLike) -> np.ndarray:
+    """On the host or on a GPU, wherever it was."""
+    return any_array(f"this {type(values).__name__}", values, backend_holding(values))
 
 
 def _ordered(names: list[Hashable]) -> tuple[NameArray | None, dict[Hashable, int]]:
@@ -164,7 +173,7 @@ def _table_columns(table: GraphLike, titles: list[Hashable], weight: GraphLike) 
             f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}"
         )
     columns = {role: np.asarray(table[titles[index]]) for role, index in places_of(roles).items()}
-    return columns if weight is None else columns | {"weight": _host_array(weight)}
+    return columns if weight is None else columns | {"weight": _array(weight)}
 
 
 def _from_table(table: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
@@ -183,11 +192,11 @@ def _from_table(table: GraphLike, weight: GraphLike, n: int | None) -> Sparsifie
 
 
 def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
-    ends = _host_array(edge_index)
+    ends = _array(edge_index)
     if ends.ndim != 2 or 2 not in ends.shape:
         raise InputError(f"an edge_index has 2 rows, and an adjacency matrix is square; this has shape {ends.shape}")
     if weight is not None:
-        weight = _host_array(weight)
+        weight = _array(weight)
         if weight.shape[1:] == (1,):
             weight = weight[:, 0]
     u, v = ends if len(ends) == 2 else ends.T
@@ -195,20 +204,20 @@ def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) ->
 
 
 def _from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None) -> Arcs:
-    is_edge_index = _host_array(columns[0]).ndim == 2
+    is_edge_index = _array(columns[0]).ndim == 2
     if is_edge_index and len(columns) > 2:
         raise InputError("a tuple that starts with an edge_index has only its weights after it")
     own_weight = columns[-1] if is_edge_index or len(columns) == 3 else None
     if own_weight is not None:
         refuse_weight(weight, "this list of edges")
-        weight = _host_array(own_weight)
+        weight = _array(own_weight)
     if is_edge_index:
         return _from_edge_index(columns[0], weight, n)
-    return Arcs(n, _host_array(columns[0]), _host_array(columns[1]), weight)
+    return Arcs(n, _array(columns[0]), _array(columns[1]), weight)
 
 
 def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
-    array = _host_array(graph)
+    array = _array(graph)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
         raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/api.md lists what sparsify takes")
     if isinstance(graph, list) and isinstance(graph[0], tuple) and array.shape[1] in (2, 3):
@@ -218,12 +227,37 @@ def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifie
         is_matrix = weight is None and n is None and array[0, 1] == array[1, 0]
         if is_matrix and array.dtype.kind in "iu" and array.diagonal().any():
             raise InputError("a 2 by 2 array of integers could be a matrix or an edge_index; give n=, or use floats")
-    return _from_matrix(array, weight) if is_matrix else _from_edge_index(array, weight, n)
+    return _from_matrix(to_host(array), weight) if is_matrix else _from_edge_index(array, weight, n)
 
 
 def _from_matrix(matrix: GraphLike, weight: GraphLike) -> Sparsifier:
     refuse_weight(weight, "a Sparsifier" if isinstance(matrix, Sparsifier) else "an adjacency matrix")
     return as_sparsifier(matrix, "the graph")
+
+
+def _from_device_matrix(matrix: GraphLike) -> Arcs | None:
+    """None leaves it to the host, which reads every format and says what is wrong with a bad matrix."""
+    n = matrix.shape[0]
+    if (
+        matrix.format not in ("csr", "csc", "coo")
+        or matrix.shape != (n, n)
+        or matrix.dtype.kind != "f"
+        or not matrix.nnz
+    ):
+        return None
+    backend = backend_holding(matrix.data)
+    xp = backend.xp
+    with backend.memory_guard("reading the graph"):
+        if matrix.format == "coo":
+            row, column = matrix.row, matrix.col
+        else:
+            row, column = xp.searchsorted(matrix.indptr, xp.arange(matrix.nnz), side="right") - 1, matrix.indices
+        weight = xp.where(row == column, matrix.data != 0, matrix.data).astype(np.float64)  # a loop may hold anything
+        if not float(weight.min()) >= 0 or not arcs_are_symmetric(backend, n, row, column, weight, matrix.dtype):
+            return None
+        arcs = Arcs(n, *backend.select((row <= column) & (weight != 0), row, column, weight))
+    arcs.both_ways = "add"
+    return arcs
 
 
 def _from_attributes(graph: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
@@ -241,9 +275,11 @@ def _read_form(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier
         return _from_table(graph, weight, n)
     if hasattr(graph, "edge_index"):
         return _from_attributes(graph, weight, n)
-    if isinstance(graph, tuple) and len(graph) in (2, 3) and _host_array(graph[0]).ndim in (1, 2):
+    if isinstance(graph, tuple) and len(graph) in (2, 3) and _array(graph[0]).ndim in (1, 2):
         return _from_tuple(graph, weight, n)
     if type(graph).__module__.startswith("cupyx"):
+        if weight is None and (arcs := _from_device_matrix(graph)):
+            return arcs
         graph = graph.get()
     if isinstance(graph, Sparsifier) or scipy.sparse.issparse(graph):
         return _from_matrix(graph, weight)

@@ -7,7 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusketch.backends import cpu_kernels, host_backend
-from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, DOUBLE_ONE, Floats, Ints, Words, slices
+from gpusketch.backends.updates import backend_holding
+from gpusketch.core.arrays import (
+    DOUBLE_EXPONENTS,
+    DOUBLE_MANTISSA_BITS,
+    DOUBLE_ONE,
+    Floats,
+    Ints,
+    Words,
+    on_device,
+    slices,
+    to_host,
+)
 from gpusketch.core.checks import WeightRange
 from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.io.formats.chunks import Chunk
@@ -44,6 +55,9 @@ class ArcBalance:
     def add(self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> None:
         """`a` and `b` are the ends' hashes or positions."""
         a, b = (end.view(np.uint64) if end.itemsize == 8 else end.astype(np.uint64) for end in (a, b))
+        if on_device(a):
+            self.merge(ArcBalance(*_sum_arcs(a, b, weight, delta)))
+            return
         if host_backend().name == "native":
             self.merge(ArcBalance(*cpu_kernels.sum_arcs(host_backend(), a=a, b=b, weight=weight, delta=delta)))
             return
@@ -79,9 +93,11 @@ class Survey:
             is_edge = (a != b) & (weight > 0)
             weights = weight[is_edge]
             exponents = weights.view(np.int64) >> DOUBLE_MANTISSA_BITS
-            self.octaves += np.bincount(exponents, None if delta is None else delta[is_edge], DOUBLE_EXPONENTS)
-        self.lightest = float(weights.min(initial=self.lightest))
-        self.heaviest = float(weights.max(initial=self.heaviest))
+            counts = None if delta is None else delta[is_edge]
+            self.octaves += to_host(backend_holding(a).sum_by(exponents, counts, DOUBLE_EXPONENTS))
+        if len(weights):
+            self.lightest = min(float(weights.min()), self.lightest)
+            self.heaviest = max(float(weights.max()), self.heaviest)
 
     def merge(self, other: "Survey") -> None:
         self.names.merge(other.names)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Self
 
 import numpy as np
@@ -12,10 +13,29 @@ from gpusketch.backends.protocol import Product
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 
 
+def sum_by_label(backend: Backend, labels: Ints, clusters: int) -> Product:
+    """The matrix that adds up the rows of each cluster."""
+    xp = backend.xp
+    size = len(labels)
+    return backend.sparse((clusters, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False)
+
+
+def inverse_or_zero(xp: ModuleType, values: Floats) -> Floats:
+    positive = values > 0
+    return positive / xp.where(positive, values, 1.0)
+
+
 def reciprocal(backend: Backend, values: Floats) -> Floats:
     """1 / values where they are positive, else 0."""
-    positive = values > 0
-    return positive / backend.xp.where(positive, values, 1.0)
+    return backend.fused(inverse_or_zero, values)
+
+
+def _pair_key(xp: ModuleType, u: Ints, v: Ints, n: int) -> Ints:
+    return xp.minimum(u, v).astype(np.int64) * n + xp.maximum(u, v)
+
+
+def _is_before(xp: ModuleType, u: Ints, v: Ints, next_u: Ints, next_v: Ints) -> Mask:
+    return (u < v) & (next_u < next_v) & ((u < next_u) | ((u == next_u) & (v < next_v)))
 
 
 def fits_pair_table(n: int, edges: int) -> bool:
@@ -133,14 +153,8 @@ class Graph:
         return Graph(self.backend, clusters, u, v, self.weight).take(is_between)
 
     def _pair_keys(self) -> Ints:
-        xp = self.backend.xp
-
-        def keys(part: slice) -> Ints:
-            return xp.minimum(self.u[part], self.v[part]).astype(np.int64) * self.n + xp.maximum(
-                self.u[part], self.v[part]
-            )
-
-        return self.backend.column(len(self), np.int64, keys)
+        backend = self.backend
+        return backend.column(len(self), np.int64, lambda at: backend.fused(_pair_key, self.u[at], self.v[at], self.n))
 
     def _of_pairs(self, keys: Ints, weight: Floats) -> "Graph":
         low = keys // self.n
@@ -149,7 +163,8 @@ class Graph:
     def is_distinct(self) -> bool:
         def is_in_order(part: slice) -> bool:
             u, v = (end[part.start : part.stop + 1] for end in (self.u, self.v))
-            return bool((u < v).all() & ((u[1:] > u[:-1]) | ((u[1:] == u[:-1]) & (v[1:] > v[:-1]))).all())
+            in_order = u < v if len(u) < 2 else self.backend.fused(_is_before, u[:-1], v[:-1], u[1:], v[1:])
+            return bool(in_order.all())
 
         first, *others = self.backend.parts(len(self)) or [slice(0, 0)]
         return is_in_order(first) and all(self.backend.each(is_in_order, others))
@@ -157,11 +172,11 @@ class Graph:
     def distinct(self) -> "Graph":
         """Each pair once, sorted, with u < v and its weights added."""
         backend = self.backend
-        if self.is_distinct():
+        if not len(self) or self.is_distinct():
             return self
         if fits_pair_table(self.n, len(self)) and float(self.weight.min()) > 0:
             table = backend.sum_by(self._pair_keys(), self.weight, self.n**2)
-            pairs = backend.xp.flatnonzero(table)
+            pairs = backend.flatnonzero(table)
             return self._of_pairs(pairs, table[pairs])
         keys, weight = backend.sort_with(self._pair_keys(), self.weight)
         pairs, place = _runs_of(backend, keys)

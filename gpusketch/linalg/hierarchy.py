@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
 from gpusketch.backends import graph_kernels, kernels
-from gpusketch.core.arrays import Floats, Ints
-from gpusketch.linalg.graph import Graph, fits_pair_table, reciprocal
+from gpusketch.core.arrays import Floats, Ints, to_host
+from gpusketch.linalg.graph import Graph, fits_pair_table, inverse_or_zero, reciprocal
 
 # For algebraic distance (Chen and Safro, 2011). Tuned on the barbells and chains of `make calibrate`.
 PROBES = 8  # random vectors
 SWEEPS = 8  # of damped Jacobi
 NEIGHBOUR_SHARE = 0.7  # of a vertex's next value; the damping keeps a bipartite graph from oscillating
-OWN_SHARE = 0.3
 MIN_DISTANCE = 1e-28  # about the square of rounding, so that weights decide between ends that have evened out
 
 # Sets in which the probes have evened out.
@@ -27,6 +27,7 @@ MIN_EVEN_SET = 100  # vertices. Smaller ones take only a round or two of merging
 MAX_FAILURES = 3  # vertices that are tried, and lie in no such set
 MANY_EDGES = 2**15  # with fewer, a round takes about a millisecond
 
+UNTESTED_JUMPS = 3  # they reach a root 8 links away, and a test makes the host wait for a device
 CONNECTING_EDGES = 3  # for each vertex: a random graph then has all but 1 in 400 of them in one component
 
 
@@ -38,36 +39,36 @@ class Clustering(NamedTuple):
 def boruvka_round(graph: Graph, points: Floats | None = None) -> Clustering:
     """Each vertex joins the other end of its lightest edge; or of the one whose points are nearest, for its weight."""
     xp = graph.backend.xp
-    edge = graph_kernels.cheapest_edges(
+    link = graph_kernels.cheapest_links(
         graph.backend, n=graph.n, u=graph.u, v=graph.v, weight=graph.weight, points=points, least=MIN_DISTANCE
     )
-    vertex = xp.arange(graph.n)
-    link = xp.where(edge < 0, vertex, graph.u[edge] ^ graph.v[edge] ^ vertex)
-
-    # Of two vertices that chose each other, the lower is the root. Pointer jumping leads the rest to it.
-    link = xp.where((link[link] == vertex) & (vertex < link), vertex, link)
+    for _ in range(UNTESTED_JUMPS):  # pointer jumping leads each vertex to its root
+        link = link[link]
     while not xp.array_equal(further := link[link], link):
         link = further[further]
-    roots_so_far = xp.cumsum(link == vertex)
+    roots_so_far = xp.cumsum(link == xp.arange(graph.n))
     return Clustering((roots_so_far - 1).astype(np.int32)[link], int(roots_so_far[-1]))
+
+
+def _gap(xp: ModuleType, a: Floats, b: Floats) -> Floats:
+    return xp.abs(a - b)
 
 
 def _smoothed_probes(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Floats:
     """While they even out quickly, a few more sweeps cost less than the rounds that they spare."""
     backend = graph.backend
     adjacency = graph.adjacency()
-    step = NEIGHBOUR_SHARE * reciprocal(backend, degrees)[:, None]
-    own_share = backend.xp.where(degrees > 0, OWN_SHARE, 1.0)[:, None]
+    damping = NEIGHBOUR_SHARE * reciprocal(backend, degrees)
     probes = backend.put(rng.standard_normal((graph.n, PROBES)))
-    change = math.inf
+    changes = []
     for sweep in range(1, MAX_SWEEPS + 1):
         before = probes
-        probes = adjacency(probes)
-        probes *= step
-        probes += own_share * before
+        probes = backend.jacobi_sweep(adjacency, degrees, damping, probes)
         if sweep >= SWEEPS - 1:
-            last_change, change = change, float(backend.xp.abs(probes[:, 0] - before[:, 0]).mean())
-            if sweep >= SWEEPS and not SETTLED * EVEN / math.sqrt(graph.n) < change < QUICK * last_change:
+            changes.append(backend.fused(_gap, probes[:, :1], before[:, :1]))
+        if sweep >= SWEEPS:
+            last_change, change = to_host(backend.xp.concatenate(changes[-2:], axis=1).sum(axis=0)) / graph.n
+            if not SETTLED * EVEN / math.sqrt(graph.n) < change < QUICK * last_change:
                 break
     return probes
 
@@ -124,6 +125,11 @@ def components(graph: Graph) -> Clustering:
     return Clustering(labels, graph.n)
 
 
+def _conductance(xp: ModuleType, cut: Floats, volume: Floats, total: Floats) -> Floats:
+    smaller_side = xp.maximum(xp.minimum(volume, total - volume), cut)
+    return xp.where(cut > 0, cut * inverse_or_zero(xp, smaller_side), 1.0)
+
+
 class Tier(NamedTuple):
     """One tier of a hierarchy, as seen from a lower one."""
 
@@ -173,5 +179,4 @@ class Hierarchy:
             volume = self.backend.sum_by(labels, degrees, len(cut))
             total = xp.zeros(len(cut))
             total[labels] = component_volume
-            smaller_side = xp.maximum(xp.minimum(volume, total - volume), cut)
-            yield Tier(number, labels, xp.where(cut > 0, cut * reciprocal(self.backend, smaller_side), 1.0))
+            yield Tier(number, labels, self.backend.fused(_conductance, cut, volume, total))

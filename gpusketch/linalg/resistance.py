@@ -10,6 +10,7 @@ columns of Q are enough.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,11 @@ RELATIVE_TOLERANCE = 1e-12  # only a backstop, for energies that dwarf the above
 PROJECTION_BYTES_PER_EDGE = 64
 
 
+def _slotted(xp: ModuleType, u: Ints, v: Ints, weight: Floats, slot: Ints, slots: int) -> tuple[Ints, Ints, Floats]:
+    """An edge's two ends take the same column, with opposite signs."""
+    return u * slots + slot, v * slots + (slot ^ 1), xp.sqrt(weight / NONZEROS)
+
+
 def random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Floats:
     """B^T W^(1/2) Q"""
     backend = graph.backend
@@ -41,9 +47,10 @@ def random_currents(graph: Graph, columns: int, rng: np.random.Generator) -> Flo
         flow = xp.zeros(graph.n * slots)
         for edges in map(graph.take, parts):
             slot = backend.put(group_rng.integers(0, slots, len(edges), dtype=np.uint8))
-            tail = edges.u.astype(index_type, copy=False) * slots + slot
-            head = edges.v.astype(index_type, copy=False) * slots + (slot ^ 1)  # the same column, and the other sign
-            flow += backend.sum_at_ends(len(flow), tail, head, xp.sqrt(edges.weight / NONZEROS))
+            u, v = (end.astype(index_type, copy=False) for end in (edges.u, edges.v))
+            flow += backend.sum_at_ends(
+                len(flow), *backend.fused(_slotted, u, v, edges.weight, slot, index_type(slots))
+            )
         return flow
 
     group_rngs = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=NONZEROS)]

@@ -7,10 +7,9 @@ small one cannot hide a wrong potential across a bridge.
 
 import numpy as np
 
-from gpusketch.backends import Backend
-from gpusketch.backends.protocol import Direction, Product
-from gpusketch.core.arrays import Floats, Ints, to_host
-from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.backends.protocol import Direction
+from gpusketch.core.arrays import Floats, to_host
+from gpusketch.linalg.graph import Graph, reciprocal, sum_by_label
 from gpusketch.linalg.hierarchy import Hierarchy, Tier
 
 MAX_ROUNDS = 500  # a solve that is going well takes tens
@@ -19,13 +18,6 @@ DENSE_NODES = 300  # a grid this small is solved exactly, in about the time of o
 DAMPING = 0.7  # of the Jacobi smoother; near the 2/3 that is best for a path
 NULL_EIGENVALUE = 1e-14  # of a normalised Laplacian: rounding hides smaller ones
 FINISHED = 1e-4  # a column whose energy is this share of its goal stops, since it would only gather rounding noise
-
-
-def _sum_by_label(backend: Backend, labels: Ints, clusters: int) -> Product:
-    """The matrix that adds up the rows of each cluster."""
-    xp = backend.xp
-    size = len(labels)
-    return backend.sparse((clusters, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False)
 
 
 class _DenseGrid:
@@ -69,8 +61,8 @@ class _CoarseCorrection:
         xp.maximum.at(self._anchors, component, xp.arange(clusters) * (volume == most[component]))
 
         self._anchor_of = self._anchors[component]
-        self._sum_by_component = _sum_by_label(backend, component, components)
-        self._restrict = _sum_by_label(backend, above.labels, clusters)
+        self._sum_by_component = sum_by_label(backend, component, components)
+        self._restrict = sum_by_label(backend, above.labels, clusters)
         self._labels = above.labels
         self._grid = grid
 
@@ -173,7 +165,7 @@ class Solver:
         self.adjacency = self._finest.adjacency
 
         count = len(self.hierarchy.cuts[-1])
-        self._sum_by_component = _sum_by_label(self.backend, self.component, count)
+        self._sum_by_component = sum_by_label(self.backend, self.component, count)
         volume = self.backend.sum_by(self.component, self.degrees, count)
         self._share_of_volume = (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.hashing import make_rng
 
 SYMMETRY_CURE = "for a directed graph, pass the matrix plus its transpose"
@@ -33,3 +33,10 @@ def is_symmetric(backend: Backend, matrix: Any, dtype: np.dtype) -> bool:
     """Of a dense or sparse matrix with an empty diagonal, whose entries came as `dtype`."""
     probe = backend.put(probe_for(matrix.shape[0]))
     return products_agree(matrix @ probe, probe @ matrix, dtype)
+
+
+def arcs_are_symmetric(backend: Backend, n: int, row: Ints, column: Ints, weight: Floats, dtype: np.dtype) -> bool:
+    """The same for a matrix that is given by its entries."""
+    probe = backend.put(probe_for(n))
+    forward = backend.sum_by(row, weight * probe[column], n)
+    return products_agree(forward, backend.sum_by(column, weight * probe[row], n), dtype)

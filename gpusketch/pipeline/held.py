@@ -60,7 +60,7 @@ def held_graph(graph: GraphLike, weight: GraphLike, n: int | None, backend: Back
         return Held(ListedPairs(graph_of(source).on(backend)), source.names)
 
     stream = Stream(source, rule_is_an_option=False)
-    ((u, v, _, weights),) = stream.batches(Accepts())
+    ((u, v, _, weights),) = stream.batches(Accepts(backend=backend.address))
     listed = Graph.of(backend, source.n, u, v, backend.xp.ones(len(u)) if weights is None else weights)
     report.updates = stream.listed or 0
     report.loops = int(backend.xp.count_nonzero(listed.u == listed.v))

@@ -2,16 +2,31 @@
 
 import functools
 from collections.abc import Callable
+from types import ModuleType
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats
-from gpusketch.linalg.graph import reciprocal
+from gpusketch.core.arrays import Floats, Mask
+from gpusketch.linalg.graph import inverse_or_zero, reciprocal
 
 MAX_ROUNDS = 20  # a sample that has not settled by then has degrees that it cannot reach
 # Limits on one round and on the whole, so that a degree that cannot be reached spoils no others. Tuned.
 MAX_DEGREE_RATIO = 4.0
 MAX_LOG_STEP = 1.0
 MAX_GROWTH = 4  # of an item's weight
+
+
+def _correction(
+    xp: ModuleType, supplied: Floats, missing: Floats, slack: Floats, inverse_mean_weight: Floats
+) -> tuple[Mask, Floats]:
+    """For each vertex: whether its degree is near enough, and the step that its items take for a unit of weight."""
+    is_settled = xp.abs(supplied - missing) * (supplied > 0) <= slack
+    ratio = xp.minimum(xp.maximum(missing * inverse_or_zero(xp, supplied), 1 / MAX_DEGREE_RATIO), MAX_DEGREE_RATIO)
+    return is_settled, inverse_mean_weight * xp.log(ratio)
+
+
+def _rescaled(xp: ModuleType, stand_in: Floats, correction: Floats, weight: Floats, known: Floats) -> Floats:
+    log_step = xp.minimum(xp.maximum(correction * weight, -MAX_LOG_STEP), MAX_LOG_STEP)
+    return xp.minimum(stand_in * xp.exp(log_step), MAX_GROWTH * weight - known)
 
 
 def fit_degrees(
@@ -30,22 +45,19 @@ def fit_degrees(
     move, and light items do not pay for the luck of heavy ones. `degrees` sums items' values at their vertices, and
     `blend` mixes vertices' values for each item of a range.
     """
-    xp = backend.xp
     stand_in = weight - known
     slack = tolerance * degrees(weight)
     supplied = degrees(stand_in)
     inverse_mean_weight = supplied * reciprocal(backend, degrees(stand_in * weight))
 
     def rescale(correction: Floats, part: slice) -> None:
-        log_step = xp.clip(blend(correction, part) * weight[part], -MAX_LOG_STEP, MAX_LOG_STEP)
-        stand_in[part] = xp.minimum(stand_in[part] * xp.exp(log_step), MAX_GROWTH * weight[part] - known[part])
+        stand_in[part] = backend.fused(_rescaled, stand_in[part], blend(correction, part), weight[part], known[part])
 
     for _ in range(MAX_ROUNDS):
-        gap = xp.abs(supplied - missing) * (supplied > 0)
-        if bool((gap <= slack).all()):
+        is_settled, correction = backend.fused(_correction, supplied, missing, slack, inverse_mean_weight)
+        if bool(is_settled.all()):
             break
-        ratio = xp.clip(missing * reciprocal(backend, supplied), 1 / MAX_DEGREE_RATIO, MAX_DEGREE_RATIO)
-        backend.each(functools.partial(rescale, inverse_mean_weight * xp.log(ratio)), backend.parts(len(weight)))
+        backend.each(functools.partial(rescale, correction), backend.parts(len(weight)))
         supplied = degrees(stand_in)
     stand_in += known
     return stand_in

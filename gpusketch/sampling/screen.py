@@ -59,7 +59,7 @@ def chances(graph: Graph, screen: Screen, coins: Coins | None) -> Floats:
 def sift_edges(sample: EdgeSample, screen: Screen, coins: Coins) -> EdgeSample:
     """The edges that pass, with the others counted as missing."""
     chance = chances(sample.graph, screen, coins)
-    kept = sample.graph.backend.xp.flatnonzero(chance > 0)
+    kept = sample.graph.backend.flatnonzero(chance > 0)
     dropped = sample.known.copy()
     dropped[kept] = 0
     missing = sample.degrees(dropped)
@@ -96,7 +96,7 @@ def sift_tile(backend: Backend, n: int, tile: Tile, screen: Screen | None, seed:
         is_kept = filter_kernels.filter_tile(
             backend, rows=rows, columns=columns, weights=weights, screen=screen, seed=seed
         )
-    places = backend.xp.flatnonzero(is_kept)
+    places = backend.flatnonzero(is_kept)
     flat = weights.reshape(-1)
     graph = Graph.of(backend, n, rows[places // len(columns)], columns[places % len(columns)], flat[places])
     flat[places] = 0

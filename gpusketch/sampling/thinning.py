@@ -40,7 +40,7 @@ def choose(
 
     probability = backend.xp.ones(len(leverage))
     probability[backend.put(skeleton)] = 0
-    others = backend.xp.flatnonzero(probability)
+    others = backend.flatnonzero(probability)
     probability = backend.xp.ones(len(leverage))
     probability[others] = fill_budget(backend, leverage[others], budget - len(skeleton))[0]
     return Choice(draw(backend, probability, stratum, rng), probability, rate)

@@ -7,13 +7,14 @@ import pytest
 
 from gpusketch.backends import reference
 from gpusketch.backends.kernel_source import kernel_folder, module_source, signatures
-from tests.support.nvrtc import ARCHITECTURES, compile_like_cupy, find_nvcc, resources
+from tests.support.nvrtc import ARCHITECTURES, ARCHITECTURES_OF_12, compile_like_cupy, find_nvcc, resources
 
 
-@pytest.mark.parametrize("sm", ARCHITECTURES)
-def test_nvrtc_compiles_the_module_with_no_warning_and_no_spill(sm):
-    assert compile_like_cupy(module_source(), sm) == (True, "")
-    used = resources(module_source(), sm)
+@pytest.mark.parametrize(
+    ("version", "sm"), [(13, sm) for sm in ARCHITECTURES] + [(12, sm) for sm in ARCHITECTURES_OF_12]
+)
+def test_nvrtc_compiles_the_module_with_no_warning_and_no_spill(version, sm):
+    used = resources(module_source(), sm, version)
     assert used.keys() == signatures(module_source()).keys()
     assert {name: spilled for name, (_, _, spilled) in used.items() if spilled} == {}
 

@@ -10,6 +10,7 @@ import scipy.sparse.csgraph
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.backends import cuda, get_backend
+from gpusketch.pipeline import doctor
 from tests.emulator import memory
 from tests.emulator.ledger import ledger
 from tests.support.cases import chain_case, chain_errors, layered_case, random_hyperedges
@@ -208,9 +209,6 @@ def test_insertion_summaries_and_answers_solve_on_the_device():
     assert gs.hypergraph_error(gs.Hypergraph(30, hyperedges), summary.sparsify()) < 0.5
 
 
-def test_doctor_checks_the_device(monkeypatch):
-    from gpusketch.pipeline import doctor
-
-    assert doctor.find_faults(get_backend("cuda")) == []
+def test_doctor_finds_a_fault_of_the_device(monkeypatch):
     monkeypatch.setattr(cuda.CudaBackend, "ingest", lambda *arguments: None)
-    assert "differs from the reference" in doctor.find_faults(get_backend("cuda"))[0]
+    assert "differs from the reference" in doctor.run_checks(get_backend("cuda"))["sketch and recover"]

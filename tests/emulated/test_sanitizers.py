@@ -21,7 +21,7 @@ from tests.support.cases import layered_case, tangled_star
 from tests.support.compiling import compiled
 
 HERE = Path(__file__).parent
-WITH_BARRIERS = ("sum_by_index", "sparse_product", "column_dots", "lay_out_ends", "add_ends")
+WITH_BARRIERS = ("sum_by_index", "sparse_product", "column_dots", "lay_out_ends", "add_ends", "list_true")
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
 UNORDERED = {
     "find_pure": ("keys", "levels", "multiplicity"),

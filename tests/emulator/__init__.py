@@ -12,6 +12,7 @@ import sys
 def install():
     assert "cupy" not in sys.modules, "CuPy binds to the driver as it is imported"
     os.environ["CUPY_ACCELERATORS"] = ""  # CUB is compiled for GPUs only
+    os.environ.pop("CUPY_CACHE_DIR", None)
 
     from tests.emulator import driver
 

@@ -1,8 +1,10 @@
 """What CuPy takes from NVIDIA's libraries: NVRTC is g++, and Thrust, cuBLAS and cuSOLVER are NumPy."""
 
 import functools
+import os
 import sys
 import types
+from pathlib import Path
 
 import cupy
 import cupy_backends.cuda.libs
@@ -29,8 +31,11 @@ def _allocate(size):
 
 
 def _compile(source, options=(), **settings):
+    built = compiler.build(source)
+    if cache := os.environ.get("CUPY_CACHE_DIR"):
+        Path(cache, built.path.name).touch()
     module = cupy.cuda.function.Module()
-    module.load(b"%d" % driver.handle_for(compiler.build(source)))
+    module.load(b"%d" % driver.handle_for(built))
     return module
 
 
@@ -118,3 +123,4 @@ def install():
         **{f"CUBLAS_{name}": 0 for name in (*modes, "GEMM_DEFAULT", "GEMM_DEFAULT_TENSOR_OP")},
     )
     _stand_in(cupyx, "cusolver")
+    _stand_in(cupyx, "cusparse", MatDescriptor=types.SimpleNamespace(create=lambda: None))

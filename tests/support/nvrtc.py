@@ -1,5 +1,7 @@
 """Compiling as CuPy would, with no GPU."""
 
+import ctypes
+import functools
 import importlib.util
 import os
 import re
@@ -11,6 +13,7 @@ import pytest
 from gpusketch.backends.kernel_source import OPTIONS
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 120)
+ARCHITECTURES_OF_12 = (70, 80)  # a V100 has only CUDA 12
 
 
 def needed(what):
@@ -18,34 +21,38 @@ def needed(what):
     (pytest.fail if os.environ.get("GPUSKETCH_STRICT") else pytest.skip)(f"{what} is not installed: see the `ci` extra")
 
 
-def require(module):
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        return needed(module)
+def _from_wheels(pattern):
+    spec = importlib.util.find_spec("nvidia")
+    folders = spec.submodule_search_locations if spec else ()
+    return next((path for folder in folders for path in Path(folder).glob(pattern)), None)
 
 
-def compile_like_cupy(source, sm, *extra):
-    """Whether it compiled, and the compiler's log."""
-    nvrtc, core = require("cuda.bindings.nvrtc"), require("cupy._core.core")
-    options = [
-        *core.assemble_cupy_compiler_options(OPTIONS),
-        "-ftz=true",
-        f"-arch=sm_{sm}",
-        "--device-as-default-execution-space",
-        *extra,
-    ]
-    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
-    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
+@functools.cache
+def _nvrtc(version):
+    return ctypes.CDLL(_from_wheels(f"*/lib/libnvrtc.so.{version}") or needed(f"NVRTC {version}"))
+
+
+def compile_like_cupy(source, sm, *extra, version=13):
+    """Whether it compiled, and the compiler's log. CuPy adds these options, and folders that we include nothing from."""
+    nvrtc = _nvrtc(version)
+    options = [*OPTIONS, "-ftz=true", f"-arch=sm_{sm}", "--device-as-default-execution-space", *extra]
+    program = ctypes.c_void_p()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), source.encode(), b"kernels.cu", 0, None, None)
+    status = nvrtc.nvrtcCompileProgram(
+        program, len(options), (ctypes.c_char_p * len(options))(*map(str.encode, options))
+    )
+    size = ctypes.c_size_t()
+    nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    log = ctypes.create_string_buffer(size.value)
     nvrtc.nvrtcGetProgramLog(program, log)
-    nvrtc.nvrtcDestroyProgram(program)
-    return status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode().strip("\0\n ")
+    nvrtc.nvrtcDestroyProgram(ctypes.byref(program))
+    return status == 0, log.value.decode().strip()
 
 
-def resources(source, sm):
-    """Each kernel's registers, and its bytes of stack and spills, from ptxas -v."""
-    _, log = compile_like_cupy(source, sm, "--ptxas-options=-v", "--no-cache")
+def resources(source, sm, version=13):
+    """Each kernel's registers, and its bytes of stack and spills, from ptxas -v. A warning is a failure."""
+    compiled, log = compile_like_cupy(source, sm, "--ptxas-options=-v", "--no-cache", version=version)
+    assert compiled and not re.search("warning(?!: Architectures prior)", log), log
     pattern = (
         r"Function properties for (\w+)\n.*?(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes "
         r"spill loads\n.*?Used (\d+) registers"
@@ -57,8 +64,4 @@ def resources(source, sm):
 
 
 def find_nvcc():
-    spec = importlib.util.find_spec("nvidia")
-    wheels = [
-        path for folder in (spec.submodule_search_locations if spec else ()) for path in Path(folder).glob("*/bin/nvcc")
-    ]
-    return shutil.which("nvcc") or (wheels[0] if wheels else needed("nvcc"))
+    return shutil.which("nvcc") or _from_wheels("*/bin/nvcc") or needed("nvcc")

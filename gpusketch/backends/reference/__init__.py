@@ -12,7 +12,13 @@ from gpusketch.backends.reference.entries import (
 )
 from gpusketch.backends.reference.filters import filter_edges, filter_tile, tile_distances
 from gpusketch.backends.reference.generate import draw_decoys, draw_edges, draw_kronecker_edges, draw_near_edges
-from gpusketch.backends.reference.graphs import add_laplacian_product, cheapest_edges, contract_edges, cover_edges
+from gpusketch.backends.reference.graphs import (
+    add_laplacian_product,
+    cheapest_edges,
+    contract_edges,
+    cover_edges,
+    link_vertices,
+)
 from gpusketch.backends.reference.heavy_hitters import pair_depths, test_outliers, test_pairs
 from gpusketch.backends.reference.ingest import add_rows, scatter_cells, scatter_counters
 from gpusketch.backends.reference.peel import find_pure, remove_edges, search_partners
@@ -34,6 +40,7 @@ __all__ = [
     "filter_edges",
     "filter_tile",
     "find_pure",
+    "link_vertices",
     "make_entries",
     "pair_depths",
     "pair_distances",

@@ -29,6 +29,15 @@ def cheapest_edges(
     np.minimum.at(cheapest, v, ranked)
 
 
+def link_vertices(n: int, ranked: Words, u: Ints, v: Ints, link: Ints) -> None:
+    vertex = np.arange(n)
+    edge = ranked.astype(np.int32)
+    has_edge = edge != -1
+    other = vertex.copy()
+    other[has_edge] ^= u[edge[has_edge]] ^ v[edge[has_edge]]
+    link[:] = np.where((other[other] == vertex) & (vertex < other), vertex, other)
+
+
 def cover_edges(
     count: int,
     keys: Ints,

@@ -39,7 +39,7 @@ def check_block(backend: Backend, n: int, rows: ArrayLike, columns: ArrayLike, w
     tile = Tile(down, across, own_copy(backend, given))
     if not given.size:
         return Block(tile, 0, 0)
-    loops = backend.xp.flatnonzero(down[:, None] == across)
+    loops = backend.flatnonzero(down[:, None] == across)
     flat = tile.weights.reshape(-1)
     filled_loops = int(backend.xp.count_nonzero(flat[loops]))
     flat[loops] = 0

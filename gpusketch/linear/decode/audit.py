@@ -3,8 +3,8 @@
 The danger is a pair of high multiplicity: it is sampled as if it were one light edge, so it can break ε unseen.
 """
 
-import functools
 from dataclasses import dataclass
+from types import ModuleType
 
 import numpy as np
 
@@ -57,23 +57,28 @@ class LeftoverRepeats:
         self.weight: Floats | float = 0.0
 
     def __call__(self, first_level: int, cells: Words) -> None:
-        for level, tables in enumerate(cells, first_level):
-            weight = self._backend.column(
-                len(tables), np.float64, functools.partial(self._of, level, tables), cells.shape[2]
-            )
-            self.weight = self._backend.xp.maximum(self.weight, weight)
+        backend = self._backend
+        levels, clusters, width = cells.shape
+        tables = cells.reshape(-1, width)
+        max_weights = [self._layout.max_weight(first_level + level) for level in range(levels)]
+        max_weight = backend.put(np.repeat(max_weights, clusters))
 
-    def _of(self, level: int, tables: Words, part: slice) -> Floats:
-        xp = self._backend.xp
-        counts = cell_counts(xp, tables[part])
-        largest = counts.max(axis=1)
-        is_outlier = largest > OUTLIER_RATIO * counts.mean(axis=1) + OUTLIER_MARGIN
-        from_one = is_outlier * largest.astype(np.float64) * self._layout.max_weight(level)
+        def kept_back(part: slice) -> Floats:
+            counts = cell_counts(backend, tables[part])
+            statistics = (counts.max(axis=1), counts.mean(axis=1), (counts * counts).sum(axis=1))
+            return backend.fused(_repeated_weight, *statistics, max_weight[part])
 
-        # Signs are random, so the squared counts add up to about CELLS_PER_EDGE times the squared multiplicities.
-        norm = xp.sqrt((counts * counts).sum(axis=1) / CELLS_PER_EDGE)
-        from_several = (largest >= MIN_REPEATED_COUNT) * NORM_DISCOUNT * norm
-        return xp.maximum(from_one, from_several)
+        weight = backend.column(len(tables), np.float64, kept_back, width)
+        self.weight = backend.xp.maximum(self.weight, weight.reshape(levels, clusters).max(axis=0))
+
+
+def _repeated_weight(xp: ModuleType, largest: Floats, mean: Floats, squares: Floats, max_weight: Floats) -> Floats:
+    """From a table's counts."""
+    from_one = (largest > OUTLIER_RATIO * mean + OUTLIER_MARGIN) * largest * max_weight
+
+    # Signs are random, so the squared counts add up to about CELLS_PER_EDGE times the squared multiplicities.
+    from_several = (largest >= MIN_REPEATED_COUNT) * xp.sqrt(squares / CELLS_PER_EDGE) * NORM_DISCOUNT
+    return xp.maximum(from_one, from_several)
 
 
 @dataclass
@@ -113,6 +118,8 @@ class Audit:
 
     def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
         """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""
+        if isinstance(hidden, float) and not hidden:
+            return
         matters = hidden > MAX_HIDDEN_SHARE * self.epsilon * cuts
         if not bool(matters.any()):
             return

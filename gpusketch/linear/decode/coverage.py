@@ -1,6 +1,7 @@
 """Which levels of which pairs peeling has seen in full, over nested clusters of growing size."""
 
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Self
 
 import numpy as np
@@ -28,6 +29,10 @@ def level_probability(layout: Layout, level: int) -> Floats:
     return np.where(g >= 0, 0.5 ** np.maximum(halvings, 0), 0.0)
 
 
+def _first_round(xp: ModuleType, earlier: Ints, has_cleared: Mask, number: int) -> Ints:
+    return xp.where(has_cleared & (earlier == NEVER), number, earlier).astype(np.int8)
+
+
 @dataclass(frozen=True)
 class Coverage:
     """A level is *covered* for a pair if the table of either end's cluster cleared while the two were still apart."""
@@ -52,8 +57,7 @@ class Coverage:
 
     def extended(self, labels: Ints, cleared: Mask) -> Self:
         """After one more round, on clusters that are unions of the last round's."""
-        first_cleared = self.first_cleared.copy()
-        first_cleared[cleared[:, labels] & (first_cleared == NEVER)] = len(self.rounds)
+        first_cleared = self.backend.fused(_first_round, self.first_cleared, cleared[:, labels], len(self.rounds))
         return replace(self, rounds=[*self.rounds, labels], first_cleared=first_cleared)
 
     def last_round_gained(self) -> bool:
@@ -97,8 +101,8 @@ class Coverage:
 
     def open_vertices(self) -> Ints:
         """Those with edges that their own tables did not give up."""
-        return self.backend.xp.flatnonzero(self.first_cleared.any(axis=0))
+        return self.backend.flatnonzero(self.first_cleared.any(axis=0))
 
     def unfinished(self) -> Ints:
         """On the host: the vertices whose cluster, at its largest, still has unknown edges leaving it."""
-        return to_host(self.backend.xp.flatnonzero((self.first_cleared == NEVER).any(axis=0)))
+        return to_host(self.backend.flatnonzero((self.first_cleared == NEVER).any(axis=0)))

@@ -75,7 +75,7 @@ def _leaving(edges: KeyedEdges, community: Ints, tables: Tables) -> KeyedEdges:
     layout = tables.layout
     u, v, code = unpacked(edges, layout)
     is_wanted = (community[u] != community[v]) & (weight_class(layout, code) < layout.classes)
-    return edges.take(tables.backend.xp.flatnonzero(is_wanted))
+    return edges.take(tables.backend.flatnonzero(is_wanted))
 
 
 def _least_squares(tables: Tables, counters: Words, community: Ints, squares: Graph, stands_for: Floats) -> Floats:

@@ -140,9 +140,9 @@ def _in_order(backend: Backend, peeled: KeyedEdges, listed: KeyedEdges) -> Keyed
 
 def _much_repeated(backend: Backend, found: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
     """The edges that are present far more often than is usual."""
-    parts = (found, listed)
+    parts = [part for part in (found, listed) if len(part)] or [found]
     mean = sum(int(part.multiplicity.sum()) for part in parts) / max(len(found) + len(listed), 1)
-    often = (part.take(part.multiplicity > MUCH_REPEATED * (1 + mean)) for part in parts)
+    often = (part.take(backend.flatnonzero(part.multiplicity > MUCH_REPEATED * (1 + mean))) for part in parts)
     return KeyedEdges.join(backend, often)
 
 

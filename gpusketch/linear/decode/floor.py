@@ -92,7 +92,7 @@ class FloorCheck:
         backend = sample.graph.backend
         labels, count = components(sample.graph)
         faint = backend.sum_by(labels, self._degrees, count)
-        involved = backend.xp.flatnonzero(faint > 0)
+        involved = backend.flatnonzero(faint > 0)
         if len(involved) < 2:
             return len(involved) == 1 and len(sample) > 0
         sizes = backend.sum_by(labels, None, count)[involved]

@@ -1,6 +1,6 @@
 """Whether an unseen pair, too light to matter once, is repeated often enough to join the graph's far ends."""
 
-from gpusketch.core.arrays import Floats, Words
+from gpusketch.core.arrays import Floats, Words, to_host
 from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
 from gpusketch.linalg.graph import Graph, reciprocal
@@ -29,12 +29,12 @@ class LeftoverCounts:
         xp = self._backend.xp
         tables = cells.reshape(-1, cells.shape[2])
 
-        def most_copies(part: slice) -> tuple[float, float]:
-            counts = cell_counts(xp, tables[part])
+        def most_copies(part: slice) -> list[float]:
+            counts = cell_counts(self._backend, tables[part])
             third_largest = xp.sort(counts, axis=1)[:, -CELLS_PER_EDGE]
             deviation = xp.maximum(DEVIATION_PER_MEAN * counts.mean(axis=1), 1.0)
             outliers = third_largest * (third_largest > OUTLIER_DEVIATIONS * deviation)
-            return float(third_largest.max()), float(outliers.max())
+            return to_host(xp.stack([third_largest, outliers]).max(axis=1)).tolist()
 
         for possible, outlying in self._backend.each(most_copies, self._backend.parts(len(tables), cells.shape[2])):
             self.possible = max(self.possible, possible)

@@ -23,9 +23,13 @@ LEVEL_BITS = 11  # a key and its level fit one word
 Inspector: TypeAlias = Callable[[int, Words], None]  # takes a first level, and the cells left over from there up
 
 
-def cell_counts(xp: ModuleType, cells: Words) -> Floats:
-    """The size of the count in each cell's lowest 16 bits."""
+def _count_size(xp: ModuleType, cells: Words) -> Floats:
     return xp.abs(cells.astype(np.int16).astype(np.float32))
+
+
+def cell_counts(backend: Backend, cells: Words) -> Floats:
+    """The size of the count in each cell's lowest 16 bits."""
+    return backend.fused(_count_size, cells)
 
 
 def _consecutive_runs(levels: list[int], most: int) -> Iterator[range]:
@@ -103,21 +107,24 @@ def _summed_cells(tables: Tables, clustering: Clustering, levels: range) -> Word
 def _cells_in_use(backend: Backend, cells: Words) -> Ints:
     """By level and cluster."""
     tables = cells.reshape(-1, cells.shape[2])
-    used = backend.xp.empty(len(tables), dtype=np.int64)
-
-    def count(part: slice) -> None:
-        used[part] = (tables[part] != 0).sum(axis=1)
-
-    backend.each(count, backend.parts(len(tables), cells.shape[2]))
+    used = backend.column(len(tables), np.int64, lambda part: (tables[part] != 0).sum(axis=1), cells.shape[2])
     return used.reshape(cells.shape[:2])
+
+
+def _hope(xp: ModuleType, used: Ints, cells: int) -> Floats:
+    """A level's tables add up to 0 or more if enough of those in use have an empty cell."""
+    return xp.where(used > 0, (used < cells) - HOPEFUL_SHARE, 0.0)
+
+
+def _is_worth_peeling(xp: ModuleType, used: Ints, cells: int, hope: Floats) -> Mask:
+    return (used > 0) & ((used < cells) | (hope >= 0))
 
 
 def _worth_peeling(backend: Backend, cells: Words) -> Ints:
     """The tables to start from. Where few have an empty cell, the others hold twice the edges that could clear."""
     used = _cells_in_use(backend, cells)
-    has_room = (used > 0) & (used < cells.shape[2])
-    is_hopeful = has_room.sum(axis=1) >= HOPEFUL_SHARE * (used > 0).sum(axis=1)
-    return backend.xp.flatnonzero(has_room | (is_hopeful[:, None] & (used > 0)))
+    hope = backend.fused(_hope, used, cells.shape[2]).sum(axis=1, keepdims=True)
+    return backend.flatnonzero(backend.fused(_is_worth_peeling, used, cells.shape[2], hope))
 
 
 class _Residual:
@@ -130,14 +137,15 @@ class _Residual:
         self.tables = ClusterTables(cells, clustering.labels, levels.start, tables.layout_words)
         self.found: list[KeyedEdges] = []
 
-        is_here = (known.level >= levels.start) & (known.level < levels.stop)
-        known = KeyedEdges(*self._backend.select(is_here, *known.columns()))
-        kernels.remove_edges(self._backend, tables=self.tables, edges=known)
+        if len(known):
+            is_here = (known.level >= levels.start) & (known.level < levels.stop)
+            known = KeyedEdges(*self._backend.select(is_here, *known.columns()))
+            kernels.remove_edges(self._backend, tables=self.tables, edges=known)
         self._active = _worth_peeling(self._backend, cells)  # tables that may have a pure cell
 
     def _accept(self, edges: KeyedEdges) -> None:
         self.found.append(edges)
-        self._active = kernels.remove_edges(self._backend, tables=self.tables, edges=edges)
+        self._active = self._backend.flatnonzero(kernels.remove_edges(self._backend, tables=self.tables, edges=edges))
 
     def peel(self) -> Ints:
         """Remove edges that stand alone in a cell until none does. Returns how many cells each table still uses."""

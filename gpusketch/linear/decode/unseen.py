@@ -8,6 +8,7 @@ import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
+from gpusketch.linalg.graph import sum_by_label
 from gpusketch.linalg.resistance import Scale
 from gpusketch.linear.decode.coverage import Coverage
 from gpusketch.linear.decode.heavy_hitters import Tiles, tile_pairs
@@ -38,7 +39,7 @@ def _enclosing_balls(backend: Backend, groups: _Groups, points: Floats) -> tuple
     """Each group's centre and radius, in the space where squared distance is resistance."""
     xp = backend.xp
     count = len(groups.delegates)
-    sums = xp.stack([backend.sum_by(groups.group, column, count) for column in points.T], axis=1)
+    sums = sum_by_label(backend, groups.group.astype(np.int32), count)(points)
     centres = sums / backend.sum_by(groups.group, None, count)[:, None]
     distances = xp.sqrt(((points - centres[groups.group]) ** 2).sum(axis=1))
     return centres, backend.max_by(groups.group, distances, count)

@@ -54,7 +54,7 @@ def _order_by_weight(coder: Coder, run: Entries) -> None:
     is_involved = backend.xp.zeros(len(run), dtype=bool)
     is_involved[1:] = is_repeat
     is_involved[:-1] |= is_repeat
-    places = backend.xp.flatnonzero(is_involved)
+    places = backend.flatnonzero(is_involved)
     _, order = backend.sort_with(run.weight[places].view(np.int64), places)
     _, order = backend.sort_with(run.word[order] >> coder.coding.count_bits, order)
     run.word[places] = run.word[order]

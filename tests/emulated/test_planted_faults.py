@@ -1,0 +1,72 @@
+"""The emulator catches what it claims to."""
+
+import cupy
+import numpy as np
+import pytest
+
+from gpusketch.backends import get_backend
+from gpusketch.backends.kernel_source import kernel_folder
+from tests.emulator.ledger import ledger
+
+BLOCK = 256
+
+
+def places_by(old="", new=""):
+    """Of a mask that is all true, by `list_true` with a change."""
+    files = ("platform.cuh", "gpu/blocks.cuh", "gpu/select.cu")
+    lines = "\n".join((kernel_folder() / name).read_text() for name in files).splitlines()
+    source = "\n".join(line for line in lines if not line.startswith("#include"))
+    assert old in source
+    places = cupy.zeros(2**16, dtype=np.int64)
+    arguments = (np.int64(BLOCK), cupy.ones(BLOCK, dtype=np.uint8), places, places[-1:])
+    cupy.RawModule(code=source.replace(old, new)).get_function("list_true")((1,), (BLOCK,), arguments)
+    return places[:BLOCK].tolist()
+
+
+def caught():
+    faults, ledger.faults = ledger.faults, []
+    return " ".join(faults)
+
+
+def test_a_missing_barrier_gives_a_wrong_result():
+    assert places_by() == list(range(BLOCK))
+    assert places_by("__syncthreads();\n  u64 total", "u64 total") != list(range(BLOCK))
+
+
+def test_a_barrier_that_some_threads_skip():
+    places_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\n  u64 total")
+    assert "not reached by all" in caught()
+
+
+def test_threads_at_different_barriers():
+    places_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\nelse __syncthreads();\n  u64 total")
+    assert "different barriers" in caught()
+
+
+def test_atomics_come_in_another_order_each_time():
+    values = cupy.asarray(np.random.default_rng(0).normal(size=5000))
+    sums = cupy.zeros(8)
+    for place in range(8):
+        cupy.add.at(sums, cupy.full(len(values), place), values)
+    assert len(set(sums.tolist())) > 1
+
+
+def test_a_missing_wait_for_a_stream_gives_a_wrong_result():
+    values = cupy.zeros(4)
+    with cupy.cuda.Stream(non_blocking=True) as stream:
+        values += 1
+    assert values.tolist() == [0] * 4
+    stream.synchronize()
+    assert values.tolist() == [1] * 4
+
+
+def test_a_wrong_device_and_other_bad_arguments():
+    backend = get_backend("cuda:0")
+    ends = cupy.zeros(4, dtype=np.int32)
+    elsewhere = get_backend("cuda:1").put(np.zeros(4, np.int32))
+    rest = (ends, cupy.ones((1, 1)), np.int64(1), cupy.zeros(1))
+    backend._kernels["pair_distances"]((1,), (32,), (np.int64(1), elsewhere, *rest))
+    assert "not on device 0" in caught()
+    for wrong in (elsewhere, np.zeros(1, np.int32), ends[::2], ends.astype(np.int64)):
+        with pytest.raises(TypeError, match="pair_distances: u "):
+            backend.launch("pair_distances", 1, 1, wrong, *rest)
