@@ -128,7 +128,7 @@ def add_repeats(coder: Coder, *, entries: Entries) -> Entries:
     backend.launch("add_repeats", _light(backend, len(entries)), len(entries), *arguments)
     added = Entries(totals, entries.weight)
     del entries, arguments  # before a third copy is made
-    return added if bool(is_present.all()) else added.take(backend, is_present)
+    return added if backend.xp is np and is_present.all() else added.take(backend, is_present)
 
 
 def unpack_entries(coder: Coder, *, entries: Entries) -> EncodedUpdates:

@@ -13,6 +13,7 @@ from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_wei
 from gpusketch.core.errors import InputError
 
 DLPACK_CUDA = 2
+ANY_WEIGHT = (MIN_WEIGHT, MAX_WEIGHT)
 HOST_LIBRARIES = ("numpy", "pyarrow", "pandas")
 
 
@@ -132,9 +133,7 @@ def _given(**columns: ArrayLike | None) -> dict[str, ArrayLike | None]:
     return {name: values for name, values in columns.items() if values is not None or name in ("u", "v")}
 
 
-def accepted_on_device(
-    backend: Backend, n: int, weights: WeightRange = (MIN_WEIGHT, MAX_WEIGHT), **columns: ArrayLike | None
-) -> Updates | None:
+def accepted_on_device(backend: Backend, n: int, weights: WeightRange, **columns: ArrayLike | None) -> Updates | None:
     """A GPU's shortcut for `check_updates`, where weights must also lie in a range. None sends the batch there."""
     if backend.xp is np:
         return None
@@ -160,9 +159,11 @@ def check_updates(
     any_scale: bool = False,
 ) -> Updates:
     """`any_scale` is for a result, whose weights may have added up past the limits on an input's."""
-    if accepted := accepted_on_device(backend, n, u=u, v=v, weight=weight, delta=delta, event=event):
+    given = _given(u=u, v=v, weight=weight, delta=delta, event=event)
+    is_on_device = backend.xp is not np and backend_holding(*given.values()).xp is not np
+    if is_on_device and (accepted := accepted_on_device(backend, n, ANY_WEIGHT, **given)):
         return accepted
-    xp, columns = aligned(backend, **_given(u=u, v=v, weight=weight, delta=delta, event=event))
+    xp, columns = aligned(backend, **given)
     first = columns["u"]
     second = columns["v"]
     loops = backend.count_loops_if_valid(first, second, n)

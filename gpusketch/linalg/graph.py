@@ -172,7 +172,7 @@ class Graph:
     def distinct(self) -> "Graph":
         """Each pair once, sorted, with u < v and its weights added."""
         backend = self.backend
-        if not len(self) or self.is_distinct():
+        if len(self) == 0 or self.is_distinct():
             return self
         if fits_pair_table(self.n, len(self)) and float(self.weight.min()) > 0:
             table = backend.sum_by(self._pair_keys(), self.weight, self.n**2)

@@ -99,7 +99,8 @@ class RowSketch(LinearSketch[RowBatch]):
         self._backend.require(
             8 * math.prod(size), f"a sketch of rows of {self.n:,} columns", f"raise {option('epsilon')}"
         )
-        self._tables = RowTables(self._backend, self._backend.zeros(size), self.seed)
+        with self._working("making the sketch"):
+            self._tables = RowTables(self._backend, self._backend.zeros(size), self.seed)
 
     def _configure(self, shape: tuple[int, int], fingerprint: int, epsilon: float, seed: int, backend: str) -> None:
         super().__init__(shape[1], seed, backend)
@@ -206,9 +207,10 @@ class RowSketch(LinearSketch[RowBatch]):
         >>> gs.RowSketch(np.eye(3)).update([0, 2, 0], [1, 1, -1])
         """
         dictionary = self._attached()
-        xp, columns = aligned(self._backend, row_ids=row_ids, delta=delta)
-        ids = to_host(check_ids(xp, "row_ids", columns["row_ids"], self.shape[0], "rows"))
-        deltas = to_host(check_deltas(xp, columns["delta"]))
+        with self._working("taking a batch"):
+            xp, columns = aligned(self._backend, row_ids=row_ids, delta=delta)
+            ids = to_host(check_ids(xp, "row_ids", columns["row_ids"], self.shape[0], "rows"))
+            deltas = to_host(check_deltas(xp, columns["delta"]))
         parts = list(slices(len(ids), min(MAX_PART_ROWS, MAX_PART_ENTRIES // self.n)))
         with self._working("taking a batch"):
             tables = self._tables.copy() if len(parts) > 1 else self._tables  # so that a failure changes nothing
@@ -247,7 +249,8 @@ class RowSketch(LinearSketch[RowBatch]):
         add_in_place(self._backend, self._tables.cells, self._backend.put(other._tables.cells), sign)
 
     def _same_contents(self, other: Self) -> bool:
-        return bool(self._backend.xp.array_equal(self._tables.cells, self._backend.put(other._tables.cells)))
+        with self._working("comparing"):
+            return bool(self._backend.xp.array_equal(self._tables.cells, self._backend.put(other._tables.cells)))
 
     def _detach(self) -> None:
         self._tables = self._tables.copy()

@@ -3,7 +3,6 @@
 Both start from each item's *variance*. The sum of the sample's variances estimates that of the whole draw.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -36,7 +35,8 @@ def error_by_formula(graph: Graph, variance: Floats, resistance: Floats) -> Form
     noise = variance / graph.weight * resistance
     leverage = graph.weight * resistance
     at_vertices = graph.degrees(noise * leverage) * reciprocal(graph.backend, graph.degrees(leverage))
-    return Formula(*(math.sqrt(2 * max(float(values.max()), 0.0)) for values in (at_vertices, noise)))
+    largest = to_host(graph.backend.xp.stack([at_vertices.max(), noise.max()]))
+    return Formula(*np.sqrt(2 * np.maximum(largest, 0.0)).tolist())
 
 
 def _in_doubt(sample: EdgeSample) -> tuple[Floats, Floats]:

@@ -121,9 +121,9 @@ def test_answers(second):
     h = gs.sparsify(g, 0.9, backend=second)
     ledger.launches.clear()
     assert h.resistance(0, 519) == pytest.approx(1, abs=0.1) and ledger.launches["descend"]
-    uploaded = len(ledger.uploads)
+    ledger.uploads.clear()
+    assert h.resistance(1, 518) == pytest.approx(1, abs=0.1) and 0 < max(ledger.uploads) < 4 * len(h.u)
     assert len(set(h.clusters(2)[:260])) == 1 and h.edge_resistances().max() == pytest.approx(1, abs=0.2)
-    assert h.solve(np.arange(520.0) - 259.5).shape == (520,) and len(ledger.uploads) > uploaded
 
 
 def forms_of(g):

@@ -11,16 +11,15 @@ from tests.emulator.ledger import ledger
 BLOCK = 256
 
 
-def places_by(old="", new=""):
-    """Of a mask that is all true, by `list_true` with a change."""
-    files = ("platform.cuh", "gpu/blocks.cuh", "gpu/select.cu")
-    lines = "\n".join((kernel_folder() / name).read_text() for name in files).splitlines()
-    source = "\n".join(line for line in lines if not line.startswith("#include"))
+def totals_by(old="", new=""):
+    """How many threads come before each, by `total_before` with a change."""
+    headers = "".join((kernel_folder() / name).read_text() for name in ("platform.cuh", "gpu/blocks.cuh"))
+    source = headers.replace('#include "../platform.cuh"', "")
+    source += "GS_KERNEL(count_threads, u64* out) { out[threadIdx.x] = total_before(1); }"
     assert old in source
-    places = cupy.zeros(2**16, dtype=np.int64)
-    arguments = (np.int64(BLOCK), cupy.ones(BLOCK, dtype=np.uint8), places, places[-1:])
-    cupy.RawModule(code=source.replace(old, new)).get_function("list_true")((1,), (BLOCK,), arguments)
-    return places[:BLOCK].tolist()
+    totals = cupy.zeros(BLOCK, dtype=np.uint64)
+    cupy.RawModule(code=source.replace(old, new)).get_function("count_threads")((1,), (BLOCK,), (totals,))
+    return totals.tolist()
 
 
 def caught():
@@ -29,17 +28,17 @@ def caught():
 
 
 def test_a_missing_barrier_gives_a_wrong_result():
-    assert places_by() == list(range(BLOCK))
-    assert places_by("__syncthreads();\n  u64 total", "u64 total") != list(range(BLOCK))
+    assert totals_by() == list(range(BLOCK))
+    assert totals_by("__syncthreads();\n  u64 total", "u64 total") != list(range(BLOCK))
 
 
 def test_a_barrier_that_some_threads_skip():
-    places_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\n  u64 total")
+    totals_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\n  u64 total")
     assert "not reached by all" in caught()
 
 
 def test_threads_at_different_barriers():
-    places_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\nelse __syncthreads();\n  u64 total")
+    totals_by("__syncthreads();\n  u64 total", "if (threadIdx.x) __syncthreads();\nelse __syncthreads();\n  u64 total")
     assert "different barriers" in caught()
 
 

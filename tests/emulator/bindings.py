@@ -2,6 +2,8 @@
 
 import ctypes
 
+from tests.emulator.ledger import ledger
+
 _C_TYPES = {
     "PyObject *": ctypes.py_object,
     "int": ctypes.c_int,
@@ -20,12 +22,28 @@ def _callback_type(signature):
     return ctypes.PYFUNCTYPE(_C_TYPES[result.strip()], *(_C_TYPES[name] for name in declared if name in _C_TYPES))
 
 
+def _never_raising(function, signature):
+    """ctypes would hand CuPy a wild result. Python's own shutdown makes some calls fail."""
+    complain = ledger.note_fault
+    fallback = None if signature.startswith("PyObject") else 0
+
+    def call(*arguments):
+        try:
+            return function(*arguments)
+        except Exception as error:
+            complain(repr(error))
+            return fallback
+
+    return call
+
+
 def replace(module, name, function):
     """A Cython module takes its neighbours' C functions from their capsules, once, as it is imported."""
     if hasattr(module, name):
         setattr(module, name, function)
     if name in module.__pyx_capi__:
         signature = _name_of(module.__pyx_capi__[name])
-        callback = _callback_type(ctypes.string_at(signature).decode())(function)
+        text = ctypes.string_at(signature).decode()
+        callback = _callback_type(text)(_never_raising(function, text))
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(callback))  # CuPy still calls it while Python shuts down
         module.__pyx_capi__[name] = _new_capsule(ctypes.cast(callback, ctypes.c_void_p), signature, None)

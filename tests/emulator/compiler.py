@@ -20,6 +20,7 @@ class Entry(ctypes.Structure):
 
     _fields_ = (
         ("run", ctypes.c_void_p),
+        ("poison_shared_memory", ctypes.c_void_p),
         ("count", ctypes.c_int),
         ("sizes", ctypes.c_int * MAX_ARGUMENTS),
         ("is_pointer", ctypes.c_bool * MAX_ARGUMENTS),
@@ -37,7 +38,7 @@ def grid():
     """It keeps the GIL, since it has one set of fibres."""
     path = compiled((HERE / "grid.cpp").read_text(), "-std=c++17", "-O2", "-U_FORTIFY_SOURCE", "-shared", "-fPIC")
     library = ctypes.PyDLL(path, ctypes.RTLD_GLOBAL)
-    library.run_grid.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_uint] * 3 + [ctypes.c_bool]
+    library.run_grid.argtypes = [ctypes.c_void_p] * 3 + [ctypes.c_uint] * 3 + [ctypes.c_bool]
     library.run_grid.restype = ctypes.c_char_p
     return library
 

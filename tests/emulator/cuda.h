@@ -120,6 +120,7 @@ using ::complex;
 enum { MAX_ARGUMENTS = 64 };
 struct KernelEntry {
   void (*run)(void**);
+  void (*poison_shared_memory)();
   int count, sizes[MAX_ARGUMENTS];
   bool is_pointer[MAX_ARGUMENTS];
 };
@@ -128,7 +129,8 @@ struct KernelEntry {
 template <auto kernel, class... Arguments, size_t... index>
 KernelEntry entry_with(std::index_sequence<index...>) {
   auto run = [](void** values) { kernel(*(Arguments*)values[index]...); };
-  return {run, sizeof...(Arguments), {sizeof(Arguments)...}, {std::is_pointer_v<Arguments>...}};
+  auto poison = [] { memset(__bss_start, 0xcd, _end - __bss_start); };
+  return {run, poison, sizeof...(Arguments), {sizeof(Arguments)...}, {std::is_pointer_v<Arguments>...}};
 }
 
 template <auto kernel, class... Arguments>

@@ -164,9 +164,9 @@ class Driver:
         ]
         pointers = (ctypes.c_size_t.from_buffer(copy).value for copy in itertools.compress(copies, entry.is_pointer))
         if any(pointer and memory.owner_of(pointer) != _current.device for pointer in pointers):
-            ledger.faults.append(f"{name}: an array is not on device {_current.device}")
+            ledger.note_fault(f"{name}: an array is not on device {_current.device}")
         elif (grid_y, grid_z, block_y, block_z, shared) != (1, 1, 1, 1, 0) or threads > ATTRIBUTES[1]:
-            ledger.faults.append(f"{name}: the emulator has no launch of this shape")
+            ledger.note_fault(f"{name}: the emulator has no launch of this shape")
         else:
             _handles[stream].enqueue(lambda: _run(name, entry, copies, blocks, threads, module.is_ours))
 
@@ -176,8 +176,9 @@ def _run(name, entry, copies, blocks, threads, is_strict):
     atomics = ctypes.c_ulonglong.in_dll(grid, "global_atomics")
     atomics.value = 0
     values = (ctypes.c_void_p * len(copies))(*map(ctypes.addressof, copies))
-    if fault := grid.run_grid(entry.run, values, blocks, threads, ledger.order.getrandbits(32), is_strict):
-        ledger.faults.append(f"{name}: {fault.decode()}")
+    seed = ledger.order.getrandbits(32)
+    if fault := grid.run_grid(entry.run, entry.poison_shared_memory, values, blocks, threads, seed, is_strict):
+        ledger.note_fault(f"{name}: {fault.decode()}")
     ledger.global_atomics += atomics.value
 
 

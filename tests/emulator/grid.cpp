@@ -150,14 +150,15 @@ extern "C" void wait_for_lanes(unsigned mask) {
 }
 
 // Returns what went wrong, or null.
-extern "C" const char* run_grid(void (*entry)(void**), void** values, unsigned blocks, unsigned block_threads,
-                                unsigned seed, bool strict) {
+extern "C" const char* run_grid(void (*entry)(void**), void (*poison_shared_memory)(), void** values, unsigned blocks,
+                                unsigned block_threads, unsigned seed, bool strict) {
   kernel = entry, arguments = values, is_strict = strict, fault = nullptr;
   gridDim = {blocks, 1, 1}, blockDim = {block_threads, 1, 1};
   chance.seed(seed);
   threads = shuffled(block_threads);
   for (unsigned block : shuffled(blocks)) {
     blockIdx.x = block;
+    if (strict) poison_shared_memory();
     run_block();
   }
   return fault;

@@ -27,6 +27,9 @@ class Ledger:
     def clear(self):
         vars(self).update(vars(Ledger()))
 
+    def note_fault(self, text):
+        self.faults.append(text)
+
     def note_wait(self):
         self.waits += 1
         if self.observer:

@@ -98,6 +98,14 @@ def eigh(matrix, triangle, with_vectors):
     return values, vectors
 
 
+@_counted
+def inverse(matrix):
+    inverted = matrix.copy()
+    entries = array_at(inverted.data.ptr, inverted.size, float).reshape(inverted.shape)
+    entries[:] = np.linalg.inv(entries)
+    return inverted
+
+
 def _stand_in(parent, name, **members):
     module = types.ModuleType(f"{parent.__name__}.{name}")
     vars(module).update(members)
@@ -111,6 +119,7 @@ def install():
     cupy.cuda.thrust.sort = sort
     cupy.cuda.thrust.argsort = argsort
     cupy.linalg._eigenvalue._syevd = eigh
+    cupy.linalg.inv = inverse
     modes = ("COMPUTE_32F", "COMPUTE_32F_PEDANTIC", "COMPUTE_32F_FAST_TF32", "COMPUTE_64F", "COMPUTE_64F_PEDANTIC")
     _stand_in(
         cupy_backends.cuda.libs,

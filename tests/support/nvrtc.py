@@ -33,7 +33,7 @@ def _nvrtc(version):
 
 
 def compile_like_cupy(source, sm, *extra, version=13):
-    """Whether it compiled, and the compiler's log. CuPy adds these options, and folders that we include nothing from."""
+    """Whether it compiled, and the compiler's log. CuPy adds these options to ours."""
     nvrtc = _nvrtc(version)
     options = [*OPTIONS, "-ftz=true", f"-arch=sm_{sm}", "--device-as-default-execution-space", *extra]
     program = ctypes.c_void_p()

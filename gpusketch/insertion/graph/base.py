@@ -34,10 +34,11 @@ class EdgeSummary(InsertionSummary[Batch, SchemeT]):
 
     def _arrivals(self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, may_grow: bool = False) -> Arrivals:
         """The edges stay where they are, on the host or on the device."""
-        updates = check_updates(self._backend, MAX_VERTICES if may_grow else self.n, u, v, weight)
-        n = self.n
-        if may_grow and len(updates.u):
-            n = max(n, 1 + int(updates.u.max()), 1 + int(updates.v.max()))
-        place = self._schemes[0].estimator.host if updates.xp is np else self._backend
-        graph, is_edge = graph_of_updates(place, n, updates).without_blanks()
-        return Arrivals(EdgeSample.part(graph), to_host(is_edge), updates.loops)
+        with self._working("taking a batch"):
+            updates = check_updates(self._backend, MAX_VERTICES if may_grow else self.n, u, v, weight)
+            n = self.n
+            if may_grow and len(updates.u):
+                n = max(n, 1 + int(updates.u.max()), 1 + int(updates.v.max()))
+            place = self._schemes[0].estimator.host if updates.xp is np else self._backend
+            graph, is_edge = graph_of_updates(place, n, updates).without_blanks()
+            return Arrivals(EdgeSample.part(graph), to_host(is_edge), updates.loops)

@@ -1,6 +1,7 @@
 """Which levels of which pairs peeling has seen in full, over nested clusters of growing size."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import ModuleType
 from typing import Self
 
@@ -99,6 +100,7 @@ class Coverage:
         *columns, probability = backend.select(probability > 0, *found.columns(), probability)
         return KeyedEdges(*columns), probability
 
+    @cached_property
     def open_vertices(self) -> Ints:
         """Those with edges that their own tables did not give up."""
         return self.backend.flatnonzero(self.first_cleared.any(axis=0))

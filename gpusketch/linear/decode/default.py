@@ -233,7 +233,7 @@ def find_unseen_edges(
     tables: Tables, peeled: Peeled, scores: Scores, rng: np.random.Generator, audit: Audit
 ) -> Graph | None:
     """Step 4: test as heavy hitters the pairs where an unseen edge could matter. None if nothing vouches for them."""
-    if not len(peeled.coverage.open_vertices()):
+    if not len(peeled.coverage.open_vertices):
         return None
     bounds = [UnseenEdgeBound.of(peeled.coverage, scale) for scale in scores.all_pairs.scales]
     likely_leverage = max(bound.likely_leverage for bound in bounds)

@@ -27,7 +27,7 @@ class _Groups(NamedTuple):
 
 
 def _group_vertices(coverage: Coverage) -> _Groups:
-    vertices = coverage.open_vertices()
+    vertices = coverage.open_vertices
     for labels in coverage.rounds:
         _, first, group = coverage.backend.xp.unique(labels[vertices], return_index=True, return_inverse=True)
         if len(first) <= MAX_GROUPS:

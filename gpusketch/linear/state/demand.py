@@ -92,7 +92,7 @@ def rows_worth_having(listed: EdgeList, existing: RowSet, state_bytes: int) -> R
     layers = _layers(listed)
     runs, step = _sampled_runs(listed, _telling_step(listed))
     hopeful = _paying(listed, _count(coder, runs, step, layers), existing, share=1)
-    if hopeful.size() == existing.size():
+    if not hopeful.adds_to(existing):
         return existing
     route = hopeful.router(coder)
     if len(listed) > LONG_LIST and not _is_worth_a_pass(listed, route, state_bytes):

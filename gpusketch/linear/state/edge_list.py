@@ -109,6 +109,12 @@ class EdgeList:
     def plus(self, run: Entries) -> "EdgeList":
         return replace(self, pending=appended(self.coder.backend, self.pending, run))
 
+    def in_few_runs(self) -> "EdgeList":
+        """Work on a run makes the host wait for a device. A long list's runs are long, and not worth a copy."""
+        if len(self.pending) < 2 or len(self) > LONG_LIST:
+            return self
+        return replace(self, pending=(Entries.join(self.coder.backend, self.pending),))
+
     def filtered(self, keep: Callable[[Entries], Entries]) -> "EdgeList":
         settled, *pending = map(keep, self.runs)
         return EdgeList(self.coder, settled, tuple(run for run in pending if len(run)))
@@ -121,9 +127,11 @@ class EdgeList:
         """Whether adding up its equal entries would pay. A long list is judged by a sample."""
         backend = self.coder.backend
         if len(self) <= LONG_LIST:
+            if self.has_doubled():
+                return True
             sign_bit = self.coder.coding.max_count + 1
             deletions = sum(int(backend.xp.count_nonzero(run.word & sign_bit)) for run in self.pending)
-            return self.has_doubled() or 2 * deletions > WASTED_SHARE * len(self)
+            return 2 * deletions > WASTED_SHARE * len(self)
 
         rng = make_rng(len(self))
         places = (np.cumsum(rng.geometric(1 / SAMPLED_ONE_IN, len(run) // SAMPLED_ONE_IN + 1)) - 1 for run in self.runs)

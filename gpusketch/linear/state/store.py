@@ -8,8 +8,12 @@ also tidies the list and makes new rows. Reviews come after set numbers of updat
 asked for a result, goes on just as one that was not.
 """
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from gpusketch.backends import Backend, entry_kernels
 from gpusketch.backends.entry_kernels import Coder, Entries
@@ -117,7 +121,7 @@ class Store:
         staying, moves = self._routed(arrived, self.tables)
         store = replace(self, listed=self.listed.plus(staying), faint=faint, inbox=(), waiting=0)
         if self.policy.at_once and not self.is_full:
-            store = store._with_rows(demand.whole_layers(store.listed, store._row_set()))
+            store = store._with_rows(demand.whole_layers)
         if review:
             store = store._reviewed()
         if self.tables is not None and store.tables is not None:
@@ -129,7 +133,8 @@ class Store:
         backend = self.backend
         if tables is None:
             is_edge = (entries.word & self.coder.coding.count_mask) != 0
-            return entries if bool(is_edge.all()) else entries.take(backend, is_edge), None
+            is_whole = backend.xp is np and is_edge.all()  # on a device, asking costs as much as taking
+            return entries if is_whole else entries.take(backend, is_edge), None
         if not tables.is_full:
             moves, stays = tables.row_set().router(self.coder)(entries)
         elif self.faint is not None:  # some may be too heavy for a key
@@ -157,16 +162,19 @@ class Store:
         tables = Tables.full(self.backend, layout) if rows is None else Tables.with_rows(self.backend, layout, rows)
         return tables if self.tables is None else tables.fill(self.tables)
 
-    def _with_rows(self, rows: RowSet) -> "Store":
-        return self if rows.size() == self._row_set().size() else self._moved_into(self._new_tables(rows))
+    def _with_rows(self, choose: Callable[[EdgeList, RowSet], RowSet]) -> "Store":
+        """`choose` takes the list and the existing rows, and gives all the rows to have."""
+        existing = self._row_set()
+        rows = choose(self.listed, existing)
+        return self._moved_into(self._new_tables(rows)) if rows.adds_to(existing) else self
 
     def poured(self) -> "Store":
         """With every row. The store must be flushed."""
         return self if self.is_full else self._moved_into(self._new_tables(None))
 
     def _reviewed(self) -> "Store":
-        store = self
-        listed = self.listed
+        listed = self.listed.in_few_runs()
+        store = replace(self, listed=listed)
         may_pass_limit = self.tables is None and len(listed.settled) <= self.policy.listed_whole < len(listed)
         if listed.pending and (may_pass_limit or listed.is_untidy()):
             store = replace(self, listed=listed.tidied())
@@ -180,7 +188,7 @@ class Store:
         store = self
         is_whole = self.tables is None and len(listed.settled) <= self.policy.listed_whole
         if not is_whole and (self.tables is not None or not demand.is_much_repeated(listed)):
-            store = self._with_rows(demand.rows_worth_having(listed, self._row_set(), self.nbytes))
+            store = self._with_rows(functools.partial(demand.rows_worth_having, state_bytes=self.nbytes))
         if is_whole or store.nbytes <= max(FULL_SHARE * self.coder.layout.nbytes, MIN_FULL_BYTES):
             return store
         return store.poured()

@@ -61,8 +61,11 @@ class RowSet(NamedTuple):
             *(_with_layers(xp, a, max(len(a), len(b))) | _with_layers(xp, b, max(len(a), len(b))) for a, b in pairs)
         )
 
-    def size(self) -> int:
-        return sum(int(mask.sum()) for mask in self)
+    def adds_to(self, some: "RowSet") -> bool:
+        """Whether it has more than these, which are among its own."""
+        return self is not some and bool(
+            self.cells.sum() + self.counters.sum() > some.cells.sum() + some.counters.sum()
+        )
 
     def router(self, coder: Coder) -> Callable[[Entries], Routes]:
         """It tells which entries these rows would take."""
