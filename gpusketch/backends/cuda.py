@@ -166,12 +166,12 @@ class CudaBackend(Backend):
             for at, column in enumerate(lent):
                 if on_device(column):
                     continue
-                lent[at] = self.xp.empty(len(column), column.dtype)
+                lent[at] = target = self.xp.empty(len(column), column.dtype)
                 for part in slices(len(column), STAGED_BYTES // column.itemsize):
                     if len(crossing) == STAGED_PIECES:
                         crossing.popleft()[0].synchronize()
                     piece = self._pinned(column[part])
-                    lent[at][part].set(piece, stream=self._uploads)
+                    target[part].set(piece, stream=self._uploads)
                     crossing.append((self._uploads.record(), piece))
         self._uploads.synchronize()
         return lent

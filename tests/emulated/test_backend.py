@@ -28,7 +28,7 @@ def test_both_decoders_run_on_the_device(decoder, n, family):
     assert sum(ledger.downloads) < 100
     h = sketch.sparsify()
     assert sorted(ledger.downloads)[-3:] == [4 * len(h.u), 4 * len(h.u), 8 * len(h.u)]  # the result, and scalars
-    assert sorted(ledger.downloads)[-4] < 100
+    assert sorted(ledger.downloads)[-4] <= 8 * 64  # one for each column of a solve
     assert sketch == sketch_of(g, backend="numpy", decoder=decoder, epsilon=0.7)
     assert (h.report.backend, false_edges(g, h), h.report.warnings) == ("cuda", 0, [])
     assert dense_error(g, h) < 0.7

@@ -11,7 +11,8 @@ from tests.support.compiling import compiled
 
 HERE = Path(__file__).parent
 CUPY_HEADERS = Path(importlib.util.find_spec("cupy").origin).parent / "_core" / "include"
-FLAGS = ("-std=c++17", "-Og", "-w", "-pipe", "-fPIC", "-fwrapv", "-fno-strict-aliasing", f"-I{CUPY_HEADERS}")
+FLAGS = ("-std=c++17", "-Og", "-w", "-pipe", "-fPIC", f"-I{CUPY_HEADERS}")
+FLAGS += ("-fwrapv", "-fno-strict-aliasing", "-fno-gnu-unique")  # the last gives each module its own shared memory
 MAX_ARGUMENTS = 64  # as in cuda.h
 
 

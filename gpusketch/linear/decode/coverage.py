@@ -103,7 +103,7 @@ class Coverage:
     @cached_property
     def open_vertices(self) -> Ints:
         """Those with edges that their own tables did not give up."""
-        return self.backend.flatnonzero(self.first_cleared.any(axis=0))
+        return self.backend.flatnonzero(self.backend.xp.any(self.first_cleared, axis=0))
 
     def unfinished(self) -> Ints:
         """On the host: the vertices whose cluster, at its largest, still has unknown edges leaving it."""

@@ -97,7 +97,7 @@ def rows_worth_having(listed: EdgeList, existing: RowSet, state_bytes: int) -> R
     route = hopeful.router(coder)
     if len(listed) > LONG_LIST and not _is_worth_a_pass(listed, route, state_bytes):
         return existing
-    movable = [run.take(coder.backend, route(run).moves) for run in runs]
+    movable = [Entries(run.word * route(run).moves, run.weight) for run in runs]  # the others get a count of 0
     return _paying(listed, _count(coder, movable, step, layers), existing, MOVABLE_SHARE)
 
 

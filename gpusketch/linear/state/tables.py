@@ -157,7 +157,7 @@ class Tables:
         rows = RowSet(_with_layers(xp, rows.cells, layout.levels), _with_layers(xp, rows.counters, layout.planes))
         widths = (layout.cells, layout.counter_words)
         if saved is None:
-            nbytes = sum(8 * width * int(mask.sum()) for mask, width in zip(rows, widths, strict=True))
+            nbytes = 8 * int(layout.cells * rows.cells.sum() + layout.counter_words * rows.counters.sum())
             backend.require(nbytes, f"a sketch of these {layout.n:,} vertices", _cure())
         pools = [None if saved is None else backend.put(saved[name]) for name in ("cells", "counters")]
         cells, counters = (Rows.of(backend, *parts) for parts in zip(rows, widths, pools, strict=True))
