@@ -34,7 +34,8 @@ fuzz: $(VENV)/.has-ci
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh $(WHICH)
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-ci
+	$(BIN)/python -m bench.emulated_host_time
 	$(BENCH)
 
 calibrate: $(VENV)/.has-test

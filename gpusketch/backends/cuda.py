@@ -29,8 +29,8 @@ from gpusketch.core.progress import log
 
 # None of these has been tuned on a device.
 MAX_BLOCKS = 8192  # enough to fill a device; the kernels stride over the rest
-STAGED_BYTES = 2**22  # one piece of pinned memory is filled while the last crosses the bus
-STAGED_PIECES = 8
+STAGED_BYTES = 2**23  # one piece of pinned memory is filled while the last crosses the bus
+STAGED_PIECES = 3
 TILES_IN_FREE_MEMORY = 16  # a tile's temporaries are several times its size
 MAX_TILE_BYTES = 2**29
 

@@ -33,7 +33,7 @@ class BackendError(GpusketchError, ValueError):
     ...     gs.GraphSketch(4, backend="tpu")
     ... except gs.BackendError as error:
     ...     print(error)
-    backend must be one of auto, cuda, native, numpy; not 'tpu'
+    backend must be one of auto, cuda, native, numpy, or one device such as cuda:1; not 'tpu'
     """
 
 

@@ -180,7 +180,7 @@ def synthetic(
     churn : float
         For each edge, this many random decoys are inserted too, and deleted later.
     seed : int
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
         Where the batches are made, and stay.
     batch_size : int
         The most updates in a batch. The stream does not depend on it.

@@ -41,7 +41,7 @@ def modes_by_products(
     """
     scale = reciprocal(graph.backend, np.sqrt(graph.degrees()))
     walk = graph.reweighted(scale[graph.u] * graph.weight * scale[graph.v]).adjacency()
-    block = make_rng(0).standard_normal((graph.n, max(WIDTH * count, MIN_WIDTH))) * (scale > 0)[:, None]
+    block: Floats = make_rng(0).standard_normal((graph.n, max(WIDTH * count, MIN_WIDTH))) * (scale > 0)[:, None]
     last_excess = np.inf
     for done in range(MAX_ROUNDS + 1):
         block = np.ascontiguousarray(scipy.linalg.qr(off_constants(block), mode="economic", check_finite=False)[0])

@@ -134,7 +134,7 @@ class GraphSketch(EdgeSketch):
         the proof of Kapralov, Lee, Musco, Musco and Sidford (2014) needs larger ones.
     seed : int
         Sketches merge only if they share it.
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
     decoder : {"auto", "heavy-hitter"}
         "auto" peels, and tests only the pairs left in doubt. "heavy-hitter" is that paper's decoder alone: some
         six times larger, and quadratic in time.

@@ -102,7 +102,7 @@ def streamed_error(
         A graph or a stream, in any form that `summarise` takes and can read again.
     sparsifier : Sparsifier or adjacency matrix
         If both have names, vertices are matched by name.
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
     **options
         `EdgeReader`'s.
 

@@ -62,7 +62,7 @@ def sparsify(
     max_edges : int, optional
         The most edges to keep; by default 10·n/ε².
     seed : int
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
     weight : str or array_like, optional
         The edge attribute or the column that holds the weights; or a weight for each edge that is listed. A matrix,
         and a tuple with weights of its own, refuse it.

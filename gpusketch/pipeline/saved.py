@@ -28,7 +28,7 @@ def load(path: PathLike, backend: str = "auto") -> Any:
     Parameters
     ----------
     path : path
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
         It need not be the one that saved it.
 
     Returns

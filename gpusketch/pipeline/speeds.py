@@ -69,7 +69,12 @@ class IngestTrial:
     def rate_of_insert(self, *columns: np.ndarray) -> float:
         weight_range = (1.0, 2.0) if len(columns) > 2 else None
         sketch = GraphSketch(self.n, EPSILON, backend=self.backend.address, weight_range=weight_range, buffer=False)
-        return best_rate(self.backend, self.count, lambda: sketch.insert(*columns))
+
+        def work() -> int:
+            sketch.insert(*columns)
+            return sketch.nbytes  # which works in the updates that wait
+
+        return best_rate(self.backend, self.count, work)
 
     def rate_from_host(self) -> float:
         return self.rate_of_insert(self.u, self.v)

@@ -83,7 +83,7 @@ def summarise(
         A class of summary, for its default settings. Or a function that is given an `EdgeReader`, whose `n` and
         `weight_range` are then known, and returns an empty summary. By default `GraphSketch`, or
         `HypergraphSparsifier` for a hypergraph.
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
         For a summary that is made or loaded here, and for workers.
     save_as : path, optional
         Save the summary there, with checkpoints on the way.

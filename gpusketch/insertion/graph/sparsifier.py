@@ -60,7 +60,7 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
     method : str
         "resparsify" (Kelner and Levin), "online" (each edge is kept or dropped for good), "merge-reduce", or
         "online-merge-reduce" (Cohen-Addad, Woodruff, Xie and Zhou).
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
     reducer : {"sample", "bss"}
         For the two trees. "bss" is Batson, Spielman and Srivastava's method, for up to 500 vertices.
     degree_fit : bool

@@ -53,7 +53,7 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
     method : {"streaming", "online", "online-fast"}
         "streaming" feeds online sampling to merge-and-reduce. "online" keeps or drops each hyperedge for good, by
         resistances in a graph over which its weight is balanced; "online-fast" skips the balancing, and keeps more.
-    backend : {"auto", "cuda", "native", "numpy"}
+    backend : {"auto", "cuda", "cuda:N", "native", "numpy"}
 
     Raises
     ------
