@@ -13,6 +13,7 @@ from gpusketch.backends.cuda import CudaBackend
 from gpusketch.backends.host import thread_count
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError, missing_extra
+from gpusketch.core.interrupts import shielding_children
 from gpusketch.core.messages import option
 from gpusketch.core.progress import log
 from gpusketch.io.files import Paths
@@ -98,10 +99,9 @@ def connect(workers: int | None = None, scheduler: str | None = None, *, backend
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     threads = {"GPUSKETCH_THREADS": str(max(thread_count() // count, 1))}
     start = _cluster_with_a_gpu_each(count, backend) or LocalCluster
-    with (
-        start(n_workers=count, threads_per_worker=1, env=threads, **options, **ports) as cluster,
-        Client(cluster) as client,
-    ):
+    with shielding_children():
+        cluster = start(n_workers=count, threads_per_worker=1, env=threads, **options, **ports)
+    with cluster, Client(cluster) as client:
         yield client
 
 

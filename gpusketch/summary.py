@@ -20,7 +20,7 @@ from gpusketch.core.messages import Code, Message, either, option, without_repea
 from gpusketch.core.names import NameArray, name_array
 from gpusketch.core.storage import PathLike, State, write_state
 from gpusketch.linalg.graph import Graph
-from gpusketch.results.report import REPEATS_NOTE, Report
+from gpusketch.results.report import REPEATS_NOTE, Report, tell_of_input
 from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
 
 BatchT = TypeVar("BatchT")
@@ -74,13 +74,18 @@ class Origin:
     listings: int = 1  # how many times each edge arrived: 2 if a pipe turned out to list them both ways
 
     def state(self) -> State:
-        if self.progress:
-            return {"notes": self.notes, "progress": self.progress}
-        return {"notes": self.notes} if self.notes else {}
+        """How the input was read is left out, so that one stream gives the same bytes from any format."""
+        notes = [note for note in self.notes if note.code not in (Code.READ, Code.CUT_SHORT)]
+        state: State = {"notes": notes} if notes or self.progress else {}
+        if cut_short := [note for note in self.notes if note.code == Code.CUT_SHORT]:
+            state["cut_short"] = cut_short
+        return state | ({"progress": self.progress} if self.progress else {})
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls([Message(Code.SAVED, text) for text in state.get("notes", [])], state.get("progress"))
+        notes = [Message(Code.SAVED, text) for text in state.get("notes", [])]
+        notes += [Message(Code.CUT_SHORT, text) for text in state.get("cut_short", [])]
+        return cls(notes, state.get("progress"))
 
 
 class _Lock:
@@ -233,7 +238,7 @@ class Summary(ABC, Generic[BatchT]):
     def _start_report(self, method: str, epsilon: float | None) -> Report:
         report = Report(method, self.backend, epsilon, loops=self._loops, sketch_bytes=self.nbytes)
         report.updates = self._origin.listed or self._updates
-        report.notes = list(self._origin.notes)
+        tell_of_input(report, self._origin.notes)
         if self._loops:
             report.notes.append(self._loops_note())
         return report

@@ -28,7 +28,9 @@ def backend(request):
 
 def pytest_ignore_collect(collection_path, config):
     """The emulator takes over CuPy for the whole process, so its tests have a run of their own."""
-    if collection_path.name in ("emulated", "emulator") and not config.pluginmanager.has_plugin("tests.emulator.plugin"):
+    if collection_path.name in ("emulated", "emulator") and not config.pluginmanager.has_plugin(
+        "tests.emulator.plugin"
+    ):
         return True
     return None
 

@@ -23,6 +23,7 @@ from gpusketch.cli import (
     sparsify,
     sweep,
 )
+from gpusketch.cli.display import say
 from gpusketch.cli.flags import command
 from gpusketch.core.errors import GpusketchError, explained
 
@@ -78,6 +79,6 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("GPUSKETCH_DEBUG"):
             raise
-        print(f"error: {explained(error)}", file=sys.stderr)
+        say(f"error: {explained(error)}", sys.stderr)
         is_bad_input = isinstance(error, GpusketchError) and isinstance(error, ValueError)
         sys.exit(2 if is_bad_input else 1)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import Facts, check_output, conclude
+from gpusketch.cli.display import Facts, conclude
 from gpusketch.cli.flags import BackendName, Json, OptionalOutput, Reading, Seed
-from gpusketch.cli.tables import write_table
+from gpusketch.cli.outputs import check_table_output, write_answer
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import Code
 
 if TYPE_CHECKING:
     import numpy as np
@@ -20,7 +21,9 @@ Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many.")]
 
 
 class _Question:
-    def __init__(self, path: str, reading: Reading, backend: str, output: str, as_json: bool) -> None:
+    def __init__(
+        self, path: str, reading: Reading, backend: str, output: str, as_json: bool, side_input: str | None = None
+    ) -> None:
         from gpusketch.backends import get_backend
         from gpusketch.core.names import names_or_positions
         from gpusketch.io.names import Vertices
@@ -32,11 +35,12 @@ class _Question:
         self._as_json = as_json
         self._backend = get_backend(backend)
         if self._output:
-            check_output(self._output, [path], as_json)
+            check_table_output(self._output, [path, reading.names, side_input], as_json)
         self.graph = (
             graph_result_of(gs.load(path, backend)) if is_saved(path) else gs.read_graph(path, **reading.options())
         )
         answer_on(self.graph, self._backend)
+        self.notes = [note for note in self.graph.report.notes if as_json or note.code != Code.READ]
         self._names = names_or_positions(self.graph)
         self.vertices = Vertices(self._names, f"is not in {path}")
 
@@ -58,12 +62,15 @@ class _Question:
         """`vertices` are the columns of positions that the values are for; None means a row for each vertex."""
         import numpy as np
 
+        from gpusketch.io.tables import vertex_column
+
         graph = self.graph
         facts: Facts = {"vertices": graph.n, "edges": len(graph.u), "backend": self._backend.name}
-        facts["warnings"] = graph.report.warnings
+        facts |= {"notes": self.notes, "warnings": graph.report.warnings}
         if self._output:
-            columns = list(values.reshape(len(values), -1).T)
-            write_table(self._output, graph, titles, vertices or [np.arange(graph.n)], columns)
+            named = [vertex_column(graph, positions) for positions in vertices or [np.arange(graph.n)]]
+            columns = [*named, *values.reshape(len(values), len(titles) - len(named)).T]
+            write_answer(self._output, dict(zip(titles, columns, strict=True)))
         else:
             facts[key] = values.tolist()
             if vertices is None:
@@ -95,7 +102,7 @@ def resistance(
         raise InputError("--edges takes the place of a list of pairs; give one of them")
     if not edges and (accuracy, seed) != (None, None):
         raise InputError("--accuracy and --seed are for --edges; the resistance of a listed pair is exact")
-    question = _Question(graph, reading, backend, output, as_json)
+    question = _Question(graph, reading, backend, output, as_json, pairs)
     if edges:
         u, v = question.graph.u, question.graph.v
         values = question.graph.edge_resistances(0.2 if accuracy is None else accuracy, seed or 0)
@@ -123,7 +130,7 @@ def solve(
 
     from gpusketch.io.side_tables import read_vertex_table
 
-    question = _Question(graph, reading, backend, output, as_json)
+    question = _Question(graph, reading, backend, output, as_json, currents)
     (where,), values = read_vertex_table(currents, question.vertices, 1, numbered=True)
     b = np.zeros((question.graph.n, len(values)))
     np.add.at(b, where, values.T)
@@ -144,7 +151,8 @@ def cut(
     """
     question = _Question(graph, reading, backend, "", as_json)
     value = question.graph.cut(question.listed(members, side, 1, "--side")[0], by_name=False)
-    conclude({"value": value, "warnings": question.graph.report.warnings}, [repr(value)], as_json)
+    facts = {"value": value, "notes": question.notes, "warnings": question.graph.report.warnings}
+    conclude(facts, [repr(value)], as_json)
 
 
 def embed(

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import Facts, check_output, conclude
+from gpusketch.cli.display import Facts, conclude
 from gpusketch.cli.flags import BackendName, Json, Plot, Reading
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import InputError
 from gpusketch.core.progress import log
 
@@ -36,6 +37,7 @@ def _facts(error: float, whole: "gs.Sparsifier | gs.Hypergraph", sparse: "gs.Spa
         "graph_edges": len(whole.weight),
         "edges": len(sparse.weight),
         "notes": whole.report.notes,
+        "warnings": whole.report.warnings + sparse.report.warnings,
     }
 
 
@@ -102,7 +104,7 @@ def check(
 
     get_backend(backend)
     if plot:
-        check_output(plot, [graph, sparsifier])
+        check_output(plot, [graph, sparsifier, reading.names])
         if in_passes:
             raise InputError("--plot needs the whole graph in memory; leave out --plot or --stream")
     if is_hypergraph_file(graph, reading.format):

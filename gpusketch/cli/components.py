@@ -1,9 +1,9 @@
 """gpusketch components"""
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, describe_input, summary_facts
+from gpusketch.cli.display import conclude, describe_input, summary_facts
 from gpusketch.cli.flags import Inputs, Json, OptionalOutput, Reading, Sizing
-from gpusketch.cli.tables import write_table
+from gpusketch.cli.outputs import check_table_output, write_answer
 
 
 def components(
@@ -18,10 +18,11 @@ def components(
     import numpy as np
     import scipy.sparse.csgraph
 
+    from gpusketch.io.tables import vertex_column
     from gpusketch.pipeline.job import Job, graph_result_of
 
     if output:
-        check_output(output, inputs, as_json)
+        check_table_output(output, [*inputs, reading.names], as_json)
     job = Job(inputs, reading.options(), sizing.settings(), default_method="connectivity")
     with sizing.client() as client:
         summary = job.summary(client)
@@ -30,7 +31,7 @@ def components(
     else:
         labels = scipy.sparse.csgraph.connected_components(graph_result_of(summary, sizing.max_edges).to_scipy())[1]
     if output:
-        write_table(output, summary, ["vertex", "component"], [np.arange(summary.n)], [labels])
+        write_answer(output, {"vertex": vertex_column(summary), "component": labels})
     sizes = np.bincount(labels)
     facts = summary_facts(summary) | {"components": len(sizes), "largest": int(sizes.max())}
     found = f"{len(sizes):,} components; the largest has {sizes.max():,} vertices"

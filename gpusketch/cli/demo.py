@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude
+from gpusketch.cli.display import conclude
 from gpusketch.cli.flags import BackendName, Json, Plot, Seed
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.progress import readable_size
 
 VERTICES = 600

@@ -2,15 +2,15 @@
 
 import json
 import logging
-import math
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TextIO, TypeAlias
 
 from gpusketch.core import progress
-from gpusketch.core.errors import GpusketchError, InputError
+from gpusketch.core.errors import GpusketchError
+from gpusketch.core.interrupts import terminating_as_interrupt
+from gpusketch.core.messages import Code, json_text, printable
 
 if TYPE_CHECKING:
     from gpusketch.results.report import Report
@@ -23,7 +23,7 @@ _BYTE_STAGES = ("scanning", "reading")
 
 class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"warning: {record.getMessage()}", file=sys.stderr)
+        say(f"warning: {record.getMessage()}", sys.stderr)
 
 
 class _Bar:
@@ -76,40 +76,31 @@ def showing_progress() -> Iterator[None]:
         if sys.stderr.isatty():
             stack.callback(progress.watcher.reset, progress.watcher.set(_Bar()))
             stack.callback(clear_bar)
+        stack.enter_context(terminating_as_interrupt())
         try:
             yield
         except KeyboardInterrupt:
             raise GpusketchError("interrupted. With --resume, `sketch` and `sweep` carry on from here") from None
 
 
-def check_output(output: str, inputs: list[str], as_json: bool = False) -> None:
-    """Refuse an output that cannot work before the long job, not after it."""
-    if output == "-":
-        if as_json:
-            raise InputError("--json and the result cannot share standard output; give -o FILE")
-        return
-    folder = os.path.dirname(os.path.realpath(output))
-    if not os.path.isdir(folder) or os.path.isdir(output) or not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write {output}: it must be a file in a folder that exists and can be written")
-    if os.path.exists(output) and any(os.path.exists(path) and os.path.samefile(path, output) for path in inputs):
-        raise InputError(f"{output} is also an input, and would be lost; choose another name")
-
-
-def _json(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_json, value))}]"
-    return "1e999" if isinstance(value, float) and math.isinf(value) else json.dumps(value)  # JSON has no Infinity
+def say(text: str, stream: TextIO) -> None:
+    """All that the command prints for a person goes through here, since names may hold a terminal's escapes."""
+    print(printable(text), file=stream)
 
 
 def conclude(facts: Facts, lines: list[str], as_json: bool, output: str | None = None) -> None:
     """Print the notes, and then the facts as JSON or the lines for a person. A piped result stays alone."""
     clear_bar()
-    for note in facts.get("notes", []):
-        print(f"note: {note}", file=sys.stderr)
+    notes = facts.get("notes", [])
+    for note in notes:
+        if note.code != Code.READ:
+            say(f"note: {note}", sys.stderr)
+    read = [note for note in notes if note.code == Code.READ]
     if as_json:
-        print("{" + ", ".join(f"{json.dumps(name)}: {_json(value)}" for name, value in facts.items()) + "}")
+        facts = facts | ({"read": [getattr(note, "facts", {"format": "points"}) for note in read]} if read else {})
+        print("{" + ", ".join(f"{json.dumps(name)}: {json_text(value)}" for name, value in facts.items()) + "}")
     elif lines and (output != "-" or sys.stderr.isatty()):
-        print("\n".join(lines), file=sys.stderr if output == "-" else sys.stdout)
+        say("\n".join([*read, *lines]), sys.stderr if output == "-" else sys.stdout)
 
 
 def report_facts(report: "Report", vertices: int, edges: int | None) -> Facts:
@@ -132,4 +123,4 @@ def summary_facts(summary: "Summary") -> Facts:
 
 def conclude_saved(summary: "Summary", output: str, as_json: bool) -> None:
     facts = summary_facts(summary)
-    conclude(facts, [describe_input(facts), f"saved in {output}"], as_json)
+    conclude(facts, [describe_input(facts), f"saved in {output}"], as_json, output)

@@ -16,7 +16,8 @@ from gpusketch.io.formats import GRAPH_FORMATS, HYPERGRAPH_FORMATS, listed
 from gpusketch.pipeline.methods import listed_by_group
 
 Inputs = Annotated[
-    list[str], Argument(metavar="IN...", help="Graphs, streams, gen: inputs or saved summaries; - is standard input.")
+    list[str],
+    Argument(metavar="IN...", help="Files, folders of parts, gen: inputs or saved summaries; - is standard input."),
 ]
 Output = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; the suffix picks the format.")]
 OptionalOutput = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; - is standard output.")]
@@ -46,6 +47,9 @@ class Reading:
     ] = None
     columns: Annotated[
         str | None, Option(metavar="A,B,...", help="The columns in order: source, target, weight, op, event, time, _.")
+    ] = None
+    weight: Annotated[
+        str | None, Option(metavar="COLUMN", help="The column or attribute that holds the weights, by title or number.")
     ] = None
     delimiter: Annotated[str | None, Option(metavar="C", help="One character, tab or space. Default: detect.")] = None
     header: Annotated[

@@ -8,8 +8,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude
+from gpusketch.cli.display import conclude
 from gpusketch.cli.flags import Json, Output, Seed
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import InputError
 from gpusketch.core.progress import tell
 

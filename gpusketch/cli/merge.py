@@ -1,12 +1,28 @@
 """gpusketch merge"""
 
-from typing import Annotated
+import shutil
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from gpusketch.cli.display import check_output, conclude_saved
+from gpusketch.cli.display import conclude_saved
 from gpusketch.cli.flags import BackendName, Json, Output
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import InputError
+
+if TYPE_CHECKING:
+    from gpusketch.summary import Summary
+
+
+def _save_to_standard_output(summary: "Summary") -> None:
+    from gpusketch.io.text.output import writing
+
+    with tempfile.TemporaryDirectory(prefix="gpusketch-") as folder, writing("-") as piped:
+        summary.save(path := Path(folder, "merged"))
+        with path.open("rb") as saved:
+            shutil.copyfileobj(saved, piped)
 
 
 def merge(
@@ -23,11 +39,14 @@ def merge(
     from gpusketch.linear.base import LinearSketch, subtract
     from gpusketch.pipeline.saved import load, load_merged
 
-    check_output(output, [])
+    check_output(output, [], as_json)  # a summary may take an input's place: it holds all of that one
     summary = load_merged(inputs, backend)
     if minus:
         if not isinstance(summary, LinearSketch):
             raise InputError(f"a {type(summary).__name__} takes only insertions, so nothing can be subtracted from it")
         subtract(summary, load(minus, backend))
-    summary.save(output)
+    if output == "-":
+        _save_to_standard_output(summary)
+    else:
+        summary.save(output)
     conclude_saved(summary, output, as_json)

@@ -1,9 +1,9 @@
 """gpusketch mincut"""
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
+from gpusketch.cli.display import conclude, describe_input, report_facts
 from gpusketch.cli.flags import Inputs, Json, OptionalOutput, Reading, Sizing
-from gpusketch.cli.tables import write_table
+from gpusketch.cli.outputs import check_table_output, write_answer
 
 LISTED_VERTICES = 5
 
@@ -20,10 +20,11 @@ def mincut(
     import numpy as np
 
     from gpusketch.core.names import names_or_positions
+    from gpusketch.io.tables import vertex_column
     from gpusketch.pipeline.job import Job, graph_result_of
 
     if output:
-        check_output(output, inputs, as_json)
+        check_table_output(output, [*inputs, reading.names], as_json)
     job = Job(inputs, reading.options(), sizing.settings(), default_method="window" if sizing.window else "mincut")
     with sizing.client() as client:
         summary = job.summary(client)
@@ -35,7 +36,7 @@ def mincut(
         cut = sparse.min_cut()
         edges = len(sparse.u)
     if output:
-        write_table(output, summary, ["vertex"], [np.flatnonzero(cut.side)], [])
+        write_answer(output, {"vertex": vertex_column(summary, np.flatnonzero(cut.side))})
 
     side = names_or_positions(summary)[cut.side].tolist()
     facts = report_facts(cut.report, summary.n, edges) | {"value": cut.value, "side": side}

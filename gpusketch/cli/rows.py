@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, conclude_saved, report_facts
+from gpusketch.cli.display import conclude, conclude_saved, report_facts
 from gpusketch.cli.flags import BackendName, Json, Output, Seed
+from gpusketch.cli.outputs import check_table_output, write_answer
 from gpusketch.core.errors import InputError
 
 
@@ -28,10 +29,9 @@ def rows(
     Example: gpusketch rows updates.txt --dictionary rows.npy -o sample.tsv
     """
     from gpusketch.io.side_tables import read_dictionary
-    from gpusketch.io.text.output import write_lines, write_text, writing
     from gpusketch.pipeline.saved import is_saved, load_merged
 
-    check_output(output, [*inputs, dictionary or ""], as_json)
+    check_table_output(output, [*inputs, dictionary], as_json)
     if is_saved(inputs[0]):
         sketch = load_merged(inputs, backend)
         if not isinstance(sketch, gs.RowSketch):
@@ -48,8 +48,6 @@ def rows(
         conclude_saved(sketch, output, as_json)
         return
     sample = sketch.sparsify()
-    with writing(output) as stream:
-        write_text(stream, ["# row\tweight"])
-        write_lines(stream, sample.rows, "\t", sample.weight)
+    write_answer(output, {"row": sample.rows, "weight": sample.weight})
     facts = report_facts(sample.report, sketch.n, len(sample.rows))
     conclude(facts, [f"{sketch.updates:,} updates; kept {len(sample.rows):,} rows in {output}"], as_json, output)

@@ -4,8 +4,9 @@ from typing import Annotated
 
 from typer import Option
 
-from gpusketch.cli.display import check_output, conclude_saved
+from gpusketch.cli.display import conclude_saved
 from gpusketch.cli.flags import Inputs, Json, Output, Reading, Sizing
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import InputError
 
 
@@ -29,7 +30,7 @@ def sketch(
     from gpusketch.pipeline.job import Job
 
     job = Job(inputs, reading.options(), sizing.settings())
-    check_output(output, inputs)
+    check_output(output, [*inputs, reading.names])
     if job.is_saved or output == "-":
         raise InputError("sketch reads graphs and streams into a file; to join saved summaries, use `gpusketch merge`")
     with sizing.client() as client:

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 from typer import Option
 
 import gpusketch as gs
-from gpusketch.cli.display import check_output, conclude, describe_input, report_facts
+from gpusketch.cli.display import conclude, describe_input, report_facts
 from gpusketch.cli.flags import Inputs, Json, Output, Plot, Reading, Sizing
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import InputError
 
 PLOTTED_EDGES = 5_000_000  # a graph up to this size is read again, to draw the spectrum
@@ -66,12 +67,12 @@ def sparsify(
     if not points and own.keys() - {"keep"}:
         raise InputError("--kernel and --gamma are for a file of points; add --points")
     job = Job(inputs, reading.options(), {} if points else sizing.settings() | own)
-    check_output(output, inputs, as_json)
+    check_output(output, [*inputs, reading.names], as_json)
     if not job.is_saved:
         (hypergraph_output_format if job.is_hypergraph else graph_output_format)(output)
     if plot:
         check_picture_path(plot)
-        check_output(plot, inputs)
+        check_output(plot, [*inputs, reading.names])
         if job.is_hypergraph:
             raise InputError("--plot draws graphs, not hypergraphs; leave it out")
     result: gs.Sparsifier | gs.Hypergraph

@@ -5,8 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpusketch.cli.display import check_output, clear_bar, conclude
+from gpusketch.cli.display import clear_bar, conclude, say
 from gpusketch.cli.flags import BackendName, Json, Plot, Reading, Scheduler, Workers, cluster_client
+from gpusketch.cli.outputs import check_output
 from gpusketch.core.errors import GpusketchError, InputError
 
 
@@ -58,10 +59,10 @@ def sweep(
     ReadOptions(**{name: value for name, value in options.items() if name not in ("vertices", "names")})
     if any(map(is_pipe, inputs)):
         raise InputError("a sweep reads each input many times, and a pipe allows only one; save it to a file")
-    check_output(output, inputs)
+    check_output(output, [*inputs, reading.names])
     if plot:
         check_picture_path(plot)
-        check_output(plot, inputs)
+        check_output(plot, [*inputs, reading.names])
     table = Table(output, all_runs(inputs, _methods(method), _epsilons(epsilon), seeds), resume)
     waiting = table.waiting()
     with cluster_client(workers, scheduler, backend) as client:
@@ -71,7 +72,7 @@ def sweep(
             outcome = row["warnings"] if has_failed(row) else f"error {float(row['error']):.3f} {row['warnings']}"
             if row["warnings"] or sys.stderr.isatty():
                 clear_bar()
-                print(f"[{done}/{len(waiting)}] {run}: {outcome.strip()}", file=sys.stderr)
+                say(f"[{done}/{len(waiting)}] {run}: {outcome.strip()}", sys.stderr)
 
     finished = [row for row in table.rows if not has_failed(row)]
     if not finished:

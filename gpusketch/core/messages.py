@@ -1,11 +1,17 @@
 """Notes and warnings with codes, and the wording of options for the library or for the command."""
 
+import json
+import math
+import re
 import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import StrEnum
 from typing import Self
+
+SHOWN_CHARACTERS = 40  # of a value in a message
+_CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")  # and the marks that reverse text
 
 
 class Code(StrEnum):
@@ -16,6 +22,7 @@ class Code(StrEnum):
     BOTH_WAYS_ADDED = "both-ways-added"
     CHECKPOINT = "checkpoint"
     DECLARED_COUNT = "declared-count"
+    DOUBTFUL_COLUMNS = "doubtful-columns"
     FLOOR_WOULD_SAVE = "floor-would-save"
     HEADER = "header"
     NEGATIVE_WEIGHTS = "negative-weights"
@@ -23,6 +30,8 @@ class Code(StrEnum):
     READ = "read"
     SAVED = "saved"
     TITLE = "title"
+    UNEQUAL_ENDS = "unequal-ends"
+    UNUSED_NUMBERS = "unused-numbers"
     UNUSED_OPTION = "unused-option"
 
     # Notes on the result
@@ -38,6 +47,7 @@ class Code(StrEnum):
 
     # Warnings
     ABSENT_EDGES = "absent-edges"
+    CUT_SHORT = "cut-short"
     DEGREE = "degree"
     EXPECTED_ERROR = "expected-error"
     FAINT_DIRECTIONS = "faint-directions"
@@ -65,12 +75,29 @@ class Message(str):
         message.code = code
         return message
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Code, str]]:
-        return type(self), (self.code, str(self))
+    def __reduce__(self) -> tuple[type[Self], tuple[Code, str], dict[str, object]]:
+        return type(self), (self.code, str(self)), vars(self)
 
 
 def without_repeats(messages: Iterable[Message]) -> list[Message]:
     return list(dict.fromkeys(messages))
+
+
+def shown(value: object) -> str:
+    """A value from the input, quoted and cut short for a message."""
+    text = str(value)
+    return repr(text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "...")
+
+
+def printable(text: str) -> str:
+    """With the characters that would command a terminal written as escapes."""
+    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
+
+
+def json_text(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(json_text, value))}]"
+    return "1e999" if isinstance(value, float) and math.isinf(value) else json.dumps(value)  # JSON has no Infinity
 
 
 _for_command = ContextVar("for_command", default=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpusketch.core.arrays import Ints
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import printable
 
 NameArray: TypeAlias = np.ndarray  # int64 where every name fits, else Python objects
 
@@ -45,7 +46,7 @@ def names_or_positions(owner: Named) -> NameArray:
 
 def name_of(position: int, names: NameArray | None) -> str:
     """What to call a vertex in a message."""
-    return str(position if names is None else names[position])
+    return printable(str(position if names is None else names[position]))
 
 
 def positions_in(whole: Named, part: Named) -> Ints | None:

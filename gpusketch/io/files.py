@@ -1,6 +1,7 @@
 """The files of one run, which may be read more than once."""
 
 import os
+import re
 import shutil
 import tempfile
 import zlib
@@ -11,7 +12,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 import numpy as np
 
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import without_repeats
+from gpusketch.core.messages import shown, without_repeats
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike, State
 from gpusketch.io.inputs import (
@@ -21,19 +22,21 @@ from gpusketch.io.inputs import (
     is_generated,
     is_pipe,
     is_readable_file,
+    label_of,
     open_bytes,
     opened,
     peek,
+    suffix_of,
 )
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.source import Source
-from gpusketch.io.text.fields import shown
 from gpusketch.summary import BatchT
 
 Paths: TypeAlias = PathLike | Sequence[PathLike]
 Item = TypeVar("Item")
 
 CHECKSUM_BYTES = 2**22  # read at once
+HIDDEN = (".", "_")  # the names in a folder that start so are no parts
 
 
 def listed_paths(paths: object) -> list[str] | None:
@@ -42,6 +45,31 @@ def listed_paths(paths: object) -> list[str] | None:
     if listed and all(isinstance(path, str | os.PathLike) for path in listed):
         return [os.fspath(path) for path in listed]
     return None
+
+
+def parts_in(folder: str) -> list[str]:
+    """In order of name, with those of its subfolders. Markers such as _SUCCESS and .crc files are no parts."""
+    paths = []
+    for place, folders, files in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(HIDDEN)]
+        paths += [os.path.join(place, name) for name in files if not name.startswith(HIDDEN) and name[-4:] != ".crc"]
+    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path))  # 2 before 10
+
+
+def _parts_of(path: str) -> list[FilePart]:
+    if not os.path.isdir(path):
+        return [FilePart(path, label_of(path))]
+    paths = parts_in(path)
+    if not paths:
+        raise InputError(f"the folder {path} has no files to read; check the path")
+    suffixes = sorted({re.sub(r"^\.\d+$", "", suffix_of(part)) for part in paths})
+    if len(suffixes) > 1:
+        kinds = ", ".join(suffix or "none" for suffix in suffixes)
+        cure = f"name the parts, as in {os.path.join(path, '*' + suffixes[-1])}"
+        raise InputError(
+            f"the folder {path} has files with different suffixes ({kinds}), so it is not one table; {cure}"
+        )
+    return [FilePart(part, part, folder=path) for part in paths]
 
 
 def _identity(path: str, read_once: bool) -> list[int] | str | None:
@@ -68,14 +96,17 @@ class FileSource(Source[BatchT]):
         if unknown := set(options) - {known.name for known in fields(ReadOptions)}:
             raise InputError(f"{unknown.pop()} is not an option for reading; docs/formats.md lists them")
         self.options = ReadOptions(**options)
-        self.parts = [FilePart(path, "standard input" if path == "-" else path) for path in listed]
-        self.label = ", ".join(part.label for part in self.parts)
+        self.parts = [part for path in listed for part in _parts_of(path)]
+        self.label = ", ".join(map(label_of, listed))
         self.can_rewind = not any(map(is_pipe, listed))
         self.read_once = False
         self._copies: list[IO[bytes]] = []
 
     def identity(self) -> State:
-        return {"files": [_identity(part.path, self.read_once) for part in self.parts], "options": asdict(self.options)}
+        options = asdict(self.options)
+        if options["weight"] is None:  # as in the checkpoints of releases that had no such option
+            del options["weight"]
+        return {"files": [_identity(part.path, self.read_once) for part in self.parts], "options": options}
 
     def head(self) -> bytes:
         """The first bytes of a lone input, which a pipe will give again; nothing if there are several."""

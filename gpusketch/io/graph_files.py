@@ -15,16 +15,17 @@ from gpusketch.core.arrays import Floats
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import WeightRange, check_weight_range, outside_range
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import Code, Message, either, option
+from gpusketch.core.messages import either, option
 from gpusketch.generators.spec import parse_spec
 from gpusketch.io.ahead import one_ahead
 from gpusketch.io.files import FileSource, Paths, listed_paths
+from gpusketch.io.folders import settle
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.detect import read_chunks
 from gpusketch.io.formats.graph import zeppelin
 from gpusketch.io.generated import Generated
 from gpusketch.io.inputs import FilePart, is_generated, opened
-from gpusketch.io.names import FILE_CHANGED, NameList, Vertices, given_vertices
+from gpusketch.io.names import FILE_CHANGED, NameList, Vertices, given_vertices, spelling_note
 from gpusketch.io.survey import Survey, survey_chunks
 from gpusketch.io.text.fields import Blame
 from gpusketch.summary import Accepts
@@ -95,6 +96,7 @@ class GraphFiles(FileSource[Batch | EventBatch]):
         **options: object,
     ) -> None:
         super().__init__(paths, options)
+        self._settle_folders()
         if rereads:
             self.spool()
         self.both_ways = self.options.both_ways
@@ -122,6 +124,16 @@ class GraphFiles(FileSource[Batch | EventBatch]):
         self.n = self._vertices.n
         self.names = self._vertices.names
 
+    def _settle_folders(self) -> None:
+        settled = []
+        for folder, group in itertools.groupby(self.parts, lambda part: part.folder):
+            parts = list(group)
+            if folder:
+                parts, notes = settle(folder, parts, self.options)
+                self.notes += notes
+            settled += parts
+        self.parts = settled
+
     def _is_unweighted_pipe(self, head: bytes) -> bool:
         if self.can_rewind:
             return False
@@ -141,9 +153,8 @@ class GraphFiles(FileSource[Batch | EventBatch]):
 
     def _vertices_found(self, survey: Survey) -> Vertices:
         names = survey.names.sorted()
-        if names.dtype == object and any(name.endswith(".0") and name[:-2].isdigit() for name in names):
-            text = "names such as 7.0 are text, so 7.0 and 7 are different vertices"
-            self.notes.append(Message(Code.NUMERIC_NAMES, text))
+        if note := spelling_note(names):
+            self.notes.append(note)
         return Vertices(names, FILE_CHANGED)
 
     def translator(self, accepts: Accepts) -> Translator:

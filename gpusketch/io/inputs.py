@@ -11,23 +11,31 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option
-from gpusketch.io.options import MAX_LINE_BYTES, ReadOptions
+from gpusketch.io.columns import Roles
+from gpusketch.io.options import (
+    FREELY_UNPACKED_BYTES,
+    MAX_LINE_BYTES,
+    MAX_UNPACKING_RATIO,
+    MAX_WHOLE_BYTES,
+    ReadOptions,
+)
 
 HEAD_BYTES = 2**18  # that a format is told from
 BLOCK_BYTES = 2**22  # parsed at once. Checkpoints count batches, so it is part of their format
 MAGIC_BYTES = 10
+OPENING_BYTES = 2**13  # past any XML declaration and opening comment
 UTF16_SAMPLE_BYTES = 2000
 MAX_QUOTED_BYTES = 2**14  # a quote that stays open for longer is taken for a stray one
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
@@ -44,6 +52,20 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_XML_ENCODING = re.compile(
+    rb"""<\?xml[^>]*\sencoding=["']((?:iso|latin|windows|cp|koi|mac|shift|euc|gb|big)[\w.-]*)""", re.I
+)
+_QUOTED_FIELD_OR_RETURN = re.compile(rb'((?<![^\n\t,;| ])"(?:[^"]|""){0,8200}+"(?=[\r\n\t,;| ]))|\r\n?')
+
+
+class Settled(NamedTuple):
+    """What was decided once for all the parts of a folder."""
+
+    roles: Roles
+    header: Sequence[str]
+    delimiter: str | None = None
+    decimal: str | None = None
+    width: int | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +77,8 @@ class FilePart:
     index: int = 0
     count: int = 1
     pipe: IO[bytes] | None = None  # an open pipe, once its start has been looked at
+    folder: str | None = None  # that was given, if this is one of its files
+    settled: Settled | None = None
 
     def share_of(self, items: int) -> range:
         return range(items * self.index // self.count, items * (self.index + 1) // self.count)
@@ -76,6 +100,10 @@ def suffix_of(name: str) -> str:
     """The suffix that says the format, past any that says the compression."""
     path = Path(name.lower())
     return (path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path).suffix
+
+
+def label_of(path: str) -> str:
+    return "standard input" if path == "-" else path
 
 
 def is_pipe(path: str) -> bool:
@@ -116,6 +144,12 @@ def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
     return head, io.BufferedReader(_Rejoined(head, stream))
 
 
+def _with_line_feeds(lines: bytes) -> bytes:
+    if b"\r" not in lines:
+        return lines
+    return _QUOTED_FIELD_OR_RETURN.sub(lambda found: found[1] or b"\n", lines)
+
+
 class Input:
     """An open file. `stream` gives its unpacked bytes from the start, and `head` is the first of them."""
 
@@ -125,6 +159,9 @@ class Input:
         self.name = part.label
         self._stack = stack
         self.notes: list[Message] = []
+        self.roles: Roles | None = None
+        self.form: str | None = None
+        self.ends_within_a_line = False
         self.garbled = False  # whether bytes that the encoding cannot read were replaced
         self._file = stack.enter_context(open_bytes(part))
         magic, stream = peek(self._file, MAGIC_BYTES)
@@ -140,6 +177,9 @@ class Input:
                 return encoding
         if self.options.encoding:
             return codecs.lookup(self.options.encoding).name
+        if declared := _XML_ENCODING.match(self.head):
+            with suppress(LookupError):
+                return codecs.lookup(declared[1].decode()).name
         # In UTF-16, most characters have a zero byte, and nearly always on the same side.
         sample = self.head[:UTF16_SAMPLE_BYTES]
         even = sample[::2].count(0)
@@ -150,6 +190,11 @@ class Input:
 
     def note(self, code: Code, text: str) -> None:
         self.notes.append(Message(code, text))
+
+    def reads_as(self, roles: Roles | None, form: str | None = None) -> None:
+        """For the note that says what was read. `form` is a closer name than the format's own."""
+        self.roles = roles
+        self.form = form
 
     def position(self) -> int:
         """How far into the file, as stored, reading has come."""
@@ -195,7 +240,7 @@ class Input:
             left -= len(data)
             yield data
 
-    def _text(self, split: bool) -> Iterator[bytes]:
+    def text(self, split: bool = False, keep_returns: bool = False) -> Iterator[bytes]:
         """In UTF-8, with every kind of line end made a line feed."""
         decoder = codecs.getincrementaldecoder(self.encoding)("replace")
         held = b""
@@ -206,7 +251,7 @@ class Input:
                 data = text.replace("\ufeff", "").encode(errors="replace")  # files joined end to end repeat the mark
             data = held + data
             held = b""
-            if b"\r" in data:
+            if not keep_returns and b"\r" in data:
                 if data.endswith(b"\r"):  # its line feed may come in the next block
                     data = data[:-1]
                     held = b"\r"
@@ -217,9 +262,13 @@ class Input:
         yield tail.encode() + (b"\n" if held else b"")
 
     def blocks(self, split: bool = False) -> Iterator[Block]:
+        # Where lines end in a bare line feed, a carriage return within quotes is part of a name.
+        keep_returns = (
+            self.encoding == "utf-8" and bool(re.match(rb"[^\r\n]*\n", self.head)) and not self._has_bare_returns()
+        )
         rest = b""
         line = 1
-        for data in self._text(split):
+        for data in self.text(split, keep_returns):
             data = rest + data
             if (nul := data.find(b"\0")) >= 0:
                 cure = f"if it is a graph, give {option('format')} or {option('encoding')}"
@@ -233,12 +282,39 @@ class Input:
                 opened = data.rfind(b"\n", 0, data.rfind(b'"', 0, end)) + 1
                 end = opened if end - opened < MAX_QUOTED_BYTES else end
             if end:
-                block = Block(data[:end], line)
+                block = Block(_with_line_feeds(data[:end]), line)
                 yield block
                 line += block.lines
             rest = data[end:]
         if rest := rest.removesuffix(b"\x1a"):  # DOS's end-of-file mark
-            yield Block(rest if rest.endswith(b"\n") else rest + b"\n", line)
+            self.ends_within_a_line = not rest.endswith((b"\n", b"\r"))
+            yield Block(_with_line_feeds(rest if rest.endswith(b"\n") else rest + b"\n"), line)
+
+    def _has_bare_returns(self) -> bool:
+        return b"\r" in self.head and b'"' not in self.head
+
+    def whole_text(self) -> str:
+        """For a format that cannot be read in parts."""
+        pieces = []
+        size = 0
+        for data in self.text():
+            size += len(data)
+            stored = self.position() or size  # a pipe does not tell
+            if size > MAX_WHOLE_BYTES:
+                limit = f"it is longer than the limit of {MAX_WHOLE_BYTES:,} bytes for a format that is read whole"
+                raise self.error(f"{limit}; save it as a list")
+            if size > max(FREELY_UNPACKED_BYTES, MAX_UNPACKING_RATIO * stored):
+                limit = f"it unpacks to more than the limit of {MAX_UNPACKING_RATIO} times its size"
+                raise self.error(f"{limit}; if it is sound, unpack it first")
+            pieces.append(data)
+        if self.garbled:
+            raise self.error(f"it is not {self.encoding}; give its code page, as in {option('encoding', 'cp1252')}")
+        return b"".join(pieces).decode()
+
+    @cached_property
+    def opening(self) -> str:
+        """The first characters, however long the lines are."""
+        return self.head[:OPENING_BYTES].decode(self.encoding, "replace").replace("\ufeff", "").replace("\r\n", "\n")
 
     @cached_property
     def head_text(self) -> str:

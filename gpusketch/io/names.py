@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Hashable, Iterable
+from decimal import Decimal
 from typing import TypeAlias
 
 import numpy as np
@@ -14,18 +15,20 @@ import pyarrow.compute as pc
 from gpusketch.core.arrays import Ints, Words
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import option
+from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.core.names import NameArray, name_array
-from gpusketch.core.storage import PathLike, atomic_path
+from gpusketch.core.storage import PathLike
 from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.options import MAX_DECLARED_VERTICES, ReadOptions
-from gpusketch.io.text.fields import Blame, Names, plain_integers, shown
+from gpusketch.io.text.fields import Blame, Names, plain_integers
+from gpusketch.io.text.output import write_text, writing
 
 NameList: TypeAlias = PathLike | Iterable[Hashable]  # names, or a file that lists them
 
 FILE_CHANGED = "was not there a moment ago; the file changed while it was read"
 DENSE_SPAN = 4  # ids that span no more than this many times their number are counted, which is quicker than hashing
 
+_SPELT_NUMBER = r"^[+-]?[0-9]{1,30}(\.[0-9]{0,30})?([eE][+-]?[0-9]{1,3})?$"
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
@@ -107,6 +110,23 @@ def _typed(names: list[str]) -> NameArray:
     return np.array(names, object) if numbers is None else numbers
 
 
+def spelling_note(names: NameArray) -> Message | None:
+    """Names are text, so one number in two spellings is two vertices."""
+    if names.dtype != object:
+        return None
+    texts = pa.array(names, pa.string())
+    spelt = texts.filter(pc.match_substring_regex(texts, _SPELT_NUMBER)).to_pylist()
+    seen: dict[Decimal, str] = {}
+    pair = next(((seen[value], name) for name in spelt if seen.setdefault(value := Decimal(name), name) != name), None)
+    if pair is None and any(name.endswith(".0") for name in spelt):
+        pair = ("7.0", "7")
+    if pair is None:
+        return None
+    return Message(
+        Code.NUMERIC_NAMES, f"names are text, so such names as {pair[0]} and {pair[1]} are different vertices"
+    )
+
+
 class UnknownVertexError(InputError):
     """A name that is not in the list. `place` says where it stands and what it is."""
 
@@ -174,12 +194,15 @@ def given_vertices(vertices: int | None, names: NameList | None, options: ReadOp
     return Vertices(np.arange(first, first + n), f"{unknown}; raise {count}, or leave it out")
 
 
+def _as_line(name: str) -> str:
+    is_plain = name.isprintable() and name == name.strip() and not name.startswith('"')
+    return name if is_plain else json.dumps(name)
+
+
 def write_names(path: PathLike, names: NameArray) -> None:
     """One a line; as a JSON string where a bare line would not give it back."""
-    with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8") as stream:
-        for name in map(str, names.tolist()):
-            is_plain = name.isprintable() and name == name.strip() and not name.startswith('"')
-            stream.write((name if is_plain else json.dumps(name)) + "\n")
+    with writing(path) as stream:
+        write_text(stream, map(_as_line, map(str, names.tolist())))
 
 
 def read_names(path: PathLike, options: ReadOptions) -> NameArray:

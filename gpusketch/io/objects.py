@@ -1,5 +1,6 @@
 """Graphs and streams in memory as sources. docs/api.md lists the forms."""
 
+import itertools
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any, Self, TypeAlias
@@ -15,12 +16,16 @@ from gpusketch.core.arrays import Ints, to_host
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
 from gpusketch.core.errors import InputError
+from gpusketch.core.messages import option, shown
 from gpusketch.core.names import NameArray, name_array
+from gpusketch.io.columns import SAMPLE_ROWS, ReadNote, decide
+from gpusketch.io.columns.roles import unused_numbers_note
+from gpusketch.io.formats.attributes import attribute_columns
+from gpusketch.io.frames import Frame
+from gpusketch.io.options import ReadOptions
 from gpusketch.io.source import Source
 from gpusketch.io.survey import Survey
-from gpusketch.io.text.dialect import header_roles, places_of
-from gpusketch.io.text.fields import shown
-from gpusketch.linalg.symmetry import arcs_are_symmetric
+from gpusketch.linalg.symmetry import arc_products, precision_of, products_agree
 from gpusketch.results.adjacency import as_sparsifier
 from gpusketch.results.hypergraph import Hypergraph, sample_of
 from gpusketch.results.sparsifier import Sparsifier
@@ -51,7 +56,8 @@ class Arcs(Source[Batch]):
             self.n = limit
             if n is None:
                 self.n = 1 + max(int(arcs.u.max()), int(arcs.v.max())) if len(arcs.u) else 0
-            self.survey.add_arcs(arcs.u, arcs.v, arcs.weight, None)
+            self.survey.balance.allow_for(precision_of(weight))
+            self.survey.add_arcs(arcs.u, arcs.v, arcs.weight, None, is_all=True)
         self.weight_range = self.survey.weight_range
 
     @classmethod
@@ -141,6 +147,11 @@ def _from_networkx(graph: GraphLike, weight: GraphLike) -> Arcs:
     source = Arcs(len(position), u, v, _networkx_weights(graph, weight), names)
     if not graph.is_directed():
         source.both_ways = "add"
+    if weight is None:
+        columns = attribute_columns(edge[2] for edge in itertools.islice(graph.edges(data=True), SAMPLE_ROWS))
+        if unused := [column for column in columns if column.is_numeric and column.title != "weight"]:
+            labels = [column.label for column in unused]
+            source.notes.append(unused_numbers_note(labels, option("weight", unused[0].title)))
     return source
 
 
@@ -159,46 +170,71 @@ def _table_ends(source: np.ndarray, target: np.ndarray) -> tuple[NameArray | Non
     return names, np.array([position[name] for name in listed], np.int64)
 
 
-def _table_columns(table: GraphLike, titles: list[Hashable], weight: GraphLike) -> dict[str, np.ndarray]:
-    """By role. `weight` is a column's title, or the weights themselves."""
-    if isinstance(weight, str):
-        if weight not in titles:
-            raise InputError(f"weight is {weight!r}, but the table has no such column; it has {titles}")
-        others = [title for title in titles if title != weight]
-        return _table_columns(table, others, None) | {"weight": np.asarray(table[weight])}
-    by_position = ["source", "target", "weight"][: len(titles)] if len(titles) <= 3 else []
-    roles = header_roles([str(title) for title in titles]) or by_position
-    if len(roles) < 2 or "op" in roles:
-        raise InputError(
-            f"a table needs the columns source, target and perhaps weight, and no op; this one has {titles}"
-        )
-    columns = {role: np.asarray(table[titles[index]]) for role, index in places_of(roles).items()}
-    return columns if weight is None else columns | {"weight": _array(weight)}
+def _is_table(graph: GraphLike) -> bool:
+    return isinstance(graph, pa.Table | pa.RecordBatch) or hasattr(graph, "columns") or hasattr(graph, "to_frame")
 
 
-def _from_table(table: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
-    titles = list(table.column_names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns)
-    if len(titles) > 1 and len(titles) == len(table) and list(getattr(table, "index", ())) == titles:
+def _from_square_table(table: GraphLike) -> Sparsifier | None:
+    """None unless its rows and its columns have the same labels, in any order."""
+    titles = [str(title) for title in getattr(table, "columns", ())]
+    if not hasattr(table, "iloc") or len(titles) < 2 or len(titles) != len(table):
+        return None
+    labels = [str(label) for label in table.index]
+    if sorted(labels) != sorted(titles) or (labels != titles and len(set(labels)) < len(labels)):
+        return None
+    place = {title: at for at, title in enumerate(titles)}
+    ordered = table if labels == titles else table.iloc[:, [place[label] for label in labels]]
+    try:
+        matrix = ordered.to_numpy(na_value=np.nan)
+        matrix = matrix if matrix.dtype.kind in "biuf" else matrix.astype(np.float64)
+    except (TypeError, ValueError):
+        matrix = ordered.to_numpy()
+    graph = as_sparsifier(matrix, "the table")
+    graph.names = name_array(table.index)
+    return graph
+
+
+def _table_weights(values: np.ndarray) -> np.ndarray:
+    """Decimals, booleans, and numbers that are held as text."""
+    try:
+        return values if values.dtype.kind in "iuf" else values.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the table's weights must be numbers ({error}); mend them, or check weight=") from error
+
+
+def _from_table(table: GraphLike, weight: GraphLike, n: int | None, columns: str | None) -> Sparsifier | Arcs:
+    table = table if hasattr(table, "columns") else table.to_frame()
+    if columns is None and (graph := _from_square_table(table)):
         refuse_weight(weight, "an adjacency matrix")
-        graph = as_sparsifier(table.to_numpy(), "the table")
-        graph.names = name_array(titles)
         return graph
-    columns = _table_columns(table, titles, weight)
-    names, place = _table_ends(columns["source"], columns["target"])
+    frame = Frame(table)
+    options = ReadOptions(columns=columns, weight=weight if isinstance(weight, str) else None)
+    roles = decide(frame.columns(), options, lambda problem: InputError(f"the table: {problem}"))
+    if "op" in roles.places:
+        raise InputError("a table in memory cannot have an op column; save it as Parquet, and give summarise the file")
+    source, target = (frame.values(roles.places[role]) for role in ("source", "target"))
+    is_given = weight is not None and not isinstance(weight, str)
+    if is_given:
+        weight = _array(weight)
+    else:
+        weight = _table_weights(frame.values(roles.places["weight"])) if "weight" in roles.places else None
+
+    names, place = _table_ends(source, target)
     count = int(place.max(initial=-1)) + 1
     if n not in (None, count) and (names is None or names.dtype != object):  # then the ids are positions
-        return Arcs(n, columns["source"], columns["target"], columns.get("weight"))
-    return Arcs(count, place[: len(table)], place[len(table) :], columns.get("weight"), names)
+        arcs = Arcs(n, source, target, weight)
+    else:
+        arcs = Arcs(count, place[: len(table)], place[len(table) :], weight, names)
+    arcs.notes = [] if is_given else [ReadNote.of("a table", roles), *roles.notes]
+    return arcs
 
 
 def _from_edge_index(edge_index: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
     ends = _array(edge_index)
     if ends.ndim != 2 or 2 not in ends.shape:
         raise InputError(f"an edge_index has 2 rows, and an adjacency matrix is square; this has shape {ends.shape}")
-    if weight is not None:
-        weight = _array(weight)
-        if weight.shape[1:] == (1,):
-            weight = weight[:, 0]
+    if weight is not None and np.shape(weight)[1:] == (1,):
+        weight = weight[:, 0] if hasattr(weight, "shape") else np.asarray(weight)[:, 0]
     u, v = ends if len(ends) == 2 else ends.T
     return Arcs(n, u, v, weight)
 
@@ -210,7 +246,7 @@ def _from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None
     own_weight = columns[-1] if is_edge_index or len(columns) == 3 else None
     if own_weight is not None:
         refuse_weight(weight, "this list of edges")
-        weight = _array(own_weight)
+        weight = own_weight
     if is_edge_index:
         return _from_edge_index(columns[0], weight, n)
     return Arcs(n, _array(columns[0]), _array(columns[1]), weight)
@@ -227,12 +263,14 @@ def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifie
         is_matrix = weight is None and n is None and array[0, 1] == array[1, 0]
         if is_matrix and array.dtype.kind in "iu" and array.diagonal().any():
             raise InputError("a 2 by 2 array of integers could be a matrix or an edge_index; give n=, or use floats")
-    return _from_matrix(to_host(array), weight) if is_matrix else _from_edge_index(array, weight, n)
+    return (
+        _from_matrix(to_host(array), weight, precision_of(graph)) if is_matrix else _from_edge_index(array, weight, n)
+    )
 
 
-def _from_matrix(matrix: GraphLike, weight: GraphLike) -> Sparsifier:
+def _from_matrix(matrix: GraphLike, weight: GraphLike, precision: float | None = None) -> Sparsifier:
     refuse_weight(weight, "a Sparsifier" if isinstance(matrix, Sparsifier) else "an adjacency matrix")
-    return as_sparsifier(matrix, "the graph")
+    return as_sparsifier(matrix, "the graph", precision)
 
 
 def _from_device_matrix(matrix: GraphLike) -> Arcs | None:
@@ -253,7 +291,9 @@ def _from_device_matrix(matrix: GraphLike) -> Arcs | None:
         else:
             row, column = xp.searchsorted(matrix.indptr, xp.arange(matrix.nnz), side="right") - 1, matrix.indices
         weight = xp.where(row == column, matrix.data != 0, matrix.data).astype(np.float64)  # a loop may hold anything
-        if not float(weight.min()) >= 0 or not arcs_are_symmetric(backend, n, row, column, weight, matrix.dtype):
+        if not float(weight.min()) >= 0:
+            return None
+        if not products_agree(*arc_products(backend, n, row, column, weight), precision_of(matrix)):
             return None
         arcs = Arcs(n, *backend.select((row <= column) & (weight != 0), row, column, weight))
     arcs.both_ways = "add"
@@ -261,22 +301,43 @@ def _from_device_matrix(matrix: GraphLike) -> Arcs | None:
 
 
 def _from_attributes(graph: GraphLike, weight: GraphLike, n: int | None) -> Arcs:
+    """As PyTorch Geometric has them."""
     if isinstance(weight, str) and getattr(graph, weight, None) is None:
         raise InputError(f"weight is {weight!r}, but the {type(graph).__name__} has no such attribute")
-    if weight is None or isinstance(weight, str):
-        weight = getattr(graph, weight or "edge_weight", None)
-    return _from_edge_index(graph.edge_index, weight, n or getattr(graph, "num_nodes", None))
+    edges = max(graph.edge_index.shape) if hasattr(graph.edge_index, "shape") else None
+    shapes = {name: tuple(getattr(getattr(graph, name, None), "shape", ())) for name in ("weight", "edge_attr")}
+    fitting = [name for name, shape in shapes.items() if shape in ((edges,), (edges, 1))]
+    if weight is None and getattr(graph, "edge_weight", None) is not None:
+        weight = "edge_weight"
+    elif weight is None and "weight" in fitting:
+        weight = "weight"
+    values = getattr(graph, weight) if isinstance(weight, str) else weight
+    arcs = _from_edge_index(graph.edge_index, values, n or getattr(graph, "num_nodes", None))
+    if weight is None and "edge_attr" in fitting:
+        arcs.notes.append(unused_numbers_note(["'edge_attr'"], option("weight", "edge_attr")))
+    return arcs
 
 
-def _read_form(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
+def _scipy_of_tensor(tensor: GraphLike) -> scipy.sparse.coo_array:
+    """Of a sparse PyTorch tensor, in any layout."""
+    entries = tensor.detach().to_sparse_coo().coalesce()
+    if entries.dim() != 2 or entries.dense_dim():
+        raise InputError(f"a sparse tensor must be a square matrix, not of shape {tuple(entries.shape)}")
+    values, ends = (to_host(_array(part)) for part in (entries.values(), entries.indices()))
+    return scipy.sparse.coo_array((values.astype(np.float64), tuple(ends)), tuple(entries.shape))
+
+
+def _read_form(graph: GraphLike, weight: GraphLike, n: int | None, columns: str | None) -> Sparsifier | Arcs:
     if "networkx" in sys.modules and isinstance(graph, sys.modules["networkx"].Graph):
         return _from_networkx(graph, weight)
-    if isinstance(graph, pa.Table | pa.RecordBatch) or hasattr(graph, "columns"):
-        return _from_table(graph, weight, n)
+    if _is_table(graph):
+        return _from_table(graph, weight, n, columns)
     if hasattr(graph, "edge_index"):
         return _from_attributes(graph, weight, n)
     if isinstance(graph, tuple) and len(graph) in (2, 3) and _array(graph[0]).ndim in (1, 2):
         return _from_tuple(graph, weight, n)
+    if "sparse" in str(getattr(graph, "layout", "")):
+        return _from_matrix(_scipy_of_tensor(graph), weight, precision_of(graph))
     if type(graph).__module__.startswith("cupyx"):
         if weight is None and (arcs := _from_device_matrix(graph)):
             return arcs
@@ -286,13 +347,21 @@ def _read_form(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier
     return _from_array(graph, weight, n)
 
 
+def check_takes_columns(graph: GraphLike, columns: str | None) -> None:
+    if columns is not None and not _is_table(graph):
+        raise InputError(f"columns is for a table, not for a {type(graph).__name__}; leave it out")
+
+
 def check_size(n: int | None, actual: int) -> None:
     if n is not None and check_integer("n", n, 0, MAX_VERTICES) != actual:
         raise InputError(f"n is {n:,}, but this graph has {actual:,} vertices of its own; leave it out")
 
 
-def read_object(graph: GraphLike, weight: GraphLike = None, n: int | None = None) -> Sparsifier | Arcs:
+def read_object(
+    graph: GraphLike, weight: GraphLike = None, n: int | None = None, columns: str | None = None
+) -> Sparsifier | Arcs:
     """A Sparsifier for a form that gives each pair one weight, and arcs for any list."""
-    source = _read_form(graph, weight, n)
+    check_takes_columns(graph, columns)
+    source = _read_form(graph, weight, n, columns)
     check_size(n, source.n)
     return source

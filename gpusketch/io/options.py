@@ -15,6 +15,11 @@ from gpusketch.io.formats import FORMATS
 MAX_LINE_BYTES = 2**24
 MAX_NAME_BYTES = 4096
 MAX_DECLARED_VERTICES = 2**26
+MAX_VERTICES_OF_A_SHORT_FILE = 2**24  # that fits in its head, and so has few edges. A linear sketch takes no more
+# For a format that is read whole. Real JSON and XML shrink by up to 50 times.
+MAX_WHOLE_BYTES = 2**31
+MAX_UNPACKING_RATIO = 200
+FREELY_UNPACKED_BYTES = 2**26
 
 ROLES = ("source", "target", "weight", "op", "event", "time", "_")
 
@@ -31,6 +36,7 @@ class ReadingOptions(TypedDict, total=False):
     comments: str
     negative: str
     both_ways: str
+    weight: str | None
 
 
 class SourceOptions(ReadingOptions, total=False):
@@ -54,6 +60,7 @@ class ReadOptions:
     comments: str = "#%"
     negative: str = "refuse"
     both_ways: str = "auto"
+    weight: str | None = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -66,6 +73,8 @@ class ReadOptions:
             raise InputError(
                 f"{option('delimiter')} must be one ASCII character, 'tab' or 'space', not {self.delimiter!r}"
             )
+        if not isinstance(self.weight, str | None):
+            raise InputError(f"{option('weight')} must be a column's title, or its number as text; not {self.weight!r}")
         if self.roles:
             self._check_roles()
         try:

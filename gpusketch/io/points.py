@@ -6,14 +6,16 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.arrays import Floats
-from gpusketch.core.messages import Code, Message, option
+from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.core.names import NameArray, name_array
+from gpusketch.io.columns.column import is_number
 from gpusketch.io.formats.graph import npy, parquet
-from gpusketch.io.formats.typed import blame_counting, is_numeric, typed_names
-from gpusketch.io.inputs import FilePart, Input, opened
+from gpusketch.io.formats.typed import blame_counting, is_numeric, plain, typed_names
+from gpusketch.io.inputs import FilePart, Input, label_of, opened
 from gpusketch.io.options import ReadOptions
-from gpusketch.io.text.dialect import is_number, sniff, without_titles
-from gpusketch.io.text.fields import Blame, Names, Numbers, blame_lines, check_widths, parse_spreadsheet_names, shown
+from gpusketch.io.text.dialect import sniff
+from gpusketch.io.text.fields import Blame, Names, Numbers, blame_lines, check_widths, parse_spreadsheet_names
+from gpusketch.io.text.header import without_titles
 from gpusketch.io.text.rows import Splitter
 
 
@@ -52,7 +54,7 @@ def _from_parquet(file: Input) -> tuple[Floats, NameArray | None]:
     coordinates = []
     names: list[Names] = []
     for title, chunks in zip(table.column_names, table.columns, strict=True):
-        column = chunks.combine_chunks()
+        column = plain(chunks.combine_chunks())
         is_list = hasattr(column, "flatten") and hasattr(column.type, "value_type") and is_numeric(column.flatten())
         if is_list:
             lengths = np.array([-1 if own is None else len(own) for own in column.to_numpy(zero_copy_only=False)])
@@ -105,7 +107,7 @@ def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
 
 
 def read_points(path: str, options: ReadOptions) -> Points:
-    with opened(FilePart(path, "standard input" if path == "-" else path), options) as file:
+    with opened(FilePart(path, label_of(path)), options) as file:
         read = _from_array if npy.recognises(file) else _from_parquet if parquet.recognises(file) else _from_text
         coordinates, names = read(file)
         if not coordinates.size:

@@ -10,12 +10,14 @@ from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.batch import RowBatch
 from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
+from gpusketch.io.columns.column import is_number
 from gpusketch.io.files import FileSource, Paths
-from gpusketch.io.inputs import FilePart, Input, opened
+from gpusketch.io.inputs import FilePart, Input, label_of, opened
 from gpusketch.io.names import Vertices
 from gpusketch.io.options import ReadOptions
-from gpusketch.io.text.dialect import is_number, sniff, without_titles
+from gpusketch.io.text.dialect import sniff
 from gpusketch.io.text.fields import Numbers, blame_lines, check_widths, parse_ids, parse_names
+from gpusketch.io.text.header import without_titles
 from gpusketch.io.text.rows import Splitter
 from gpusketch.summary import Accepts
 
@@ -75,7 +77,7 @@ def _vertex_rows(file: Input, vertices: Vertices, named: int, numbered: bool) ->
 
 def read_vertex_table(path: str, vertices: Vertices, named: int, numbered: bool) -> tuple[Ints, Floats]:
     """Rows of `named` vertex names and, if `numbered`, some numbers. Returns the columns of each, as matrices."""
-    with opened(FilePart(path, "standard input" if path == "-" else path), ReadOptions()) as file:
+    with opened(FilePart(path, label_of(path)), ReadOptions()) as file:
         parts = list(_vertex_rows(file, vertices, named, numbered))
     if not parts:
         raise InputError(f"{path} has no rows")

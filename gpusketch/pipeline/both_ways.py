@@ -14,8 +14,8 @@ import numpy as np
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option, without_repeats
+from gpusketch.io.balance import ArcBalance
 from gpusketch.io.source import Source
-from gpusketch.io.survey import ArcBalance
 from gpusketch.summary import Accepts
 
 HELD_UPDATES = 2**16  # an input that ends within these, or within its first batch, is short

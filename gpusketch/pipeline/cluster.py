@@ -4,11 +4,11 @@ import copy
 import functools
 import itertools
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from gpusketch.core.errors import GpusketchError, InputError
-from gpusketch.core.messages import Message, without_repeats, wording, wording_for_command
+from gpusketch.core.messages import Message, shown, without_repeats, wording, wording_for_command
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import State, on_host
 from gpusketch.generators.spec import parse_spec
@@ -18,7 +18,6 @@ from gpusketch.io.graph_files import GraphFiles, Translator
 from gpusketch.io.inputs import FilePart, is_generated, is_pipe, opened
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.survey import Survey, survey_chunks
-from gpusketch.io.text.fields import shown
 from gpusketch.linear.base import LinearSketch
 from gpusketch.pipeline.both_ways import Pass, Stream
 from gpusketch.summary import (
@@ -169,13 +168,13 @@ class Cluster:
             return [{index: FilePart(files.label, files.label, index, workers)} for index in range(workers)]
         shares: list[Share] = [{} for _ in range(workers)]
         for at, whole in enumerate(files.parts):
-            if is_pipe(whole.path) or os.path.isdir(whole.path):
+            if is_pipe(whole.path):
                 raise InputError(f"workers cannot share {whole.label}; give them files")
             is_large = os.path.isfile(whole.path) and os.path.getsize(whole.path) >= _SPLIT_FROM_BYTES
             count = workers if is_large else 1
             for index in range(count):
                 path = whole.path if is_generated(whole.path) else os.path.abspath(whole.path)
-                part = FilePart(path, whole.label, index, count)
+                part = replace(whole, path=path, index=index, count=count)
                 shares[(at + index) % workers][at * workers + index] = part
         return [share for share in shares if share]
 

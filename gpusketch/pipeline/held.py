@@ -7,8 +7,9 @@ import numpy as np
 from gpusketch.backends import Backend
 from gpusketch.backends.updates import any_array
 from gpusketch.core.names import NameArray
-from gpusketch.io.objects import Arcs, GraphLike, check_size, read_object, refuse_weight
+from gpusketch.io.objects import Arcs, GraphLike, check_size, check_takes_columns, read_object, refuse_weight
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.symmetry import precision_of
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.reader import EdgeReader, stream_of, whole_graph
 from gpusketch.results.dense import DenseMatrix
@@ -35,12 +36,15 @@ def _dense_array(graph: GraphLike, backend: Backend) -> np.ndarray | None:
     return array if array.dtype.kind in "biuf" else None
 
 
-def held_graph(graph: GraphLike, weight: GraphLike, n: int | None, backend: Backend, report: Report) -> Held:
+def held_graph(
+    graph: GraphLike, weight: GraphLike, n: int | None, backend: Backend, report: Report, columns: str | None = None
+) -> Held:
     """The report gets the input's counts and notes."""
+    check_takes_columns(graph, columns)
     array = _dense_array(graph, backend)
     if array is not None or isinstance(graph, DenseMatrix):
         refuse_weight(weight, "an adjacency matrix")
-        matrix = graph if array is None else DenseMatrix(backend, array, "the graph")
+        matrix = graph if array is None else DenseMatrix(backend, array, "the graph", precision_of(graph))
         check_size(n, matrix.n)
         report.updates = matrix.count()
         report.loops = matrix.loops
@@ -52,11 +56,13 @@ def held_graph(graph: GraphLike, weight: GraphLike, n: int | None, backend: Back
         check_size(n, graph.n)
         source = whole_graph(stream_of(graph))
     else:
-        source = read_object(graph, weight, n)
+        source = read_object(graph, weight, n, columns)
     if isinstance(source, Sparsifier):
         report.updates = source.report.updates
         report.loops = source.report.loops
-        report.notes = [] if source is graph else list(source.report.notes)
+        if source is not graph:
+            report.notes = list(source.report.notes)
+            report.warnings = list(source.report.warnings)
         return Held(ListedPairs(graph_of(source).on(backend)), source.names)
 
     stream = Stream(source, rule_is_an_option=False)

@@ -48,6 +48,7 @@ def sparsify(
     n: int | None = None,
     method: str = "sample",
     keep: float | None = None,
+    columns: str | None = None,
 ) -> Sparsifier:
     """A spectral sparsifier of a graph in memory.
 
@@ -73,6 +74,8 @@ def sparsify(
         and takes up to 500 vertices.
     keep : float, optional
         The share of the edges to keep, in place of `max_edges`.
+    columns : str, optional
+        The role of each column of a table, as in ``"_,source,target,weight"``, where its titles do not say.
 
     Returns
     -------
@@ -98,7 +101,7 @@ def sparsify(
 
     report = Report(method, engine.name, epsilon)
     with engine.memory_guard("sparsifying"):
-        pairs, names = held_graph(graph, weight, n, engine, report)
+        pairs, names = held_graph(graph, weight, n, engine, report, columns)
         if keep is not None:
             pairs = pairs.without_repeats() or pairs
             max_edges = max(int(keep * pairs.count()), 1)

@@ -19,7 +19,7 @@ from gpusketch.linear.state.edge_list import EdgeList
 from gpusketch.linear.state.sizing import list_coder
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
-from gpusketch.results.report import Report
+from gpusketch.results.report import Report, tell_of_input
 from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
 from gpusketch.sampling.hyperedges import HyperedgeSample
 from gpusketch.summary import Accepts
@@ -145,7 +145,8 @@ def whole_graph(stream: Stream) -> Sparsifier:
     if stream.doubled:  # held exactly, the two listings are twice the one
         graph = graph.reweighted(graph.weight / 2)
         stream.count_once()
-    report = Report(exact=True, expected_error=0.0, updates=stream.listed or 0, loops=loops, notes=source.notes)
+    report = Report(exact=True, expected_error=0.0, updates=stream.listed or 0, loops=loops)
+    tell_of_input(report, source.notes)
     return sparsifier_of(graph, report, source.names)
 
 

@@ -67,7 +67,9 @@ def _memory_source(source: Any, options: dict[str, Any]) -> Source:
         return _batch_source([source], options)
     if _is_stream(source):
         return _batch_source(source, options)
-    graph = read_object(source, n=options.pop("vertices", None))
+    graph = read_object(
+        source, options.pop("weight", None), options.pop("vertices", None), options.pop("columns", None)
+    )
     return Arcs.of_graph(graph) if isinstance(graph, Sparsifier) else graph
 
 

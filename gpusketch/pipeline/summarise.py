@@ -5,12 +5,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import either, option
+from gpusketch.core.messages import either, option, shown
 from gpusketch.core.storage import PathLike
 from gpusketch.insertion.hypergraph.sparsifier import HypergraphSparsifier
 from gpusketch.io.files import listed_paths
 from gpusketch.io.options import SourceOptions
-from gpusketch.io.text.fields import shown
 from gpusketch.linear.graph import GraphSketch
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.checkpoint import Checkpoints, progress_of

@@ -1,22 +1,26 @@
 """A sweep: every input by every method, ε and seed, with a row of a table for each run."""
 
 import csv
-import io
 import itertools
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from gpusketch.core.errors import InputError, explained
-from gpusketch.core.messages import option, wording, wording_for_command
+from gpusketch.core.messages import option, wording
 from gpusketch.core.progress import held_warnings, staged
+from gpusketch.io.tables import write_csv, write_tsv
+from gpusketch.io.text.fields import FORMULA
 from gpusketch.io.text.output import writing
 from gpusketch.linalg.streamed import ErrorBound
 from gpusketch.pipeline.check import error_of_result, unsettled_warning
 from gpusketch.pipeline.job import Job
 
 if TYPE_CHECKING:
-    from distributed import Client
+    pass
 
 Row: TypeAlias = dict[str, str]
 
@@ -82,6 +86,11 @@ def _row_of(run: Run, reading: Mapping[str, Any], backend: str, for_command: boo
             warnings.clear()  # the row has them
 
 
+def _encodable(text: str) -> str:
+    """A file's name may have bytes that are no characters."""
+    return text.encode(errors="replace").decode()
+
+
 class Table:
     """The file is written whole after each row, and atomically, so a kill at any moment loses no row."""
 
@@ -99,6 +108,8 @@ class Table:
                 titles, *lines = (line for line in csv.reader(stream, delimiter=self._separator) if line)
             if tuple(titles) != COLUMNS:
                 raise ValueError(f"its columns are not {', '.join(COLUMNS)}")
+            if self._separator == ",":
+                lines = [[re.sub(f"^'({FORMULA})", r"\1", field) for field in line] for line in lines]
             rows = [dict(zip(COLUMNS, line, strict=True)) for line in lines]
             for row in rows:
                 if not has_failed(row):
@@ -121,12 +132,12 @@ class Table:
 
     def add(self, row: Row) -> None:
         self._rows[Run.of_row(row)] = row
-        text = io.StringIO()
-        writer = csv.DictWriter(text, COLUMNS, delimiter=self._separator, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(self.rows)
+        columns = {title: np.array([_encodable(row[title]) for row in self.rows], object) for title in COLUMNS}
         with writing(self._path) as stream:
-            stream.write(text.getvalue().encode(errors="replace"))
+            if self._separator == ",":
+                write_csv(stream, columns)
+            else:
+                write_tsv(stream, columns, titles_after="")
 
 
 def all_runs(inputs: Sequence[str], methods: Sequence[str], epsilons: Sequence[float], seeds: int) -> list[Run]:

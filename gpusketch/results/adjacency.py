@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gpusketch.backends import host_backend
 from gpusketch.core.errors import InputError
-from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric
+from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric, precision_of
 from gpusketch.results.dense import LAPLACIAN_CURE
 from gpusketch.results.sparsifier import Sparsifier
 
@@ -17,6 +17,8 @@ GraphOrMatrix: TypeAlias = Sparsifier | ArrayLike | scipy.sparse.sparray | scipy
 
 def _checked_matrix(graph: GraphOrMatrix, name: str) -> scipy.sparse.csr_array:
     try:
+        if isinstance(graph, np.ndarray) and graph.dtype == np.float16:  # which SciPy does not hold
+            graph = graph.astype(np.float32)
         matrix = scipy.sparse.csr_array(graph, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a Sparsifier or an adjacency matrix, not a {type(graph).__name__}") from error
@@ -28,7 +30,7 @@ def _checked_matrix(graph: GraphOrMatrix, name: str) -> scipy.sparse.csr_array:
     return matrix
 
 
-def as_sparsifier(graph: GraphOrMatrix, name: str) -> Sparsifier:
+def as_sparsifier(graph: GraphOrMatrix, name: str, precision: float | None = None) -> Sparsifier:
     """A Sparsifier as it is, or the graph of a symmetric adjacency matrix. `name` is what errors call it."""
     if isinstance(graph, Sparsifier):
         return graph
@@ -44,6 +46,6 @@ def as_sparsifier(graph: GraphOrMatrix, name: str) -> Sparsifier:
 
     result = Sparsifier(n, *host_backend().select(row < matrix.indices, row, matrix.indices, matrix.data))
     result.report.loops = loops
-    if not is_symmetric(host_backend(), matrix, getattr(graph, "dtype", matrix.dtype)):
+    if not is_symmetric(host_backend(), matrix, precision or precision_of(graph)):
         raise InputError(f"{name} is not symmetric; {SYMMETRY_CURE}")
     return result

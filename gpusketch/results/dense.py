@@ -7,7 +7,7 @@ from gpusketch.core.arrays import Floats, slices
 from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.errors import InputError
 from gpusketch.core.progress import steps
-from gpusketch.linalg.symmetry import SYMMETRY_CURE, probe_for, products_agree
+from gpusketch.linalg.symmetry import SYMMETRY_CURE, precision_of, probe_for, products_agree
 from gpusketch.sampling.pairs import TiledPairs
 
 LAPLACIAN_CURE = "looks like a Laplacian, with negative entries off the diagonal; pass the adjacency matrix"
@@ -34,7 +34,7 @@ def check_tile(name: str, weights: Floats, first_row: int = 0) -> None:
 class DenseMatrix(TiledPairs):
     """It checks the whole matrix first. The diagonal may hold anything."""
 
-    def __init__(self, backend: Backend, matrix: np.ndarray, name: str) -> None:
+    def __init__(self, backend: Backend, matrix: np.ndarray, name: str, precision: float | None = None) -> None:
         super().__init__(backend, len(matrix), lambda rows, columns: own_copy(backend, matrix[rows, columns]))
         xp = backend.xp
         n = self.n
@@ -52,5 +52,5 @@ class DenseMatrix(TiledPairs):
             check_tile(name, strip, rows.start)
             forward[rows] = strip @ probe
             backward += probe[rows] @ strip
-        if not products_agree(forward, backward, matrix.dtype):
+        if not products_agree(forward, backward, precision or precision_of(matrix)):
             raise InputError(f"{name} is not symmetric; {SYMMETRY_CURE}")

@@ -1,5 +1,6 @@
 """How a result was made."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from gpusketch.core.messages import Code, Message
@@ -68,3 +69,12 @@ def warn(report: Report, message: Message) -> None:
     if all(warning.code != message.code for warning in report.warnings):
         report.warnings.append(message)
         log.warning("%s", message)
+
+
+def tell_of_input(report: Report, messages: Iterable[Message]) -> None:
+    """Those that put the result in doubt become warnings."""
+    for message in messages:
+        if message.code == Code.CUT_SHORT:
+            warn(report, message)
+        else:
+            report.notes.append(message)

@@ -13,7 +13,7 @@ from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.errors import InputError
 from gpusketch.linalg.graph import reciprocal
-from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric
+from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric, precision_of
 
 KernelFunction: TypeAlias = Callable[[Any, Any], Any]
 
@@ -148,6 +148,6 @@ class Given(Similarity):
                 f"kernel gave {float(weights[row, column])} for the rows {rows.start + row} and "
                 f"{columns.start + column}; a similarity must be from 0 to {MAX_WEIGHT:g}"
             )
-        if rows == columns and not is_symmetric(backend, weights, given.dtype):
+        if rows == columns and not is_symmetric(backend, weights, precision_of(given)):
             raise InputError(f"kernel is not symmetric; {SYMMETRY_CURE}")
         return self._without((weights > 0) & (weights < MIN_WEIGHT), weights, rows, columns)

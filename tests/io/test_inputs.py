@@ -17,7 +17,7 @@ import scipy.sparse
 import gpusketch as gs
 from gpusketch.backends import get_backend
 from gpusketch.core.names import names_or_positions
-from gpusketch.io import inputs, survey
+from gpusketch.io import balance, inputs
 
 MTX = "%%MatrixMarket matrix coordinate real symmetric / "
 
@@ -242,9 +242,9 @@ def test_the_compiled_sum_of_arcs_agrees_with_numpys(weighted, signed, monkeypat
     a, b = rng.integers(-20, 20, (count, 2)).view(np.uint64).T
     weight = rng.choice([1, 0.3, 7e200, 5e-324, 0, -0.0, -2, np.inf, np.nan], count) if weighted else None
     delta = rng.choice(np.array([-1, 1, 1], np.int8), count) if signed else None
-    quick, plain = survey.ArcBalance(), survey.ArcBalance()
+    quick, plain = balance.ArcBalance(), balance.ArcBalance()
     quick.add(a, b, weight, delta)
-    monkeypatch.setattr(survey, "host_backend", lambda: get_backend("numpy"))
+    monkeypatch.setattr(balance, "host_backend", lambda: get_backend("numpy"))
     plain.add(a, b, weight, delta)
     assert quick == plain and not plain.both_ways
     plain.add(b, a, weight, delta)

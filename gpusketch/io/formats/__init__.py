@@ -30,7 +30,7 @@ class Format:
         return importlib.import_module(f"{__name__}.{self.home}")
 
 
-SIMPLICES_PAIR = r"(nverts|simplices)(?=[^/\\]*$)"
+SIMPLICES_PAIR = r"(?<![a-z])(nverts|simplices)(?![a-z])(?=[^/\\]*$)"
 
 # Detection asks them in this order.
 GRAPH_FORMATS = (
@@ -40,11 +40,17 @@ GRAPH_FORMATS = (
     Format("parquet", "graph.parquet", written_as=(".parquet",), splittable=True),
     Format("npy", "graph.npy"),
     Format("npz", "graph.npz", written_as=(".npz",)),
+    Format("mat", "graph.matlab"),
     Format("zeppelin", "graph.zeppelin", splittable=True),
     Format("mtx", "graph.matrix_market", suffixes=(".mtx",), written_as=(".mtx",)),
     Format("graphml", "graph.graphml", written_as=(".graphml",)),
+    Format("gexf", "graph.gexf", suffixes=(".gexf",)),
+    Format("gml", "graph.gml"),
+    Format("pajek", "graph.pajek"),
+    Format("sif", "graph.sif", suffixes=(".sif",)),
     Format("dimacs", "graph.dimacs"),
     Format("metis", "graph.metis", suffixes=(".graph", ".metis", ".chaco")),
+    Format("networkx", "graph.networkx_list"),
     Format("zeppelin-text", "graph.zeppelin_text"),
     Format("table", "graph.table"),
 )

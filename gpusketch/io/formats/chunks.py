@@ -10,8 +10,10 @@ import pyarrow as pa
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.messages import Code, option
+from gpusketch.io.columns.titles import SKIPPED, UNKNOWN
 from gpusketch.io.inputs import Input
 from gpusketch.io.text.fields import Blame, Names, Numbers, blame_file, blame_lines
+from gpusketch.linalg.symmetry import DOUBLE_PRECISION
 
 
 def _no_names() -> Names:
@@ -29,6 +31,7 @@ class Chunk:
     delta: Ints | None = None
     declared: Names = field(default_factory=_no_names)  # vertices that exist even if they have no edge
     is_matrix: bool = False
+    precision: float = DOUBLE_PRECISION  # that the weights came in
     events: Callable[[], Ints] | None = None  # their ids. Most summaries need none, so they are read on demand
 
     @classmethod
@@ -58,8 +61,10 @@ def check_file_weights(file: Input, weight: Floats, blame: Blame) -> Floats:
     rule = file.options.negative
     if rule == "refuse":
         rules = f"{option('negative', 'drop')} or {option('negative', 'abs')}"
-        columns = option("columns", "source,target,op")
-        refuse(weight < 0, f"the weight {{}} is negative; give {rules} or, if it marks a deletion, {columns}")
+        if file.roles and "source" in file.roles.roles and "op" not in file.roles.roles:
+            as_op = [{"weight": "op", UNKNOWN: SKIPPED}.get(role, role) for role in file.roles.roles]
+            rules += f" or, if it marks a deletion, {option('columns', ','.join(as_op))}"
+        refuse(weight < 0, f"the weight {{}} is negative; give {rules}")
     elif (weight < 0).any():
         file.note(
             Code.NEGATIVE_WEIGHTS, f"negative weights were {'dropped' if rule == 'drop' else 'taken by their size'}"

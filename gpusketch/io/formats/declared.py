@@ -10,11 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import option
+from gpusketch.core.messages import option, shown
 from gpusketch.core.names import Named
+from gpusketch.io.columns.column import INTEGER
 from gpusketch.io.inputs import Input
-from gpusketch.io.options import MAX_DECLARED_VERTICES
-from gpusketch.io.text.fields import INTEGER, Names, blame_file, parse_names, shown
+from gpusketch.io.options import MAX_DECLARED_VERTICES, MAX_VERTICES_OF_A_SHORT_FILE
+from gpusketch.io.text.fields import Names, blame_file, parse_names
 from gpusketch.io.text.output import write_text
 from gpusketch.io.text.rows import Rows, Splitter
 
@@ -29,7 +30,10 @@ def declared_count(file: Input, text: str | int, what: str, line: int | None = N
     if not INTEGER.match(str(text)) or int(text) < 0:
         raise file.error(f"the number of {what} is {shown(text)}, not a whole number; check {option('format')}", line)
     if int(text) > most:
-        raise file.error(f"it declares {int(text):,} {what}, past the limit of {most:,}", line)
+        raise file.error(f"it declares {int(text):,} {what}, past the limit of {most:,}; mend the count", line)
+    if what == "vertices" and file.head_is_whole and int(text) > MAX_VERTICES_OF_A_SHORT_FILE:
+        limit = f"the limit of {MAX_VERTICES_OF_A_SHORT_FILE:,} for a file of {len(file.head):,} bytes"
+        raise file.error(f"it declares {int(text):,} vertices, past {limit}; mend the count, or fetch it again", line)
     return int(text)
 
 

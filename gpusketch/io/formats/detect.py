@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpusketch.core.arrays import Floats
-from gpusketch.core.messages import option
+from gpusketch.core.messages import Code, option
 from gpusketch.core.storage import looks_saved
+from gpusketch.io.columns import ReadNote
 from gpusketch.io.formats import FORMATS, GRAPH_FORMATS, HYPERGRAPH_FORMATS, Format, listed
 from gpusketch.io.formats.chunks import Chunk, HyperedgeChunk, check_file_weights
 from gpusketch.io.formats.graph import generated, npy
+from gpusketch.io.formats.unread import refuse_unread_binary, refuse_unread_text
 from gpusketch.io.inputs import Input, is_generated, suffix_of
 from gpusketch.io.names import name_hashes
 from gpusketch.io.text.dialect import is_own_output
@@ -37,7 +39,8 @@ def named_format(formats: Sequence[Format], path: str, writing: bool = False) ->
     return None
 
 
-def _graph_format(file: Input) -> Format:
+def graph_format(file: Input, by_likeness: bool = True) -> Format:
+    """A folder's part is too short to be judged `by_likeness`."""
     asked = FORMATS.get(file.options.format or "")
     if asked in HYPERGRAPH_FORMATS:
         raise file.error(f"{option('format', file.options.format)} is a hypergraph's, and this takes a graph")
@@ -47,36 +50,55 @@ def _graph_format(file: Input) -> Format:
         raise file.error(
             "it is a saved summary, not a graph; give it alone, or with other summaries, to sparsify or merge"
         )
+    refuse_unread_binary(file)
     found = _first_that("recognises", GRAPH_FORMATS, file) or named_format(GRAPH_FORMATS, file.name)
-    if not found and not file.options.columns and not is_own_output(file):
-        found = _first_that("resembles", GRAPH_FORMATS, file)
+    if found:
+        return found
+    refuse_unread_text(file)
+    if not file.options.columns and not is_own_output(file):
+        found = _first_that("resembles", GRAPH_FORMATS if by_likeness else [FORMATS["networkx"]], file)
     return found or FORMATS["edges"]
 
 
 def _matrix_weights(file: Input, chunk: Chunk, weight: Floats) -> Floats:
-    """The diagonal plays no part, whatever its sign."""
+    """The diagonal plays no part, whatever it holds."""
     diagonal = name_hashes(chunk.source) == name_hashes(chunk.target)
-    weight = np.where(diagonal, np.abs(weight), weight)
+    weight = np.where(diagonal, weight != 0, weight)
     if file.options.negative == "refuse" and (weight < 0).any() and not (weight[~diagonal] > 0).any():
         problem = "the entries off the diagonal are negative: it looks like a Laplacian, not an adjacency matrix"
         raise chunk.blame(int((weight < 0).argmax()), f"{problem}; {option('negative', 'abs')} reads its graph")
     return weight
 
 
+def _check_options(file: Input, found: Format) -> None:
+    """Once the reader has said whether the file has columns."""
+    if file.options.weight and not file.roles and not file.form:
+        raise file.error(f"the {found.name} format has no columns or attributes; leave out {option('weight')}")
+    if file.options.columns and not (file.roles and "source" in file.roles.roles):
+        file.note(Code.UNUSED_OPTION, f"{option('columns')} has no effect on the {found.name} format")
+
+
 def read_chunks(file: Input) -> Iterator[Chunk]:
     if is_generated(file.part.path):
         yield from generated.read(file)
         return
-    found = _graph_format(file)
+    found = graph_format(file, by_likeness=not file.part.folder)
     if file.part.index and not found.splittable:  # the first part's worker reads it all
         return
+    is_checked = False
     for chunk in found.module.read(file):
+        if len(chunk.source) and not is_checked:
+            _check_options(file, found)
+            is_checked = True
         weight = chunk.weight
         if weight is not None:
-            if chunk.is_matrix and (weight < 0).any():
+            if chunk.is_matrix and len(weight) and not 0 <= weight.min() <= weight.max() < np.inf:
                 weight = _matrix_weights(file, chunk, weight)
             chunk = replace(chunk, weight=check_file_weights(file, weight, chunk.blame))
         yield chunk
+    if is_checked or not file.part.index:
+        roles = file.roles
+        file.notes[:0] = [ReadNote.of(file.form or found.name, roles), *(roles.notes if roles else ())]
 
 
 def read_hyperedge_chunks(file: Input) -> Iterator[HyperedgeChunk]:
@@ -90,6 +112,9 @@ def read_hyperedge_chunks(file: Input) -> Iterator[HyperedgeChunk]:
         raise file.error(
             f"{option('format', found.name)} is a graph's; a hypergraph's is one of {listed(HYPERGRAPH_FORMATS)}"
         )
+    if file.options.weight:
+        raise file.error(f"the {found.name} format has no columns or attributes; leave out {option('weight')}")
+    file.notes.append(ReadNote.of(found.name, None))
     return found.module.read(file)
 
 

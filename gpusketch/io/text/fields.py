@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import either, option
+from gpusketch.core.messages import either, option, shown
+from gpusketch.io.columns.column import DELETES, INSERTS
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_NAME_BYTES
 from gpusketch.io.text.rows import Rows, as_mask
@@ -20,12 +21,7 @@ from gpusketch.io.text.rows import Rows, as_mask
 Names: TypeAlias = "Ints | pa.Array"  # int64 if all are plain integers, else text
 Blame: TypeAlias = Callable[[int, str], InputError]  # the error for a problem with entry i
 
-INSERTS = ("+", "1", "+1", "add", "insert", "up")
-DELETES = ("-", "-1", "remove", "delete", "down")
-NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?$")
-INTEGER = re.compile(r"-?\d{1,30}$", re.ASCII)
 FORMULA = r"'*[=+@\t-]"  # what a spreadsheet would run; in CSV an apostrophe before it marks it as text
-SHOWN_CHARACTERS = 40
 
 
 def blame_lines(file: Input, lines: Ints) -> Blame:
@@ -34,11 +30,6 @@ def blame_lines(file: Input, lines: Ints) -> Blame:
 
 def blame_file(file: Input) -> Blame:
     return lambda _, problem: file.error(problem)
-
-
-def shown(value: object) -> str:
-    text = str(value)
-    return repr(text if len(text) <= SHOWN_CHARACTERS else text[:SHOWN_CHARACTERS] + "...")
 
 
 def check_widths(file: Input, rows: Rows, least: int, most: int | None, cure: str) -> None:
@@ -134,6 +125,12 @@ class Numbers:
         self.noun = noun
         self.delimiter = delimiter
         self.decimal = {"point": ".", "comma": ",", None: None}[file.options.decimal]
+        if not self.decimal and file.part.settled:
+            self.decimal = file.part.settled.decimal
+
+    @staticmethod
+    def has_marks(column: pa.Array) -> bool:
+        return column.type == pa.string() and bool(pc.any(pc.match_substring_regex(column, "[.,]")).as_py())
 
     @staticmethod
     def _grouped(column: pa.Array, mark: str) -> Mask:

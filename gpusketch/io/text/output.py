@@ -14,20 +14,28 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpusketch.core.arrays import Floats, slices
-from gpusketch.core.names import Named, names_or_positions
 from gpusketch.core.storage import PathLike, atomic_path
-from gpusketch.results.sparsifier import Sparsifier
 
 LINES_AT_ONCE = 2**18
 GZIP_LEVEL = 6  # the gzip command's own default
+
+
+def _zstd_packer(stream: IO[bytes]) -> Any:
+    """Arrow's own writes no checksum."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    return zstd.ZstdFile(stream, "wb", options={zstd.CompressionParameter.checksum_flag: 1})
+
 
 _PACKERS: dict[str, Callable[[IO[bytes]], Any]] = {
     ".gz": lambda stream: gzip.GzipFile("", "wb", GZIP_LEVEL, stream, mtime=0),
     ".bz2": lambda stream: bz2.BZ2File(stream, "wb"),
     ".xz": lambda stream: lzma.LZMAFile(stream, "wb"),  # noqa: SIM115 (its caller closes it)
-    ".zst": lambda stream: pa.CompressedOutputStream(stream, "zstd"),
-    ".zstd": lambda stream: pa.CompressedOutputStream(stream, "zstd"),
+    ".zst": _zstd_packer,
+    ".zstd": _zstd_packer,
 }
 
 
@@ -69,17 +77,12 @@ def short_number(value: float) -> str:
 
 def quoted(name: str, special: str) -> str:
     """In quotes where the bare name would read as something else."""
-    awkward = re.search(f'[{special}"\n]|^[#%]|^[+-]( |$)|^\\s|\\s$', name)
+    awkward = re.search(f'[{special}"\r\n]|^[#%]|^[+-]( |$)|^\\s|\\s$', name)
     return '"' + name.replace('"', '""') + '"' if awkward else name
 
 
-def written_names(owner: Named, escape: Callable[[str], str] = str) -> pa.Array:
-    names = names_or_positions(owner)
-    return pa.array([escape(str(name)) for name in names], pa.string()) if names.dtype == object else pa.array(names)
-
-
-def named_edges(graph: Sparsifier, escape: Callable[[str], str]) -> Iterator[tuple[pa.Array, pa.Array, Floats]]:
-    """The columns of a graph's edges, some at a time."""
-    names = written_names(graph, escape)
-    for part in slices(len(graph.u), LINES_AT_ONCE):
-        yield names.take(graph.u[part]), names.take(graph.v[part]), graph.weight[part]
+def escaped(values: np.ndarray, escape: Callable[[str], str]) -> pa.Array:
+    """Numbers stay as they are."""
+    if values.dtype != object:
+        return pa.array(values)
+    return pa.array([escape(str(value)) for value in values], pa.string())

@@ -1,18 +1,21 @@
 """NumPy's arrays: an edge list by rows or by columns, or an adjacency matrix."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, slices
+from gpusketch.io.columns import SAMPLE_ROWS, Column, decide
+from gpusketch.io.columns.column import as_text
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import declared_count
-from gpusketch.io.formats.typed import RECORDS, SAMPLED_VALUES, typed_chunk, typed_places
+from gpusketch.io.formats.squares import could_be_table, table_or_edges
+from gpusketch.io.formats.typed import RECORDS, typed_chunk
 from gpusketch.io.inputs import FilePart, Input, is_readable_file, opened
 from gpusketch.io.options import ReadOptions
-from gpusketch.io.text.dialect import could_be_table, table_or_edges
 from gpusketch.io.text.fields import Blame
+from gpusketch.linalg.symmetry import precision_of
 
 MAX_COLUMNS = 64  # no edge list has more that matter
 
@@ -26,9 +29,11 @@ def _is_matrix(file: Input, array: np.ndarray) -> bool:
     asked = file.options.format
     if asked == "table" and not is_square:
         raise file.error(f"an adjacency matrix is square, and this array has shape {array.shape}")
-    if not is_square or asked == "edges" or file.options.columns:
+    if not is_square or asked == "edges" or file.options.columns or file.options.weight:
         return False
-    could_be_edges = asked != "table" and len(array) in (2, 3) and (array[:, :2] % 1 == 0).all()
+    could_be_edges = (
+        asked != "table" and len(array) in (2, 3) and np.isfinite(array[:, :2]).all() and (array[:, :2] % 1 == 0).all()
+    )
     if could_be_edges and could_be_table(array.tolist()):
         raise file.error(f"this square array {table_or_edges()}")
     return not could_be_edges
@@ -44,13 +49,19 @@ def _read_matrix(file: Input, array: np.ndarray) -> Iterator[Chunk]:
     for part in slices(n, RECORDS // max(n, 1)):
         block = np.asarray(array[part], np.float64)
         row, column = np.nonzero(block)
-        yield Chunk(row + part.start, column, _blame_rows(file, row + part.start), block[row, column], is_matrix=True)
+        blame = _blame_rows(file, row + part.start)
+        yield Chunk(row + part.start, column, blame, block[row, column], is_matrix=True, precision=precision_of(array))
 
 
-def _read_columns(file: Input, titles: list[str], columns: list[np.ndarray]) -> Iterator[Chunk]:
-    place = typed_places(file, titles, columns[2][:SAMPLED_VALUES].tolist() if len(columns) > 2 else [])
-    for part in slices(len(columns[0]), RECORDS):
-        values = {role: columns[index][part] for role, index in place.items()}
+def _read_columns(file: Input, titles: Sequence[str] | None, arrays: list[np.ndarray]) -> Iterator[Chunk]:
+    columns = [
+        Column(place, titles[place] if titles else None, [as_text(value) for value in array[:SAMPLE_ROWS]])
+        for place, array in enumerate(arrays)
+    ]
+    roles = decide(columns, file.options, file.error)
+    file.reads_as(roles)
+    for part in slices(len(arrays[0]), RECORDS):
+        values = {role: arrays[place][part] for role, place in roles.places_with_ids.items()}
         native = {role: pa.array(array.astype(array.dtype.newbyteorder("="))) for role, array in values.items()}
         yield typed_chunk(file, native, part.start)
 
@@ -75,7 +86,7 @@ def mapped_matrix(path: str) -> np.ndarray | None:
 
 def read(file: Input) -> Iterator[Chunk]:
     array = load(file)
-    if array.dtype.names and array.ndim == 1:
+    if array.dtype.names and array.ndim == 1 and all(array[name].ndim == 1 for name in array.dtype.names):
         return _read_columns(file, list(array.dtype.names), [array[name] for name in array.dtype.names])
     if array.ndim != 2 or array.dtype.kind not in "biufU":
         raise file.error(
@@ -85,4 +96,4 @@ def read(file: Input) -> Iterator[Chunk]:
         return _read_matrix(file, array)
     edge_in_each_column = len(array) in (2, 3) and array.shape[1] > 4
     columns = list(array if edge_in_each_column else array.T[:MAX_COLUMNS])
-    return _read_columns(file, [f"column {k + 1}" for k in range(len(columns))], columns)
+    return _read_columns(file, None, columns)

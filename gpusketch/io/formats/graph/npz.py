@@ -17,6 +17,7 @@ from gpusketch.io.formats.typed import RECORDS, blame_counting, typed_names
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES
 from gpusketch.io.text.fields import check_range
+from gpusketch.linalg.symmetry import precision_of
 from gpusketch.results.sparsifier import Sparsifier
 
 MAX_READ_BYTES = 2**31
@@ -44,6 +45,10 @@ class _Member:
 
 
 def _chunks(file: Input, archive: zipfile.ZipFile) -> Iterator[Chunk]:
+    if not all(name.endswith(".npy") for name in archive.namelist()):
+        raise file.error(
+            "it is a zip archive, which gpusketch does not read; unpack it, and give the files or the folder"
+        )
     members = {name.removesuffix(".npy"): _Member(archive.open(name)) for name in archive.namelist()}
     layout = members["format"].read().astype(str)[0]
     n, columns = members["shape"].read().tolist()
@@ -65,7 +70,10 @@ def _chunks(file: Input, archive: zipfile.ZipFile) -> Iterator[Chunk]:
             column = members["indices"].read(count)
         blame = blame_counting(file, "entry", part.start)
         u, v = (names.take(check_range(end.astype(np.int64), blame, 0, n)) for end in (row, column))
-        yield Chunk(u, v, blame, members["data"].read(count).astype(np.float64, casting="same_kind"), is_matrix=True)
+        values = members["data"].read(count)
+        yield Chunk(
+            u, v, blame, values.astype(np.float64, casting="same_kind"), is_matrix=True, precision=precision_of(values)
+        )
 
 
 def read(file: Input) -> Iterator[Chunk]:

@@ -6,23 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Ints, ranges
 from gpusketch.core.messages import option
+from gpusketch.io.columns.column import INTEGER, MISSING, is_number
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import check_found
+from gpusketch.io.formats.squares import could_be_table, table_or_edges
 from gpusketch.io.inputs import Input
-from gpusketch.io.text.dialect import (
-    SAMPLE_ROWS,
-    TITLE_ROWS,
-    Dialect,
-    could_be_table,
-    is_number,
-    sniff,
-    table_or_edges,
-    without_titles,
-)
-from gpusketch.io.text.fields import INTEGER, Names, Numbers, blame_lines, check_widths, parse_spreadsheet_names
+from gpusketch.io.text.dialect import TITLE_ROWS, sniff
+from gpusketch.io.text.fields import Names, Numbers, blame_lines, check_widths, parse_spreadsheet_names
+from gpusketch.io.text.header import without_titles
+from gpusketch.io.text.rows import Rows
 
 SURE_SIZE = 5  # no edge list has this many columns of numbers and as many rows
 CHECKED_ROWS = 5  # for being numbers
@@ -33,13 +29,24 @@ class _Margins(NamedTuple):
     rows_are_named: bool
 
 
-def _is_whole(file: Input, dialect: Dialect) -> bool:
-    """Whether the dialect's rows are all that the file has."""
-    return file.head_is_whole and len(dialect.rows) < SAMPLE_ROWS
+def _is_gap(cell: str) -> bool:
+    return cell in MISSING or cell in ("-", "NaN") or cell.lower().lstrip("+-") in ("nan", "inf", "infinity")
+
+
+def _with_diagonal(cells: list[list[str]]) -> list[list[str]]:
+    """A gap on the diagonal is filled: loops are dropped anyway. An empty last cell has been cut off."""
+    size = max(map(len, cells), default=0)
+    filled = [row + [""] if at == size - 1 == len(row) else list(row) for at, row in enumerate(cells)]
+    for at, row in enumerate(filled):
+        if at < len(row) and _is_gap(row[at]):
+            row[at] = "0"
+    return filled
 
 
 def _margins(rows: list[list[str]], is_whole: bool) -> _Margins:
     first = rows[0]
+    if len(rows) > 1 and _is_gap(first[0]) and len(rows) <= len(first) and _is_gap([*rows[1], ""][1]):
+        return _Margins(None, False)  # those are gaps on the diagonal, and no corner
     if len(rows) > 1 and len(rows[1]) == len(first) + 1:
         return _Margins(first, True)
     if len(rows) > 1 and len(first) > 2:
@@ -69,10 +76,10 @@ def resembles(file: Input) -> bool:
     if not rows:
         return False
     titles = next((at for at, row in enumerate(rows[:TITLE_ROWS]) if len(row) >= len(rows[-1]) - 1), 0)
-    is_whole = _is_whole(file, dialect)
+    is_whole = dialect.is_whole
     names, rows_are_named = _margins(rows[titles:], is_whole)
     body = rows[titles + (names is not None) :]
-    cells = [row[rows_are_named:] for row in body]
+    cells = _with_diagonal([row[rows_are_named:] for row in body])
     size = len(cells[0]) if cells else 0
     row_names = [row[0] for row in body]
 
@@ -93,6 +100,21 @@ def resembles(file: Input) -> bool:
     return False
 
 
+def _cells(file: Input, rows: Rows, done: int, size: int, rows_are_named: bool) -> pa.Array:
+    """Row after row, with 0 for a gap on the diagonal. `done` rows came before these."""
+    width = size + rows_are_named
+    own_column = np.arange(done, done + len(rows))
+    lacks_last = (own_column == size - 1) & (rows.widths == width - 1)
+    cure = f"a table has a weight in every cell; check {option('format')}"
+    check_widths(file, rows.take(~lacks_last), width, width, cure)
+    places = ranges(rows.starts + rows_are_named, np.full(len(rows), size))
+    cells = rows.fields.take(np.minimum(places, len(rows.fields) - 1))
+    diagonal = (np.arange(len(rows)) * size + own_column)[own_column < size]
+    is_gap = np.zeros(len(cells), bool)
+    is_gap[diagonal] = [_is_gap(cell) for cell in cells.take(diagonal).to_pylist()] | lacks_last[own_column < size]
+    return pc.if_else(is_gap, "0", cells) if is_gap.any() else cells
+
+
 def read(file: Input) -> Iterator[Chunk]:
     dialect = sniff(file)
     if not dialect.rows:
@@ -101,7 +123,7 @@ def read(file: Input) -> Iterator[Chunk]:
         dialect = without_titles(file, dialect)
     splitter = replace(dialect.splitter, signed=False, regular=False)
     numbers = Numbers(file, splitter.delimiter)
-    titles, rows_are_named = _margins([fields for _, fields in dialect.rows], _is_whole(file, dialect))
+    titles, rows_are_named = _margins([fields for _, fields in dialect.rows], dialect.is_whole)
 
     def names_in(column: pa.Array, lines: Ints) -> Names:
         return parse_spreadsheet_names(file, splitter.delimiter, column, blame_lines(file, lines))
@@ -118,9 +140,7 @@ def read(file: Input) -> Iterator[Chunk]:
         if not len(rows):
             continue
         size = size or int(rows.widths[0]) - rows_are_named
-        width = size + rows_are_named
-        check_widths(file, rows, width, width, f"a table has a weight in every cell; check {option('format')}")
-        cells = rows.fields.take(ranges(rows.starts + rows_are_named, np.full(len(rows), size)))
+        cells = _cells(file, rows, done, size, rows_are_named)
         weight = numbers.parse(cells, blame_lines(file, np.repeat(rows.lines, size)))
         if done + len(rows) > size:
             problem = f"the table has {size} columns and more rows than that; check {option('format')}"

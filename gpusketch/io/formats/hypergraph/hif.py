@@ -18,12 +18,13 @@ from gpusketch.results.hypergraph import Hypergraph, named_hyperedges
 
 
 def recognises(file: Input) -> bool:
-    return file.head_text.lstrip().startswith("{")
+    return file.opening.lstrip().startswith("{")
 
 
 def read(file: Input) -> Iterator[HyperedgeChunk]:
+    text = file.whole_text()
     try:
-        document = json.loads(file.stream.read().decode(file.encoding).removeprefix("\ufeff"))
+        document = json.loads(text)
         members_of: dict[Hashable, list[str]] = {}
         for incidence in document["incidences"]:
             members_of.setdefault(incidence["edge"], []).append(str(incidence["node"]))

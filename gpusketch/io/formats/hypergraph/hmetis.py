@@ -20,7 +20,7 @@ def read(file: Input) -> Iterator[HyperedgeChunk]:
     body = Body(file, Splitter(regular=False), (2, 3), "hyperedges vertices [format]")
     declared = body.count(0, "hyperedges")
     n = body.vertices(1)
-    code = body.header[2] if len(body.header) > 2 else "0"
+    code = (body.header[2].lstrip("0") if len(body.header) > 2 else "") or "0"
     if code not in ("0", "1", "10", "11"):
         raise body.error(f"the hMETIS format code is {code}, not 1, 10 or 11; check {option('format')}")
     weighted = code.endswith("1")

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, ranges
+from gpusketch.core.messages import option
 from gpusketch.core.storage import PathLike
 from gpusketch.io.formats import SIMPLICES_PAIR
 from gpusketch.io.formats.chunks import HyperedgeChunk, parse_weights
@@ -30,6 +31,10 @@ def sibling(path: str, role: str) -> str | None:
     bare = next((path.removesuffix(suffix) for suffix in COMPRESSED_SUFFIXES if path.endswith(suffix)), path)
     stem = re.sub(SIMPLICES_PAIR, role, bare)
     return next((stem + suffix for suffix in ("", *COMPRESSED_SUFFIXES) if os.path.isfile(stem + suffix)), None)
+
+
+def files_beside(path: str) -> list[str]:
+    return [found for role in ("nverts", "simplices", "weights") if (found := sibling(path, role))]
 
 
 class _Column:
@@ -77,7 +82,8 @@ def read(file: Input) -> Iterator[HyperedgeChunk]:
     counts, members, weights = (sibling(file.part.path, role) for role in ("nverts", "simplices", "weights"))
     if not counts or not members:
         raise file.error(
-            "this format is a pair of files, NAME-nverts.txt and NAME-simplices.txt; put both in one folder"
+            "its name says that it is one of a pair, NAME-nverts.txt and NAME-simplices.txt; put both in one folder, "
+            f"or give {option('format', 'edges')} if it is an edge list"
         )
     with ExitStack() as stack:
 
