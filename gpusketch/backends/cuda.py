@@ -169,7 +169,8 @@ class CudaBackend(Backend):
                 lent[at] = target = self.xp.empty(len(column), column.dtype)
                 for part in slices(len(column), STAGED_BYTES // column.itemsize):
                     if len(crossing) == STAGED_PIECES:
-                        crossing.popleft()[0].synchronize()
+                        crossing[0][0].synchronize()  # before its piece is freed, for any thread to take
+                        crossing.popleft()
                     piece = self._pinned(column[part])
                     target[part].set(piece, stream=self._uploads)
                     crossing.append((self._uploads.record(), piece))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gpusketch.core.errors import InputError, explained
-from gpusketch.core.messages import option, wording
+from gpusketch.core.messages import option, wording, wording_for_command
 from gpusketch.core.progress import held_warnings, staged
 from gpusketch.io.tables import write_csv, write_tsv
 from gpusketch.io.text.fields import FORMULA
@@ -21,6 +21,9 @@ from gpusketch.pipeline.job import Job
 
 if TYPE_CHECKING:
     pass
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Row: TypeAlias = dict[str, str]
 

@@ -1,5 +1,6 @@
 """Every way into a sketch on the device gives the reference's bits."""
 
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import cupy
@@ -123,5 +124,11 @@ def test_threads_keep_to_their_own_sketches(monkeypatch):
             sketch.update(*columns(seed=10 * seed + batch))
         return sketch
 
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(fill, range(4))) == [fill(seed, "numpy") for seed in range(4)]
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)  # so that threads meet at every step
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            filled = list(pool.map(fill, range(4)))
+    finally:
+        sys.setswitchinterval(usual)
+    assert filled == [fill(seed, "numpy") for seed in range(4)]

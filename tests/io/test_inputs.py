@@ -16,25 +16,10 @@ import scipy.sparse
 
 import gpusketch as gs
 from gpusketch.backends import get_backend
-from gpusketch.core.names import names_or_positions
 from gpusketch.io import balance, inputs
+from tests.io.support import edges_of, write, written_edges
 
 MTX = "%%MatrixMarket matrix coordinate real symmetric / "
-
-
-def write(name, text):
-    Path(name).write_text("".join(line.strip(" ") + "\n" for line in text.split(" / ")), "utf-8")
-    return name
-
-
-def edges_of(g):
-    labels = names_or_positions(g)
-    return {"-".join(sorted((str(labels[u]), str(labels[v])))): w for u, v, w in zip(g.u, g.v, g.weight, strict=True)}
-
-
-def written_edges(path):
-    rows = [line.split("\t") for line in Path(path).read_text("utf-8").splitlines() if not line.startswith("#")]
-    return {"-".join(sorted(row[:2])): float(row[2]) for row in rows}
 
 
 READ = {

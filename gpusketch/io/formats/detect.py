@@ -12,7 +12,7 @@ from gpusketch.core.storage import looks_saved
 from gpusketch.io.columns import ReadNote
 from gpusketch.io.formats import FORMATS, GRAPH_FORMATS, HYPERGRAPH_FORMATS, Format, listed
 from gpusketch.io.formats.chunks import Chunk, HyperedgeChunk, check_file_weights
-from gpusketch.io.formats.graph import generated, npy
+from gpusketch.io.formats.graph import generated, npy, zeppelin
 from gpusketch.io.formats.unread import refuse_unread_binary, refuse_unread_text
 from gpusketch.io.inputs import Input, is_generated, suffix_of
 from gpusketch.io.names import name_hashes
@@ -50,7 +50,8 @@ def graph_format(file: Input, by_likeness: bool = True) -> Format:
         raise file.error(
             "it is a saved summary, not a graph; give it alone, or with other summaries, to sparsify or merge"
         )
-    refuse_unread_binary(file)
+    if not zeppelin.recognises(file):  # whose first bytes may be anything
+        refuse_unread_binary(file)
     found = _first_that("recognises", GRAPH_FORMATS, file) or named_format(GRAPH_FORMATS, file.name)
     if found:
         return found
