@@ -9,7 +9,7 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BI
 BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))
 NEED_DEVICE := echo 0 1 | $(BIN)/gpusketch components - --backend cuda >/dev/null
 
-.PHONY: demo test test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install
+.PHONY: demo test test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install test-lowest
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-core
@@ -29,7 +29,13 @@ lint: $(VENV)/.has-ci
 	$(BIN)/hadolint docker/*.Dockerfile
 
 fuzz: $(VENV)/.has-ci
-	$(BIN)/python -m tests.fuzz_parsers -runs=$(or $(RUNS),5000) -verbosity=0
+	$(BIN)/python -m tests.fuzz_parsers $(PARSER) -verbosity=0 $(if $(MINUTES),-max_total_time=$$((60 * $(MINUTES))),-runs=5000)
+
+# The suite, on the lowest versions that pyproject.toml allows.
+test-lowest: $(VENV)/.has-ci
+	$(BIN)/uv venv -q --clear --seed --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install -q --python build/lowest --resolution lowest-direct -e '.[test]'
+	$(subst $(BIN),build/lowest/bin,$(PYTEST))
 
 test-install:
 	PYTHON=$(PYTHON) bash tests/install.sh $(WHICH)

@@ -22,8 +22,16 @@ _BYTE_STAGES = ("scanning", "reading")
 
 
 class _Warnings(logging.Handler):
+    """Each is printed once, though several reports may have it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"warning: {record.getMessage()}", sys.stderr)
+        if (text := record.getMessage()) not in self._said:
+            self._said.add(text)
+            say(f"warning: {text}", sys.stderr)
 
 
 class _Bar:

@@ -20,9 +20,6 @@ from gpusketch.pipeline.check import error_of_result, unsettled_warning
 from gpusketch.pipeline.job import Job
 
 if TYPE_CHECKING:
-    pass
-
-if TYPE_CHECKING:
     from distributed import Client
 
 Row: TypeAlias = dict[str, str]

@@ -2,6 +2,7 @@
 
 import bisect
 import ctypes
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,14 @@ class Block(NamedTuple):
 
 
 _blocks = []  # in order of address
+_lock = threading.RLock()
 
 
 def allocate(size, owner):
     keeper = np.full(size + ALIGNMENT, POISON, np.uint8)
     start = keeper.ctypes.data + -keeper.ctypes.data % ALIGNMENT
-    bisect.insort(_blocks, Block(start, size, owner, keeper), key=lambda block: block.start)
+    with _lock:
+        bisect.insort(_blocks, Block(start, size, owner, keeper), key=lambda block: block.start)
     return start
 
 
@@ -35,13 +38,15 @@ def _block_at(address):
 
 def free(address):
     if address:
-        del _blocks[_block_at(address)]
+        with _lock:
+            del _blocks[_block_at(address)]
 
 
 def owner_of(address):
     """A device's number, PINNED, or None for ordinary memory."""
-    place = _block_at(address)
-    return None if place is None else _blocks[place].owner
+    with _lock:
+        place = _block_at(address)
+        return None if place is None else _blocks[place].owner
 
 
 def used_by(owner):

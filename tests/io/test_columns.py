@@ -20,7 +20,7 @@ LETTERS = {"a-b": 1, "b-c": 1}
 
 # The file, the graph, and what a note must say.
 READ = {
-    "R's row names": ('"","V1","V2" / "1",10,20 / "2",20,30', CHAIN, None),
+    "R's row names": ('"","V1","V2" / "1",10,20 / "2",20,30', CHAIN, "header"),
     "R's row names, untitled": ('"V1" "V2" / "1" 10 20 / "2" 20 30', CHAIN, None),
     "pandas' numbered columns": (",0,1 / 0,10,20 / 1,20,30 / 2,20,30", {"10-20": 1, "20-30": 2}, "header"),
     "an edge id": ("~id,~start_id,~end_id / 900,10,11", {"10-11": 1}, "'~id'"),
@@ -39,6 +39,8 @@ READ = {
     "counts in a small file": ("4 2 / 0 1 / 2 3", {"2-4": 1, "0-1": 1, "2-3": 1}, "--format zeppelin-text"),
     "two spellings": ("1e+05 7 / 100000 7", {"1e+05-7": 1, "100000-7": 1}, "100000 and 1e+05"),
     "ops saved as floats": ("source,target,op / a,b,1.0 / b,c,1.0 / c,d,1.0 / c,d,-1.0", LETTERS, None),
+    "a comment over quotes": ('#made,by hand / "a",b / b,c', LETTERS, "title"),
+    "a tag among quotes": ('"a",b / #x,b', {"a-b": 1, '"#x"-b': 1}, None),
     "a star": ("0 1 2 / 0 2 3 / 0 3 1", {"0-1": 2, "0-2": 3, "0-3": 1}, None),
     "a weighted path": ("0 1 2 / 1 2 3 / 2 3 1", {"0-1": 2, "1-2": 3, "2-3": 1}, None),
     "a log or ratings": ("20 1 2 / 40 1 2 / 60 2 3", {"1-20": 2, "1-40": 2, "2-60": 3}, "--columns _,source,target"),
@@ -50,7 +52,7 @@ def test_read(cli, kind):
     text, edges, note = READ[kind]
     run = cli(f"sparsify {write('a.txt', text)} -o out.tsv")
     assert run.status == 0 and written_edges("out.tsv") == edges
-    said = [line for line in run.err.splitlines() if "whole" not in line and "repeated" not in line]
+    said = [line for line in run.err.splitlines() if "was kept" not in line and "repeated" not in line]
     assert note in run.err if note else said == []
 
 
@@ -71,6 +73,7 @@ CURES = {
     "many scores": ("p1 p2 text_score combined_score / a b 1 700 / b c 2 800", [{"a-b": 700, "b-c": 800}, LETTERS]),
     "many numbers": ("a b 1 700 / b c 2 800", [{"a-b": 700, "b-c": 800}, LETTERS]),
     "times or weights": ("a b 1082040961", [{"a-b": 1}, {"a-b": 1082040961}]),
+    "fractions first": ("0.5 a b / 1.5 b c", [{"a-b": 0.5, "b-c": 1.5}, {"0.5-a": 1, "1.5-b": 1}]),
     "a weight first": ("weight,p,q / 7,10,20", [{"10-20": 7}]),
     "a negative weight": ("a b 1 / b c 1 / b c -1", [{"a-b": 1, "b-c": 1}, {"a-b": 1, "b-c": 2}, {"a-b": 1}]),
     "thousands or decimals": ("a\tb\t1,234", [{"a-b": 1234}, {"a-b": 1.234}]),
@@ -152,11 +155,12 @@ def test_a_contact_log_is_refused_and_then_read(tmp_path, seed, people, step):
     pairs = np.sort(pairs[pairs[:, 0] != pairs[:, 1]])
     times = 2000 + step * np.sort(rng.integers(0, 2000, len(pairs)))
     path = saved(np.column_stack([times, pairs]), tmp_path / "log")
-    if people == 300 and not seed % 2:  # ids from 1 look like counts, and 1,000 rows are too few to tell
-        assert "doubtful-columns" in [note.code for note in gs.read_graph(path).report.notes]
-    else:
-        with pytest.raises(gs.InputError, match="columns='_,source,target'"):
-            gs.read_graph(path)
+    try:
+        said = " ".join(gs.read_graph(path).report.notes)
+        assert people == 300 and not seed % 2  # ids from 1 look like counts, and the sample may be too short to tell
+    except gs.InputError as error:
+        said = str(error)
+    assert "columns='_,source,target'" in said
     g = gs.read_graph(path, columns="_,source,target")
     assert g.n == people and g.weight.sum() == len(pairs)
 
@@ -205,6 +209,8 @@ def outcome(read):
     try:
         g = read()
     except gs.InputError:
+        return "refused"
+    if any("." in pair for pair in edges_of(g)):  # text and pandas can have such names, and Parquet cannot
         return "refused"
     return edges_of(g), sorted(
         note.code for note in g.report.notes if note.code in ("unused-numbers", "doubtful-columns")

@@ -227,13 +227,10 @@ def test_the_compiled_sum_of_arcs_agrees_with_numpys(weighted, signed, monkeypat
     a, b = rng.integers(-20, 20, (count, 2)).view(np.uint64).T
     weight = rng.choice([1, 0.3, 7e200, 5e-324, 0, -0.0, -2, np.inf, np.nan], count) if weighted else None
     delta = rng.choice(np.array([-1, 1, 1], np.int8), count) if signed else None
-    quick, plain = balance.ArcBalance(), balance.ArcBalance()
-    quick.add(a, b, weight, delta)
+    quick = balance._sum_arcs(a, b, weight, delta)
     monkeypatch.setattr(balance, "host_backend", lambda: get_backend("numpy"))
-    plain.add(a, b, weight, delta)
-    assert quick == plain and not plain.both_ways
-    plain.add(b, a, weight, delta)
-    assert plain.both_ways
+    plain, reverse = balance._sum_arcs(a, b, weight, delta), balance._sum_arcs(b, a, weight, delta)
+    assert quick[1] == plain[1] and quick[0] % 2**64 == plain[0] % 2**64 == -reverse[0] % 2**64 != 0
 
 
 def test_a_code_page_is_asked_for(tmp_path):

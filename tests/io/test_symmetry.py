@@ -105,6 +105,7 @@ def test_weights_under_pytorch_geometrics_other_names():
     assert edges_of(gs.sparsify(data, weight="edge_attr")) == TRIANGLE
 
 
+@pytest.mark.filterwarnings("ignore:Sparse CSR tensor support")
 def test_real_tensors():
     torch = pytest.importorskip("torch")
     dense = torch.tensor(SQUARE, requires_grad=True)

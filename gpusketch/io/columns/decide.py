@@ -6,7 +6,7 @@ from typing import TypeAlias
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.io.columns.column import Column
-from gpusketch.io.columns.evidence import doubt_of, overlap
+from gpusketch.io.columns.evidence import SHARED, doubt_of, overlap
 from gpusketch.io.columns.roles import Roles, listed, unused_numbers_note
 from gpusketch.io.columns.titles import (
     ID_ROLES,
@@ -52,6 +52,8 @@ class _Decision:
         roles = [role if role in (*READ_ROLES, *ID_ROLES) and role not in columns else SKIPPED for role in self._roles]
         for role, column in columns.items():
             roles[column.place] = role
+        while roles[-1] == SKIPPED and self._columns[len(roles) - 1].is_index:
+            roles.pop()
         return option("columns", ",".join(roles))
 
     def take_chosen_weight(self) -> None:
@@ -111,6 +113,7 @@ class _Decision:
         if "weight" in (role_of(source.title), role_of(target.title)):
             self._refuse_weight_as_an_end(used)
         if rest:
+            self._weigh_fractions(source, target, rest[0])
             self._weigh_evidence(source, target, rest[0])
         self._give(source, "source", "place")
         self._give(target, "target", "place")
@@ -128,6 +131,19 @@ class _Decision:
         raise self._refuse(
             f"{weight.label} stands where a vertex would; if {_labels(ends[:2])} are the ends, give {cure}"
         )
+
+    def _weigh_fractions(self, first: Column, second: Column, third: Column) -> None:
+        for fractions, other in ((first, second), (second, first)):
+            if fractions.could_be_names or not other.could_be_names or not third.could_be_names:
+                continue
+            cure = f"if they are weights, give {self._reading(source=other, target=third, weight=fractions)}"
+            if overlap(other, third) >= SHARED:
+                plain = self._reading(source=first, target=second, **({} if third.is_words else {"weight": third}))
+                raise self._refuse(
+                    f"{fractions.label} holds fractions, which are hardly names; {cure}, and otherwise {plain}"
+                )
+            text = f"the fractions in {fractions.label} were read as names; {cure}"
+            self._notes.append(Message(Code.DOUBTFUL_COLUMNS, text))
 
     def _weigh_evidence(self, first: Column, second: Column, third: Column) -> None:
         doubt = doubt_of(first, second, third)

@@ -32,13 +32,25 @@ def _usual_width(dialect: Dialect) -> tuple[int, int]:
     return Counter(len(fields) for _, fields in reversed(dialect.rows)).most_common(1)[0]
 
 
+def _is_lone_tag(file: Input, dialect: Dialect) -> bool:
+    """Whether the first row starts as a comment does, in a file that would have quoted such a name."""
+    marks = tuple(file.options.comments)
+    first, *later = (fields for _, fields in dialect.rows)
+    is_tagged = first[0].startswith(marks) and f'"{first[0]}' not in file.head_text and '"' in file.head_text
+    return is_tagged and bool(later) and not any(field.startswith(marks) for field in later[-1])
+
+
 def without_titles(file: Input, dialect: Dialect) -> Dialect:
     """Skip leading rows of words that are not shaped like the rows below, and name none of their vertices."""
     width, count = _usual_width(dialect)
-    for _ in range(TITLE_ROWS if count > 1 else 0):
+    for _ in range(min(TITLE_ROWS, len(dialect.rows) - 1)):
         line, fields = dialect.rows[0]
-        is_prose = len(fields) != width and (dialect.splitter.delimiter == " " or len(fields) == 1)
-        if not is_prose or is_number(fields[0]) or _recurs(fields[:2], [row for _, row in dialect.rows[1:]]):
+        is_prose = count > 1 and len(fields) != width and (dialect.splitter.delimiter == " " or len(fields) == 1)
+        if (
+            not (is_prose or _is_lone_tag(file, dialect))
+            or is_number(fields[0])
+            or _recurs(fields[:2], [row for _, row in dialect.rows[1:]])
+        ):
             break
         file.note(Code.TITLE, f"line {line} of {file.name} was skipped as a title")
         dialect = dialect.past(0)

@@ -153,7 +153,7 @@ class Splitter:
         """What a comment line starts with, and the lines that start so but are rows: those of names like #tag."""
         mark = f"[{re.escape(self.comments)}]"
         delimiter = re.escape(self.delimiter)
-        name = rf"{mark}[^\s\d!-/:-@\[-`{{-~]"
+        name = rf"{mark}[^ \t\d!-/:-@\[-`{{-~]"
         row = rf"^{name}\S*\s+{mark}\S+(\s+\S+)?\s*$" if self.delimiter == " " else rf"^{name}\S*?{delimiter}\S"
         return (rf"^\s*{mark}", row) if self.comments else ("^\0", "^\0")
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from gpusketch.core.arrays import Ints, ranges
 from gpusketch.core.messages import option
 from gpusketch.io.columns.column import INTEGER, MISSING, is_number
+from gpusketch.io.columns.titles import role_of
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import check_found
 from gpusketch.io.formats.squares import could_be_table, table_or_edges
@@ -43,9 +44,14 @@ def _with_diagonal(cells: list[list[str]]) -> list[list[str]]:
     return filled
 
 
+def _could_be_labels(fields: list[str]) -> bool:
+    are_names = all(INTEGER.match(field) or not is_number(field) for field in fields)
+    return are_names and len(set(fields)) == len(fields)
+
+
 def _margins(rows: list[list[str]], is_whole: bool) -> _Margins:
     first = rows[0]
-    if len(rows) > 1 and _is_gap(first[0]) and len(rows) <= len(first) and _is_gap([*rows[1], ""][1]):
+    if len(rows) > 1 and _is_gap(first[0]) and _is_gap([*rows[1], ""][1]) and not _could_be_labels(first[1:]):
         return _Margins(None, False)  # those are gaps on the diagonal, and no corner
     if len(rows) > 1 and len(rows[1]) == len(first) + 1:
         return _Margins(first, True)
@@ -89,7 +95,8 @@ def resembles(file: Input) -> bool:
         return size >= 3 and row_names[:3] == names[:3]  # a damaged table, whose error should point at the damage
     if not _is_square_of_numbers(cells, is_whole):
         return False
-    if size >= SURE_SIZE:
+    is_titled = any(role_of(name) in ("source", "weight") and len(name) > 1 for name in names or ())
+    if size >= SURE_SIZE and not is_titled:
         return True
     if not could_be_table(cells):
         return False
