@@ -2,8 +2,10 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
+import pyarrow.csv
 import pytest
 from safetensors.numpy import load_file
 
@@ -62,6 +64,41 @@ def test_a_dense_stream_is_no_slower(benchmark, record, tmp_path, flags):
     generate = f"-m gpusketch generate random -n 8192 --density 0.15 --churn {churn} -o {tmp_path / 'stream.bin'}"
     subprocess.run([sys.executable, *generate.split()], check=True, capture_output=True)
     jobs = both("sparsify", tmp_path / "stream.bin", *flags, folder=tmp_path, suffix=".parquet")
+    best = side_by_side(benchmark, ROUNDS, **jobs)
+    record(**best, times_the_releases_time=best["ours"] / best["release"])
+    assert best["ours"] <= TIMING_NOISE * best["release"]
+
+
+DIGEST = """
+import sys, zlib, gpusketch as gs
+for path in sys.argv[1:]:
+    is_hypergraph = any(word in path for word in (".hgr", ".json", "nverts", "simplices"))
+    try:
+        g = (gs.read_hypergraph if is_hypergraph else gs.read_graph)(path)
+        edges = sorted(zip(g.hyperedges if is_hypergraph else zip(g.u.tolist(), g.v.tolist()), g.weight.tolist()))
+        print(path, g.n, zlib.crc32(repr((edges, None if g.names is None else g.names.tolist())).encode()))
+    except ValueError:
+        print(path, "refused")
+"""
+
+
+def test_every_real_file_reads_as_before(data):
+    paths = sorted(map(str, data.iterdir()))
+    ours, release = (
+        subprocess.run([*python, "-c", DIGEST, *paths], check=True, capture_output=True, text=True).stdout
+        for python in ([sys.executable], release_python())
+    )
+    assert ours == release and ours.count("refused") < len(paths) / 2
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_integer_text_reads_no_slower(benchmark, record, tmp_path, weighted):
+    rows = np.random.default_rng(0).integers(1, 100_000, (2 + weighted, 20_000_000))
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
+    pyarrow.csv.write_csv(pyarrow.table(list(rows), list("abc")[: len(rows)]), tmp_path / "a.txt", options)
+    script = f"import gpusketch; assert sum(1 for _ in gpusketch.EdgeReader({str(tmp_path / 'a.txt')!r}))"
+    pythons = {"ours": [sys.executable], "release": release_python()}
+    jobs = {who: partial(subprocess.run, [*python, "-c", script], check=True) for who, python in pythons.items()}
     best = side_by_side(benchmark, ROUNDS, **jobs)
     record(**best, times_the_releases_time=best["ours"] / best["release"])
     assert best["ours"] <= TIMING_NOISE * best["release"]

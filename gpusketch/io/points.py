@@ -89,6 +89,8 @@ def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
         file.note(Code.HEADER, f"{text}; {option('header', False)} reads it as a point")
         dialect = dialect.past(0)
     is_named |= width > 1 and not any(map(is_number, dialect.column(0)))
+    if width <= is_named:
+        raise file.error("the rows have names and no coordinates; check the file", dialect.skip + 1)
 
     splitter = Splitter(dialect.splitter.delimiter, dialect.splitter.comments)
     numbers = Numbers(file, splitter.delimiter, noun="coordinate")

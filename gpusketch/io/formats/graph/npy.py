@@ -86,7 +86,7 @@ def mapped_matrix(path: str) -> np.ndarray | None:
 
 def read(file: Input) -> Iterator[Chunk]:
     array = load(file)
-    if array.dtype.names and array.ndim == 1 and all(array[name].ndim == 1 for name in array.dtype.names):
+    if array.dtype.names and array.ndim == 1 and all(array.dtype[name].kind in "biufUSM" for name in array.dtype.names):
         return _read_columns(file, list(array.dtype.names), [array[name] for name in array.dtype.names])
     if array.ndim != 2 or array.dtype.kind not in "biufU":
         raise file.error(

@@ -118,7 +118,8 @@ def _cells(file: Input, rows: Rows, done: int, size: int, rows_are_named: bool) 
     cells = rows.fields.take(np.minimum(places, len(rows.fields) - 1))
     diagonal = (np.arange(len(rows)) * size + own_column)[own_column < size]
     is_gap = np.zeros(len(cells), bool)
-    is_gap[diagonal] = [_is_gap(cell) for cell in cells.take(diagonal).to_pylist()] | lacks_last[own_column < size]
+    is_gap[diagonal] = [_is_gap(cell) for cell in cells.take(diagonal).to_pylist()]
+    is_gap[diagonal] |= lacks_last[own_column < size]
     return pc.if_else(is_gap, "0", cells) if is_gap.any() else cells
 
 
