@@ -26,7 +26,7 @@ from gpusketch.io.text.output import write_text, writing
 NameList: TypeAlias = PathLike | Iterable[Hashable]  # names, or a file that lists them
 
 FILE_CHANGED = "was not there a moment ago; the file changed while it was read"
-DENSE_SPAN = 4  # ids that span no more than this many times their number are counted, which is quicker than hashing
+FLAGGED_IDS = 2**24  # ids below this have a flag each, which is far quicker than hashing
 
 _SPELT_NUMBER = r"^[+-]?[0-9]{1,30}(\.[0-9]{0,30})?([eE][+-]?[0-9]{1,3})?$"
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -66,9 +66,10 @@ def event_ids(column: pa.Array, blame: Blame) -> Ints:
 
 
 class NameSet:
-    """The names seen so far, in memory that grows with their number alone."""
+    """The names seen so far, in memory that grows with their number alone, beyond the flags."""
 
     def __init__(self) -> None:
+        self._flags = np.zeros(0, bool)
         self._numbers = np.zeros(0, np.int64)  # sorted
         self._waiting: list[Ints] = []  # until they are as many, so that sorting is amortised
         self._texts: set[str] = set()
@@ -76,12 +77,12 @@ class NameSet:
     def add(self, names: Names) -> None:
         if not isinstance(names, np.ndarray):
             self._texts.update(pc.unique(names).to_pylist())
+        elif len(names) and (highest := int(names.view(np.uint64).max())) < FLAGGED_IDS:
+            if highest >= len(self._flags):
+                self._flags = np.pad(self._flags, (0, 2 ** highest.bit_length() - len(self._flags)))
+            self._flags[names] = True
         elif len(names):
-            lowest = int(names.min())
-            if int(names.max()) - lowest < DENSE_SPAN * len(names):
-                self._waiting.append(np.flatnonzero(np.bincount(names - lowest)) + lowest)
-            else:
-                self._waiting.append(pc.unique(pa.array(names)).to_numpy())
+            self._waiting.append(pc.unique(pa.array(names)).to_numpy())
             if sum(map(len, self._waiting)) > len(self._numbers):
                 self._settle()
 
@@ -93,11 +94,12 @@ class NameSet:
         self._waiting = []
 
     def merge(self, other: "NameSet") -> None:
-        self._waiting += [other._numbers, *other._waiting]
+        self._waiting += [np.flatnonzero(other._flags), other._numbers, *other._waiting]
         self._texts |= other._texts
 
     def sorted(self) -> NameArray:
         """Integers by value; if any name is text, all are, in order of code points."""
+        self._waiting.append(np.flatnonzero(self._flags))
         self._settle()
         if not self._texts:
             return self._numbers

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, slices
+from gpusketch.core.messages import option
 from gpusketch.io.columns import SAMPLE_ROWS, Column, decide
 from gpusketch.io.columns.column import as_text
 from gpusketch.io.formats.chunks import Chunk
@@ -67,6 +68,8 @@ def _read_columns(file: Input, titles: Sequence[str] | None, arrays: list[np.nda
 
 
 def load(file: Input) -> np.ndarray:
+    if not recognises(file):
+        raise file.error(f"it is no .npy file; check {option('format')}")
     try:
         return np.load(file.seekable_path(), mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises whatever Python's does
