@@ -9,17 +9,28 @@ PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BI
 BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))
 NEED_DEVICE := echo 0 1 | $(BIN)/gpusketch components - --backend cuda >/dev/null
 
-.PHONY: demo test test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install test-lowest
+.PHONY: demo docs reference test test-slow test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install test-lowest
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-core
 	$(BIN)/gpusketch demo
 
 test: $(VENV)/.has-test
-	$(PYTEST)
+	$(PYTEST) -m 'not slow'
+
+test-slow: $(VENV)/.has-ci
+	$(PYTEST) -m slow
 
 test-emulated: $(VENV)/.has-ci
 	$(PYTEST) -p tests.emulator.plugin tests/emulated
+
+reference: $(VENV)/.has-core
+	$(BIN)/python docs/reference.py
+
+docs: $(VENV)/.has-docs
+	$(BIN)/python docs/reference.py --check
+	$(BIN)/sphinx-build -q --fresh-env --fail-on-warning --nitpicky docs build/site
+	@echo open build/site/index.html
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .
@@ -58,6 +69,7 @@ calibrate: $(VENV)/.has-test
 
 pictures: $(VENV)/.has-test
 	$(BIN)/python -m bench.pictures
+	$(BIN)/python -m bench.worked_pictures
 	$(BIN)/python -m bench.appendix_g
 
 test-gpu: $(VENV)/.has-cuda$(CUDA) $(VENV)/.has-test
@@ -74,4 +86,4 @@ $(BIN)/python:
 
 $(VENV)/.has-%: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.$(if $(filter core,$*),,[$*])'
-	@touch $@ $(VENV)/.has-core $(if $(filter ci bench,$*),$(VENV)/.has-test)
+	@touch $@ $(VENV)/.has-core $(if $(filter ci bench,$*),$(VENV)/.has-test) $(if $(filter ci,$*),$(VENV)/.has-docs)

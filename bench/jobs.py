@@ -69,6 +69,27 @@ def cluster_densely(path):
     return lambda: SpectralClustering(10, gamma=0.1, random_state=0).fit_predict(points)
 
 
+def cluster_by_neighbours(path):
+    from sklearn.cluster import SpectralClustering
+
+    points = np.load(path)[:10_000]
+    return lambda: SpectralClustering(10, affinity="nearest_neighbors", random_state=0).fit_predict(points)
+
+
+def hold(path, output):
+    """The exact graph of a GraphZeppelin stream, by SciPy."""
+    import scipy.sparse
+
+    def work():
+        n = int(np.fromfile(path, "<u4", 1)[0])
+        kind, u, v = map(np.fromfile(path, "u1,<i4,<i4", offset=12).__getitem__, ("f0", "f1", "f2"))
+        graph = scipy.sparse.csr_array((1 - 2 * kind.view(np.int8), (np.minimum(u, v), np.maximum(u, v))), (n, n))
+        graph.eliminate_zeros()
+        scipy.sparse.save_npz(output, graph, compressed=False)
+
+    return work
+
+
 if __name__ == "__main__":
     work = globals()[sys.argv[1]](*sys.argv[2:])
     start = time.perf_counter()

@@ -94,6 +94,13 @@ def sweep():
         shutil.copy(Path(folder) / "runs.png", IMAGES / "sweep.png")
 
 
+def tutorial():
+    with tempfile.TemporaryDirectory() as folder:
+        run_page(IMAGES.parent / "tutorial.md", Path(folder))
+        for name in ("sparse", "clusters"):
+            shutil.copy(Path(folder) / f"{name}.png", IMAGES / f"tutorial_{name}.png")
+
+
 if __name__ == "__main__":
     assert data_folder(), "GPUSKETCH_DATA must name the folder of real graphs"
     IMAGES.mkdir(exist_ok=True)
@@ -101,3 +108,4 @@ if __name__ == "__main__":
     size_and_error()
     error_across_densities()
     sweep()
+    tutorial()

@@ -13,7 +13,7 @@ The names in ``__all__`` and the modules ``gallery`` and ``distributed`` are pub
 import importlib
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported on first use, so that the command starts without NumPy and SciPy.
 _HOMES = {

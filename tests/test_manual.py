@@ -8,11 +8,13 @@ import typer
 import gpusketch as gs
 from gpusketch.cli import app
 from gpusketch.core.messages import Code
-from tests.manual import PAGES, ROOT, run_page
+from tests.manual import PAGES, ROOT, can_run, run_page
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_samples_run(page, tmp_path):
+    if not can_run(page):
+        pytest.skip("GPUSKETCH_DATA does not name the folder of real graphs")
     run_page(page, tmp_path)
 
 
@@ -29,8 +31,7 @@ def test_links_and_paths_lead_somewhere():
 
 
 def test_the_references_are_complete():
-    api, manual, formats = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "command", "formats"))
-    manual += formats
+    api, manual = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "command"))
     for name in gs.__all__:
         item = getattr(gs, name)
         members = set(dir(item)) - set(dir(tuple)) if inspect.isclass(item) and not issubclass(item, Exception) else ()
@@ -43,14 +44,20 @@ def test_the_references_are_complete():
 
 
 def test_every_code_and_every_folder_is_described():
-    api, architecture = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "architecture"))
-    assert [code for code in Code if f"`{code}`" not in api] == []
+    guide, architecture = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("library", "architecture"))
+    assert [code for code in Code if f"`{code}`" not in guide] == []
     folders = {path.parent.name for path in ROOT.glob("gpusketch/*/__init__.py")}
     assert set(re.findall(r"(?m)^  (\w+)/ ", architecture)) == folders
 
 
 def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"]()
+
+
+def test_the_worked_examples_have_the_manuals_numbers():
+    by_vertices, by_clusters, tests = example("by_hand")
+    assert (sorted(by_vertices), by_clusters) == ([12, 13, 14, 58, 68, 78], [45])
+    assert tests == {34: ("1", "1"), 12: ("1/2", "2/3"), 14: ("-1/6", "5/3")}
 
 
 def test_digits_example():

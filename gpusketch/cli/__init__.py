@@ -25,10 +25,11 @@ from gpusketch.cli import (
 )
 from gpusketch.cli.display import say
 from gpusketch.cli.flags import command
+from gpusketch.cli.help import GroupedCommand
 from gpusketch.core.errors import GpusketchError, explained
 
 app = typer.Typer(
-    help="Spectral sparsifiers from streams of edge insertions and deletions.",
+    help="Shrink a dense graph, or a stream of insertions and deletions, to a few edges that give the same answers.",
     epilog="Example: gpusketch sparsify edges.txt.gz -o sparse.tsv",
     no_args_is_help=True,
     add_completion=False,
@@ -56,7 +57,7 @@ for function in (
     answers.clusters,
     doctor.doctor,
 ):
-    app.command()(command(function))
+    app.command(cls=GroupedCommand)(command(function))
 
 
 def _show_version(asked: bool) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 GraphPath = Annotated[
     str, Argument(metavar="GRAPH", help="A sparsifier or any graph, taken as it is; or a saved summary.")
 ]
-Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many.")]
+Count = Annotated[int, Option("--k", "-k", metavar="K", help="How many coordinates, or clusters.")]
 
 
 class _Question:
@@ -85,7 +85,7 @@ def resistance(
     reading: Reading,
     ends: Annotated[list[str] | None, Argument(metavar="[U V]...", help="Pairs of vertex names.")] = None,
     pairs: Annotated[str | None, Option(metavar="FILE", help="Two vertex names on each line.")] = None,
-    edges: Annotated[bool, Option("--edges", help="Every edge's, from a few block solves.")] = False,
+    edges: Annotated[bool, Option("--edges", help="Estimate it for every edge.")] = False,
     accuracy: Annotated[
         float | None, Option(metavar="SHARE", help="For --edges: 99 in 100 are within this share. Default: 0.2.")
     ] = None,
@@ -94,7 +94,7 @@ def resistance(
     backend: BackendName = "auto",
     as_json: Json = False,
 ) -> None:
-    """Effective resistances; inf across components.
+    """Find the effective resistance between vertices. It is inf across components.
 
     Example: gpusketch resistance sparse.tsv 0 17
     """
@@ -145,7 +145,7 @@ def cut(
     backend: BackendName = "auto",
     as_json: Json = False,
 ) -> None:
-    """The weight that leaves a set of vertices.
+    """Find the weight of the edges that leave a set of vertices.
 
     Example: gpusketch cut sparse.tsv 0 1 2
     """
@@ -163,7 +163,7 @@ def embed(
     backend: BackendName = "auto",
     as_json: Json = False,
 ) -> None:
-    """Spectral coordinates for each vertex, the constant one first.
+    """Give each vertex spectral coordinates. The first is constant.
 
     Example: gpusketch embed sparse.tsv -k 3 -o coordinates.tsv
     """
@@ -181,7 +181,7 @@ def clusters(
     backend: BackendName = "auto",
     as_json: Json = False,
 ) -> None:
-    """Spectral clusters: a label for each vertex.
+    """Split the vertices into K spectral clusters.
 
     Example: gpusketch clusters sparse.tsv -k 2 -o labels.tsv
     """

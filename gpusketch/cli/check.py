@@ -80,7 +80,7 @@ def check(
     graph: Annotated[
         str, Argument(metavar="GRAPH", help="The whole graph, stream or hypergraph; the flags say how to read it.")
     ],
-    sparsifier: Annotated[str, Argument(metavar="SPARSIFIER")],
+    sparsifier: Annotated[str, Argument(metavar="SPARSIFIER", help="What `gpusketch sparsify` wrote.")],
     reading: Reading,
     in_passes: Annotated[
         bool | None,

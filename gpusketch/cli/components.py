@@ -9,7 +9,7 @@ from gpusketch.cli.outputs import check_table_output, write_answer
 def components(
     inputs: Inputs, reading: Reading, sizing: Sizing, output: OptionalOutput = "", as_json: Json = False
 ) -> None:
-    """Find the connected components that a stream leaves. OUT gets each vertex's.
+    """Find the connected components that a stream leaves. OUT gets a label for each vertex.
 
     For a spanning forest or a k-connectivity certificate, use sparsify with --method connectivity.
 

@@ -11,9 +11,15 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import gpusketch as gs
+from gpusketch.cli.help import READING, RESEARCH, RUNNING, SIZING, STREAM
 from gpusketch.core.messages import wording
 from gpusketch.io.formats import GRAPH_FORMATS, HYPERGRAPH_FORMATS, listed
 from gpusketch.pipeline.methods import listed_by_group
+
+_BACKEND_HELP = "auto, cuda, native or numpy. cuda:1 names one GPU."
+_SEED_HELP = "The seed of every random choice."
+_WORKERS_HELP = "Share the work among K local Dask workers."
+_SCHEDULER_HELP = "Share the work on the Dask cluster at this address."
 
 Inputs = Annotated[
     list[str],
@@ -22,11 +28,11 @@ Inputs = Annotated[
 Output = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; the suffix picks the format.")]
 OptionalOutput = Annotated[str, Option("--output", "-o", metavar="OUT", help="Where to write; - is standard output.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object on standard output.")]
-BackendName = Annotated[str, Option("--backend", metavar="B", help="auto, cuda, native or numpy; cuda:1 names a GPU.")]
-Seed = Annotated[int, Option("--seed", metavar="S", help="The seed of every random choice.")]
+BackendName = Annotated[str, Option("--backend", metavar="B", help=_BACKEND_HELP)]
+Seed = Annotated[int, Option("--seed", metavar="S", help=_SEED_HELP)]
 Plot = Annotated[str | None, Option(metavar="FILE", help="Draw the result, as .png, .svg or .pdf.")]
-Workers = Annotated[int | None, Option(metavar="K", help="Share the work among K local Dask workers.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share it on an existing Dask cluster.")]
+Workers = Annotated[int | None, Option(metavar="K", help=_WORKERS_HELP)]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help=_SCHEDULER_HELP)]
 
 
 def cluster_client(workers: int | None, scheduler: str | None, backend: str) -> AbstractContextManager[Any]:
@@ -36,44 +42,40 @@ def cluster_client(workers: int | None, scheduler: str | None, backend: str) -> 
     return gs.distributed.connect(workers, scheduler, backend=backend)
 
 
+def _flag(group: str, metavar: str | None, text: str, *spellings: str) -> Any:
+    return Option(*spellings, metavar=metavar, help=text, rich_help_panel=group)
+
+
+_FORMAT_HELP = f"For graphs: {listed(GRAPH_FORMATS)}. For hypergraphs: {listed(HYPERGRAPH_FORMATS)}. Default: detect."
+_COLUMNS_HELP = "What each column is, in order: source, target, weight, op, event, time, or _ to skip one."
+_BOTH_WAYS_HELP = (
+    "If every edge is listed both ways, auto counts it once and add adds the two. once promises that it is."
+)
+_METHOD_HELP = f"{listed_by_group()} Default: sketch for a graph, and streaming for a hypergraph."
+_RANGE_HELP = "The lightest and heaviest weight, or 1 1 for none. With --vertices, the input is then read only once."
+_FLOOR_HELP = "Sample the edges lighter than F as they arrive. This saves memory, and needs no --weight-range."
+_EVENTS_HELP = "Pairs repeat many times. Each repeat is known by its event column, its time, or its place."
+
+
 @dataclass
 class Reading:
-    format: Annotated[
-        str | None,
-        Option(
-            metavar="F",
-            help=f"{listed(GRAPH_FORMATS)}; {listed(HYPERGRAPH_FORMATS)}. Default: detect.",
-        ),
-    ] = None
-    columns: Annotated[
-        str | None, Option(metavar="A,B,...", help="The columns in order: source, target, weight, op, event, time, _.")
-    ] = None
-    weight: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column or attribute that holds the weights, by title or number.")
-    ] = None
-    delimiter: Annotated[str | None, Option(metavar="C", help="One character, tab or space. Default: detect.")] = None
+    format: Annotated[str | None, _flag(READING, "F", _FORMAT_HELP)] = None
+    columns: Annotated[str | None, _flag(READING, "A,B,...", _COLUMNS_HELP)] = None
+    weight: Annotated[str | None, _flag(READING, "COLUMN", "The title or number of the column of weights.")] = None
+    delimiter: Annotated[str | None, _flag(READING, "C", "One character, tab or space. Default: detect.")] = None
     header: Annotated[
-        bool | None, Option("--header/--no-header", help="Whether the first row is a header. Default: detect.")
+        bool | None, _flag(READING, None, "Whether the first row is a header. Default: detect.", "--header/--no-header")
     ] = None
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1252. UTF-8 and UTF-16 are detected.")] = (
+    encoding: Annotated[str | None, _flag(READING, "NAME", "Such as cp1252. UTF-8 and UTF-16 are detected.")] = None
+    decimal: Annotated[str | None, _flag(READING, "MARK", "The decimal mark: point or comma. Default: detect.")] = None
+    comments: Annotated[str, _flag(READING, "CHARS", "The characters that start a comment line.")] = "#%"
+    negative: Annotated[str, _flag(READING, "RULE", "For negative weights: refuse, drop or abs.")] = "refuse"
+    both_ways: Annotated[str, _flag(READING, "RULE", _BOTH_WAYS_HELP)] = "auto"
+    vertices: Annotated[int | None, _flag(READING, "N", "The ids are 0 to N-1, or 1 to N where the format says.")] = (
         None
     )
-    decimal: Annotated[str | None, Option(metavar="MARK", help="point or comma. Default: detect.")] = None
-    comments: Annotated[str, Option(metavar="CHARS", help="The characters that start a comment line.")] = "#%"
-    negative: Annotated[str, Option(metavar="RULE", help="For negative weights: refuse, drop or abs.")] = "refuse"
-    both_ways: Annotated[
-        str,
-        Option(
-            metavar="RULE",
-            help="If every edge is listed both ways, auto counts each once and add adds the two; once says so "
-            "in advance.",
-        ),
-    ] = "auto"
-    vertices: Annotated[
-        int | None, Option(metavar="N", help="The ids are 0 to N-1 (1 to N where the format counts from 1).")
-    ] = None
     names: Annotated[
-        str | None, Option(metavar="FILE", help="A list of vertex names to share, from `gpusketch names`.")
+        str | None, _flag(READING, "FILE", "All the vertices' names, as `gpusketch names` lists them.")
     ] = None
 
     def options(self) -> dict[str, Any]:
@@ -82,46 +84,33 @@ class Reading:
 
 @dataclass
 class Sizing:
-    epsilon: Annotated[float | None, Option(metavar="E", help="The error to hold. Default: 0.5.")] = None
-    max_edges: Annotated[int | None, Option(metavar="M", help="The most edges to keep.")] = None
-    memory: Annotated[
-        str | None, Option(metavar="SIZE", help="A budget for the sketch in place of --epsilon, such as 2GB.")
-    ] = None
-    method: Annotated[
-        str | None,
-        Option(
-            metavar="M",
-            help=f"{listed_by_group()} Default: sketch, or streaming.",
-        ),
-    ] = None
-    weight_range: Annotated[
-        tuple[float, float] | None,
-        Option(
-            metavar="LO HI",
-            help="The lightest and heaviest weight (1 1 if unweighted). With --vertices, the input is read once.",
-        ),
-    ] = None
-    floor: Annotated[
-        float | None,
-        Option(metavar="F", help="Sample the edges lighter than F as they arrive. No --weight-range is then needed."),
-    ] = None
-    events: Annotated[
-        bool, Option("--events", help="Pairs may repeat. An event's id is its event column, its time, or its place.")
-    ] = False
-    buffer: Annotated[bool, Option(help="Hold edges exactly wherever that is smaller than the tables.")] = True
-    window: Annotated[int | None, Option(metavar="W", help="Only the last W edges count.")] = None
-    robust: Annotated[bool, Option("--robust", help="For insertion-only streams that react to the results.")] = False
+    epsilon: Annotated[float | None, _flag(SIZING, "E", "The largest error to allow. Default: 0.5.")] = None
+    max_edges: Annotated[int | None, _flag(SIZING, "M", "The most edges to keep. Default: 10/E² for each vertex.")] = (
+        None
+    )
+    memory: Annotated[str | None, _flag(SIZING, "SIZE", "The sketch's size, such as 2GB, in place of --epsilon.")] = (
+        None
+    )
+    method: Annotated[str | None, _flag(STREAM, "M", _METHOD_HELP)] = None
+    weight_range: Annotated[tuple[float, float] | None, _flag(STREAM, "LO HI", _RANGE_HELP)] = None
+    floor: Annotated[float | None, _flag(STREAM, "F", _FLOOR_HELP)] = None
+    events: Annotated[bool, _flag(STREAM, None, _EVENTS_HELP, "--events")] = False
+    buffer: Annotated[
+        bool, _flag(SIZING, None, "Keep edges in a plain list wherever that is smaller than a sketch.")
+    ] = True
+    window: Annotated[int | None, _flag(STREAM, "W", "Only the last W edges count.")] = None
+    robust: Annotated[bool, _flag(STREAM, None, "It only inserts, and may react to your results.", "--robust")] = False
     k: Annotated[
-        int, Option("--k", "-k", metavar="K", help="The connectivity to certify, for --method connectivity.")
+        int, _flag(SIZING, "K", "For --method connectivity: keep cuts of up to K edges exact.", "--k", "-k")
     ] = 1
-    weight_classes: Annotated[
-        str, Option(metavar="HOW", help="rounded, or bits for a graph for each binary digit.")
-    ] = "rounded"
-    sampling_bits: Annotated[str, Option(metavar="FROM", help="hash or nisan.")] = "hash"
-    seed: Seed = 0
-    backend: BackendName = "auto"
-    workers: Workers = None
-    scheduler: Scheduler = None
+    weight_classes: Annotated[str, _flag(RESEARCH, "HOW", "rounded, or bits for a sketch for each binary digit.")] = (
+        "rounded"
+    )
+    sampling_bits: Annotated[str, _flag(RESEARCH, "FROM", "hash, or nisan for Nisan's generator.")] = "hash"
+    seed: Annotated[int, _flag(SIZING, "S", _SEED_HELP)] = 0
+    backend: Annotated[str, _flag(RUNNING, "B", _BACKEND_HELP)] = "auto"
+    workers: Annotated[int | None, _flag(RUNNING, "K", _WORKERS_HELP)] = None
+    scheduler: Annotated[str | None, _flag(RUNNING, "ADDRESS", _SCHEDULER_HELP)] = None
 
     def settings(self) -> dict[str, Any]:
         """The flags that were given, but for those of the cluster."""

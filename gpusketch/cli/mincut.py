@@ -11,7 +11,7 @@ LISTED_VERTICES = 5
 def mincut(
     inputs: Inputs, reading: Reading, sizing: Sizing, output: OptionalOutput = "", as_json: Json = False
 ) -> None:
-    """Find the minimum cut, within 1 ± ε (default 0.1). OUT gets its smaller side.
+    """Find the minimum cut, within 1 ± ε (default 0.1). OUT gets the vertices on its smaller side.
 
     For a stream with deletions, add --method sketch.
 
@@ -41,5 +41,5 @@ def mincut(
     side = names_or_positions(summary)[cut.side].tolist()
     facts = report_facts(cut.report, summary.n, edges) | {"value": cut.value, "side": side}
     listed = ", ".join(map(str, side[:LISTED_VERTICES])) + (", ..." if len(side) > LISTED_VERTICES else "")
-    found = f"minimum cut {cut.value:g}, around {len(side):,} vertices: {listed}"
+    found = f"minimum cut {cut.value:g}, around {len(side):,} {'vertex' if len(side) == 1 else 'vertices'}: {listed}"
     conclude(facts, [describe_input(facts), found], as_json, output)

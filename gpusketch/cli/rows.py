@@ -19,7 +19,7 @@ def rows(
     dictionary: Annotated[
         str | None, Option(metavar="FILE", help="The matrix of all rows, as .npy or SciPy .npz.")
     ] = None,
-    epsilon: Annotated[float, Option(metavar="E", help="The error to hold.")] = 0.5,
+    epsilon: Annotated[float, Option(metavar="E", help="The largest error to allow.")] = 0.5,
     seed: Seed = 0,
     backend: BackendName = "auto",
     as_json: Json = False,

@@ -17,7 +17,8 @@ def sketch(
     sizing: Sizing,
     resume: Annotated[bool, Option("--resume", help="Carry on from OUT's checkpoint, if there is one.")] = False,
     checkpoint_every: Annotated[
-        float | None, Option(metavar="SECONDS", min=0, help="Default: as often as costs 5% of the time.")
+        float | None,
+        Option(metavar="SECONDS", min=0, help="The time between checkpoints. By default they take 5% of the run."),
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -38,7 +38,8 @@ def sparsify(
     reading: Reading,
     sizing: Sizing,
     keep: Annotated[
-        float | None, Option(metavar="SHARE", help="Keep this share of the edges, such as 0.2. It holds the graph.")
+        float | None,
+        Option(metavar="SHARE", help="Keep this share of the edges, such as 0.2. The graph must fit in memory."),
     ] = None,
     points: Annotated[
         bool, Option("--points", help="IN has a point in each row, and the graph is their similarities.")

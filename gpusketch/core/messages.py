@@ -15,7 +15,7 @@ _CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]") 
 
 
 class Code(StrEnum):
-    """What a message is about. Programs test the code, since the wording may change. docs/api.md lists them."""
+    """What a message is about. Programs test the code, since the wording may change. docs/library.md lists them."""
 
     # Notes on the input
     BOTH_WAYS = "both-ways"

@@ -1,4 +1,4 @@
-"""Graphs and streams in memory as sources. docs/api.md lists the forms."""
+"""Graphs and streams in memory as sources. docs/library.md lists the forms."""
 
 import itertools
 import sys
@@ -255,7 +255,7 @@ def _from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None
 def _from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
     array = _array(graph)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
-        raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/api.md lists what sparsify takes")
+        raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/library.md lists what sparsify takes")
     if isinstance(graph, list) and isinstance(graph[0], tuple) and array.shape[1] in (2, 3):
         return _from_tuple(tuple(array.T), weight, n)
     is_matrix = len(array) == array.shape[1]

@@ -59,7 +59,7 @@ def sparsify(
         of source, target and weight, a tuple ``(u, v[, weight])``, or a PyTorch Geometric style ``edge_index``: alone,
         as ``(edge_index, edge_weight)``, or as an object with those attributes.
     epsilon : float
-        The error to hold.
+        The largest error to allow.
     max_edges : int, optional
         The most edges to keep; by default 10·n/ε².
     seed : int

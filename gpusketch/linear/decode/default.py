@@ -1,4 +1,4 @@
-"""The default decoder, in the steps of docs/method.md. The last of them, thinning and fitting, is `finish`."""
+"""The default decoder, in the steps of docs/details.md. The last of them, thinning and fitting, is `finish`."""
 
 from dataclasses import replace
 from typing import NamedTuple
