@@ -24,7 +24,7 @@ TOPICS = {
     "Synthetic streams": "synthetic Synthetic",
     "Errors": "GpusketchError InputError BackendError OutOfMemoryError WriteError",
 }
-SIGNATURE_WIDTH = 100
+SIGNATURE_WIDTH = 84  # that a page of the site shows
 
 
 def _sections(item):

@@ -99,7 +99,7 @@ def check(
     """
     from gpusketch.backends import get_backend
     from gpusketch.io.formats.detect import is_hypergraph_file
-    from gpusketch.io.inputs import is_generated
+    from gpusketch.io.paths import is_generated
     from gpusketch.pipeline.check import is_too_large_to_hold, open_for_passes
 
     get_backend(backend)

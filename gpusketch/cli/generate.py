@@ -73,7 +73,7 @@ def generate(
     Example: gpusketch generate barbell --vertices 2000 --churn 0.5 -o stream.txt.gz
     """
     from gpusketch.generators.stream import generator_of
-    from gpusketch.io.inputs import suffix_of
+    from gpusketch.io.paths import suffix_of
     from gpusketch.io.writers import write_stream
 
     graph = _synthetic(family, shape) if family.startswith("gen:") else _gallery_family(family, shape)

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 def _files_of(path: str) -> list[str]:
     """All that reading this input would open."""
-    from gpusketch.io.files import parts_in
     from gpusketch.io.formats.hypergraph import simplices
+    from gpusketch.io.paths import parts_in
 
     return parts_in(path) if os.path.isdir(path) else [path, *simplices.files_beside(path)]
 

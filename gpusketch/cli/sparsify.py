@@ -59,7 +59,7 @@ def sparsify(
 
     Example: gpusketch sparsify stream.txt.gz -o sparse.tsv --epsilon 0.25
     """
-    from gpusketch.io.inputs import is_pipe
+    from gpusketch.io.paths import is_pipe
     from gpusketch.io.writers import graph_output_format, hypergraph_output_format
     from gpusketch.pipeline.job import Job
     from gpusketch.results.plot import check_picture_path

@@ -48,8 +48,8 @@ def sweep(
     Example: gpusketch sweep a.txt gen:random,vertices=2000 --epsilon 0.5,0.25 --seeds 3 -o runs.csv
     """
     from gpusketch.backends import get_backend
-    from gpusketch.io.inputs import is_pipe
     from gpusketch.io.options import ReadOptions
+    from gpusketch.io.paths import is_pipe
     from gpusketch.pipeline.sweep import FAILED, Table, all_runs, finished_rows, has_failed
     from gpusketch.results.plot import check_picture_path
     from gpusketch.results.sweep_plot import plot_sweep

@@ -15,20 +15,9 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.messages import shown, without_repeats
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike, State
-from gpusketch.io.inputs import (
-    HEAD_BYTES,
-    FilePart,
-    Input,
-    is_generated,
-    is_pipe,
-    is_readable_file,
-    label_of,
-    open_bytes,
-    opened,
-    peek,
-    suffix_of,
-)
+from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, open_bytes, opened, peek
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.paths import is_generated, is_pipe, is_readable_file, label_of, parts_in, suffix_of
 from gpusketch.io.source import Source
 from gpusketch.summary import BatchT
 
@@ -36,7 +25,6 @@ Paths: TypeAlias = PathLike | Sequence[PathLike]
 Item = TypeVar("Item")
 
 CHECKSUM_BYTES = 2**22  # read at once
-HIDDEN = (".", "_")  # the names in a folder that start so are no parts
 
 
 def listed_paths(paths: object) -> list[str] | None:
@@ -45,15 +33,6 @@ def listed_paths(paths: object) -> list[str] | None:
     if listed and all(isinstance(path, str | os.PathLike) for path in listed):
         return [os.fspath(path) for path in listed]
     return None
-
-
-def parts_in(folder: str) -> list[str]:
-    """In order of name, with those of its subfolders. Markers such as _SUCCESS and .crc files are no parts."""
-    paths = []
-    for place, folders, files in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(HIDDEN)]
-        paths += [os.path.join(place, name) for name in files if not name.startswith(HIDDEN) and name[-4:] != ".crc"]
-    return sorted(paths, key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path))  # 2 before 10
 
 
 def _parts_of(path: str) -> list[FilePart]:

@@ -24,8 +24,9 @@ from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.detect import read_chunks
 from gpusketch.io.formats.graph import zeppelin
 from gpusketch.io.generated import Generated
-from gpusketch.io.inputs import FilePart, is_generated, opened
+from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.names import FILE_CHANGED, NameList, Vertices, given_vertices, spelling_note
+from gpusketch.io.paths import is_generated
 from gpusketch.io.survey import Survey, survey_chunks
 from gpusketch.io.text.fields import Blame
 from gpusketch.summary import Accepts

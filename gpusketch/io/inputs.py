@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -31,6 +30,7 @@ from gpusketch.io.options import (
     MAX_WHOLE_BYTES,
     ReadOptions,
 )
+from gpusketch.io.paths import is_generated, is_pipe
 
 HEAD_BYTES = 2**18  # that a format is told from
 BLOCK_BYTES = 2**22  # parsed at once. Checkpoints count batches, so it is part of their format
@@ -38,7 +38,6 @@ MAGIC_BYTES = 10
 OPENING_BYTES = 2**13  # past any XML declaration and opening comment
 UTF16_SAMPLE_BYTES = 2000
 MAX_QUOTED_BYTES = 2**14  # a quote that stays open for longer is taken for a stray one
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd")
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
@@ -94,29 +93,6 @@ class Block:
     @cached_property
     def lines(self) -> int:
         return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))  # quicker than bytes.count
-
-
-def suffix_of(name: str) -> str:
-    """The suffix that says the format, past any that says the compression."""
-    path = Path(name.lower())
-    return (path.with_suffix("") if path.suffix in COMPRESSED_SUFFIXES else path).suffix
-
-
-def label_of(path: str) -> str:
-    return "standard input" if path == "-" else path
-
-
-def is_pipe(path: str) -> bool:
-    return path == "-" or (os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path))
-
-
-def is_generated(path: str) -> bool:
-    """Whether this is a ``gen:`` input. A file of that name wins."""
-    return path.startswith("gen:") and not os.path.exists(path)
-
-
-def is_readable_file(path: str) -> bool:
-    return os.path.isfile(path) and os.access(path, os.R_OK)
 
 
 class _Rejoined(io.RawIOBase):

@@ -11,8 +11,9 @@ from gpusketch.core.names import NameArray, name_array
 from gpusketch.io.columns.column import is_number
 from gpusketch.io.formats.graph import npy, parquet
 from gpusketch.io.formats.typed import blame_counting, is_numeric, plain, typed_names
-from gpusketch.io.inputs import FilePart, Input, label_of, opened
+from gpusketch.io.inputs import FilePart, Input, opened
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.paths import label_of
 from gpusketch.io.text.dialect import sniff
 from gpusketch.io.text.fields import Blame, Names, Numbers, blame_lines, check_widths, parse_spreadsheet_names
 from gpusketch.io.text.header import without_titles

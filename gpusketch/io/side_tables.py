@@ -12,9 +12,10 @@ from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.io.columns.column import is_number
 from gpusketch.io.files import FileSource, Paths
-from gpusketch.io.inputs import FilePart, Input, label_of, opened
+from gpusketch.io.inputs import FilePart, Input, opened
 from gpusketch.io.names import Vertices
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.paths import label_of
 from gpusketch.io.text.dialect import sniff
 from gpusketch.io.text.fields import Numbers, blame_lines, check_widths, parse_ids, parse_names
 from gpusketch.io.text.header import without_titles

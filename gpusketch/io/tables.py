@@ -14,7 +14,7 @@ from gpusketch.core.messages import json_text, printable
 from gpusketch.core.names import Named, names_or_positions
 from gpusketch.core.storage import PathLike
 from gpusketch.io.formats import GRAPH_FORMATS
-from gpusketch.io.inputs import suffix_of
+from gpusketch.io.paths import suffix_of
 from gpusketch.io.text.fields import FORMULA
 from gpusketch.io.text.output import LINES_AT_ONCE, escaped, quoted, write_lines, write_text, writing
 from gpusketch.results.sparsifier import Sparsifier

@@ -15,8 +15,9 @@ from gpusketch.generators.spec import parse_spec
 from gpusketch.io.formats.detect import read_chunks
 from gpusketch.io.generated import Generated
 from gpusketch.io.graph_files import GraphFiles, Translator
-from gpusketch.io.inputs import FilePart, is_generated, is_pipe, opened
+from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.paths import is_generated, is_pipe
 from gpusketch.io.survey import Survey, survey_chunks
 from gpusketch.linear.base import LinearSketch
 from gpusketch.pipeline.both_ways import Pass, Stream

@@ -7,7 +7,9 @@ import numpy as np
 from gpusketch.backends import Backend
 from gpusketch.backends.updates import any_array
 from gpusketch.core.names import NameArray
-from gpusketch.io.objects import Arcs, GraphLike, check_size, check_takes_columns, read_object, refuse_weight
+from gpusketch.io.objects.common import GraphLike, refuse_weight
+from gpusketch.io.objects.forms import check_size, check_takes_columns, read_object
+from gpusketch.io.objects.sources import Arcs
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.symmetry import precision_of
 from gpusketch.pipeline.both_ways import Stream

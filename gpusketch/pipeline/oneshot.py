@@ -8,7 +8,7 @@ from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, 
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, option, option_renamed
-from gpusketch.io.objects import GraphLike
+from gpusketch.io.objects.common import GraphLike
 from gpusketch.linalg.graph import Graph
 from gpusketch.pipeline.held import held_graph
 from gpusketch.results.finish import finish_pairs

@@ -7,7 +7,7 @@ from gpusketch.backends import get_backend
 from gpusketch.core import storage
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, looks_saved, read_state
-from gpusketch.io.inputs import is_readable_file
+from gpusketch.io.paths import is_readable_file
 from gpusketch.pipeline.methods import METHODS
 from gpusketch.summary import Summary, from_state, merge_into
 

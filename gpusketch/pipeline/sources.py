@@ -15,7 +15,8 @@ from gpusketch.io.formats.detect import is_hypergraph_file
 from gpusketch.io.generated import Generated
 from gpusketch.io.graph_files import graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
-from gpusketch.io.objects import Arcs, Batches, WholeHypergraph, read_object
+from gpusketch.io.objects.forms import read_object
+from gpusketch.io.objects.sources import Arcs, Batches, WholeHypergraph
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.side_tables import RowFiles
 from gpusketch.io.source import Source

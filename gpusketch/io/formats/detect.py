@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpusketch.core.arrays import Floats
+from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, option
 from gpusketch.core.storage import looks_saved
 from gpusketch.io.columns import ReadNote
@@ -14,8 +15,9 @@ from gpusketch.io.formats import FORMATS, GRAPH_FORMATS, HYPERGRAPH_FORMATS, For
 from gpusketch.io.formats.chunks import Chunk, HyperedgeChunk, check_file_weights
 from gpusketch.io.formats.graph import generated, npy, zeppelin
 from gpusketch.io.formats.unread import refuse_unread_binary, refuse_unread_text
-from gpusketch.io.inputs import Input, is_generated, suffix_of
+from gpusketch.io.inputs import Input
 from gpusketch.io.names import name_hashes
+from gpusketch.io.paths import is_generated, suffix_of
 from gpusketch.io.text.dialect import is_own_output
 
 
@@ -71,10 +73,14 @@ def _matrix_weights(file: Input, chunk: Chunk, weight: Floats) -> Floats:
     return weight
 
 
+def _takes_no_weight(file: Input, found: Format) -> InputError:
+    return file.error(f"the {found.name} format has no columns or attributes; leave out {option('weight')}")
+
+
 def _check_options(file: Input, found: Format) -> None:
     """Once the reader has said whether the file has columns."""
     if file.options.weight and not file.roles and not file.form:
-        raise file.error(f"the {found.name} format has no columns or attributes; leave out {option('weight')}")
+        raise _takes_no_weight(file, found)
     if file.options.columns and not (file.roles and "source" in file.roles.roles):
         file.note(Code.UNUSED_OPTION, f"{option('columns')} has no effect on the {found.name} format")
 
@@ -114,7 +120,7 @@ def read_hyperedge_chunks(file: Input) -> Iterator[HyperedgeChunk]:
             f"{option('format', found.name)} is a graph's; a hypergraph's is one of {listed(HYPERGRAPH_FORMATS)}"
         )
     if file.options.weight:
-        raise file.error(f"the {found.name} format has no columns or attributes; leave out {option('weight')}")
+        raise _takes_no_weight(file, found)
     file.notes.append(ReadNote.of(found.name, None))
     return found.module.read(file)
 

@@ -13,8 +13,9 @@ from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import declared_count
 from gpusketch.io.formats.squares import could_be_table, table_or_edges
 from gpusketch.io.formats.typed import RECORDS, typed_chunk
-from gpusketch.io.inputs import FilePart, Input, is_readable_file, opened
+from gpusketch.io.inputs import FilePart, Input, opened
 from gpusketch.io.options import ReadOptions
+from gpusketch.io.paths import is_readable_file
 from gpusketch.io.text.fields import Blame
 from gpusketch.linalg.symmetry import precision_of
 

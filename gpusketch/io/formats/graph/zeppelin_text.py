@@ -10,7 +10,8 @@ from gpusketch.io.columns.column import INTEGER
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import Body, check_found
 from gpusketch.io.formats.graph.zeppelin import chunk_of
-from gpusketch.io.inputs import FilePart, Input, is_pipe, opened
+from gpusketch.io.inputs import FilePart, Input, opened
+from gpusketch.io.paths import is_pipe
 from gpusketch.io.text.dialect import sniff
 from gpusketch.io.text.fields import blame_lines, check_widths, parse_ids, parse_integers
 from gpusketch.io.text.rows import Splitter, as_mask

@@ -14,8 +14,9 @@ from gpusketch.core.storage import PathLike
 from gpusketch.io.formats import SIMPLICES_PAIR
 from gpusketch.io.formats.chunks import HyperedgeChunk, parse_weights
 from gpusketch.io.formats.declared import check_found
-from gpusketch.io.inputs import COMPRESSED_SUFFIXES, FilePart, Input, opened
+from gpusketch.io.inputs import FilePart, Input, opened
 from gpusketch.io.options import MAX_DECLARED_VERTICES
+from gpusketch.io.paths import COMPRESSED_SUFFIXES
 from gpusketch.io.text.fields import Numbers, blame_lines, parse_ids, parse_names
 from gpusketch.io.text.output import quoted, short_number, write_text, writing
 from gpusketch.io.text.rows import Splitter

@@ -1,0 +1,1 @@
+"""Graphs and streams in memory."""
