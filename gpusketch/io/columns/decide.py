@@ -117,8 +117,20 @@ class _Decision:
             self._weigh_evidence(source, target, rest[0])
         self._give(source, "source", "place")
         self._give(target, "target", "place")
-        self.take_titles(("weight", *ID_ROLES))
+        self.take_titles(("weight",))
+        if rest and self._may_be_durations(rest[0]):
+            cure = f"if they say when, give {self._reading(time=rest[0])}"
+            self._notes.append(
+                Message(Code.DOUBTFUL_COLUMNS, f"the numbers in {rest[0].label} were read as weights; {cure}")
+            )
+            self._give(rest[0], "weight", "place")
+        self.take_titles(ID_ROLES)
         self._take_weight_by_place([column for column in rest if self._roles[column.place] == UNKNOWN])
+
+    def _may_be_durations(self, third: Column) -> bool:
+        """A third column that is titled as a time, and holds no dates, may be a weight such as time spent together."""
+        is_free = self._roles[third.place] == UNKNOWN and "weight" not in self._roles
+        return is_free and role_of(third.title) == "time" and third.is_numeric and not third.looks_like_times
 
     def _refuse_weight_as_an_end(self, used: list[Column]) -> None:
         weight = next(column for column in used if role_of(column.title) == "weight")

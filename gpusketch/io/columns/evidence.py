@@ -60,14 +60,14 @@ def doubt_of(first: Column, second: Column, third: Column) -> Doubt | None:
     if are_twins(second.title, third.title):
         return Doubt(f"{pair} are titled as a pair", is_strong=True)
     shared = overlap(second, third)
-    are_alike = shared >= SHARED and shared > 2 * overlap(first, second)
+    is_one_meeting = len(set(second.names) & set(third.names)) == 1 and shared < 1 / 2
+    are_alike = shared >= SHARED and shared > 2 * overlap(first, second) and not is_one_meeting
     is_titled_otherwise = role_of(first.title) not in (UNKNOWN, "source", "target")
     counts_up = first.counts_up and len(first.values) >= MIN_ROWS
 
     if are_alike and (is_titled_otherwise or counts_up):
-        is_strong = is_titled_otherwise or _cannot_be_weights(second, third)
         what = "only counts up" if counts_up else "has no vertex's title"
-        return Doubt(f"{first.label} {what}, and {pair} share their values", is_strong)
+        return Doubt(f"{first.label} {what}, and {pair} share their values", _cannot_be_weights(second, third))
     if are_alike and _is_stranger(first, second, third) and not _loops(second, third):
         reason = f"{first.label} has values of its own, and {pair} share theirs"
         return Doubt(reason, _cannot_be_weights(second, third))
