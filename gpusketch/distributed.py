@@ -5,7 +5,7 @@ Needs the `distributed` extra. Every worker must see the files under the same pa
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 from gpusketch.backends import get_backend
@@ -99,10 +99,10 @@ def connect(workers: int | None = None, scheduler: str | None = None, *, backend
     ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
     threads = {"GPUSKETCH_THREADS": str(max(thread_count() // count, 1))}
     start = _cluster_with_a_gpu_each(count, backend) or LocalCluster
-    with shielding_children():
-        cluster = start(n_workers=count, threads_per_worker=1, env=threads, **options, **ports)
-    with cluster, Client(cluster) as client:
-        yield client
+    with ExitStack() as stack:
+        with shielding_children():
+            cluster = stack.enter_context(start(n_workers=count, threads_per_worker=1, env=threads, **options, **ports))
+        yield stack.enter_context(Client(cluster))
 
 
 @overload

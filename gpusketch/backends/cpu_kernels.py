@@ -99,6 +99,7 @@ def sort_keys(backend: Backend, *, keys: Ints, load: Ints | None) -> tuple[Ints,
     def new_arrays(size: int) -> tuple[Ints, Ints | None]:
         return np.empty(size, np.int64), None if load is None else np.empty(size, np.int64)
 
+    assert keys.min(initial=0) >= 0  # the kernel would write out of bounds
     threads = backend.workers(len(keys))
     given = (np.ascontiguousarray(keys), None if load is None else np.ascontiguousarray(load))
     result = new_arrays(len(keys))

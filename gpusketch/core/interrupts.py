@@ -3,8 +3,7 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from contextlib import contextmanager
 
 
 @contextmanager
@@ -31,24 +30,31 @@ def uninterrupted(*numbers: signal.Signals) -> Iterator[None]:
 
 
 @contextmanager
-def _handled(number: signal.Signals, handler: Any) -> Iterator[None]:
-    """Only the main thread may set a handler. A signal that is ignored stays so."""
-    before = signal.getsignal(number)
-    if threading.current_thread() is not threading.main_thread() or before in (None, signal.SIG_IGN):
+def terminating_as_interrupt() -> Iterator[None]:
+    """SIGTERM then unwinds as Ctrl-C does, which removes temporary files. Only the main thread may set a handler."""
+    before = signal.getsignal(signal.SIGTERM)
+    if threading.current_thread() is not threading.main_thread() or before != signal.SIG_DFL:
         yield
         return
-    signal.signal(number, handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
     finally:
-        signal.signal(number, before)
+        signal.signal(signal.SIGTERM, before)
 
 
-def terminating_as_interrupt() -> AbstractContextManager[None]:
-    """SIGTERM then unwinds as Ctrl-C does, which removes temporary files."""
-    return _handled(signal.SIGTERM, signal.default_int_handler)
+@contextmanager
+def shielding_children() -> Iterator[None]:
+    """Threads and processes that start inside this block never hear Ctrl-C, which a terminal sends to all of them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
 
-
-def shielding_children() -> AbstractContextManager[None]:
-    """Processes that start inside this block ignore Ctrl-C, which a terminal sends to all, and leave it to us."""
-    return _handled(signal.SIGINT, signal.SIG_IGN)
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    with uninterrupted(signal.SIGINT, signal.SIGTERM):
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -127,7 +128,11 @@ def stopped(arguments, is_ready, stop, folder):
             assert run.poll() is None, run.stderr.read()
             time.sleep(0.05)
         os.killpg(run.pid, stop)
-        return run.wait(60), run.stderr.read()
+        try:
+            return run.wait(120), run.stderr.read()
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
 
 
 @pytest.mark.parametrize("arguments", ["check - out.tsv", "generate random --vertices 200000 -o out.txt"])
@@ -140,12 +145,12 @@ def test_sigterm_leaves_no_temporary_file(tmp_path, arguments):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_stopping_workers_takes_one_line(tmp_path, stop):
+@pytest.mark.parametrize("stop, seconds", [(signal.SIGINT, 0), (signal.SIGINT, 4), (signal.SIGTERM, 4)])
+def test_stopping_workers_takes_one_line(tmp_path, stop, seconds):
     def is_working():
         if len(list(tmp_path.glob("dask-*/worker-*.dirlock"))) < 2:
             return False
-        time.sleep(4)
+        time.sleep(seconds)
         return True
 
     status, said = stopped(

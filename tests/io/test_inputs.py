@@ -85,6 +85,7 @@ READ = {
     ),
     "negative dropped": ("a.txt", "0 1 1 / 1 2 -3", "--negative drop", 3, {"0-1": 1}, "dropped"),
     "negative by size": ("a.txt", "0 1 1 / 1 2 -3", "--negative abs", 3, {"0-1": 1, "1-2": 3}, "size"),
+    "weight -0 on a repeat": ("a.txt", "0 1 1 / 0 1 -0.0", "", 2, {"0-1": 1}, ""),
     "weight 0": ("a.txt", "0 1 1 / 1 2 0", "", 3, {"0-1": 1}, ""),
     "sloppy banner": (
         "a.txt",

@@ -55,7 +55,7 @@ def _order_by_weight(coder: Coder, run: Entries) -> None:
     is_involved[1:] = is_repeat
     is_involved[:-1] |= is_repeat
     places = backend.flatnonzero(is_involved)
-    _, order = backend.sort_with(run.weight[places].view(np.int64), places)
+    _, order = backend.sort_with(abs(run.weight[places]).view(np.int64), places)  # -0.0 has a sign bit
     _, order = backend.sort_with(run.word[order] >> coder.coding.count_bits, order)
     run.word[places] = run.word[order]
     run.weight[places] = run.weight[order]

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import gpusketch as gs
 from gpusketch.backends import entry_kernels, get_backend
 from gpusketch.backends.entry_kernels import Coder
 from gpusketch.backends.updates import check_updates
@@ -49,3 +50,13 @@ def test_an_old_buffers_large_counts_are_shared_among_entries():
     run = {"pair": np.array([1, 2 << 32 | 5]), "times": np.array([7, -4]), "weight": None}
     updates = buffered_updates({"runs": [run]}, max_count=3)
     assert (updates.v.tolist(), updates.delta.tolist()) == ([1, 1, 1, 5, 5], [3, 3, 1, -3, -1])
+
+
+@pytest.mark.parametrize("options", [{}, {"buffer": False}, {"floor": 0.5}])
+def test_a_weight_of_minus_zero_is_no_edge(backend, options):
+    u, v = np.tile(np.triu_indices(20, 1), 2)
+    weight = np.repeat([2.0, -0.0], 190)
+    sketch = gs.GraphSketch(20, backend=backend, weight_range=(1, 2), **options)
+    sketch.insert(u, v, weight)
+    for h in (sketch.sparsify(), gs.sparsify((u, v, weight), backend=backend)):
+        np.testing.assert_allclose(h.weight, [2] * 190, rtol=0.02)
