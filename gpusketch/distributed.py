@@ -96,7 +96,11 @@ def connect(workers: int | None = None, scheduler: str | None = None, *, backend
     count = check_integer(option("workers"), workers, 1, MAX_LOCAL_WORKERS)
     # A sketch cannot be spilled, so Dask's memory manager could only kill the worker that holds it.
     options = {"host": "127.0.0.1", "memory_limit": 0, "silence_logs": logging.CRITICAL}
-    ports = {"dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    ports: dict[str, object] = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    ports["worker_dashboard_address"] = "127.0.0.1:0"  # older workers would serve their health on every address
     threads = {"GPUSKETCH_THREADS": str(max(thread_count() // count, 1))}
     start = _cluster_with_a_gpu_each(count, backend) or LocalCluster
     with ExitStack() as stack:

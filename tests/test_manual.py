@@ -11,6 +11,7 @@ from gpusketch.core.messages import Code
 from tests.manual import PAGES, ROOT, can_run, run_page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_samples_run(page, tmp_path):
     if not can_run(page):

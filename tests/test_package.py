@@ -22,6 +22,7 @@ def test_the_static_exports_are_the_lazy_ones():
     assert static == {name: getattr(getattr(gs, name), "__module__", "gpusketch") for name in dir(gs)}
 
 
+@pytest.mark.slow
 def test_mypy_flags_a_users_misspellings(tmp_path):
     pytest.importorskip("mypy")
     typed_script.check(tmp_path, {**os.environ, "MYPYPATH": str(ROOT)})

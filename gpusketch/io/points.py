@@ -8,7 +8,7 @@ import pyarrow as pa
 from gpusketch.core.arrays import Floats
 from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.core.names import NameArray, name_array
-from gpusketch.io.columns.column import is_number
+from gpusketch.io.columns.column import MAX_COLUMNS, is_number
 from gpusketch.io.formats.graph import npy, parquet
 from gpusketch.io.formats.typed import blame_counting, is_numeric, plain, typed_names
 from gpusketch.io.inputs import FilePart, Input, opened
@@ -74,7 +74,7 @@ def _from_parquet(file: Input) -> tuple[Floats, NameArray | None]:
 
 
 def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
-    """A first column of words, or one with no title, names the points."""
+    """A column of words, or a first one with no title, names the points."""
     dialect = sniff(file)
     if not dialect.rows:
         raise file.error("it has no rows; write a point on each line")
@@ -89,7 +89,9 @@ def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
         text = f"line {dialect.rows[0].line} of {file.name} was read as a header"
         file.note(Code.HEADER, f"{text}; {option('header', False)} reads it as a point")
         dialect = dialect.past(0)
-    is_named |= width > 1 and not any(map(is_number, dialect.column(0)))
+    words = [k for k in range(min(width, MAX_COLUMNS)) if width > 1 and not any(map(is_number, dialect.column(k)))]
+    names_at = 0 if is_named else next(iter(words), None)
+    is_named = names_at is not None
     if width <= is_named:
         raise file.error("the rows have names and no coordinates; check the file", dialect.skip + 1)
 
@@ -102,10 +104,10 @@ def _from_text(file: Input) -> tuple[Floats, NameArray | None]:
         if len(rows):
             check_widths(file, rows, width, width, "each point needs all its coordinates")
             blame = blame_lines(file, rows.lines)
-            columns = [numbers.parse(rows.column(k), blame) for k in range(is_named, width)]
+            columns = [numbers.parse(rows.column(k), blame) for k in range(width) if k != names_at]
             coordinates.append(_check_finite(np.column_stack(columns), blame))
-            if is_named:
-                names.append(parse_spreadsheet_names(file, splitter.delimiter, rows.column(0), blame))
+            if names_at is not None:
+                names.append(parse_spreadsheet_names(file, splitter.delimiter, rows.column(names_at), blame))
     return np.vstack(coordinates), _distinct(file, names) if is_named else None
 
 

@@ -10,6 +10,7 @@ from gpusketch.backends.kernel_source import kernel_folder, module_source, signa
 from tests.support.nvrtc import ARCHITECTURES, ARCHITECTURES_OF_12, compile_like_cupy, find_nvcc, resources
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("version", "sm"), [(13, sm) for sm in ARCHITECTURES] + [(12, sm) for sm in ARCHITECTURES_OF_12]
 )
@@ -19,6 +20,7 @@ def test_nvrtc_compiles_the_module_with_no_warning_and_no_spill(version, sm):
     assert {name: spilled for name, (_, _, spilled) in used.items() if spilled} == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", sorted(kernel_folder().rglob("*.cu")), ids=lambda file: file.name)
 def test_nvcc_compiles(file, tmp_path):
     command = [find_nvcc(), "-std=c++17", "-arch=sm_80", "-Werror=all-warnings", "-cubin", file, "-o", tmp_path / "out"]

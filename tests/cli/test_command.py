@@ -32,6 +32,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COUNTS)
 def test_real_graphs(cli, data, name):
     flags = " ".join(f"--{flag} {value}" for flag, value in REAL[name].items()).replace("drop", "abs")
@@ -158,7 +159,7 @@ def test_rows(cli):
     "line",
     [
         "sparsify missing.txt -o out.tsv",
-        "sparsify . -o out.tsv",
+        "sparsify nowhere/ -o out.tsv",
         "sparsify g.txt -o out.xyz",
         "sparsify g.txt -o no/folder.tsv",
         "sparsify g.txt -o g.txt",
@@ -180,6 +181,7 @@ def test_bad_usage_is_status_2_with_no_output(cli, line):
     assert run.status == 2 and "rror" in run.err and "Traceback" not in run.err and os.listdir() == ["g.txt"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", ["", "--vertices 200", "--vertices 200 --weight-range 1 1"])
 @pytest.mark.parametrize("binary", ["", "--binary"])
 def test_standard_input_and_quiet_in_a_pipe(tmp_path, flags, binary):
@@ -191,6 +193,7 @@ def test_standard_input_and_quiet_in_a_pipe(tmp_path, flags, binary):
     assert gs.spectral_error(gs.gallery.barbell(200).graph(), gs.read_graph(tmp_path / "out.tsv")) <= 0.5
 
 
+@pytest.mark.slow
 def test_pausing_a_pipe_loses_no_bytes():
     command = [*COMMAND, "generate", "random", "-n", "600", "--binary", "-o", "-"]
     process = subprocess.Popen(command, stdout=subprocess.PIPE, env={**os.environ, "PYTHONUNBUFFERED": "1"})
@@ -209,6 +212,7 @@ def test_with_vertices_and_weight_range_the_input_is_read_once(cli, monkeypatch)
     assert cli("sparsify pipe -o out.tsv --vertices 3 --weight-range 1 3 --json").json["edges"] == 2
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(cli):
     cli("generate random -n 500 -o g.txt")
     ours, theirs = pty.openpty()
@@ -242,6 +246,7 @@ def test_doctor(cli):
         )
 
 
+@pytest.mark.slow
 def test_without_the_extension_auto_takes_numpy_and_says_so(tmp_path):
     (tmp_path / "g.txt").write_text("0 1\n")
     script = (

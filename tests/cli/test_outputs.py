@@ -56,6 +56,7 @@ def test_a_side_input_is_not_overwritten(cli, command):
     assert run.status == 2 and "also an input" in run.err and Path("side.txt").read_text() == "a\nb\n"
 
 
+@pytest.mark.slow
 def test_a_dash_is_standard_output(cli):
     cli(f"sketch {write('a.txt', 'a b')} -o a.sketch")
     assert cli("names a.txt -o -").out == "a\nb\n"
@@ -135,6 +136,7 @@ def stopped(arguments, is_ready, stop, folder):
                 os.killpg(run.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", ["check - out.tsv", "generate random --vertices 200000 -o out.txt"])
 def test_sigterm_leaves_no_temporary_file(tmp_path, arguments):
     def has_begun():
@@ -145,6 +147,7 @@ def test_sigterm_leaves_no_temporary_file(tmp_path, arguments):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop, seconds", [(signal.SIGINT, 0), (signal.SIGINT, 4), (signal.SIGTERM, 4)])
 def test_stopping_workers_takes_one_line(tmp_path, stop, seconds):
     def is_working():

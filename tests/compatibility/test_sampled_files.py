@@ -79,6 +79,7 @@ def test_it_merges_with_a_new_summary(path, old_first, tmp_path):
     assert name_of(path) not in LINEAR or merged == case.fed(case.make())
 
 
+@pytest.mark.slow
 @each("*.checkpoint.xz")
 def test_a_checkpoint_goes_on_and_merges(cli, path):
     flags, both_ways = CHECKPOINTS[name_of(path)]

@@ -50,6 +50,7 @@ def test_the_container_is_plain_safetensors():
         assert file.get_tensor("contents.cells").dtype == np.uint64
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["sketch in.txt -o out.sketch --no-buffer", "sparsify in.txt -o out.tsv"])
 def test_a_full_disk_spares_the_earlier_file(tmp_path, command):
     (tmp_path / "in.txt").write_text("".join(f"{k} {k + 1}\n" for k in range(3000)))

@@ -66,6 +66,7 @@ def test_blocks_have_their_densities_and_bridges():
     assert [g.cut(range(size)) for size in (100, 200, 300)] == [3, 3, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "initiator"), [(32, None), (21, None), (16, (1, 3, 0.5, 2))])
 def test_kronecker_rates_are_products_of_the_initiator(n, initiator):
     matrix = np.reshape(initiator or (0.57, 0.19, 0.19, 0.05), (2, 2))

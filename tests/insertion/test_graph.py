@@ -14,6 +14,7 @@ from tests.support.seeds import seeded
 from tests.support.streams import ORDERS, hard_stream, prefix
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ORDERS)
 @pytest.mark.parametrize("method", SCHEMES)
 def test_epsilon_holds_at_prefixes_in_hard_orders(method, order):
@@ -146,6 +147,7 @@ def test_windows_against_the_exact_suffix(backend, tmp_path):
     assert summary.edges_held < 0.75 * window
 
 
+@pytest.mark.slow
 def test_window_memory_grows_with_the_logarithm():
     u, v = np.random.default_rng(0).integers(0, 30, (2, 150_000))
     held = []
@@ -167,6 +169,7 @@ def test_a_window_of_messages_at_a_hub(seed):
     assert error <= 0.9 and 0.4 < error / h.report.expected_error < 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bridges", [0, 1, 70, 400])
 def test_min_cut_against_stoer_wagner(bridges):
     g = gallery.barbell(210, 1, bridges, seed=bridges).graph()

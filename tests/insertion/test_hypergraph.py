@@ -29,6 +29,7 @@ def test_all_cuts_of_a_small_hypergraph(backend, method):
     assert set(h.hyperedges) < {tuple(sorted(members)) for members in hyperedges}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RATES)
 def test_uneven_groups_under_the_search_that_catches_uniform_sampling(method):
     n, hyperedges = uneven_groups(1)
@@ -38,6 +39,7 @@ def test_uneven_groups_under_the_search_that_catches_uniform_sampling(method):
     assert gs.hypergraph_error(g, gs.Hypergraph(n, [hyperedges[k] for k in kept], len(hyperedges) / 2000)) > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RATES)
 def test_at_rank_two_the_graph_judge_agrees(method):
     g = gallery.barbell(500).graph()

@@ -42,6 +42,7 @@ READ = {
     "ops saved as floats": ("source,target,op / a,b,1.0 / b,c,1.0 / c,d,1.0 / c,d,-1.0", LETTERS, None),
     "a comment over quotes": ('#made,by hand / "a",b / b,c', LETTERS, "title"),
     "a tag among quotes": ('"a",b / #x,b', {"a-b": 1, '"#x"-b': 1}, None),
+    "a lost column": ("id,target,weight / e1,a,2", {"a-e1": 2}, "names only one end"),
     "a star": ("0 1 2 / 0 2 3 / 0 3 1", {"0-1": 2, "0-2": 3, "0-3": 1}, None),
     "a weighted path": ("0 1 2 / 1 2 3 / 2 3 1", {"0-1": 2, "1-2": 3, "2-3": 1}, None),
     "a log or ratings": ("20 1 2 / 40 1 2 / 60 2 3", {"1-20": 2, "1-40": 2, "2-60": 3}, "--columns _,source,target"),
@@ -224,6 +225,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 @given(tables())
 def test_one_table_gives_one_graph_from_every_source(tmp_path_factory, client, table):
     folder = tmp_path_factory.mktemp("table")
@@ -242,6 +244,7 @@ def test_one_table_gives_one_graph_from_every_source(tmp_path_factory, client, t
     assert on_workers == expected
 
 
+@pytest.mark.slow
 def test_the_decimal_mark_is_settled_once_for_all_workers(tmp_path, client):
     rows = [f"{k % 50}\t{50 + k % 7}\t{'2,5' if k < 10 else '1.200' if k > 150_000 else '3'}\n" for k in range(160_000)]
     (tmp_path / "a.tsv").write_text("".join(rows))

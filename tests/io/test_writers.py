@@ -57,6 +57,7 @@ def graphs(draw):
     return gs.Sparsifier(len(labels), *np.array(edges).reshape(-1, 3).T, names=labels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["g.tsv", "g.csv", "g.mtx", "g.parquet", "g.npz", "g.graphml", "g.tsv.gz", "g.csv.zst", "g.mtx.xz", "g.tsv.bz2"],

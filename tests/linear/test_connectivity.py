@@ -23,6 +23,7 @@ def churned(seed, backend="auto"):
     return sketch, gs.Sparsifier(g.n, g.u[~gone], g.v[~gone])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hundred", range(10))
 def test_components_equal_scipys_on_a_thousand_streams(hundred):
     for seed in range(100 * hundred, 100 * hundred + 100):

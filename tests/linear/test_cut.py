@@ -19,6 +19,7 @@ def test_cut_sketch_over_all_cuts_while_dropping_edges():
         assert len(h.u) < len(g.u) and np.abs(all_cuts(h) / all_cuts(g) - 1).max() <= 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [gs.CutSketch, gs.OversampledSketch])
 def test_connectivity_sampling_on_a_dense_graph(backend, kind):
     g = gallery.blocks([420, 130], 1, 0, 20).graph()

@@ -17,6 +17,7 @@ def assert_good(g, h):
     assert not h.report.exact
 
 
+@pytest.mark.slow
 @seeded
 @pytest.mark.parametrize("buffer", [True, False])
 @pytest.mark.parametrize("weights", [None, "range", "floor"])
@@ -41,6 +42,7 @@ def test_counts_that_wrap_do_no_harm(stream, seed):
     assert_good(gs.Sparsifier(n, u, v), sketch.sparsify())
 
 
+@pytest.mark.slow
 def test_a_twentieth_of_the_yeast_contacts(data, backend):
     g = contact_map(data, share=1 / 20)
     sketch = contact_sketch(g, backend=backend)

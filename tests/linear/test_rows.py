@@ -30,6 +30,7 @@ def test_row_sketch(backend, kind, tmp_path):
     assert (sample.rows % 3).all() and len(sample.rows) < 1000 and sketch.nbytes == size
 
 
+@pytest.mark.slow
 def test_row_sketch_is_linear_and_checks_its_input(backend):
     rows = dictionary("dense", count=500)
     a, b, both = gs.RowSketch(rows, backend=backend), gs.RowSketch(rows, backend="numpy"), gs.RowSketch(rows)

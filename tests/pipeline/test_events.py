@@ -23,13 +23,14 @@ def payments():
     return n, np.r_[each_u, u], np.r_[each_v, v]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
 def test_a_file_of_repeats_needs_no_flag(cli, name):
     n, u, v = payments()
     table = pd.DataFrame({"source": u, "target": v, "date": "2020-01-01"})
     table.to_csv(name, index=False) if name.endswith("csv") else table.to_parquet(name)
     run = cli(f"sparsify {name} -o h.tsv --json")
-    assert run.json["warnings"] == [] and "warning:" not in run.err and "as an event" in run.json["notes"][0]
+    assert run.json["warnings"] == [] and "warning:" not in run.err and "as an event" in run.json["notes"][1]
     assert dense_error(gs.Sparsifier(n, u, v), gs.read_graph("h.tsv", vertices=n)) <= 0.5 and not run.json["exact"]
 
 
@@ -39,6 +40,7 @@ def test_a_count_that_wraps_needs_no_flag(cli):
     assert gs.read_graph("h.tsv").weight == pytest.approx([40_000, 1], rel=0.05)
 
 
+@pytest.mark.slow
 def test_repeats_with_deletions_are_warned_of_once_and_the_cure_works(cli):
     n, u, v = payments()
     table = pd.DataFrame({"op": "+", "source": u, "target": v, "time": 1_600_000_000 + np.arange(len(u))})
@@ -119,6 +121,7 @@ def test_batches_in_memory_bring_their_ids_or_are_numbered():
         gs.summarise(iter([(0, 1, 1, None, 5)]), vertices=3)
 
 
+@pytest.mark.slow
 def test_a_weighted_pipe_with_a_floor_is_read_once(tmp_path):
     script = f"import {files.__name__} as f; del f.FileSource.spool; import gpusketch.cli as c; c.main()"
     command = [sys.executable, "-c", script, "sparsify", "-", "-o", "-", "--vertices", "3"]
@@ -138,6 +141,7 @@ def test_runs_with_one_floor_merge_whatever_their_weights(cli):
     assert "--floor has no effect" in cli("sparsify c.sketch -o h.tsv --floor 0.2").err
 
 
+@pytest.mark.slow
 def test_a_scan_says_what_a_floor_would_save(cli, data):
     g = fashion_graph(data, 1500)
     gs.write_graph(g, "g.parquet")
@@ -154,4 +158,4 @@ def test_a_scan_says_what_a_floor_would_save(cli, data):
 def test_no_floor_is_suggested_where_it_saves_little(cli):
     Path("a.txt").write_text("0 1 1e-30\n1 2 7\n")
     facts = cli("info a.txt --json").json
-    assert facts["suggested_floor"] is None and facts["notes"] == []
+    assert facts["suggested_floor"] is None and len(facts["notes"]) == len(facts["read"])

@@ -65,6 +65,7 @@ def test_a_checkpoint_resumes_without_replaying(tmp_path, monkeypatch):
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 
 
+@pytest.mark.slow
 def test_workers_each_make_their_own_range():
     pytest.importorskip("distributed")
     with gs.distributed.connect(2) as client:

@@ -141,6 +141,7 @@ FILES = {
     "p.csv": lambda name: TABLE.to_csv(name, index=False),
     "numbered.csv": lambda name: pd.DataFrame(POINTS[:60]).to_csv(name),
     "named.csv": lambda name: NAMED.to_csv(name, sep=";", decimal=","),
+    "named_last.csv": lambda name: TABLE.assign(name=NAMED.index).to_csv(name, index=False),
     "p.parquet": TABLE.to_parquet,
     "named.parquet": NAMED.to_parquet,
     "lists.parquet": lambda name: pd.DataFrame({"embedding": list(POINTS[:60])}).to_parquet(name),
@@ -151,7 +152,7 @@ FILES = {
 def test_the_command_reads_points(cli, name):
     FILES[name](name)
     run = cli(f"sparsify {name} --points --kernel laplacian --gamma 0.4 -o h.npz --json")
-    assert run.json["gamma"] == 0.4 and "60 points, each with 4 coordinates" in run.err
+    assert run.json["gamma"] == 0.4 and "60 points, each with 4 coordinates" in " ".join(run.json["notes"])
     with np.load("h.npz") as saved:
         assert ("names" in saved) == ("named" in name)
         np.testing.assert_allclose(saved["data"].sum(), KERNELS["laplacian"](TABLE, TABLE).sum() - 60)

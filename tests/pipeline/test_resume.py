@@ -46,6 +46,7 @@ def wait_for_a_checkpoint(process, output):
         time.sleep(0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--no-buffer",), ("--floor", "2"), ("--events",)])
 def test_kills_at_random_moments(stream, tmp_path_factory, tmp_path, flags):
     if "--events" in flags:  # they are numbered by their places
@@ -66,6 +67,7 @@ def test_kills_at_random_moments(stream, tmp_path_factory, tmp_path, flags):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["killed", "straight"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_first_and_a_changed_pipe_is_refused(stream, tmp_path):
     command = [
         sys.executable,
@@ -131,6 +133,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_local_cluster_listens_on_loopback_only(client):
     import psutil
 
@@ -141,6 +144,7 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     assert listening == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_a_worker_killed_mid_run(client, stream, tmp_path):
     def die_in_first_sketch(marker):
         from gpusketch.pipeline import cluster
@@ -164,6 +168,7 @@ def test_a_worker_killed_mid_run(client, stream, tmp_path):
     client.wait_for_workers(2, timeout=120)
 
 
+@pytest.mark.slow
 def test_ranges_of_each_splittable_format_and_insertion_summaries(client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "_SPLIT_FROM_BYTES", 0)
     family = gs.gallery.barbell(700)
@@ -182,6 +187,7 @@ def test_ranges_of_each_splittable_format_and_insertion_summaries(client, tmp_pa
         distributed.sketch_files(tmp_path / "g.csv", client)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"events": True}, {"floor": 0.5}, {"events": True, "floor": 0.5}], ids=str)
 def test_workers_give_the_sketch_of_one_run(client, tmp_path, monkeypatch, options):
     """Events take their places in the whole stream, not in a worker's share."""
@@ -199,6 +205,7 @@ def test_workers_give_the_sketch_of_one_run(client, tmp_path, monkeypatch, optio
     assert shared == gs.summarise(paths, make) and shared._store.tables
 
 
+@pytest.mark.slow
 def test_the_command_joins_and_starts_clusters(cli, client, stream):
     for flags in (f"--scheduler {client.scheduler.address}", "--workers 2"):
         assert cli(f"sketch {stream} -o s {flags}").status == 0

@@ -59,7 +59,7 @@ def test_any_summary_gets_the_names_and_the_notes(kind):
     Path("a.txt").write_text("a b\nb a\nb c\nc b\n")
     h = gs.summarise("a.txt", kind).sparsify()
     assert h.resistance("a", "c") == pytest.approx(2)
-    assert h.report.notes[0].code == "both-ways" and h.report.updates == 4
+    assert h.report.notes[1].code == "both-ways" and h.report.updates == 4
 
 
 def test_a_summary_that_grows_gets_the_lone_vertices():
@@ -156,12 +156,12 @@ def test_a_summary_of_both_listings_cannot_go_on(monkeypatch):
     for call in (lambda: sketch.insert(0, 2), lambda: sketch.save("s"), lambda: gs.GraphSketch(4).merge(sketch)):
         with pytest.raises(gs.InputError, match="both_ways='once'"):
             call()
-    assert [note.code for note in sketch.sparsify().report.notes] == ["both-ways", "whole"]
+    assert [note.code for note in sketch.sparsify().report.notes] == ["read", "both-ways", "whole"]
 
 
 @pytest.mark.parametrize(("length", "updates", "code"), [("short", 4, "both-ways"), ("long", 8, "both-ways-added")])
 def test_a_reader_says_what_it_yielded(length, updates, code, monkeypatch):
     reader = gs.EdgeReader(cycle_in("file", length, monkeypatch), **ONE_PASS)
     assert sum(len(batch.u) for batch in reader) == updates
-    assert [note.code for note in reader.notes] == [code]
+    assert [note.code for note in reader.notes] == ["read", code]
     assert gs.read_graph("file", **ONE_PASS).weight.tolist() == [1, 1, 1, 1]

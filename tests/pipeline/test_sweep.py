@@ -45,6 +45,7 @@ def test_a_killed_sweep_resumes_and_loses_no_row(cli, monkeypatch):
     assert cli(LINE).json["new"] == 4 and rows(STEADY) == resumed
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_rows(cli):
     pytest.importorskip("distributed")
     gs.write_graph(gs.gallery.barbell(200).graph(), "g.tsv")

@@ -135,6 +135,7 @@ def test_scikit_learn_takes_the_matrix(seed):
     assert adjusted_rand_score(labels, np.arange(200) // 100) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [*range(18), 10_246, 10_312])
 def test_a_slice_of_the_awkward_graphs(case):
     warned_needlessly = awkward.check_case(case)

@@ -21,6 +21,7 @@ def exact(g, u, v):
     return inverse[u, u] + inverse[v, v] - 2 * inverse[u, v]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 @pytest.mark.parametrize("accuracy", [0.2, 0.01])
 def test_99_in_100_are_within_the_accuracy(name, accuracy):

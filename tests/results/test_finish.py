@@ -10,6 +10,7 @@ from tests.support.oracles import dense_error
 from tests.support.seeds import seeded
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", honesty.CASES)
 def test_a_slice_of_the_calibration_of_warnings(name):
     row = honesty.tally(honesty.CASES[name], range(5))
@@ -37,6 +38,7 @@ def test_edges_kept_for_certain_do_not_flatter_the_estimate(method, seed):
     assert method == "resparsify" or h.report.expected_error == pytest.approx(error, rel=0.15)
 
 
+@pytest.mark.slow
 @seeded
 @pytest.mark.parametrize("method", ["sample", "linear", *SCHEMES])
 @pytest.mark.parametrize("edges_a_vertex", [1, 1.5, 2])

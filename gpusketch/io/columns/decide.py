@@ -112,6 +112,9 @@ class _Decision:
         source, target, *rest = used
         if "weight" in (role_of(source.title), role_of(target.title)):
             self._refuse_weight_as_an_end(used)
+        if {role_of(source.title), role_of(target.title)} in ({SKIPPED, "source"}, {SKIPPED, "target"}):
+            text = f"the header names only one end, and {source.label} and {target.label} were read as the two"
+            self._notes.append(Message(Code.DOUBTFUL_COLUMNS, f"{text}; check that no column is missing"))
         if rest:
             self._weigh_fractions(source, target, rest[0])
             self._weigh_evidence(source, target, rest[0])

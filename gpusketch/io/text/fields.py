@@ -171,7 +171,8 @@ class Numbers:
         group = "." if self.decimal == "," else ","
         stray = as_mask(pc.match_substring(column, group)) & ~self._grouped(column, group)
         cleaned = pc.replace_substring(pc.replace_substring(column, group, ""), ",", ".")
-        problem = f"the {self.noun} {{}} is not a number; mend it, or check {option('columns')} and {option('decimal')}"
+        flags = f"{option('columns')} and " * (self.noun == "weight") + option("decimal")
+        problem = f"the {self.noun} {{}} is not a number; mend it, or check {flags}"
         if stray.any():
             raise blame(int(stray.argmax()), problem.replace("{}", shown(column[stray.argmax()])))
         return _cast(cleaned, pa.float64(), blame, problem)

@@ -35,6 +35,7 @@ def test_a_repeated_pair_does_not_pass_for_many_edges(monkeypatch):
         assert fitted == pytest.approx(plain, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("pairs", "repeats"), [(1, 90), (4, 30)])
 def test_repeated_pairs_on_a_thin_cut_are_right_or_reported(pairs, repeats):
     """They are too few to stand out at their vertices, and yet decide the cut."""

@@ -34,6 +34,7 @@ def test_default_decoder(backend, family):
     assert_good(g, sketch_of(g, backend=backend, seed=1).sparsify())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["random", "barbell", "uneven blocks", "power law", "disconnected", "geometric"])
 def test_heavy_hitter_decoder(family):
     g = FAMILIES[family](300, 0.9, 2)
@@ -47,6 +48,7 @@ def test_heavy_hitter_decoder_on_each_backend(backend):
     assert_good(g, sketch_of(g, decoder="heavy-hitter", backend=backend, epsilon=0.8).sparsify(), 0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "epsilon", "n"),
     [(name, 0.5, int(500 * STRETCH.get(name, 1))) for name in EVERY_FAMILY if name != "path"]
@@ -85,6 +87,7 @@ def test_a_full_buffer_is_thinned_as_it_is_read(backend, weighted, monkeypatch):
     assert whole.report.exact and (whole.weight == g.weight).all()
 
 
+@pytest.mark.slow
 def test_peeling_alone_loses_the_chord_and_the_heavy_hitter_step_finds_it(backend):
     g, sketch = layered_case(backend)
     alone, h = peeled_alone(sketch), sketch.sparsify()
@@ -115,6 +118,7 @@ def test_tangled_edges_are_searched_for_and_else_reported(backend, monkeypatch):
     assert sketch.sparsify().report.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeats", [2, 40, 300, 4096, 40_000, 65_536])
 def test_a_repeated_pair_is_right_or_reported(repeats, caplog):
     g = gallery.random(400, 0.9).graph()
@@ -130,6 +134,7 @@ def test_a_repeated_pair_is_right_or_reported(repeats, caplog):
             assert dense_error(whole, h) < 0.5
 
 
+@pytest.mark.slow
 @seeded
 def test_a_repeated_chord_on_a_long_band_is_found_or_reported(seed):
     g = band(17_000, 100)

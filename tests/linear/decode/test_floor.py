@@ -25,6 +25,7 @@ def suggested_floor(h):
     return float(re.search(r"floor=(\S+)$", warning)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("buffer", [True, False])
 def test_a_real_kernel_needs_no_range(data, backend, buffer):
     g = fashion_graph(data, 1200)

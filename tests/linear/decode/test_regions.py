@@ -28,6 +28,7 @@ def with_chords(seed, weighted):
     return g, sketch, [at for at in chords if not ((alone.u == g.u[at]) & (alone.v == g.v[at])).any()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("way", "weighted"), [("by regions", False), ("by regions", True), ("pair by pair", True)])
 def test_lost_chords_are_found_with_their_weights(monkeypatch, weighted, way):
     calls, lost_in_all = [], 0

@@ -56,6 +56,7 @@ def fed(sketch, columns, parts):
     return sketch
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @settings(max_examples=2)
 @given(seed=st.integers(0, 2**32))
@@ -76,6 +77,7 @@ def test_any_order_batching_split_and_save_equal_one_run(backend, small_rows, tm
     assert one_run != fed(first + second, columns, [slice(0, 50)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["default", "weighted", "events and floor"])
 def test_saving_and_asking_leave_the_bytes_as_they_were(small_rows, tmp_path, kind):
     straight, paused = KINDS[kind](), KINDS[kind]()
@@ -90,6 +92,7 @@ def test_saving_and_asking_leave_the_bytes_as_they_were(small_rows, tmp_path, ki
     assert (tmp_path / "paused").stat().st_size < 1.02 * straight.nbytes + 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["random", "thin cut", "core and fringe", "heavy-tailed weights", "power law"])
 @pytest.mark.parametrize("counters", [False, True], ids=["no counters", "counters"])
 def test_epsilon_holds_where_lists_and_rows_are_mixed(request, family, counters):
@@ -100,6 +103,7 @@ def test_epsilon_holds_where_lists_and_rows_are_mixed(request, family, counters)
     assert (row["failed"], row["false"], row["warned"], row["sampled"], row["buffered"]) == (0, 0, 0, 2, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [gs.ConnectivitySketch, gs.CutSketch])
 def test_a_bridge_is_found_in_a_row_and_in_the_list(kind):
     for seed in range(6):
