@@ -45,7 +45,7 @@ def terminating_as_interrupt() -> Iterator[None]:
 
 @contextmanager
 def shielding_children() -> Iterator[None]:
-    """Threads and processes that start inside this block never hear Ctrl-C, which a terminal sends to all of them."""
+    """Threads and processes that start inside this block never hear Ctrl-C or SIGTERM. We stop them in order."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -53,7 +53,7 @@ def shielding_children() -> Iterator[None]:
 
     resource_tracker.ensure_running()  # starting it later would lift the mask
     with uninterrupted(signal.SIGINT, signal.SIGTERM):
-        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
         try:
             yield
         finally:

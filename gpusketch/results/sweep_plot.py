@@ -43,6 +43,7 @@ def plot_sweep(rows: Sequence[Row], path: PathLike) -> None:
     """Of the runs that finished."""
     check_picture_path(path)
     from matplotlib.figure import Figure
+    from matplotlib.patches import Patch
 
     inputs = list(dict.fromkeys(row["input"] for row in rows))
     methods = list(dict.fromkeys(row["method"] for row in rows))
@@ -60,5 +61,6 @@ def plot_sweep(rows: Sequence[Row], path: PathLike) -> None:
         for axes in panels:
             axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     handles, labels = panels[0].get_legend_handles_labels()
+    handles[-1] = Patch(color=BAND)  # older Matplotlib cannot copy a subfigure's band into the figure's legend
     figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6), frameon=False)
     save_figure(figure, path)

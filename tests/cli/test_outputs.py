@@ -130,7 +130,7 @@ def stopped(arguments, is_ready, stop, folder):
             time.sleep(0.05)
         os.killpg(run.pid, stop)
         try:
-            return run.wait(120), run.stderr.read()
+            return run.wait(90), run.stderr.read()
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(run.pid, signal.SIGKILL)
