@@ -85,5 +85,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-%: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.$(if $(filter core,$*),,[$*])'
+	$(BIN)/python -m pip install -q --no-compile -e '.$(if $(filter core,$*),,[$*])'
 	@touch $@ $(VENV)/.has-core $(if $(filter ci bench,$*),$(VENV)/.has-test) $(if $(filter ci,$*),$(VENV)/.has-docs)

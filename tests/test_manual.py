@@ -61,6 +61,7 @@ def test_the_worked_examples_have_the_manuals_numbers():
     assert tests == {34: ("1", "1"), 12: ("1/2", "2/3"), 14: ("-1/6", "5/3")}
 
 
+@pytest.mark.slow
 def test_digits_example():
     agreement, share = example("digits")
     assert min(agreement) >= 0.9 and share <= 0.05

@@ -45,6 +45,7 @@ def test_real_graphs(cli, data, name):
     assert checked["error"] <= 0.5 and checked["edges"] == facts["edges"] and facts["warnings"] == []
 
 
+@pytest.mark.slow
 def test_the_complete_graph_deleted_down_to_a_real_one(cli, data):
     g = gs.read_graph(data / "107.edges.gz")
     u, v = np.triu_indices(g.n, 1)
@@ -58,6 +59,7 @@ def test_the_complete_graph_deleted_down_to_a_real_one(cli, data):
     assert cli("check --json", data / "107.edges.gz", "out.tsv").json["error"] <= 0.5
 
 
+@pytest.mark.slow
 def test_demo(cli):
     facts = cli("demo --json").json
     peeled, tested, uniform = facts["results"]
@@ -74,6 +76,7 @@ def test_generate_then_sparsify_then_check(cli, family):
     assert cli("check plain.txt out.npz --vertices 300 --json").json["error"] <= 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flags",
     [
@@ -228,6 +231,7 @@ def test_a_terminal_gets_a_progress_bar(cli):
     assert process.wait() == 0 and all(word in shown for word in (b"reading", b"resistances", b"left"))
 
 
+@pytest.mark.slow
 def test_help_has_examples_and_loads_no_numerics(cli):
     for command in app.registered_commands:
         assert f"Example: gpusketch {command.callback.__name__}" in " ".join(
@@ -237,6 +241,7 @@ def test_help_has_examples_and_loads_no_numerics(cli):
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
 
 
+@pytest.mark.slow
 def test_doctor(cli):
     report = {row["backend"]: row for row in cli("doctor --json").json["backends"]}
     for name, row in report.items():

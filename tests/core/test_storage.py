@@ -27,6 +27,7 @@ def test_going_on_after_a_save_is_one_run(backend, buffer, tmp_path):
     assert (tmp_path / "s").read_bytes() == (tmp_path / "t").read_bytes()
 
 
+@pytest.mark.slow
 def test_every_flipped_bit_and_every_truncation_is_refused(tmp_path):
     data = (stored.FOLDER / "v1-buffered.sketch").read_bytes()
     flipped = (data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :] for at in range(len(data)))

@@ -27,6 +27,7 @@ def test_epsilon_holds_at_prefixes_in_hard_orders(method, order):
     assert len(h.u) < 0.8 * len(g.u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SCHEMES)
 def test_batching_saving_and_asking_change_nothing(backend, method, tmp_path):
     n, u, v, weight = hard_stream("shuffled", 1, sizes=(150, 50))

@@ -20,6 +20,7 @@ def cut_error(n, hyperedges, weight, h):
     return np.abs(all_hypergraph_cuts(n, h.hyperedges, h.weight) / all_hypergraph_cuts(n, hyperedges, weight) - 1).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RATES)
 def test_all_cuts_of_a_small_hypergraph(backend, method):
     n, hyperedges = uneven_groups(0, (11, 3 + 3), 500)
@@ -50,6 +51,7 @@ def test_at_rank_two_the_graph_judge_agrees(method):
     assert 0.6 * error < gs.hypergraph_error(gs.Hypergraph(g.n, pairs), h) <= error + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "share"), [("streaming", 0.2), ("online", 0.6), ("online-fast", 0.8)])
 def test_the_share_kept(method, share):
     assert len(sparsified(150, random_hyperedges(150, 60_000, 0), method=method).weight) <= share * 60_000

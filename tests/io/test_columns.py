@@ -167,6 +167,7 @@ def test_a_contact_log_is_refused_and_then_read(tmp_path, seed, people, step):
     assert g.n == people and g.weight.sum() == len(pairs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("left, right", [(0, 0), (0, 1000), (1000, 1), (1, 41)])
 @pytest.mark.parametrize("size, heaviest", [(5, 5), (40, 5), (40, 40), (40, 2000), (300, 100)])

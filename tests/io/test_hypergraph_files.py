@@ -22,6 +22,7 @@ def test_xgi_reads_our_hif(tmp_path):
     assert (read.num_nodes, read.edges.members(), read.edges[0]["weight"]) == (4, [{0, 1, 2}], 2.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "vertices", "count"),
     [("NDC-classes-nverts.txt", 1161, 49_724), ("ibm01.hgr.gz", 12_752, 14_111), ("diseasome.json", 516, 938)],

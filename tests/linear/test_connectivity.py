@@ -39,6 +39,7 @@ def test_spanning_forests(backend):
         assert (connected_components(forest.to_scipy())[1] == labels).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REAL)
 def test_components_of_real_graphs(data, name):
     g = gs.read_graph(data / name, **REAL[name])
@@ -62,6 +63,7 @@ def test_certificates_over_all_cuts(k, buffer):
         assert (all_cuts(h) >= np.minimum(k, all_cuts(g))).all() and len(h.u) <= k * g.n and false_edges(g, h) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "bridges"), [(3, 2), (6, 9), (30, 25)])
 def test_certificates_against_networkx(backend, k, bridges):
     g = gallery.blocks([260, 40], 1, 0, bridges).graph()

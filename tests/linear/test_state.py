@@ -57,6 +57,7 @@ def test_inserting_then_deleting_leaves_nothing(backend, rows, buffer):
     assert sketch == empty and len(sketch.sparsify().u) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weight_range", [None, (1, 300)])
 def test_threads_chunks_and_backends_save_the_same_bytes(backend, weight_range, monkeypatch, tmp_path):
     rng = np.random.default_rng(0)

@@ -43,6 +43,7 @@ def test_the_graph_itself_has_no_error():
     assert gs.streamed_error(barbell(1), barbell(1)).error < 1e-9
 
 
+@pytest.mark.slow
 def test_a_file_with_names_deletions_and_both_ways(cli, tmp_path, monkeypatch):
     g = gs.synthetic("geometric", 300, 0.6).graph()
     g.names = np.array([f"v{k}" for k in range(g.n)], object)

@@ -84,6 +84,7 @@ def test_a_share_counts_distinct_pairs_and_excludes_a_cap():
             gs.sparsify(MATRIX, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", SCHEMES)
 def test_blocks_into_an_insertion_summary(backend, method):
     summary = gs.InsertionSparsifier(method=method, backend=backend)

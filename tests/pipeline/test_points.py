@@ -69,6 +69,7 @@ def test_real_points(data, gamma):
     assert DenseJudge(rbf(points, gamma))(gs.sparsify_points(points, gamma)) < 0.5
 
 
+@pytest.mark.slow
 def test_a_lucky_edge_across_a_faint_cut_does_not_hide_the_cut(monkeypatch):
     """The pilot expects 0.05 edges across, so in some runs one stands in for twenty times the cut."""
     monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 2**23)

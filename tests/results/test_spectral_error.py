@@ -7,6 +7,7 @@ from tests.support.families import FAMILIES
 from tests.support.oracles import dense_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["barbell", "disconnected", "geometric", "matching over a clique"])
 def test_spectral_error_dense_and_iterative(family):
     g = FAMILIES[family](600, 0.5, 0)

@@ -15,6 +15,7 @@ def unfitted(sketch, monkeypatch):
         return sketch.sparsify(10**6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_counters_sharpen_sampled_cuts(weighted, monkeypatch):
     before, after = [], []

@@ -174,6 +174,7 @@ def test_a_solver_that_stops_short_is_reported(monkeypatch):
     assert "did not converge" in sketch_of(gallery.barbell(400).graph()).sparsify().report.warnings[0]
 
 
+@pytest.mark.slow
 def test_max_edges_is_a_cap_with_an_honest_estimate():
     g = gallery.random(600).graph()
     sketch = sketch_of(g)
@@ -192,6 +193,7 @@ def test_a_faint_bridge_between_cliques_survives():
         assert gs.spectral_error(g, h) < 0.5 and not h.report.warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"weight_classes": "bits"}, {"sampling_bits": "nisan"}])
 def test_the_papers_variants(backend, options):
     g = gallery.barbell(500).graph()
