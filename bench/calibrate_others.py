@@ -3,15 +3,14 @@
 Each case returns its error, the share of edges or rows kept, and its report.
 """
 
-import argparse
 import functools
 import json
-import logging
 import sys
 
 import numpy as np
 
 import gpusketch as gs
+from bench.arguments import chosen_cases
 from gpusketch.insertion.graph.sparsifier import SCHEMES
 from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.support.cases import dictionary, faintly_bridged, uneven_groups
@@ -124,11 +123,7 @@ CASES = {
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("prefixes", nargs="*", default=[""])
-    parser.add_argument("--seeds", type=int, default=100)
-    args = parser.parse_args()
-    logging.disable()
+    args = chosen_cases(__doc__)
     missed = []
     for name, case in CASES.items():
         if name.startswith(tuple(args.prefixes)):

@@ -3,16 +3,15 @@
 Each case yields, for each seed, some graphs by name with their sparsifiers.
 """
 
-import argparse
 import functools
 import json
-import logging
 import sys
 from collections import defaultdict
 
 import numpy as np
 
 import gpusketch as gs
+from bench.arguments import chosen_cases
 from gpusketch.core.arrays import slices
 from tests.support import honesty
 from tests.support.families import data_folder, false_edges
@@ -76,11 +75,7 @@ def tally(runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("prefixes", nargs="*", default=[""])
-    parser.add_argument("--seeds", type=int, default=100)
-    args = parser.parse_args()
-    logging.disable()
+    args = chosen_cases(__doc__)
     missed = []
     for case in (zipf, bridges, fashion, yeast):
         if not case.__name__.startswith(tuple(args.prefixes)):

@@ -98,7 +98,7 @@ class Stream:
     def added_note(self) -> Message:
         over = "" if self.source.can_rewind else " over a pipe"
         text = (
-            f"every edge is listed both ways, which one pass{over} learns too late: the two were added up. "
+            f"every edge is listed both ways, but one pass{over} shows that only at its end, so the two were added up. "
             f"{option('both_ways', 'once')} counts each once"
         )
         return Message(Code.BOTH_WAYS_ADDED, text)

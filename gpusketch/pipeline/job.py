@@ -13,6 +13,7 @@ from gpusketch.core.checks import DEFAULT_EPSILON, check_choice, check_epsilon, 
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.progress import held_warnings
+from gpusketch.io.columns import ReadNote
 from gpusketch.io.formats.detect import is_hypergraph_file
 from gpusketch.io.formats.graph import npy
 from gpusketch.io.options import given_options
@@ -248,7 +249,9 @@ class Job:
     def sparsifier(self, client: object = None) -> Sparsifier | Hypergraph:
         if client is None and (matrix := self._dense_matrix()):
             with self._timed("recovery"):
-                return sparsify(matrix, **{name: value for name, value in self.settings.items() if name != "method"})
+                result = sparsify(matrix, **{name: value for name, value in self.settings.items() if name != "method"})
+            result.report.notes.insert(0, ReadNote.of("npy", None))
+            return result
         if self._is_plain_sketch and not self.is_saved and "events" not in self.settings:
             return self._sparsifier_of_any_repeats(client)
         if self.method.group != IN_MEMORY or self.is_saved:

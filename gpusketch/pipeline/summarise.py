@@ -166,7 +166,7 @@ def _empty_summary(stream: Stream, make: Make | None, backend: str) -> Summary:
         elif not callable(make):
             raise TypeError("it is neither a class nor a function")
     except TypeError as error:
-        raise InputError(f"make cannot make a summary from n alone ({error}); pass a function of the reader") from error
+        raise InputError(f"this class needs more than n ({error}); pass a function of the reader") from error
     reader = reader_of(stream)
     summary = construct(make, reader, backend=backend) if isinstance(make, type) else make(reader)
     if not isinstance(summary, Summary) or summary.updates:

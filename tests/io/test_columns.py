@@ -43,6 +43,7 @@ READ = {
     "a comment over quotes": ('#made,by hand / "a",b / b,c', LETTERS, "title"),
     "a tag among quotes": ('"a",b / #x,b', {"a-b": 1, '"#x"-b': 1}, None),
     "a lost column": ("id,target,weight / e1,a,2", {"a-e1": 2}, "names only one end"),
+    "an end called w": ("v,w,km / 10,20,3", {"10-20": 3}, "header"),
     "a star": ("0 1 2 / 0 2 3 / 0 3 1", {"0-1": 2, "0-2": 3, "0-3": 1}, None),
     "a weighted path": ("0 1 2 / 1 2 3 / 2 3 1", {"0-1": 2, "1-2": 3, "2-3": 1}, None),
     "a log or ratings": ("20 1 2 / 40 1 2 / 60 2 3", {"1-20": 2, "1-40": 2, "2-60": 3}, "--columns _,source,target"),

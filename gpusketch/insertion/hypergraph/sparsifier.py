@@ -97,7 +97,7 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             )
         if robust and window is not None:
             raise InputError(
-                f"{option('robust', True)} counts on an energy that only grows, and a window's also falls; choose one"
+                f"{option('robust', True)} needs a hypergraph that only grows, and a window also forgets; choose one"
             )
 
         inner_epsilon = self.epsilon or math.sqrt(edge_budget(self.n, 1) / (self.max_edges or 1))

@@ -110,8 +110,7 @@ class _Decision:
             cure = f"check {option('delimiter')} and {option('format')}"
             raise self._refuse(f"an edge needs two vertices, and there is only {_labels(used) or 'nothing'}; {cure}")
         source, target, *rest = used
-        if "weight" in (role_of(source.title), role_of(target.title)):
-            self._refuse_weight_as_an_end(used)
+        self._refuse_weight_as_an_end(used)
         if {role_of(source.title), role_of(target.title)} in ({SKIPPED, "source"}, {SKIPPED, "target"}):
             text = f"the header names only one end, and {source.label} and {target.label} were read as the two"
             self._notes.append(Message(Code.DOUBTFUL_COLUMNS, f"{text}; check that no column is missing"))
@@ -136,10 +135,11 @@ class _Decision:
         return is_free and role_of(third.title) == "time" and third.is_numeric and not third.looks_like_times
 
     def _refuse_weight_as_an_end(self, used: list[Column]) -> None:
-        weight = next(column for column in used if role_of(column.title) == "weight")
-        ends = [column for column in used if column is not weight]
-        if not weight.is_numeric:
+        """Only the word itself counts: "w" and "value" may well be ends."""
+        weight = next((column for column in used[:2] if (column.title or "").lower() == "weight"), None)
+        if weight is None or not weight.is_numeric:
             return
+        ends = [column for column in used if column is not weight]
         if len(ends) < 2:
             raise self._refuse(f"the header lacks a source or a target column; add it, or give {option('columns')}")
         cure = self._reading(source=ends[0], target=ends[1], weight=weight)

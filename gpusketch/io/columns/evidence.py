@@ -16,6 +16,8 @@ MIN_UNSORTED_ROWS = 20  # for a column to be a stranger, where its order does no
 SMALL_COUNT = 5  # counts and ratings come down to this, and so meet small ids by accident
 SURE_LOOPS = 5  # if chance would give so many, seeing none happens once in 150 times
 
+_MAY_BE_ENDS = (UNKNOWN, "source", "target")
+
 
 class Doubt(NamedTuple):
     reason: str
@@ -52,7 +54,7 @@ def _is_stranger(first: Column, *others: Column) -> bool:
 
 
 def doubt_of(first: Column, second: Column, third: Column) -> Doubt | None:
-    if not third.could_be_names or not second.could_be_names or role_of(third.title) != UNKNOWN:
+    if not third.could_be_names or not second.could_be_names or role_of(third.title) not in _MAY_BE_ENDS:
         return None
     if are_twins(first.title, second.title):
         return None
@@ -62,7 +64,7 @@ def doubt_of(first: Column, second: Column, third: Column) -> Doubt | None:
     shared = overlap(second, third)
     is_one_meeting = len(set(second.names) & set(third.names)) == 1 and shared < 1 / 2
     are_alike = shared >= SHARED and shared > 2 * overlap(first, second) and not is_one_meeting
-    is_titled_otherwise = role_of(first.title) not in (UNKNOWN, "source", "target")
+    is_titled_otherwise = role_of(first.title) not in _MAY_BE_ENDS
     counts_up = first.counts_up and len(first.values) >= MIN_ROWS
 
     if are_alike and (is_titled_otherwise or counts_up):
