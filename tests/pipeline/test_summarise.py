@@ -95,7 +95,7 @@ def test_a_generator_resumes_from_its_checkpoint():
         (lambda: gs.summarise(FAMILY, resume=True), "need save_as"),
         (lambda: gs.summarise(FAMILY, columns="source,target"), "columns does not apply"),
         (lambda: gs.summarise(FAMILY.stream()), "needs vertices="),
-        (lambda: gs.summarise(FAMILY, gs.WindowSparsifier), "from n alone"),
+        (lambda: gs.summarise(FAMILY, gs.WindowSparsifier), "needs more than n"),
         (lambda: gs.summarise(FAMILY, lambda reader: gs.GraphSketch(5)), "the source has 60 vertices"),
         (lambda: gs.summarise(FAMILY, lambda reader: gs.summarise(FAMILY)), "an empty summary"),
         (lambda: gs.summarise(FAMILY, gs.HypergraphSparsifier), "takes hyperedges"),
