@@ -47,6 +47,11 @@ class Table(NamedTuple):
     width: int | None  # the most fields that a row may have
 
 
+def _fitted(titles: Sequence[str], width: int) -> list[str]:
+    """Cut, or filled with blank titles."""
+    return [*titles, *[""] * width][:width]
+
+
 def _header(file: Input) -> Header:
     dialect = sniff(file)
     konect = _KONECT.match(file.head_text)
@@ -58,7 +63,7 @@ def _header(file: Input) -> Header:
     header = find_header(file, dialect)
     if konect and not header.titles and header.body.rows:
         width = len(header.body.rows[0].fields)
-        return header._replace(titles=[*FIXED_TITLES, *[""] * width][:width])
+        return header._replace(titles=_fitted(FIXED_TITLES, width))
     return header
 
 
@@ -66,7 +71,7 @@ def _decided(file: Input, header: Header) -> Table:
     rows = header.body.rows
     chosen = file.options.roles
     width = max(len(header.titles), len(rows[0].fields) if rows else 2, len(chosen))
-    titles = [*header.titles, *[""] * width][:width] if header.titles else None
+    titles = _fitted(header.titles, width) if header.titles else None
     columns = columns_of_rows(titles, (fields for _, fields in rows), width)
     if not rows and not header.titles and not chosen:
         return Table(header, decide(columns, replace(file.options, weight=None), file.error), None)
@@ -84,9 +89,10 @@ def table_of(file: Input) -> Table:
     dialect = sniff(file)
     if header := header_like(dialect, settled.header):
         return Table(header, settled.roles, settled.width)
-    if dialect.rows and {"source", "target"} <= {field.lower() for field in dialect.rows[0].fields}:
-        return _decided(file, _header(file))
-    if dialect.rows and settled.header and sorted(dialect.rows[0].fields) == sorted(settled.header):
+    first = dialect.rows[0].fields if dialect.rows else []
+    names_ends = {"source", "target"} <= {field.lower() for field in first}
+    is_reordered = bool(settled.header) and sorted(first) == sorted(settled.header)
+    if names_ends or is_reordered:
         return _decided(file, _header(file))
     return Table(Header(dialect), settled.roles, settled.width)
 
