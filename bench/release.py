@@ -12,7 +12,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-COMMIT = "11f9575"
+COMMIT = "337d9a1"
 ROOT = Path(__file__).parents[1]
 HOME = ROOT / "build" / f"release-{COMMIT}-{sys.implementation.cache_tag}"
 
