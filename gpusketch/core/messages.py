@@ -55,6 +55,7 @@ class Code(StrEnum):
     HIGH_FLOOR = "high-floor"
     MEMORY = "memory"
     NOT_CONVERGED = "not-converged"
+    SPLIT = "split"
     STUCK = "stuck"
     UNDERFLOW_SPLITS = "underflow-splits"
     UNSEEN_EDGE = "unseen-edge"
