@@ -1,12 +1,13 @@
 """Stored files that exercise the format: counters, sampled levels, filters, a part-filled buffer and checkpoints.
 
 Each holds the first part of a stream. They are packed with xz, since a sketch with counters is mostly zeros.
-`python -m bench.release tests/compatibility/sampled_files.py` wrote those of version 1, with the released commit.
-`python -m tests.compatibility.sampled_files` writes those that are missing.
+`python -m bench.release tests/compatibility/sampled_files.py` writes those that are missing, with the released commit.
+The streams must never change, so they are made here, by integer arithmetic alone.
 """
 
 import json
 import lzma
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ import gpusketch as gs
 
 FOLDER = Path(__file__).parents[1] / "stored" / "sampled"
 STORED_SHARE = 0.7  # of each stream
+COUNTED_VERTICES = 2300  # at an ε of 0.9, a sketch has counters past 2,119
 
 
 def scrambled(count):
@@ -46,6 +48,22 @@ def fading(size):
     return u, v, 8.0 ** -((u * v + u) % 4 * (v < size))
 
 
+def core_with_fringe(size, weights=(1,), heavy=0):
+    """A clique that is dense enough for rows, and 100 vertices of degree 3 that hang on it and stay listed.
+
+    The clique's edges take the `weights`, and eight times those among its first `heavy` vertices.
+    """
+    u, v = np.triu_indices(size, 1)
+    weight = np.array(weights, float)[(u * v + u + v) % 101 % len(weights)] * np.where(v < heavy, 8, 1)
+    spoke = np.arange(300)
+    u = np.r_[u, 7 * spoke % size]
+    v = np.r_[v, size + spoke // 3]
+    weight = np.r_[weight, np.full(len(spoke), max(weights))]
+    order = scrambled(len(u))
+    spacing = COUNTED_VERTICES // (size + 100)
+    return spacing * u[order], spacing * v[order], weight[order]
+
+
 def triples(size):
     members = np.array([(a, b, c) for a in range(size) for b in range(a) for c in range(b)])
     return (members[scrambled(len(members))],)
@@ -59,18 +77,44 @@ def dictionary():
 class Case:
     make: Callable
     columns: tuple  # the arguments of `insert`, for the whole stream
+    deletes: bool = False
 
-    def fed(self, summary, start=0.0, stop=1.0):
-        """The summary, after a part of the stream has come in several batches."""
+    def steps(self, start=0.0, stop=1.0):
+        """A part of the stream in several batches: the sign of each, and the places of its items in the columns."""
         length = len(self.columns[0])
         for part in np.array_split(np.arange(int(start * length), int(stop * length)), 5):
-            ids = {"event": part} if getattr(summary, "events", False) else {}
-            summary.insert(*(column[part] for column in self.columns), **ids)
+            yield 1, part
+            if self.deletes:  # one item in 20, from half as far along, so the later part deletes from the stored one
+                yield -1, part[part % 20 == 0] // 2
+
+    def fed(self, summary, start=0.0, stop=1.0):
+        """The summary, after a part of the stream."""
+        for sign, places in self.steps(start, stop):
+            self.apply(summary, sign, places)
         return summary
 
+    def apply(self, summary, sign, places):
+        ids = {"event": places} if getattr(summary, "events", False) else {}
+        change = summary.insert if sign > 0 else summary.delete
+        change(*(column[places] for column in self.columns), **ids)
 
-def _case(kind, columns, *arguments, **options):
-    return Case(lambda backend="auto": kind(*arguments, **options, seed=7, backend=backend), columns)
+    def updates(self, stop=1.0):
+        return sum(len(places) for _, places in self.steps(stop=stop))
+
+    def remaining(self, stop=1.0):
+        """The places of the items that are there at that point."""
+        copies = np.zeros(len(self.columns[0]), int)
+        for sign, places in self.steps(stop=stop):
+            copies[places] += sign
+        return np.flatnonzero(copies)
+
+
+def _case(kind, columns, *arguments, deletes=False, **options):
+    return Case(lambda backend="auto": kind(*arguments, **options, seed=7, backend=backend), columns, deletes)
+
+
+def _three_parts(columns, **options):
+    return _case(gs.GraphSketch, columns, COUNTED_VERTICES, 0.9, deletes=True, **options)
 
 
 LINEAR = {
@@ -89,6 +133,14 @@ SINCE_VERSION_2 = {
     "events": _case(gs.GraphSketch, repeated(clique(60, 3), 30), 60, 0.9, weight_range=(1, 3), events=True),
     "floor": _case(gs.GraphSketch, fading(400), 500, 0.9, floor=0.1),
 }
+# Each of these holds rows, a list and heavy-hitter counters together.
+THREE_PARTS = {
+    "three-parts": _three_parts(core_with_fringe(440)),
+    "three-parts-weighted": _three_parts(core_with_fringe(380, (1, 1.3, 1.7), heavy=220), weight_range=(1, 14)),
+    "three-parts-events": _three_parts(repeated(core_with_fringe(270), 3), events=True),
+    "three-parts-floor": _three_parts(core_with_fringe(470, (0.03, 0.3, 0.7, 0.9, 5)), floor=0.5),
+}
+SINCE_VERSION_2 |= THREE_PARTS
 LINEAR |= SINCE_VERSION_2
 INSERTION = {
     "online": _case(gs.InsertionSparsifier, clique(70, 3), 70, 0.9, method="online"),
@@ -101,6 +153,8 @@ CASES = LINEAR | INSERTION
 
 # The flags of each stored checkpoint, and whether its input lists every edge both ways.
 CHECKPOINTS = {"scanned": ("--no-buffer --epsilon 0.9", False), "both-ways": ("--epsilon 0.9", True)}
+THREE_PARTS_FLAGS = f"--vertices {COUNTED_VERTICES} --weight-range 1 1 --epsilon 0.9 --seed 7"
+INPUT_TIME = 10**9  # a checkpoint knows a file that is read only once by its size and its time
 _STOP_AT_THE_FIRST_CHECKPOINT = """
 import os, gpusketch.cli
 replace = os.replace
@@ -117,12 +171,31 @@ def write_checkpoint_input(path, both_ways):
     path.write_text((inserted + deleted) * (2_500_000 // len(inserted)) + inserted)
 
 
+def write_three_parts_input(path):
+    """The stream of that name. Before its last part, some edges go and come back until a block of text is full."""
+    case = THREE_PARTS["three-parts"]
+    u, v, _ = case.columns
+    restless = case.remaining(STORED_SHARE)[::50]
+    steps = [*case.steps(stop=STORED_SHARE), *[(-1, restless), (1, restless)] * 130, *case.steps(start=STORED_SHARE)]
+    with path.open("w") as file:
+        for sign, places in steps:
+            ends = zip(u[places].tolist(), v[places].tolist(), strict=True)
+            file.writelines(f"{'+' if sign > 0 else '-'} {a} {b}\n" for a, b in ends)
+    os.utime(path, (INPUT_TIME, INPUT_TIME))
+
+
 def _store(name, path):
     with safe_open(path, "numpy") as file:
         version = json.loads(file.metadata()["gpusketch"])["version"]
     target = FOLDER / f"v{version}-{name}.xz"
     if not target.exists():
         target.write_bytes(lzma.compress(path.read_bytes()))
+
+
+def _store_checkpoint(name, flags, folder):
+    arguments = f"sketch in.txt -o {name} --checkpoint-every 0 {flags}".split()
+    subprocess.run([sys.executable, "-c", _STOP_AT_THE_FIRST_CHECKPOINT, *arguments], cwd=folder, check=True)
+    _store(f"{name}.checkpoint", folder / f"{name}.checkpoint")
 
 
 def write_missing():
@@ -133,9 +206,9 @@ def write_missing():
             _store(f"{name}.sketch", folder / "saved")
         for name, (flags, both_ways) in CHECKPOINTS.items():
             write_checkpoint_input(folder / "in.txt", both_ways)
-            arguments = f"sketch in.txt -o {name} --checkpoint-every 0 {flags}".split()
-            subprocess.run([sys.executable, "-c", _STOP_AT_THE_FIRST_CHECKPOINT, *arguments], cwd=folder, check=True)
-            _store(f"{name}.checkpoint", folder / f"{name}.checkpoint")
+            _store_checkpoint(name, flags, folder)
+        write_three_parts_input(folder / "in.txt")
+        _store_checkpoint("three-parts", THREE_PARTS_FLAGS, folder)
 
 
 if __name__ == "__main__":
