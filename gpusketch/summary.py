@@ -8,7 +8,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -20,7 +20,7 @@ from gpusketch.core.messages import Code, Message, either, option, without_repea
 from gpusketch.core.names import NameArray, name_array
 from gpusketch.core.storage import PathLike, State, write_state
 from gpusketch.linalg.graph import Graph
-from gpusketch.results.report import REPEATS_NOTE, Report, tell_of_input
+from gpusketch.results.report import REPEATS_NOTE, Report, tell_of_input, warn
 from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
 
 BatchT = TypeVar("BatchT")
@@ -66,11 +66,11 @@ class Difference(NamedTuple):
 
 @dataclass
 class Origin:
-    """What the pipeline knows of a summary's input. The notes and the progress are saved."""
+    """What the pipeline knows of a summary's input. All but `listings` is saved."""
 
     notes: list[Message] = field(default_factory=list)
     progress: State | None = None  # of a checkpoint
-    listed: int | None = None  # the input's updates, with those that the both-ways rule skipped
+    skipped: int = 0  # updates of the input that the both-ways rule kept from the summary
     listings: int = 1  # how many times each edge arrived: 2 if a pipe turned out to list them both ways
 
     def state(self) -> State:
@@ -79,13 +79,19 @@ class Origin:
         state: State = {"notes": notes} if notes or self.progress else {}
         if cut_short := [note for note in self.notes if note.code == Code.CUT_SHORT]:
             state["cut_short"] = cut_short
+        if self.skipped:
+            state["skipped"] = self.skipped
         return state | ({"progress": self.progress} if self.progress else {})
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         notes = [Message(Code.SAVED, text) for text in state.get("notes", [])]
         notes += [Message(Code.CUT_SHORT, text) for text in state.get("cut_short", [])]
-        return cls(notes, state.get("progress"))
+        return cls(notes, state.get("progress"), state.get("skipped", 0))
+
+    def merged(self, other: "Origin") -> "Origin":
+        """A sum of summaries has no place in one input, and so no progress."""
+        return Origin(without_repeats(self.notes + other.notes), skipped=self.skipped + other.skipped)
 
 
 class _Lock:
@@ -101,6 +107,7 @@ class _Lock:
 class Summary(ABC, Generic[BatchT]):
     _accepts = Accepts()
     seed = Setting[int]()
+    _over_budget: Message | None = None  # the warning that a budget of memory overruled the ε that was asked for
 
     def __init__(self, n: int, seed: int, backend: str) -> None:
         self.seed = check_seed(seed)
@@ -119,6 +126,17 @@ class Summary(ABC, Generic[BatchT]):
             if not name.startswith("_") and not hasattr(type(self), name) and name in self._settings():
                 raise _fixed(self, name)
             super().__setattr__(name, value)
+
+    def __copy__(self) -> Self:
+        """A summary that goes on by itself. One that shared its state would change with the original."""
+        with self._working("copying"):
+            twin = object.__new__(type(self))
+            vars(twin).update(vars(self))
+            twin._lock = _Lock()
+            twin._names = None if self._names is None else self._names.copy()
+            twin._origin = replace(self._origin, notes=list(self._origin.notes))
+            twin._detach()
+        return twin
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
@@ -195,6 +213,10 @@ class Summary(ABC, Generic[BatchT]):
     def _set_contents(self, contents: State) -> None: ...
 
     @abstractmethod
+    def _detach(self) -> None:
+        """In a new copy, replace the contents that either summary could change by copies."""
+
+    @abstractmethod
     def _take(self, batch: BatchT) -> None:
         """Take a batch from a source."""
 
@@ -237,11 +259,15 @@ class Summary(ABC, Generic[BatchT]):
 
     def _start_report(self, method: str, epsilon: float | None) -> Report:
         report = Report(method, self.backend, epsilon, loops=self._loops, sketch_bytes=self.nbytes)
-        report.updates = self._origin.listed or self._updates
+        report.updates = self._updates + self._origin.skipped
         tell_of_input(report, self._origin.notes)
         if self._loops:
             report.notes.append(self._loops_note())
         return report
+
+    def _warn_of_budget(self, report: Report) -> None:
+        if self._over_budget and not report.exact:
+            warn(report, self._over_budget)
 
     def _note_repeats(self, report: Report) -> None:
         if self._origin.listings == 1:
@@ -280,7 +306,8 @@ class Summary(ABC, Generic[BatchT]):
 
     def _add_counts(self, other: Self) -> None:
         self._count(other._updates, other._loops)
-        self._origin = Origin(without_repeats(self._origin.notes + other._origin.notes))
+        self._origin = self._origin.merged(other._origin)
+        self._over_budget = self._over_budget or other._over_budget
 
 
 SummaryT = TypeVar("SummaryT", bound=Summary)
@@ -299,10 +326,17 @@ def address_of(summary: Summary) -> str:
     return summary._backend.address
 
 
+def stand_in_for(summary: Summary, original: Summary) -> None:
+    """Give a summary of the same settings what those leave out: the original's names, and its warning."""
+    summary._names = original._names
+    summary._over_budget = original._over_budget
+
+
 def blank_like(summary: SummaryT) -> SummaryT:
-    """An empty summary of a graph, with the same settings and names."""
+    """An empty summary of a graph, to take this one's place."""
     blank = make_summary(type(summary), summary._settings(), address_of(summary))
-    prepare(blank, summary.n, summary.names)
+    blank._make_room(summary.n)
+    stand_in_for(blank, summary)
     return blank
 
 
@@ -338,7 +372,9 @@ def difference(summary: Summary, other: Summary) -> Difference | None:
 
 def describe(summary: Summary) -> Report:
     """A report on the summary itself, with nothing recovered."""
-    return summary._start_report(type(summary).__name__, settings_of(summary).get("epsilon"))
+    report = summary._start_report(type(summary).__name__, settings_of(summary).get("epsilon"))
+    summary._warn_of_budget(report)
+    return report
 
 
 def origin_of(summary: Summary) -> Origin:
@@ -362,6 +398,7 @@ def state_of(summary: Summary) -> State:
         "loops": summary._loops,
         "names": names,
         "origin": summary._origin.state(),
+        **({"over_budget": str(summary._over_budget)} if summary._over_budget else {}),
     }
 
 
@@ -375,4 +412,6 @@ def from_state(kind: type[SummaryT], state: State, backend: str) -> SummaryT:
     summary._names = names
     summary._count(state["updates"], state["loops"])
     summary._origin = Origin.from_state(state["origin"])
+    if "over_budget" in state:
+        summary._over_budget = Message(Code.MEMORY, state["over_budget"])
     return summary

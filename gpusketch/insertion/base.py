@@ -73,6 +73,10 @@ class InsertionSummary(Summary[BatchT], Generic[BatchT, SchemeT]):
             yield schemes
             self._schemes = schemes
 
+    def _detach(self) -> None:
+        # Together, because they share an estimator.
+        self._schemes, self._publisher = copy.deepcopy((self._schemes, self._publisher))
+
     def _merge(self, other: Self) -> Self:
         self._check_mergeable(other, ignored=("seed",))
         with self._changing("merging") as schemes:

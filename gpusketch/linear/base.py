@@ -18,10 +18,6 @@ class LinearSketch(Summary[BatchT]):
     @abstractmethod
     def _same_contents(self, other: Self) -> bool: ...
 
-    @abstractmethod
-    def _detach(self) -> None:
-        """Replace the arrays that are shared with the original by copies."""
-
     def _combine(self, other: Self, sign: int) -> Self:
         self._check_mergeable(other, ignored=("buffer",))
         with self._working("merging"):
@@ -70,10 +66,7 @@ class LinearSketch(Summary[BatchT]):
         >>> sketch.copy() == sketch
         True
         """
-        with self._working("copying"):
-            twin = copy.copy(self)
-            twin._detach()
-        return twin
+        return copy.copy(self)
 
     def __add__(self, other: Self) -> Self:
         return self.copy()._combine(other, 1) if isinstance(other, LinearSketch) else NotImplemented

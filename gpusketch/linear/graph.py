@@ -177,7 +177,6 @@ class GraphSketch(EdgeSketch):
     decoder = Setting[str]()
     events = Setting[bool]()
     floor = Setting[float | None]()
-    _over_budget: Message | None = None
 
     def __init__(
         self,
@@ -291,8 +290,7 @@ class GraphSketch(EdgeSketch):
                 graph = graph.reweighted(graph.weight * self._codec.unit)
                 report.exact = False
                 report.expected_error = max(report.expected_error or 0, self._codec.rounding)
-            if self._over_budget and not report.exact:
-                report.warnings.append(self._over_budget)
+            self._warn_of_budget(report)
             return self._result(graph, report)
 
     def _method(self, store: Store) -> str:

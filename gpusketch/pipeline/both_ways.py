@@ -133,6 +133,10 @@ class Stream:
         self.has_deletions = finished.has_deletions
         self.doubled = not finished.counts_once and finished.balance.both_ways
 
+    def skipped(self, taken: int) -> int:
+        """How many updates the rule left out, if a whole pass gave a summary this many."""
+        return 0 if self.listed is None else self.listed - taken
+
     def count_listed(self) -> int:
         """The input's updates. It is read for that, unless it was scanned."""
         return (

@@ -22,7 +22,18 @@ from gpusketch.io.generated import Generated
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.pipeline.saved import load
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch
-from gpusketch.summary import Origin, Summary, SummaryT, accepts, address_of, difference, feed, origin_of, set_origin
+from gpusketch.summary import (
+    Origin,
+    Summary,
+    SummaryT,
+    accepts,
+    address_of,
+    difference,
+    feed,
+    origin_of,
+    set_origin,
+    stand_in_for,
+)
 
 MIN_INTERVAL = 2  # seconds
 WORK_PER_SAVE = 20  # by default, checkpoints take a twentieth of the time at most
@@ -87,6 +98,7 @@ class Checkpoints:
             settings = either(library="settings", command="flags")
             raise _cannot_resume(path, f"the input or the {settings} have changed ({found.what})")
         self._stream.resume(progress["once"])
+        stand_in_for(saved, fresh)
         return saved
 
     def _save(self, summary: Summary, path: str, progress: Progress) -> None:
@@ -94,7 +106,8 @@ class Checkpoints:
         if not progress.done:
             notes.append(Message(Code.CHECKPOINT, "this is a checkpoint: it holds only the start of its input"))
         facts = {"input": self._input, "updates": summary.updates, "once": self._stream.counts_once}
-        set_origin(summary, Origin(notes, progress._asdict() | facts))
+        skipped = self._stream.skipped(summary.updates) if progress.done else 0
+        set_origin(summary, Origin(notes, progress._asdict() | facts, skipped))
         summary.save(path)
 
     def _next_due(self, last_save_seconds: float) -> float:

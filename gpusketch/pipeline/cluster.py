@@ -32,6 +32,7 @@ from gpusketch.summary import (
     merge_into,
     prepare,
     settings_of,
+    stand_in_for,
     state_of,
 )
 
@@ -228,5 +229,5 @@ class Cluster:
         stream.end_pass(total.reading)
         files.notes = without_repeats(files.notes + total.notes)
         summary = from_state(kind, total.state, address_of(template))
-        summary.names = template.names
+        stand_in_for(summary, template)
         return summary

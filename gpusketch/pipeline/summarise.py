@@ -212,7 +212,8 @@ def _in_memory(stream: Stream, summary: Summary, cluster: Cluster | None) -> Sum
                 f"window; give {option('both_ways', 'once')} or {option('both_ways', 'add')}"
             )
         stream.note(stream.counted_once_note())
-    set_origin(summary, Origin(stream.source.notes, listed=stream.listed, listings=2 if stream.doubled else 1))
+    listings = 2 if stream.doubled else 1
+    set_origin(summary, Origin(list(stream.source.notes), skipped=stream.skipped(summary.updates), listings=listings))
     return summary
 
 

@@ -109,7 +109,7 @@ class Sparsifier:
         self.v = to_host(graph.v).astype(np.int64)
         self.weight = to_host(graph.weight).copy()
         self.report = report
-        self.names = names
+        self.names = None if names is None else names.copy()
 
     def __repr__(self) -> str:
         return f"<Sparsifier: {self.n:,} vertices, {len(self.u):,} edges, by {self.report.method}>"

@@ -206,6 +206,15 @@ def test_workers_give_the_sketch_of_one_run(client, tmp_path, monkeypatch, optio
 
 
 @pytest.mark.slow
+def test_workers_keep_the_memory_warning(client):
+    def make(reader):
+        return gs.GraphSketch(reader.n, epsilon=0.1, memory=gs.GraphSketch.cost(reader.n, 0.9), buffer=False)
+
+    sketch = gs.summarise("gen:random,vertices=60,density=0.9", make, client=client)
+    assert [warning.code for warning in sketch.sparsify().report.warnings] == ["memory"]
+
+
+@pytest.mark.slow
 def test_the_command_joins_and_starts_clusters(cli, client, stream):
     for flags in (f"--scheduler {client.scheduler.address}", "--workers 2"):
         assert cli(f"sketch {stream} -o s {flags}").status == 0
