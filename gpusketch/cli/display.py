@@ -88,7 +88,7 @@ def showing_progress() -> Iterator[None]:
         try:
             yield
         except KeyboardInterrupt:
-            raise GpusketchError("interrupted. With --resume, `sketch` and `sweep` carry on from here") from None
+            raise GpusketchError("interrupted") from None
 
 
 def say(text: str, stream: TextIO) -> None:

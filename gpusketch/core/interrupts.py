@@ -4,6 +4,12 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+from gpusketch.core.errors import InputError
+
+# Whether a stop has been put off. None outside `finishing_arrivals`, where none may be.
+_stopping: ContextVar[bool | None] = ContextVar("stopping", default=None)
 
 
 @contextmanager
@@ -27,6 +33,45 @@ def uninterrupted(*numbers: signal.Signals) -> Iterator[None]:
         if not callable(handler):
             raise KeyboardInterrupt
         handler(number, None)
+
+
+@contextmanager
+def finishing_arrivals() -> Iterator[None]:
+    """Inside this block, a reader that is interrupted while it waits may first hand over what has arrived."""
+    token = _stopping.set(is_stopping())
+    try:
+        with then_stopping():
+            yield
+    finally:
+        _stopping.reset(token)
+
+
+def put_off_stop() -> bool:
+    """For a reader that has caught KeyboardInterrupt. If this is False, it must raise that at once."""
+    if _stopping.get() is None:
+        return False
+    _stopping.set(True)
+    return True
+
+
+def is_stopping() -> bool:
+    return bool(_stopping.get())
+
+
+def stop_if_put_off() -> None:
+    if is_stopping():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def then_stopping() -> Iterator[None]:
+    """A stop that was put off is raised after this block, and in place of a complaint about the input that it cut."""
+    try:
+        yield
+    except InputError:
+        stop_if_put_off()
+        raise
+    stop_if_put_off()
 
 
 @contextmanager

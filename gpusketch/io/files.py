@@ -12,6 +12,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 import numpy as np
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import then_stopping
 from gpusketch.core.messages import shown, without_repeats
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike, State
@@ -105,7 +106,7 @@ class FileSource(Source[BatchT]):
             if is_pipe(part.path):
                 copy = tempfile.NamedTemporaryFile(prefix="gpusketch-")  # noqa: SIM115 (lives as long as self)
                 self._copies.append(copy)
-                with open_bytes(part) as pipe:
+                with then_stopping(), open_bytes(part) as pipe:
                     shutil.copyfileobj(pipe, copy)
                 copy.flush()
                 self.parts[at] = FilePart(copy.name, part.label)

@@ -12,7 +12,7 @@ import sys
 import tempfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import IO, Any, NamedTuple
@@ -21,6 +21,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import is_stopping, stop_if_put_off, then_stopping
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.io.columns import Roles
 from gpusketch.io.options import (
@@ -31,6 +32,7 @@ from gpusketch.io.options import (
     ReadOptions,
 )
 from gpusketch.io.paths import is_generated, is_pipe
+from gpusketch.io.pipes import unpacked_until_stop, until_stop
 
 HEAD_BYTES = 2**18  # that a format is told from
 BLOCK_BYTES = 2**22  # parsed at once. Checkpoints count batches, so it is part of their format
@@ -112,7 +114,12 @@ class _Rejoined(io.RawIOBase):
 def open_bytes(part: FilePart) -> IO[bytes]:
     if is_generated(part.path):
         return io.BytesIO()
-    return part.pipe or open(sys.stdin.fileno() if part.path == "-" else part.path, "rb", closefd=part.path != "-")
+    if part.pipe:
+        return part.pipe
+    is_standard_input = part.path == "-"
+    source = sys.stdin.fileno() if is_standard_input else part.path
+    stream = open(source, "rb", closefd=not is_standard_input)  # noqa: SIM115 (the caller closes it)
+    return stream if stream.seekable() else until_stop(stream)
 
 
 def peek(stream: IO[bytes], size: int) -> tuple[bytes, IO[bytes]]:
@@ -142,8 +149,11 @@ class Input:
         self._file = stack.enter_context(open_bytes(part))
         magic, stream = peek(self._file, MAGIC_BYTES)
         unpack = next((unpacker for pattern, unpacker in _UNPACKERS.items() if re.match(pattern, magic)), None)
-        self.is_plain = unpack is None and not is_pipe(part.path)
-        self.head, self.stream = peek(unpack(stream) if unpack else stream, HEAD_BYTES)
+        self._is_pipe = is_pipe(part.path)
+        self.is_plain = unpack is None and not self._is_pipe
+        if unpack:
+            stream = unpacked_until_stop(unpack(stream)) if self._is_pipe else unpack(stream)
+        self.head, self.stream = peek(stream, HEAD_BYTES)
         self.encoding = self._encoding()
         self._start = 0  # of this part in the file
 
@@ -215,6 +225,8 @@ class Input:
         while left and (data := self.stream.read(min(BLOCK_BYTES, left))):
             left -= len(data)
             yield data
+        if self._is_pipe:
+            stop_if_put_off()  # before a line that the stop cut is taken for the last one
 
     def text(self, split: bool = False, keep_returns: bool = False) -> Iterator[bytes]:
         """In UTF-8, with every kind of line end made a line feed."""
@@ -301,14 +313,19 @@ class Input:
 
     @property
     def head_is_whole(self) -> bool:
-        return len(self.head) < HEAD_BYTES
+        return len(self.head) < HEAD_BYTES and not is_stopping()
 
 
 @contextmanager
 def opened(part: FilePart, options: ReadOptions) -> Iterator[Input]:
+    with then_stopping() if is_pipe(part.path) else nullcontext(), _explaining_damage(part), ExitStack() as stack:
+        yield Input(part, options, stack)
+
+
+@contextmanager
+def _explaining_damage(part: FilePart) -> Iterator[None]:
     try:
-        with ExitStack() as stack:
-            yield Input(part, options, stack)
+        yield
     except (EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot read {part.label}: {error.strerror}") from error

@@ -13,12 +13,20 @@ import numpy as np
 
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import put_off_stop
 from gpusketch.core.messages import Code, Message, option, without_repeats
 from gpusketch.io.balance import ArcBalance
 from gpusketch.io.source import Source
 from gpusketch.summary import Accepts
 
 HELD_UPDATES = 2**16  # an input that ends within these, or within its first batch, is short
+
+
+def counted_once(batch: Batch | EventBatch) -> Batch | EventBatch:
+    """Of an edge's two listings, the one from its lower end counts."""
+    forward = batch.u <= batch.v
+    columns: list[Any] = [None if column is None else column[forward] for column in batch]
+    return type(batch)(*columns)
 
 
 @dataclass
@@ -48,12 +56,7 @@ class Pass:
         return EventBatch(*batch, places)
 
     def apply(self, batch: Batch | EventBatch) -> Batch | EventBatch:
-        """Of an edge's two listings, the one from its lower end counts."""
-        if not self.counts_once:
-            return batch
-        forward = batch.u <= batch.v
-        columns: list[Any] = [None if column is None else column[forward] for column in batch]
-        return type(batch)(*columns)
+        return counted_once(batch) if self.counts_once else batch
 
     def merged(self, other: "Pass") -> "Pass":
         balance = replace(self.balance)
@@ -153,12 +156,17 @@ class Stream:
         this_pass = self.start_pass(accepts)
         batches = map(this_pass.see, self.source.batches(self.asked_of_source(accepts)))
         held: deque[Batch | EventBatch] = deque()
-        while self._may_decide and (len(held) < 2 or this_pass.listed <= HELD_UPDATES):
-            batch = next(batches, None)
-            if batch is None:
-                self._decide(this_pass.balance)
-            else:
-                held.append(batch)
+        try:
+            while self._may_decide and (len(held) < 2 or this_pass.listed <= HELD_UPDATES):
+                batch = next(batches, None)
+                if batch is None:
+                    self._decide(this_pass.balance)
+                else:
+                    held.append(batch)
+        except KeyboardInterrupt:
+            if put_off_stop():  # a checkpoint waits for what has arrived
+                yield from map(this_pass.apply, held)
+            raise
         this_pass.counts_once = self.counts_once
         while held:
             yield this_pass.apply(held.popleft())

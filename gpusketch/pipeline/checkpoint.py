@@ -6,22 +6,22 @@ import os
 import signal
 import time
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.batch import Batch, EventBatch, RowBatch
+from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.errors import InputError
-from gpusketch.core.interrupts import uninterrupted
+from gpusketch.core.interrupts import is_stopping, uninterrupted
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.storage import PathLike, remove_unfinished_writes
 from gpusketch.io.generated import Generated
-from gpusketch.pipeline.both_ways import Stream
-from gpusketch.pipeline.saved import load
-from gpusketch.sampling.hyperedge_batch import HyperedgeBatch
+from gpusketch.pipeline.both_ways import Stream, counted_once
+from gpusketch.pipeline.saved import load_apart
+from gpusketch.pipeline.tail import AnyBatch, begins_with, columns_of, tail_state
 from gpusketch.summary import (
     Origin,
     Summary,
@@ -47,23 +47,21 @@ class Progress(NamedTuple):
     digest: int = 0  # a checksum of them
     done: bool = False
 
-    def after(self, batch: Batch | EventBatch | RowBatch | HyperedgeBatch | None) -> "Progress":
+    def after(self, batch: AnyBatch | None) -> "Progress":
         """None stands for a batch that needs no checksum."""
-        columns: Iterable[np.ndarray | None]
-        if isinstance(batch, HyperedgeBatch):
-            columns = (batch.has_energy, batch.hyperedges.offsets, batch.hyperedges.members, batch.hyperedges.weight)
-        else:
-            columns = batch or ()
         digest = self.digest
-        for column in columns:
-            if column is not None:
-                digest = zlib.crc32(np.ascontiguousarray(column).data, digest)
+        for column in () if batch is None else columns_of(batch):
+            digest = zlib.crc32(np.ascontiguousarray(column).data, digest)
         return Progress(self.batches + 1, digest)
 
 
 def progress_of(summary: Summary) -> Progress:
     saved = origin_of(summary).progress
     return Progress(*(saved[name] for name in Progress._fields)) if saved else Progress()
+
+
+def checkpoint_path(output: PathLike) -> str:
+    return os.fspath(output) + ".checkpoint"
 
 
 def _cannot_resume(path: str, what: str) -> InputError:
@@ -77,18 +75,19 @@ class Checkpoints:
         if every is not None and not (isinstance(every, int | float) and every >= 0):
             raise InputError(f"{option('checkpoint_every')} must be a number of seconds, not {every!r}")
         self._output = os.fspath(output)
-        self._path = self._output + ".checkpoint"
+        self._path = checkpoint_path(output)
         self._stream = stream
         self._every = every
         self._input = stream.source.identity()
         self._progress = Progress()
+        self._earlier_tail: list[AnyBatch] = []  # of the checkpoint that this run goes on from
 
     def resume(self, fresh: Summary) -> Summary:
         """The summary to go on from: the checkpoint, else the finished output, else `fresh`."""
         path = next(filter(os.path.exists, (self._path, self._output)), None)
         if path is None:
             return fresh
-        saved = load(path, address_of(fresh))
+        saved, self._earlier_tail = load_apart(path, address_of(fresh))
         progress = origin_of(saved).progress
         if not progress or progress["updates"] != saved.updates:
             raise _cannot_resume(path, "it was merged or added to since it was sketched")
@@ -97,17 +96,18 @@ class Checkpoints:
         if found := difference(fresh, saved):
             settings = either(library="settings", command="flags")
             raise _cannot_resume(path, f"the input or the {settings} have changed ({found.what})")
-        self._stream.resume(progress["once"])
+        if progress["batches"] or progress["once"]:  # else that run stopped before the both-ways rule was settled
+            self._stream.resume(progress["once"])
         stand_in_for(saved, fresh)
         return saved
 
-    def _save(self, summary: Summary, path: str, progress: Progress) -> None:
+    def _save(self, summary: Summary, path: str, progress: Progress, tail: Sequence[AnyBatch] = ()) -> None:
         notes = list(self._stream.source.notes)
         if not progress.done:
             notes.append(Message(Code.CHECKPOINT, "this is a checkpoint: it holds only the start of its input"))
         facts = {"input": self._input, "updates": summary.updates, "once": self._stream.counts_once}
         skipped = self._stream.skipped(summary.updates) if progress.done else 0
-        set_origin(summary, Origin(notes, progress._asdict() | facts, skipped))
+        set_origin(summary, Origin(notes, progress._asdict() | facts | tail_state(tail), skipped))
         summary.save(path)
 
     def _next_due(self, last_save_seconds: float) -> float:
@@ -123,6 +123,18 @@ class Checkpoints:
         if before.done and next(batches, None) is not None:
             raise _cannot_resume(path, "the input has grown")
 
+    def _repeating_tail(self, batches: Iterator[AnyBatch]) -> Iterator[AnyBatch]:
+        """The same batches, which must begin with the checkpoint's tail. Its updates would else be lost."""
+        tail, self._earlier_tail = self._earlier_tail, []
+        for start in tail:
+            batch = next(batches, None)
+            if self._stream.counts_once and isinstance(start, Batch | EventBatch):
+                start = counted_once(start)  # the rule may have been settled since
+            if batch is None or not begins_with(batch, start):
+                raise _cannot_resume(self._path, "the input has changed")
+            yield batch
+        yield from batches
+
     def feed(self, stream: Stream, summary: SummaryT) -> SummaryT:
         """Give the summary the batches that it has not had."""
         before = self._progress = progress_of(summary)
@@ -135,8 +147,12 @@ class Checkpoints:
             batches = stream.batches(accepts(summary))
             self._skip(batches, before)
         due = self._next_due(0)
+        tail: list[AnyBatch] = []
         try:
-            for batch in batches:
+            for batch in self._repeating_tail(batches):
+                if is_stopping():
+                    tail.append(batch)
+                    continue
                 progress = self._progress.after(None if isinstance(source, Generated) else batch)
                 with uninterrupted(*STOPS):
                     feed(summary, batch)
@@ -145,9 +161,9 @@ class Checkpoints:
                         self._save(summary, self._path, progress)
                         due = self._next_due(time.monotonic() - start)
         except KeyboardInterrupt:
-            if self._progress != before:
+            if tail or self._progress != before:
                 with suppress(KeyboardInterrupt), uninterrupted(*STOPS):
-                    self._save(summary, self._path, self._progress)
+                    self._save(summary, self._path, self._progress, tail)
             raise
         return summary
 

@@ -5,12 +5,13 @@ import inspect
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, cast
 
 from gpusketch.backends import get_backend
 from gpusketch.core.checks import DEFAULT_EPSILON, check_choice, check_epsilon, check_max_edges
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import finishing_arrivals
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.progress import held_warnings
 from gpusketch.io.columns import ReadNote
@@ -175,7 +176,8 @@ class Job:
             raise InputError(
                 f"{option('method', self.method.name)} works on a whole graph in memory, so only `sparsify` offers it"
             )
-        return self._summarised(self._stream(client), client, self._own_settings(), saving)
+        with finishing_arrivals() if saving else nullcontext():  # opening a pipe already reads its first block
+            return self._summarised(self._stream(client), client, self._own_settings(), saving)
 
     @contextmanager
     def _timed(self, stage: str) -> Iterator[None]:

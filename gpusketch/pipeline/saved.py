@@ -9,7 +9,8 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike, looks_saved, read_state
 from gpusketch.io.paths import is_readable_file
 from gpusketch.pipeline.methods import METHODS
-from gpusketch.summary import Summary, from_state, merge_into
+from gpusketch.pipeline.tail import AnyBatch, pop_tail
+from gpusketch.summary import Summary, feed, from_state, merge_into
 
 SAVED_SUFFIXES = (".sketch", ".checkpoint")
 
@@ -47,12 +48,21 @@ def load(path: PathLike, backend: str = "auto") -> Any:
     >>> type(gs.load(folder / "cut.sketch")).__name__
     'MinCutSketch'
     """
+    summary, tail = load_apart(path, backend)
+    for batch in tail:
+        feed(summary, batch)
+    return summary
+
+
+def load_apart(path: PathLike, backend: str) -> tuple[Summary, list[AnyBatch]]:
+    """A saved summary and, if it is a checkpoint, the tail that it has yet to take."""
     get_backend(backend)
     state = read_state(path)
     method = next((method for method in METHODS if method.kind_name == state["kind"]), None)
     if method is None:
         raise InputError(f"{path} holds a {state['kind']}, which this gpusketch does not know; upgrade it")
-    return from_state(method.kind, state, backend)
+    summary = from_state(method.kind, state, backend)
+    return summary, pop_tail(summary)
 
 
 def load_merged(paths: Sequence[str], backend: str) -> Summary:

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
 from gpusketch.core.errors import InputError
+from gpusketch.core.interrupts import finishing_arrivals
 from gpusketch.core.messages import either, option, shown
 from gpusketch.core.storage import PathLike
 from gpusketch.insertion.hypergraph.sparsifier import HypergraphSparsifier
@@ -128,18 +130,19 @@ def summarise(
         return summary
 
     cluster = None if client is None else Cluster(client, backend)
-    if isinstance(source, EdgeReader):
-        _refuse_given("an EdgeReader, which has its own", rows=rows, **options)
-        stream = stream_of(source)
-    else:
-        stream = Stream(
-            open_source(source, options, cluster=cluster, rows=rows, hypergraph=make is HypergraphSparsifier)
-        )
-    summary = _empty_summary(stream, make, backend)
-    if save_as is None:
-        return _in_memory(stream, summary, cluster)
-    checkpoints = Checkpoints(save_as, stream, checkpoint_every)
-    return _with_checkpoints(stream, checkpoints.resume(summary) if resume else summary, cluster, checkpoints)
+    with nullcontext() if save_as is None else finishing_arrivals():
+        if isinstance(source, EdgeReader):
+            _refuse_given("an EdgeReader, which has its own", rows=rows, **options)
+            stream = stream_of(source)
+        else:
+            stream = Stream(
+                open_source(source, options, cluster=cluster, rows=rows, hypergraph=make is HypergraphSparsifier)
+            )
+        summary = _empty_summary(stream, make, backend)
+        if save_as is None:
+            return _in_memory(stream, summary, cluster)
+        checkpoints = Checkpoints(save_as, stream, checkpoint_every)
+        return _with_checkpoints(stream, checkpoints.resume(summary) if resume else summary, cluster, checkpoints)
 
 
 def _refuse_given(what: str, **arguments: object) -> None:
