@@ -54,6 +54,10 @@ class _Unstated(float):
 _UNSTATED_EPSILON = _Unstated(DEFAULT_EPSILON)
 
 
+def _heavy_hitter_option() -> str:
+    return either(library="decoder='heavy-hitter'", command="--method heavy-hitter")
+
+
 @dataclass(frozen=True)
 class _Shape:
     """The settings that decide the tables' size, but for ε."""
@@ -83,9 +87,7 @@ class _Shape:
             check_flag(option("events"), events),
             check_floor(floor),
         )
-        shape.check_default(
-            either(library="decoder='heavy-hitter'", command="--method heavy-hitter"), decoder == "auto"
-        )
+        shape.check_default(_heavy_hitter_option(), decoder == "auto")
         shape.check_default(option("weight_classes", "bits"), weight_classes == "rounded")
         return shape
 
@@ -112,13 +114,15 @@ class _Shape:
         return self.plan(epsilon).layout.nbytes
 
     def least_epsilon(self, memory: int) -> float:
+        """A larger ε may need counters where a smaller one does not, and so cost more. Hence each is tried."""
         for epsilon in BUDGET_EPSILONS:
-            needed = self.most_bytes(epsilon)
-            if needed <= memory:
+            if self.most_bytes(epsilon) <= memory:
                 return epsilon
+        cheapest = min(BUDGET_EPSILONS, key=self.most_bytes)
+        needed = self.most_bytes(cheapest)
         raise InputError(
             f"{option('memory', memory)} is too little: a sketch of {self.n:,} vertices takes at least "
-            f"{readable_size(needed)}"
+            f"{readable_size(needed)}, at an epsilon of {cheapest:g}; give {option('memory', needed)} or more"
         )
 
 
@@ -227,6 +231,9 @@ class GraphSketch(EdgeSketch):
     ) -> int:
         """The most that such a sketch can take: the size of its tables with every row. Most graphs need far less.
 
+        It does not always fall as ε rises: a larger ε may need counters that a smaller one does without. `memory` finds
+        the smallest ε that fits, wherever it lies.
+
         Parameters
         ----------
         n, epsilon, decoder, weight_range, weight_classes, events, floor
@@ -290,8 +297,25 @@ class GraphSketch(EdgeSketch):
                 graph = graph.reweighted(graph.weight * self._codec.unit)
                 report.exact = False
                 report.expected_error = max(report.expected_error or 0, self._codec.rounding)
+            if store.tables is None:
+                self._note_unused_variants(report)
             self._warn_of_budget(report)
             return self._result(graph, report)
+
+    def _note_unused_variants(self, report: Report) -> None:
+        """Whoever compares the papers' variants must learn that the result shows none of them."""
+        is_chosen = {
+            _heavy_hitter_option(): self.decoder == "heavy-hitter",
+            option("weight_classes", "bits"): self._weight_classes == "bits",
+            option("sampling_bits", "nisan"): self._sampling_bits == "nisan",
+        }
+        chosen = [variant for variant in is_chosen if is_chosen[variant]]
+        for variant in chosen:
+            text = (
+                f"{variant} is for a sketch's tables, but this one is still a plain list, so no decoder ran; "
+                f"sketch the input with {option('buffer', False)} to use them"
+            )
+            report.notes.append(Message(Code.UNUSED_OPTION, text))
 
     def _method(self, store: Store) -> str:
         if store.tables is None:
