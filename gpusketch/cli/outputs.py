@@ -11,16 +11,10 @@ if TYPE_CHECKING:
     from gpusketch.io.tables import Columns
 
 
-def _files_of(path: str) -> list[str]:
-    """All that reading this input would open."""
-    from gpusketch.io.formats.hypergraph import simplices
-    from gpusketch.io.paths import parts_in
-
-    return parts_in(path) if os.path.isdir(path) else [path, *simplices.files_beside(path)]
-
-
 def check_output(output: str, inputs: Sequence[str | None], as_json: bool = False) -> None:
     """`inputs` has every file that the command reads, side tables too."""
+    from gpusketch.io.files import files_of
+
     if output == "-":
         if as_json:
             raise InputError("--json and the result cannot share standard output; give -o FILE")
@@ -29,7 +23,7 @@ def check_output(output: str, inputs: Sequence[str | None], as_json: bool = Fals
     if not os.path.isdir(folder) or os.path.isdir(output) or not os.access(folder, os.W_OK):
         raise InputError(f"cannot write {output}: it must be a file in a folder that exists and can be written")
     if os.path.exists(output):
-        files = (file for path in inputs if path for file in _files_of(path))
+        files = (file for path in inputs if path for file in files_of(path))
         if any(os.path.exists(file) and os.path.samefile(file, output) for file in files):
             raise InputError(f"{output} is also an input, and would be lost; choose another name")
 

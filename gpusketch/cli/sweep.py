@@ -29,6 +29,16 @@ def _methods(text: str) -> list[str]:
     return [check_choice("each of --method", item.strip(), choices) for item in text.split(",")]
 
 
+def _show(row: dict[str, str], done: int, total: int) -> None:
+    from gpusketch.pipeline.sweep import has_failed
+
+    run = f"{row['input']}, {row['method']}, ε = {row['epsilon']}, seed {row['seed']}"
+    outcome = row["warnings"] if has_failed(row) else f"error {float(row['error']):.3f} {row['warnings']}"
+    if row["warnings"] or sys.stderr.isatty():
+        clear_bar()
+        say(f"[{done}/{total}] {run}: {outcome.strip()}", sys.stderr)
+
+
 def sweep(
     inputs: Annotated[list[str], Argument(metavar="IN...", help="Files or gen: inputs. Each is run by itself.")],
     output: Annotated[str, Option("--output", "-o", metavar="OUT", help="The table, as .csv or .tsv.")],
@@ -37,6 +47,7 @@ def sweep(
     seeds: Annotated[int, Option(metavar="K", min=1, help="Run with each of the seeds 0 to K-1.")] = 1,
     method: Annotated[str, Option(metavar="M,M,...", help="Any of sparsify's methods.")] = "sketch",
     resume: Annotated[bool, Option("--resume", help="Keep the finished rows of OUT, and run the rest.")] = False,
+    buffer: Annotated[bool, Option(help="Keep edges in a plain list wherever that is smaller than a sketch.")] = True,
     plot: Plot = None,
     backend: BackendName = "auto",
     workers: Workers = None,
@@ -45,11 +56,14 @@ def sweep(
 ) -> None:
     """Sparsify and check each input with each method, ε and seed, and write a row for each run.
 
+    OUT.inputs records the inputs' checksums and the flags, so that --resume can refuse a change.
+
     Example: gpusketch sweep a.txt gen:random,vertices=2000 --epsilon 0.5,0.25 --seeds 3 -o runs.csv
     """
     from gpusketch.backends import get_backend
-    from gpusketch.io.options import ReadOptions
+    from gpusketch.io.options import ReadOptions, given_options
     from gpusketch.io.paths import is_pipe
+    from gpusketch.pipeline.provenance import provenance_path
     from gpusketch.pipeline.sweep import FAILED, Table, all_runs, finished_rows, has_failed
     from gpusketch.results.plot import check_picture_path
     from gpusketch.results.sweep_plot import plot_sweep
@@ -60,19 +74,23 @@ def sweep(
     if any(map(is_pipe, inputs)):
         raise InputError("a sweep reads each input many times, and a pipe allows only one; save it to a file")
     check_output(output, [*inputs, reading.names])
+    check_output(provenance_path(output), [*inputs, reading.names])
     if plot:
         check_picture_path(plot)
         check_output(plot, [*inputs, reading.names])
-    table = Table(output, all_runs(inputs, _methods(method), _epsilons(epsilon), seeds), resume)
+    settings = {} if buffer else {"buffer": False}
+    runs = all_runs(inputs, _methods(method), _epsilons(epsilon), seeds)
+    table = Table(output, runs, given_options(options) | settings, resume)
     waiting = table.waiting()
-    with cluster_client(workers, scheduler, backend) as client:
-        for done, row in enumerate(finished_rows(waiting, options, backend, client), 1):
-            table.add(row)
-            run = f"{row['input']}, {row['method']}, ε = {row['epsilon']}, seed {row['seed']}"
-            outcome = row["warnings"] if has_failed(row) else f"error {float(row['error']):.3f} {row['warnings']}"
-            if row["warnings"] or sys.stderr.isatty():
-                clear_bar()
-                say(f"[{done}/{len(waiting)}] {run}: {outcome.strip()}", sys.stderr)
+    try:
+        with cluster_client(workers, scheduler, backend) as client:
+            for done, row in enumerate(finished_rows(waiting, options, settings | {"backend": backend}, client), 1):
+                table.add(row)
+                _show(row, done, len(waiting))
+    except KeyboardInterrupt:
+        if not table.can_resume:
+            raise
+        raise GpusketchError(f"interrupted. With --resume, the same command carries on from {output}") from None
 
     finished = [row for row in table.rows if not has_failed(row)]
     if not finished:

@@ -16,6 +16,7 @@ from gpusketch.core.interrupts import then_stopping
 from gpusketch.core.messages import shown, without_repeats
 from gpusketch.core.progress import tell
 from gpusketch.core.storage import PathLike, State
+from gpusketch.io.formats.hypergraph import simplices
 from gpusketch.io.inputs import HEAD_BYTES, FilePart, Input, open_bytes, opened, peek
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.paths import is_generated, is_pipe, is_readable_file, label_of, parts_in, suffix_of
@@ -65,6 +66,16 @@ def _identity(path: str, read_once: bool) -> list[int] | str | None:
         while block := stream.read(CHECKSUM_BYTES):
             checksum = zlib.crc32(block, checksum)
     return [os.path.getsize(path), checksum]
+
+
+def files_of(path: str) -> list[str]:
+    """All that reading this input would open."""
+    return parts_in(path) if os.path.isdir(path) else [path, *simplices.files_beside(path)]
+
+
+def contents_identity(path: str) -> list[list[int] | str | None]:
+    """The size and checksum of each file of an input that can be read."""
+    return [_identity(file, read_once=False) for file in files_of(path) if is_readable_file(file)]
 
 
 class FileSource(Source[BatchT]):

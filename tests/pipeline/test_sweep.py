@@ -1,4 +1,5 @@
 import csv
+import os
 from pathlib import Path
 
 import pytest
@@ -63,3 +64,85 @@ def test_another_table_is_not_resumed_from(cli):
 def test_a_sweep_in_which_all_fail_is_a_failure(cli):
     run = cli("sweep missing.txt -o runs.csv")
     assert run.status == 1 and "every run failed" in run.err and len(rows()) == 1
+
+
+TINY = "sweep g.txt -o runs.csv --json"
+
+
+def tiny_sweep(cli, flags=""):
+    Path("g.txt").write_text("0 1\n1 2\n")
+    Path("names.txt").write_text("0\n1\n2\n")
+    assert cli(f"{TINY} {flags}").json["new"] == 1
+    return Path("runs.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "edited", "cause"),
+    [
+        ("", "", "g.txt", "g.txt has changed"),
+        ("", "--both-ways add", None, "--both-ways has changed"),
+        ("--vertices 5", "", None, "--vertices has changed"),
+        ("", "--no-buffer", None, "--buffer has changed"),
+        ("--names names.txt", "--names names.txt", "names.txt", "--names has changed"),
+    ],
+)
+def test_a_resume_after_a_change_is_refused(cli, first, second, edited, cause):
+    table = tiny_sweep(cli, first)
+    if edited:
+        Path(edited).write_text(Path(edited).read_text().replace("2", "3"))
+    refused = cli(f"{TINY} --seeds 2 --resume {second}")
+    assert refused.status == 2 and cause in refused.err and Path("runs.csv").read_text() == table
+
+
+def test_a_resume_may_add_runs_and_mend_failures(cli):
+    tiny_sweep(cli, "")
+    assert cli("sweep late.txt -o runs.csv --json --resume").json["failed"] == 1
+    Path("late.txt").write_text("0 1 -1\n")
+    assert cli("sweep late.txt -o runs.csv --json --resume --negative abs").json["failed"] == 0
+    Path("g.txt").touch()
+    assert cli(f"{TINY} --resume --seeds 2").json["new"] == 1
+    assert "--negative has changed" in cli(f"{TINY} --resume late.txt").err
+
+
+def test_a_new_sweep_replaces_the_record(cli):
+    tiny_sweep(cli, "--vertices 5")
+    tiny_sweep(cli)
+    resumed = cli(f"{TINY} --resume")
+    assert resumed.json["new"] == 0 and not resumed.err
+
+
+def test_a_table_without_a_record_resumes_unless_an_input_is_newer(cli):
+    tiny_sweep(cli)
+    Path("runs.csv.inputs").unlink()
+    written = Path("runs.csv").stat().st_mtime
+    os.utime("g.txt", (written + 10, written + 10))
+    refused = cli(f"{TINY} --resume --seeds 2")
+    assert refused.status == 2 and "touch runs.csv" in refused.err
+    os.utime("g.txt", (written - 10, written - 10))
+    resumed = cli(f"{TINY} --resume --seeds 2")
+    assert resumed.json["new"] == 1 and "nothing records the flags" in resumed.err
+
+
+@pytest.mark.parametrize("damage", ["", "[1]", '{"g.txt": {}}', '{"g.txt": 1}'])
+def test_a_damaged_record_is_named(cli, damage):
+    tiny_sweep(cli)
+    Path("runs.csv.inputs").write_text(damage)
+    refused = cli(f"{TINY} --resume")
+    assert refused.status == 2 and "runs.csv.inputs is damaged" in refused.err
+
+
+def test_no_resume_is_promised_before_the_first_row(cli, monkeypatch):
+    table = tiny_sweep(cli)
+
+    def killed(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(sweep, "_measured", killed)
+    assert cli(TINY).err == "error: interrupted\n" and Path("runs.csv").read_text() == table
+
+
+def test_a_row_says_if_its_decoder_never_ran(cli):
+    tiny_sweep(cli, "--method heavy-hitter")
+    assert "--no-buffer" in rows()[0]["warnings"]
+    tiny_sweep(cli, "--method heavy-hitter --no-buffer")
+    assert not rows()[0]["warnings"]
