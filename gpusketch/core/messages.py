@@ -33,6 +33,7 @@ class Code(StrEnum):
     UNEQUAL_ENDS = "unequal-ends"
     UNUSED_NUMBERS = "unused-numbers"
     UNUSED_OPTION = "unused-option"
+    VERTEX_ORDER = "vertex-order"
 
     # Notes on the result
     EVENTS = "events"

@@ -1,6 +1,7 @@
 """From whatever a caller hands over to a `Source`."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from gpusketch.core.batch import Batch
@@ -15,7 +16,7 @@ from gpusketch.io.formats.detect import is_hypergraph_file
 from gpusketch.io.generated import Generated
 from gpusketch.io.graph_files import graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
-from gpusketch.io.objects.forms import read_object
+from gpusketch.io.objects.forms import is_function, is_stream, read_object
 from gpusketch.io.objects.sources import Arcs, Batches, WholeHypergraph
 from gpusketch.io.options import ReadOptions
 from gpusketch.io.side_tables import RowFiles
@@ -41,21 +42,25 @@ def _file_source(
     return graph_source(paths, rereads=rereads, **options)
 
 
-def _batch_source(batches: Iterable[Batch], options: dict[str, Any]) -> Source:
+def _function_giving(batches: Any) -> Callable[[], Iterable[Batch]]:
+    if not is_function(batches):
+        return lambda: batches
+    try:
+        inspect.signature(batches).bind()
+    except TypeError as error:
+        raise InputError(f"a stream's function is called with no arguments ({error}); wrap it in a lambda") from error
+    return batches
+
+
+def _batch_source(batches: object, options: dict[str, Any]) -> Source:
     n = options.pop("vertices", None) or getattr(batches, "n", None)
     if n is None:
         raise InputError("a stream of batches needs vertices=, and weight_range= if it has weights")
     weight_range = options.pop("weight_range", None) or getattr(batches, "weight_range", None)
-    source = Batches(n, weight_range, lambda: batches)
+    source = Batches(n, weight_range, _function_giving(batches))
     source.both_ways = "auto"
     source.can_rewind = not isinstance(batches, Iterator)
     return source
-
-
-def _is_stream(source: object) -> bool:
-    if isinstance(source, list | tuple):
-        return len(source) > 0 and isinstance(source[0], Batch)
-    return isinstance(source, Iterator) or (isinstance(source, Iterable) and hasattr(source, "weight_range"))
 
 
 def _memory_source(source: Any, options: dict[str, Any]) -> Source:
@@ -66,7 +71,7 @@ def _memory_source(source: Any, options: dict[str, Any]) -> Source:
         return WholeHypergraph(source)
     if isinstance(source, Batch):
         return _batch_source([source], options)
-    if _is_stream(source):
+    if is_stream(source):
         return _batch_source(source, options)
     graph = read_object(
         source, options.pop("weight", None), options.pop("vertices", None), options.pop("columns", None)

@@ -79,7 +79,8 @@ def summarise(
     source
         A path or a list of them: graphs, streams or hypergraphs, or saved summaries, which are merged. Or an
         `EdgeReader`, a `synthetic` stream, a family of `gallery`, a `Hypergraph`, a graph in any form that
-        `sparsify` takes, or an iterable of batches, which needs `vertices`.
+        `sparsify` takes, or batches, which need `vertices`: a list of them, an iterator, or a function that
+        yields them anew at each call.
     make : class or function, optional
         A class of summary, for its default settings. Or a function that is given an `EdgeReader`, whose `n` and
         `weight_range` are then known, and returns an empty summary. By default `GraphSketch`, or

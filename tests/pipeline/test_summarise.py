@@ -2,6 +2,7 @@ import os
 import threading
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -165,3 +166,76 @@ def test_a_reader_says_what_it_yielded(length, updates, code, monkeypatch):
     assert sum(len(batch.u) for batch in reader) == updates
     assert [note.code for note in reader.notes] == ["read", code]
     assert gs.read_graph("file", **ONE_PASS).weight.tolist() == [1, 1, 1, 1]
+
+
+TUPLES = [(GRAPH.u[:100], GRAPH.v[:100], 1, None), (GRAPH.u[100:], GRAPH.v[100:], 1, None)]
+
+
+def yielding_tuples():
+    yield from TUPLES
+
+
+STREAMS = {
+    "one tuple": [(GRAPH.u, GRAPH.v, 1, None)],
+    "list": TUPLES,
+    "tuple": tuple(TUPLES),
+    "without weights": [batch[:3] for batch in TUPLES],
+    "an edge each": [(u, v, 1, None) for u, v in zip(GRAPH.u.tolist(), GRAPH.v.tolist(), strict=True)],
+    "generator function": yielding_tuples,
+    "method": FAMILY.stream,
+}
+
+
+@pytest.mark.parametrize("form", STREAMS)
+def test_plain_tuples_are_batches(form):
+    assert gs.summarise(STREAMS[form], vertices=60) == gs.summarise(FAMILY)
+
+
+@pytest.mark.parametrize("form", ["list", "generator function"])
+def test_plain_tuples_can_be_read_again(form):
+    heavier = gs.Sparsifier(60, GRAPH.u, GRAPH.v, 1.25)
+    assert gs.streamed_error(STREAMS[form], heavier, vertices=60).error == pytest.approx(0.25)
+
+
+def test_tuples_of_numbers_alone_are_still_a_graph():
+    rows = [(0, 1, 0, 0), (1, 0, 1, 0), (0, 1, 0, 1), (0, 0, 1, 0)]
+    assert gs.summarise(rows) == gs.summarise(gs.gallery.path(4))
+    edge_index_and_weights = (((0, 1), (1, 2), (2, 3)), (1, 1, 1))
+    assert gs.summarise(edge_index_and_weights) == gs.summarise(rows)
+
+
+def test_a_function_that_cannot_start_again_is_refused():
+    spent = yielding_tuples()
+    with pytest.raises(gs.InputError, match="and 0 when it was read again"):
+        gs.streamed_error(lambda: spent, GRAPH, vertices=60)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: gs.summarise(lambda size: TUPLES, vertices=60), "no arguments"),
+        (lambda: gs.summarise(lambda: None, vertices=60), "must yield batches"),
+        (lambda: gs.sparsify(TUPLES), "goes to summarise"),
+        (lambda: gs.summarise(TUPLES[0], vertices=60), "a list of batches that are tuples"),
+        (lambda: gs.summarise([list(TUPLES[0])], vertices=60), "a list of batches that are tuples"),
+    ],
+)
+def test_a_misplaced_stream_is_refused(call, message):
+    with pytest.raises(gs.InputError, match=message):
+        call()
+
+
+@pytest.mark.parametrize("read", [gs.sparsify, lambda graph: gs.summarise(graph).sparsify()])
+@pytest.mark.parametrize(
+    ("pairs", "names", "is_noted"),
+    [
+        ([(2, 0), (0, 1)], None, True),
+        ([(9, 3), (3, 5)], [3, 5, 9], True),
+        ([(0, 1), (1, 2)], None, False),
+        ([("c", "a"), ("a", "b")], ["c", "a", "b"], False),
+    ],
+)
+def test_a_note_says_when_networkx_nodes_were_sorted(read, pairs, names, is_noted):
+    h = read(nx.Graph(pairs))
+    assert (None if h.names is None else h.names.tolist()) == names
+    assert any(note.code == "vertex-order" for note in h.report.notes) == is_noted

@@ -38,10 +38,25 @@ def from_tuple(columns: tuple[GraphLike, ...], weight: GraphLike, n: int | None)
     return Arcs(n, array_of(columns[0]), array_of(columns[1]), weight)
 
 
+def _even_array(graph: GraphLike) -> np.ndarray:
+    try:
+        return array_of(graph)
+    except InputError as error:
+        if not isinstance(graph, list | tuple) or not isinstance(error.__cause__, ValueError):
+            raise
+        raise InputError(
+            f"the entries of this {type(graph).__name__} differ in shape; give a list of edges that are all (u, v) or "
+            "all (u, v, weight), or give summarise a list of batches that are tuples (u, v, delta, weight)"
+        ) from error
+
+
 def from_array(graph: GraphLike, weight: GraphLike, n: int | None) -> Sparsifier | Arcs:
-    array = array_of(graph)
+    array = _even_array(graph)
     if array.ndim != 2 or array.dtype.kind not in "biuf":
-        raise InputError(f"cannot make a graph of a {type(graph).__name__}; docs/library.md lists what sparsify takes")
+        raise InputError(
+            f"cannot make a graph of a {type(graph).__name__}; give an adjacency matrix, a list of edges, "
+            "or another form that docs/library.md lists"
+        )
     if isinstance(graph, list) and isinstance(graph[0], tuple) and array.shape[1] in (2, 3):
         return from_tuple(tuple(array.T), weight, n)
     is_matrix = len(array) == array.shape[1]

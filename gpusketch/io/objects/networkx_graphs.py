@@ -5,12 +5,17 @@ import itertools
 import numpy as np
 
 from gpusketch.core.errors import InputError
-from gpusketch.core.messages import option
+from gpusketch.core.messages import Code, Message, option
 from gpusketch.io.columns import SAMPLE_ROWS
 from gpusketch.io.columns.roles import unused_numbers_note
 from gpusketch.io.formats.attributes import attribute_columns
 from gpusketch.io.objects.common import GraphLike, ordered
 from gpusketch.io.objects.sources import Arcs
+
+SORTED_NODES = Message(
+    Code.VERTEX_ORDER,
+    "the nodes are integers, and were sorted: an array with an entry for each vertex follows sorted(G), not list(G)",
+)
 
 
 def _networkx_weights(graph: GraphLike, weight: GraphLike) -> GraphLike:
@@ -25,9 +30,12 @@ def _networkx_weights(graph: GraphLike, weight: GraphLike) -> GraphLike:
 
 
 def from_networkx(graph: GraphLike, weight: GraphLike) -> Arcs:
-    names, position = ordered(list(graph.nodes))
+    nodes = list(graph.nodes)
+    names, position = ordered(nodes)
     u, v = np.array([(position[a], position[b]) for a, b in graph.edges()], np.int64).reshape(-1, 2).T
     source = Arcs(len(position), u, v, _networkx_weights(graph, weight), names)
+    if list(position) != nodes:
+        source.notes.append(SORTED_NODES)
     if not graph.is_directed():
         source.both_ways = "add"
     if weight is None:

@@ -22,6 +22,8 @@ from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, check_ragged
 from gpusketch.summary import Accepts
 
+BATCH_LENGTHS = (3, 4, 5)  # (u, v, delta), then a weight, then an event
+
 
 class Arcs(Source[Batch]):
     """A list of edges, in which each may be listed both ways."""
@@ -62,7 +64,7 @@ class Arcs(Source[Batch]):
 
 
 class Batches(Source[Batch | EventBatch]):
-    """Any iterable of batches."""
+    """Any iterable of batches, from a function that gives it anew for each pass."""
 
     label = "the stream"
 
@@ -71,10 +73,24 @@ class Batches(Source[Batch | EventBatch]):
         self.n = check_integer("vertices", n, 1, MAX_VERTICES)
         self.weight_range = check_weight_range(weight_range)
         self._batches = batches
+        self._first_count: int | None = None  # of the updates in the first whole pass
+
+    def _check_repeatable(self, count: int) -> None:
+        if self._first_count is None:
+            self._first_count = count
+        if count != self._first_count:
+            raise InputError(
+                f"the stream gave {self._first_count:,} updates, and {count:,} when it was read again; "
+                "it must give the same batches from the start each time"
+            )
 
     def batches(self, accepts: Accepts) -> Iterator[Batch | EventBatch]:
-        for batch in self._batches():
-            if not isinstance(batch, tuple) or len(batch) not in (3, 4, 5):
+        batches = self._batches()
+        if not isinstance(batches, Iterable):
+            raise InputError(f"a stream's function must yield batches, or return them; it gave {shown(batches)}")
+        count = 0
+        for batch in batches:
+            if not isinstance(batch, tuple) or len(batch) not in BATCH_LENGTHS:
                 raise InputError(f"a stream must yield batches of (u, v, delta[, weight[, event]]), not {shown(batch)}")
             u, v, delta, weight, event = (*batch, None, None)[:5]
             if event is not None and not accepts.events:
@@ -82,7 +98,9 @@ class Batches(Source[Batch | EventBatch]):
             updates = check_updates(host_backend(), self.n, u, v, weight, delta, event=event)
             delta = np.ones(len(updates.u), np.int8) if updates.delta is None else updates.delta
             plain = Batch(updates.u, updates.v, delta, updates.weight)
+            count += len(updates.u)
             yield plain if updates.event is None else EventBatch(*plain, updates.event.view(np.int64))
+        self._check_repeatable(count)
 
 
 class WholeHypergraph(Source[HyperedgeBatch]):
