@@ -31,6 +31,7 @@ _HOMES = {
     "linear.graph": ("GraphSketch",),
     "linear.rows": ("RowSample", "RowSketch"),
     "pipeline.check": ("streamed_error",),
+    "pipeline.compare": ("plot", "spectral_error"),
     "pipeline.oneshot": ("sparsify",),
     "pipeline.points": ("sparsify_points",),
     "pipeline.reader": ("EdgeReader", "read_graph", "read_hypergraph"),
@@ -39,10 +40,8 @@ _HOMES = {
     "results.cut": ("Cut",),
     "results.hypergraph": ("Hypergraph",),
     "results.hypergraph_error": ("hypergraph_error",),
-    "results.plot": ("plot",),
     "results.report": ("Report",),
     "results.sparsifier": ("Sparsifier",),
-    "results.spectral_error": ("spectral_error",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 _MODULES = ("distributed", "gallery")
@@ -72,6 +71,8 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from gpusketch.linear.rows import RowSample as RowSample
     from gpusketch.linear.rows import RowSketch as RowSketch
     from gpusketch.pipeline.check import streamed_error as streamed_error
+    from gpusketch.pipeline.compare import plot as plot
+    from gpusketch.pipeline.compare import spectral_error as spectral_error
     from gpusketch.pipeline.oneshot import sparsify as sparsify
     from gpusketch.pipeline.points import sparsify_points as sparsify_points
     from gpusketch.pipeline.reader import EdgeReader as EdgeReader
@@ -82,10 +83,8 @@ if TYPE_CHECKING:  # the same names, for type checkers and editors
     from gpusketch.results.cut import Cut as Cut
     from gpusketch.results.hypergraph import Hypergraph as Hypergraph
     from gpusketch.results.hypergraph_error import hypergraph_error as hypergraph_error
-    from gpusketch.results.plot import plot as plot
     from gpusketch.results.report import Report as Report
     from gpusketch.results.sparsifier import Sparsifier as Sparsifier
-    from gpusketch.results.spectral_error import spectral_error as spectral_error
 else:
     __all__ = sorted(_HOME_OF)
 

@@ -38,6 +38,24 @@ def _dense_array(graph: GraphLike, backend: Backend) -> np.ndarray | None:
     return array if array.dtype.kind in "biuf" else None
 
 
+def _read(graph: GraphLike, weight: GraphLike, n: int | None, columns: str | None) -> Sparsifier | Arcs:
+    if not isinstance(graph, EdgeReader):
+        return read_object(graph, weight, n, columns)
+    check_takes_columns(graph, columns)
+    refuse_weight(weight, "an EdgeReader")
+    check_size(n, graph.n)
+    return whole_graph(stream_of(graph))
+
+
+def exact_sparsifier(graph: GraphLike, weight: GraphLike, n: int | None, columns: str | None) -> Sparsifier:
+    """The whole graph, on the host."""
+    source = _read(graph, weight, n, columns)
+    if isinstance(source, Sparsifier):
+        return source
+    ((u, v, _, weights),) = Stream(source).batches(Accepts())
+    return Sparsifier(source.n, u, v, weights, names=source.names)
+
+
 def held_graph(
     graph: GraphLike, weight: GraphLike, n: int | None, backend: Backend, report: Report, columns: str | None = None
 ) -> Held:
@@ -52,13 +70,7 @@ def held_graph(
         report.loops = matrix.loops
         return Held(matrix, None)
 
-    source: Sparsifier | Arcs
-    if isinstance(graph, EdgeReader):
-        refuse_weight(weight, "an EdgeReader")
-        check_size(n, graph.n)
-        source = whole_graph(stream_of(graph))
-    else:
-        source = read_object(graph, weight, n, columns)
+    source = _read(graph, weight, n, columns)
     if isinstance(source, Sparsifier):
         report.updates = source.report.updates
         report.loops = source.report.loops

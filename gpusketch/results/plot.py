@@ -9,7 +9,6 @@ from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.storage import PathLike, atomic_path
-from gpusketch.results.adjacency import GraphOrMatrix, as_sparsifier
 from gpusketch.results.sparsifier import Sparsifier, graph_of, sparsifier_of
 from gpusketch.results.spectral_error import energy_ratios
 from gpusketch.sampling.scores import score
@@ -133,34 +132,9 @@ def _draw_spectrum(axes: "Axes", h: Sparsifier, graph: Sparsifier) -> None:
     axes.legend(loc="lower right", framealpha=1, fontsize=9)
 
 
-def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: GraphOrMatrix | None = None) -> "Figure":
-    """Draw a sparsifier. It needs the `plot` extra.
-
-    Parameters
-    ----------
-    sparsifier : Sparsifier
-    path : path, optional
-        A .png, .svg or .pdf file to write.
-    graph : Sparsifier or adjacency matrix, optional
-        The whole graph. A second panel then shows the spectrum against it, with the ε band.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Raises
-    ------
-    InputError
-        If `path` has another suffix.
-
-    Examples
-    --------
-    >>> graph = gs.gallery.barbell(20).graph()
-    >>> len(gs.plot(gs.sparsify(graph), graph=graph).axes)
-    2
-    """
+def draw(given: Sparsifier, path: PathLike | None, graph: Sparsifier | None) -> "Figure":
+    """The sparsifier and, if the graph is given, the spectrum against that."""
     check_picture_path(".png" if path is None else path)
-    given = as_sparsifier(sparsifier, "the sparsifier")
     h = sparsifier_of(graph_of(given), given.report, given.names)
     from matplotlib.figure import Figure
 
@@ -169,7 +143,7 @@ def plot(sparsifier: Sparsifier, path: PathLike | None = None, graph: GraphOrMat
     if h.n:
         _draw_graph(panels[0], h)
     if graph is not None:
-        _draw_spectrum(panels[1], h, as_sparsifier(graph, "the graph"))
+        _draw_spectrum(panels[1], h, graph)
     if path is not None:
         save_figure(figure, path)
     return figure

@@ -22,29 +22,5 @@ def energy_ratios(g: GraphOrMatrix, h: GraphOrMatrix, dense_vertices: int = DENS
 
 
 def spectral_error(g: GraphOrMatrix, h: GraphOrMatrix) -> float:
-    """max |xᵀ L_H x / xᵀ L_G x - 1| over all x.
-
-    Up to 2,500 vertices a dense eigensolver gives the answer. Beyond, Lanczos iteration approaches it from below, to
-    about 1%.
-
-    Parameters
-    ----------
-    g, h : Sparsifier or symmetric adjacency matrix
-        The graph, and its sparsifier. If both have names, vertices are matched by name.
-
-    Returns
-    -------
-    float
-        Infinite where H joins what G does not.
-
-    Raises
-    ------
-    InputError
-        If the two have other vertices, or a matrix is not symmetric.
-
-    Examples
-    --------
-    >>> gs.spectral_error(gs.Sparsifier(2, 0, 1, 4.0), gs.Sparsifier(2, 0, 1, 5.0))
-    0.25
-    """
+    """max |xᵀ L_H x / xᵀ L_G x - 1| over all x."""
     return float(np.abs(energy_ratios(g, h) - 1).max())
