@@ -21,6 +21,7 @@ from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.cuts import minimum_cut
 from gpusketch.linalg.edge_resistances import edge_resistances
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.symmetry import precision_of
 from gpusketch.results.cut import Cut
 from gpusketch.results.report import Report
 
@@ -34,6 +35,10 @@ VertexArgument: TypeAlias = Hashable | Iterable[Hashable]  # one or several, by 
 # How far from 0 the currents on a component may add up: beside their own sizes, and beside the largest anywhere.
 BALANCE_TOLERANCE = 1e-6
 BALANCE_ROUNDING = 1e-14
+# Centring k numbers leaves the rounding of their mean in each, which is up to √k of their own roundings. In a short
+# type that passes the tolerance, so it is allowed for, if the mean was no more than this many times what is left.
+MAX_CENTRED_MEAN = 2**9
+MAX_IMBALANCE = 1e-2  # in any type: more would no longer be the system that was given
 
 
 class _NameIndex(NamedTuple):
@@ -327,7 +332,8 @@ class Sparsifier:
 
     def _checked_currents(self, b: ArrayLike) -> Floats:
         try:
-            currents = np.asarray(to_host(b), np.float64)
+            given = np.asarray(to_host(b))
+            currents = np.asarray(given, np.float64)
         except (TypeError, ValueError) as error:
             raise InputError(f"b must be an array of numbers ({error})") from error
         if currents.ndim not in (1, 2) or len(currents) != self.n or not np.isfinite(currents).all():
@@ -337,7 +343,9 @@ class Sparsifier:
         circuit = circuit_of(self)
         block = currents if currents.ndim == 2 else currents[:, None]
         total = circuit.component_sums(block)
-        slack = BALANCE_TOLERANCE * circuit.component_sums(np.abs(block))
+        terms = circuit.component_sums(np.abs(np.sign(block)))
+        left_by_centring = MAX_CENTRED_MEAN * precision_of(given) * np.sqrt(terms)
+        slack = np.clip(left_by_centring, BALANCE_TOLERANCE, MAX_IMBALANCE) * circuit.component_sums(np.abs(block))
         slack += BALANCE_ROUNDING * np.abs(block).max(axis=0, initial=0)
         unbalanced = np.argwhere(np.abs(total) > slack)
         if len(unbalanced):
@@ -345,7 +353,7 @@ class Sparsifier:
             vertex = name_of(int(np.argmax(circuit.component == component)), self.names)
             raise InputError(
                 f"L x = b has no solution: column {column} of b adds up to {total[component, column]:g}, not 0, on the "
-                f"component of vertex {vertex}; subtract its mean there"
+                f"component of vertex {vertex}; subtract its mean there, in double precision"
             )
         return currents
 
@@ -368,7 +376,7 @@ class Sparsifier:
         Raises
         ------
         InputError
-            If `b` does not add up to 0 on each component.
+            If `b` does not add up to 0 on each component, within the rounding of its type.
 
         Examples
         --------

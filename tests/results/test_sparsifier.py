@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 import gpusketch as gs
 from gpusketch import gallery
 from tests.support.oracles import laplacian
+from tests.support.seeds import seeded
 
 
 @pytest.fixture(scope="module", params=[300, 800], ids=["dense solver", "iterative solver"])
@@ -104,3 +105,21 @@ def test_faint_weights_and_long_paths():
     path.weight[100] = 1e-30
     path = pickle.loads(pickle.dumps(path))
     assert path.resistance([0, 0], [50, 19_999]) == pytest.approx([50, 1e30])
+
+
+@seeded
+@pytest.mark.parametrize("shape", [(30,), (400,), (400, 8)])
+def test_currents_that_were_centred_in_single_precision_are_solved(shape, seed):
+    h = gs.gallery.path(shape[0]).graph()
+    b = np.random.default_rng(seed).uniform(99, 101, shape).astype(np.float32)
+    b -= b.mean(axis=0)
+    exactly_centred = b - b.mean(axis=0, dtype=np.float64)
+    np.testing.assert_allclose(h.laplacian() @ h.solve(b), exactly_centred, atol=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "sink"), [(np.float32, -0.999), (np.float64, -0.99999), (np.float16, -0.9)])
+def test_currents_that_do_not_balance_are_refused_in_any_precision(kind, sink):
+    b = np.zeros(400, kind)
+    b[[0, -1]] = 1, sink
+    with pytest.raises(gs.InputError, match="no solution"):
+        gs.gallery.path(400).graph().solve(b)
