@@ -41,7 +41,8 @@ def tail_state(tail: Sequence[AnyBatch]) -> State:
 
 def _batch_of(state: State) -> AnyBatch:
     if "hyperedges" in state:
-        return HyperedgeBatch(**state | {"hyperedges": HyperedgeSample(**state["hyperedges"])})
+        fields: State = state | {"hyperedges": HyperedgeSample(**state["hyperedges"])}
+        return HyperedgeBatch(**fields)
     if "row_ids" in state:
         return RowBatch(**state)
     return EventBatch(**state) if "event" in state else Batch(**state)
