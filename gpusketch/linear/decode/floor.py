@@ -2,34 +2,44 @@
 
 An edge below the floor was kept with a probability of its weight over the floor, at the floor's weight. That is
 sampling by leverage, at a rate of one over floor × resistance. It is safe where that rate is the budget's or more.
+
+The copies of a pair share one coin, so that rate does not hold for them. Their trace is a *gap* at both ends: the faint
+degree less the weight that was kept for it. If some gaps are beyond chance, pairs do repeat, and all the gaps together
+must not matter. If none is, one repeated pair could still hide among them, and the worst such pair must not matter.
 """
 
 import math
+from collections.abc import Iterator
 from types import ModuleType
 
 import numpy as np
 
-from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, DOUBLE_ONE, Floats, Ints, to_host
-from gpusketch.core.layout import FAINT_BITS
+from gpusketch.core.arrays import TINY, Floats, Ints, Mask, to_host
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import reciprocal
-from gpusketch.linalg.hierarchy import components
-from gpusketch.linalg.resistance import Resistances
+from gpusketch.linalg.hierarchy import Hierarchy, components
+from gpusketch.linalg.resistance import Resistances, Scale
 from gpusketch.linear.decode import Decoded
 from gpusketch.linear.decode.audit import MAX_HIDDEN_SHARE, repeats_warning
 from gpusketch.linear.state.faint import FaintCounts
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.draw import EDGES_PER_VERTEX
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.scores import score
+from gpusketch.sampling.scores import THIN_CUT, Scores, score
 
 NEGLIGIBLE_LEVERAGE = 1 / 4  # times ε: all the faint weight in question could be lost, and no more than this with it
 OWN_RATE = 3  # over ε², at one vertex. Its degree is fitted, so it needs fewer edges than a cut does
-REPEAT_DEVIATIONS = 6  # of a vertex's count of kept edges. Chance gives that to one vertex in a billion
 SAFETY = 2  # a suggested floor is this much lower than the resistances call for, since they are estimates
 RESOLVED_DEGREE = 2.0**-10  # floors: below it, rounding up may make most of a faint degree
 ENDS_TRIED = 4  # sweeps for the two furthest vertices
+
+FALSE_ALARM = 1e-4  # the chance that a tier of a graph without repeats has a gap that is taken for some
+DISPERSION_DEVIATIONS = 6  # of the sum of the squared gaps. Its tail is heavier than a normal one
+# Shares of the leverage that would break ε. An estimate from 16 projections falls below a third of the truth 1 time in
+# 170, and below half of it 1 time in 20. The laxer one is for gaps that are most likely chance.
+PROVEN_SHARE = 1 / 3
+SUSPECTED_SHARE = 1 / 2
 
 
 class FloorCheck:
@@ -38,32 +48,36 @@ class FloorCheck:
     def __init__(
         self, faint: FaintCounts, floor: float, true_floor: float, report: Report, names: NameArray | None
     ) -> None:
-        counts = faint.degrees.view(np.int64)
+        degrees, kept = faint.by_vertex()
+        self._faint = faint
         self._floor = floor
         self._true_floor = true_floor
-        self._degrees = counts[:, 0] * (floor * 2.0**-FAINT_BITS)
-        self._kept = counts[:, 1] * floor
-        self._octaves = to_host(faint.octaves).view(np.int64)
+        self._degrees = floor * degrees * (degrees > 0)  # only a bad deletion makes either negative
+        self._kept = floor * kept * (kept > 0)
+        self._gaps = self._degrees - self._kept
         self._report = report
         self._names = names
         self._epsilon = report.epsilon or 1.0
 
     def applied(self, decoded: Decoded, rng: np.random.Generator) -> Decoded:
         """The sample as one of the true graph. The report gets any warning."""
-        if self._octaves.min() < 0 or float(self._degrees.min()) < 0:
+        if not self._faint.is_of_a_graph(self._true_floor):
             text = "edges below the floor were deleted that were never inserted; check the deletions and their weights"
             warn(self._report, Message(Code.ABSENT_EDGES, text))
-        if self._octaves.max() <= 0:
+        edges = int(self._faint.by_octave()[1].clip(0, None).sum())
+        if not edges:
             return decoded
-        self._report.notes.append(
-            Message(Code.FLOOR, f"{int(self._octaves.sum()):,} edges below the floor were sampled as they arrived")
-        )
+        self._report.notes.append(Message(Code.FLOOR, f"{edges:,} edges below the floor were sampled as they arrived"))
         sample, variance = self._with_stand_ins(decoded)
         scores = decoded.scores
         if self._is_in_one_piece(sample):
             scores = scores or score(sample.graph, rng)
             self._check_rate(sample, scores.all_pairs)
-            self._check_repeats(sample)
+            if self._has_repeats(scores.hierarchy):
+                self._check_all_gaps(sample, scores.all_pairs)
+            else:
+                self._check_kept_pair(sample, scores)
+                self._check_dropped_pair(sample, scores.all_pairs)
         return decoded._replace(sample=sample, scores=scores, variance=variance)
 
     def _with_stand_ins(self, decoded: Decoded) -> tuple[EdgeSample, Floats | None]:
@@ -71,14 +85,14 @@ class FloorCheck:
         sample = decoded.sample
         graph = sample.graph
         raised = self._floor * ((sample.known == self._floor) & (self._kept[graph.u] > 0) & (self._kept[graph.v] > 0))
-        missing = sample.missing + self._degrees - self._kept + graph.degrees(raised)
+        missing = sample.missing + self._gaps + graph.degrees(raised)
         variance = None if decoded.variance is None else decoded.variance + raised * graph.weight
         return EdgeSample(graph, sample.known - raised, graph.backend.xp.maximum(missing, 0.0)), variance
 
     def _lightest(self) -> float:
         """A floor that no edge is below."""
-        exponent = int(np.flatnonzero(self._octaves > 0)[0])
-        return 2.0 ** (exponent - (DOUBLE_ONE >> DOUBLE_MANTISSA_BITS))
+        least, edges = self._faint.by_octave()
+        return float(least[edges > 0][0])
 
     def _warn(self, problem: str, lower_by: float) -> None:
         enough = max(self._true_floor * lower_by / SAFETY, self._lightest())
@@ -113,29 +127,130 @@ class FloorCheck:
         excess = matters * local * (self._floor * OWN_RATE / self._epsilon**2)
         worst, vertex = float(excess.max()), int(excess.argmax())
 
-        ends = xp.flatnonzero(self._degrees > 0).astype(np.int32)
-        far_end, remote = _furthest(resistances, ends, xp)
+        far_end, remote = _worst_pair(sample, resistances, (self._degrees > 0).astype(np.float64))
         far_excess = remote * self._floor * EDGES_PER_VERTEX / self._epsilon**2
         if far_excess > worst and remote * float(at_stake.sum()) / 2 > negligible:
             worst, vertex = far_excess, far_end
         if worst > 1:
             self._warn(f"vertex {name_of(vertex, self._names)} hangs on too little weight above it", 1 / worst)
 
-    def _check_repeats(self, sample: EdgeSample) -> None:
-        """The copies of a faint edge share one coin, so the kept ones may stray far from the faint degree."""
-        xp = sample.graph.backend.xp
-        gap = xp.abs(self._kept - self._degrees)
-        chance = REPEAT_DEVIATIONS * xp.sqrt(self._floor * (self._degrees + self._floor))
-        is_off = gap > xp.maximum(chance, MAX_HIDDEN_SHARE * self._epsilon * sample.graph.degrees())
-        if bool(is_off.any()):
-            place = f"at vertex {name_of(int(is_off.argmax()), self._names)}"
-            warn(self._report, repeats_warning(f"a pair {place} is below the floor, and is repeated many times"))
+    def _has_repeats(self, hierarchy: Hierarchy) -> bool:
+        """Whether the gaps are beyond what a coin for each edge gives, at the vertices or in a cluster."""
+        backend = hierarchy.backend
+        expected = self._degrees / self._floor
+        kept = self._kept / self._floor
+        if _is_overdispersed(expected, kept) or _has_outlier(backend.xp, expected, kept):
+            return True
+        for labels, is_tested in _firm_clusters(hierarchy):
+            # An edge inside a cluster is counted at both ends, which doubles the variance.
+            sums = (backend.sum_by(labels, counts, len(is_tested))[is_tested] / 2 for counts in (expected, kept))
+            if _has_outlier(backend.xp, *sums):
+                return True
+        return False
+
+    def _breaking_excess(self) -> float:
+        """Weight that the sample has too much of, with leverage t there, makes an error of t / (1 - t)."""
+        return self._epsilon / (1 + self._epsilon)
+
+    def _check_all_gaps(self, sample: EdgeSample, resistances: Resistances) -> None:
+        """Any gap may be that of repeated pairs, which may join any vertices that have one."""
+        backend = sample.graph.backend
+        gaps = backend.xp.abs(self._gaps)
+        is_off = bool((gaps > MAX_HIDDEN_SHARE * self._epsilon * sample.graph.degrees()).any())
+        leverage = max(_largest_leverage(scale, gaps) for scale in resistances.scales)
+        if is_off or leverage > PROVEN_SHARE * self._breaking_excess():
+            vertex = name_of(int((gaps**2 / (self._degrees + self._floor)).argmax()), self._names)
+            finding = f"pairs below the floor are repeated many times, as one at vertex {vertex} seems to be"
+            warn(self._report, repeats_warning(finding))
+
+    def _check_kept_pair(self, sample: EdgeSample, scores: Scores) -> None:
+        """A repeated pair that was kept is an edge of several floors, whose ends both kept too much."""
+        graph = sample.graph
+        xp = graph.backend.xp
+        at = xp.flatnonzero(sample.known >= 2 * self._floor)
+        if not len(at):
+            return
+        u, v, weight = graph.u[at], graph.v[at], sample.known[at]
+        excess = xp.minimum(-xp.maximum(self._gaps[u], self._gaps[v]), weight)
+        may_be_all_copies = (weight % self._floor == 0) & (weight <= xp.minimum(self._kept[u], self._kept[v]))
+        leverage = excess * xp.where(may_be_all_copies, scores.resistance[at], scores.remote[at])
+        self._warn_of_pair(int(u[leverage.argmax()]), float(leverage.max()) / self._breaking_excess())
+
+    def _check_dropped_pair(self, sample: EdgeSample, resistances: Resistances) -> None:
+        """A repeated pair that was dropped leaves weight lacking at both ends. The degree fit mends the local part."""
+        vertex, leverage = _worst_pair(sample, resistances, self._gaps)
+        # Weight that the sample lacks, with leverage t there, makes an error of t / (1 + t).
+        self._warn_of_pair(vertex, leverage * (1 - self._epsilon) / self._epsilon)
+
+    def _warn_of_pair(self, vertex: int, share: float) -> None:
+        """`share` is of the leverage that would break ε. A gap that is chance falls with the floor's square root."""
+        if share > SUSPECTED_SHARE:
+            problem = f"a pair at vertex {name_of(vertex, self._names)} could be repeated below it unseen"
+            self._warn(problem, (SUSPECTED_SHARE / share) ** 2)
 
 
-def _furthest(resistances: Resistances, vertices: Ints, xp: ModuleType) -> tuple[int, float]:
-    """Of the two vertices whose resistance has the largest remote part: one of them, and that part."""
-    vertex = int(vertices[0])
+def _firm_clusters(hierarchy: Hierarchy) -> Iterator[tuple[Ints, Mask]]:
+    """For each tier: the vertices' clusters, and which of those have a thin cut or none.
+
+    The others were shaped by the coins themselves, for vertices that kept about as many edges lie close together.
+    """
+    for tier in hierarchy.above(0):
+        is_thin = tier.conductance < THIN_CUT
+        if bool(is_thin.any()):
+            yield tier.labels, is_thin
+    yield hierarchy.component, hierarchy.cuts[-1] == 0
+
+
+def _has_outlier(xp: ModuleType, expected: Floats, kept: Floats) -> bool:
+    """Chernoff: independent coins keep k, where μ are expected, with a chance of at most exp(k - μ - k·ln(k/μ))."""
+    logarithm = xp.log(xp.maximum(kept, TINY)) - xp.log(xp.maximum(expected, TINY))
+    surprise = kept * logarithm - kept + expected
+    return float(surprise.max()) > math.log(len(kept) / FALSE_ALARM)
+
+
+def _is_overdispersed(expected: Floats, kept: Floats) -> bool:
+    """A Poisson count's squared gap has the mean μ and the variance μ + 2μ². With c copies, the mean is c·μ."""
+    excess = float(((kept - expected) ** 2 - expected).sum())
+    variance = 2 * float((expected + 2 * expected**2).sum())  # an edge has two ends
+    return excess > DISPERSION_DEVIATIONS * math.sqrt(variance + 1)  # the 1 allows for a lone lucky coin
+
+
+def _largest_leverage(scale: Scale, degrees: Floats) -> float:
+    """About the most energy that edges with these degrees could have, along a potential whose own energy is 1.
+
+    For any centre c, (x_u - x_v)² ≤ 2(x_u - c)² + 2(x_v - c)². The potentials are those that the projection spans.
+    """
+    projection, nodes = scale
+    backend = projection.backend
+    xp = backend.xp
+    component = projection.component
+    count = len(component)
+    weight = backend.sum_by(nodes, degrees, count)
+    total = backend.sum_by(component, weight, count)
+    sums = xp.stack([backend.sum_by(component, weight * x, count) for x in projection.remote.T], axis=1)
+    centres = sums * reciprocal(backend, total)[:, None]
+    spread = (projection.remote - centres[component]) * xp.sqrt(2 * weight)[:, None]
+    remote = float(np.linalg.eigvalsh(to_host(spread.T @ spread))[-1])
+
+    # At a lighter scale a node may be many vertices, and the weight that leaves it is then a cut.
+    leaving = xp.minimum(weight, total[component] - weight) * (backend.sum_by(nodes, None, count) > 1)
+    return max(remote, float((leaving * projection.local).max()))
+
+
+def _worst_pair(sample: EdgeSample, resistances: Resistances, weights: Floats) -> tuple[int, float]:
+    """Of the pair with the largest remote resistance times its lesser weight: one vertex, and that product."""
+    backend = sample.graph.backend
+    xp = backend.xp
+    vertices = xp.flatnonzero(weights > 0).astype(np.int32)
+    if not len(vertices):
+        return 0, 0.0
+    weights = weights[vertices]
+    local = reciprocal(backend, sample.graph.degrees())[vertices]
+    at = int(weights.argmax())
     for _ in range(ENDS_TRIED):
-        remote = resistances.between(xp.full(len(vertices), vertex, dtype=np.int32), vertices).remote
-        vertex = int(vertices[remote.argmax()])
-    return vertex, float(remote.max())
+        resistance, remote = resistances.between(xp.full(len(vertices), int(vertices[at]), dtype=np.int32), vertices)
+        # At a lighter scale, the local part is from the cuts of whole clusters. Each of the two is a lower bound.
+        from_cuts = (resistance - remote - local - local[at]) / 2
+        product = xp.maximum(remote, from_cuts) * xp.minimum(weights, weights[at])
+        at = int(product.argmax())
+    return int(vertices[at]), float(product.max())

@@ -7,9 +7,12 @@ import numpy as np
 
 from gpusketch.backends import Backend, entry_kernels
 from gpusketch.backends.entry_kernels import Coder, Entries
-from gpusketch.core.arrays import DOUBLE_EXPONENTS, Words
+from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Words, to_host
+from gpusketch.core.layout import FAINT_BITS
 from gpusketch.core.storage import State
 from gpusketch.linear.state.tables import add_in_place
+
+SUM_TOLERANCE = 1e-9  # far above the rounding of a sum of doubles
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,43 @@ class FaintCounts:
 
     def is_zero(self) -> bool:
         return not bool(self.degrees.any()) and not bool(self.octaves.any())
+
+    def by_vertex(self) -> tuple[Floats, Floats]:
+        """Each vertex's faint degree, in floors; and how many of its faint edges were kept."""
+        counts = self.degrees.view(np.int64)
+        return counts[:, 0] * 2.0**-FAINT_BITS, counts[:, 1].astype(np.float64)
+
+    def by_octave(self) -> tuple[Floats, Floats]:
+        """The octaves whose counts are not 0, from the lightest: the least weight in each, and its count."""
+        counts = to_host(self.octaves).view(np.int64)
+        exponents = np.flatnonzero(counts).astype(np.int64)
+        return (exponents << DOUBLE_MANTISSA_BITS).view(np.float64), counts[exponents].astype(np.float64)
+
+    def is_of_a_graph(self, floor: float) -> bool:
+        """Whether some set of edges could have these counts. If not, a deletion did not match its insertion."""
+        degrees, kept = self.by_vertex()
+        least, edges = self.by_octave()
+        if not len(edges):
+            return self.is_zero()
+        if min(edges.min(), float(degrees.min()), float(kept.min())) < 0:
+            return False
+
+        # An edge is counted as more than the least of its octave, and as at most twice that and one step.
+        step = 2.0**-FAINT_BITS
+        at_least = np.maximum(least / floor, step)
+        at_most = 2 * least / floor + step
+        weight = float(degrees.sum()) / 2
+        copies = float(kept.sum()) / 2
+        fewest_edges = kept + ((kept == 0) & (degrees > 0))
+        lesser_and_greater = (
+            (edges @ at_least, weight),
+            (weight, edges @ at_most),
+            (copies, edges.sum()),
+            (float(degrees.max()), weight),  # an edge has two ends
+            (float(kept.max()), copies),
+        )
+        is_ordered = all(lesser <= greater * (1 + SUM_TOLERANCE) for lesser, greater in lesser_and_greater)
+        return is_ordered and bool((fewest_edges * at_least[0] <= degrees).all())
 
     def after(self, coder: Coder, arrived: Entries) -> "FaintCounts":
         """It changes the entries: one below the floor is dropped, or raised to it."""

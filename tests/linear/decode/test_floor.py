@@ -9,6 +9,7 @@ import gpusketch as gs
 from gpusketch import gallery
 from tests.support import exact
 from tests.support.families import false_edges
+from tests.support.floors import floor_case
 from tests.support.oracles import dense_error
 from tests.support.real import fashion_graph, kernel_sketch
 from tests.support.seeds import seeded
@@ -87,6 +88,150 @@ def test_a_faint_pair_that_repeats_is_reported():
     sketch = sketched(g, 1)
     sketch.insert(np.zeros(20_000, int), 1, 0.01)
     assert "events=True" in sketch.sparsify().report.warnings[0]
+
+
+def cliques(parts, weight, bridge, seed, **options):
+    """Cliques of 60, in a chain of bridges between their first vertices. The floor is 1."""
+    sketch = gs.GraphSketch(60 * parts, floor=1, seed=seed, **options)
+    u, v = np.triu_indices(60, 1)
+    for first in range(0, sketch.n, 60):
+        sketch.insert(first + u, first + v, weight)
+        if first and bridge:
+            sketch.insert(first - 60, first, bridge)
+    return sketch
+
+
+def repeat(sketch, u, v, weight, copies):
+    sketch.insert(*(np.repeat(end, copies) for end in np.broadcast_arrays(u, v)), weight)
+    return sketch
+
+
+def codes(sketch):
+    return [warning.code for warning in sketch.sparsify().report.warnings]
+
+
+def pair_with_coin(kept, weight, seed, n=120):
+    """A pair between the first clique and the last, whose copies of this weight the floor keeps, or drops."""
+
+    def is_kept(u, v):
+        sketch = gs.GraphSketch(n, floor=1, seed=seed)
+        sketch.insert(u, v, weight)
+        return len(sketch.sparsify().u) == 1
+
+    return next((u, v) for u in range(1, 60) for v in range(n - 59, n) if is_kept(u, v) == kept)
+
+
+@seeded
+@pytest.mark.parametrize("buffer", [True, False])
+@pytest.mark.parametrize("kept", [True, False])
+@pytest.mark.parametrize(("weight", "copies"), [(0.5, 365), (0.1, 1500)])
+def test_a_repeated_faint_pair_across_a_thin_cut_is_reported(weight, copies, kept, buffer, seed):
+    sketch = cliques(2, 100, 100, seed, buffer=buffer)
+    assert codes(repeat(sketch, *pair_with_coin(kept, weight, seed), weight, copies)) == ["heavy-repeats"]
+
+
+@seeded
+@pytest.mark.parametrize(
+    ("parts", "weight", "bridge", "pairs", "copies"),
+    [
+        pytest.param(2, 100, 60, 59, 2000, id="no vertex stands out"),
+        pytest.param(8, 1000, 1000, 10, 30_000, id="no cut is swayed, but the far ends are"),
+        pytest.param(6, 1e13, 1000, 1, 400_000, id="two scales"),
+    ],
+)
+def test_repeated_pairs_that_matter_together_are_reported(parts, weight, bridge, pairs, copies, seed):
+    """Their copies weigh more than the chain conducts between its ends."""
+    sketch = cliques(parts, weight, bridge, seed)
+    ends = np.arange(1, pairs + 1)
+    assert pairs * copies * 1e-3 > 1.5 * bridge / (parts - 1)
+    assert "heavy-repeats" in codes(repeat(sketch, ends, sketch.n - ends, 1e-3, copies))
+
+
+@seeded
+def test_a_faint_cut_whose_pairs_all_repeat_is_reported(seed):
+    """Its weight would do, but it has an eighth of the coins."""
+    u, v = np.divmod(np.arange(0, 3600, 18), 60)
+    assert codes(repeat(cliques(2, 100, 50, seed), u, 60 + v, 0.1, 8)) == ["heavy-repeats"]
+
+
+@seeded
+@pytest.mark.parametrize(("kept", "bridge", "copies"), [(True, 50, 200), (False, 50, 130)])
+def test_a_repeated_pair_within_the_chance_of_other_faint_edges_is_reported(kept, bridge, copies, seed):
+    """Each pair of a clique also has eight faint edges, so a vertex's gap of 65 or 100 proves nothing."""
+    sketch = cliques(2, 100, bridge, seed)
+    for weight in 1 - np.arange(1, 9) / 64:
+        sketch.merge(cliques(2, weight, 0, seed))
+    assert codes(repeat(sketch, *pair_with_coin(kept, 0.5, seed), 0.5, copies)) == ["high-floor"]
+
+
+@seeded
+@pytest.mark.parametrize(("bridge", "v"), [(100, 2), (10_000, 62)], ids=["inside a clique", "beside a heavy bridge"])
+def test_a_repeated_faint_pair_that_is_harmless_gives_no_warning(bridge, v, seed):
+    assert not codes(repeat(cliques(2, 1000, bridge, seed), 1, v, 0.5, 365))
+
+
+@seeded
+def test_a_faint_cut_around_a_far_heavier_cluster_is_reported(seed):
+    """At the lighter scale each clique is one node, so its cut of 22 floors is that node's local resistance."""
+    sketch = cliques(12, 1e13, 0, seed)
+    a, b = np.triu_indices(12, 1)
+    for offset in range(4):
+        sketch.insert(60 * a + offset, 60 * b + offset, 0.5)
+    assert "high-floor" in codes(sketch)
+
+
+@seeded
+def test_events_cure_a_repeated_faint_pair(seed):
+    sketch = gs.GraphSketch(120, floor=1, seed=seed, events=True)
+    g = gallery.barbell(120, 1, 1, seed).graph()
+    sketch.insert(g.u, g.v, 100, event=0)
+    sketch.insert(1, np.full(365, 61), 0.5, event=np.arange(365))
+    h = sketch.sparsify()
+    assert h.cut(range(60)) == pytest.approx(282.5, rel=0.2) and not h.report.warnings
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [45, 48, 77, 84, 90, 99, 148, 202, 263, 318, 334, 515, 992])
+def test_awkward_streams_that_pass_epsilon_are_reported(seed):
+    error, report = floor_case(seed)
+    assert error <= report.epsilon or report.warnings
+
+
+def complaints(sketch):
+    try:
+        return codes(sketch)
+    except gs.InputError as error:
+        assert "deleted more often than it was inserted" in str(error)
+        return ["absent-edges"]
+
+
+@pytest.mark.parametrize("buffer", [True, False])
+@pytest.mark.parametrize("others", ["none", "lighter", "in every octave"])
+@pytest.mark.parametrize(
+    ("inserted", "deleted"), [(0.3, 0.26), (0.26, 0.3), (0.3, 0.1), (0.1, 0.3), (0.3, 1), (1, 0.3), (0.3, 2), (2, 0.3)]
+)
+def test_a_bridge_that_is_deleted_at_another_weight_is_reported(inserted, deleted, others, buffer):
+    """Eight seeds give most outcomes of the two coins. What looks valid is still a faint bridge, and is reported."""
+    u, v = np.triu_indices(10, 1)
+    faint = {"none": 0, "lighter": 1e-6, "in every octave": np.geomspace(0.05, 0.9, len(u))}[others]
+    may_look_valid = others == "in every octave" or deleted == 1  # that cancels an edge which was raised to the floor
+    for seed in range(8):
+        sketch = gs.GraphSketch(20, floor=1, seed=seed, buffer=buffer)
+        for first in (0, 10):
+            sketch.insert(first + u, first + v, 100)
+            sketch.insert(first + u, first + v, faint)
+        sketch.insert(0, 10, inserted)
+        sketch.delete(0, 10, deleted)
+        found = complaints(sketch)
+        assert found and ("absent-edges" in found or may_look_valid)
+
+
+@pytest.mark.parametrize("weight", [1e-150, 1e-12, 2.0**-30, 0.25, np.nextafter(0.5, 0), np.nextafter(1, 0)])
+@pytest.mark.parametrize("copies", [1, 1000])
+def test_weights_at_the_ends_of_an_octave_are_not_taken_for_bad_deletions(weight, copies):
+    sketch = gs.GraphSketch(2, floor=1)
+    sketch.insert(0, 1, 1e9)
+    assert not codes(repeat(sketch, 0, 1, weight, copies))
 
 
 def test_deleting_an_absent_faint_edge_is_reported():
