@@ -5,7 +5,8 @@ sampling by leverage, at a rate of one over floor × resistance. It is safe wher
 
 The copies of a pair share one coin, so that rate does not hold for them. Their trace is a *gap* at both ends: the faint
 degree less the weight that was kept for it. If some gaps are beyond chance, pairs do repeat, and all the gaps together
-must not matter. If none is, one repeated pair could still hide among them, and the worst such pair must not matter.
+must not matter. If none is, repeated pairs could still hide among them. The worst such pair must not matter, nor must
+all the kept ones together. Dropped ones leave nothing to say which belong together, so many small ones can go unseen.
 """
 
 import math
@@ -17,7 +18,7 @@ import numpy as np
 from gpusketch.core.arrays import TINY, Floats, Ints, Mask, to_host
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
-from gpusketch.linalg.graph import reciprocal
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import Hierarchy, components
 from gpusketch.linalg.resistance import Resistances, Scale
 from gpusketch.linear.decode import Decoded
@@ -77,6 +78,8 @@ class FloorCheck:
                 self._check_all_gaps(sample, scores.all_pairs)
             else:
                 self._check_kept_pair(sample, scores)
+                if decoded.has_repeats:
+                    self._check_kept_pairs_together(sample, scores)
                 self._check_dropped_pair(sample, scores.all_pairs)
         return decoded._replace(sample=sample, scores=scores, variance=variance)
 
@@ -132,7 +135,9 @@ class FloorCheck:
         if far_excess > worst and remote * float(at_stake.sum()) / 2 > negligible:
             worst, vertex = far_excess, far_end
         if worst > 1:
-            self._warn(f"vertex {name_of(vertex, self._names)} hangs on too little weight above it", 1 / worst)
+            luck = 1 + math.sqrt(remote * self._floor)  # a cut of k kept edges may be too heavy by 1/√k
+            problem = f"vertex {name_of(vertex, self._names)} hangs on too little weight above it"
+            self._warn(problem, 1 / (worst * luck))
 
     def _has_repeats(self, hierarchy: Hierarchy) -> bool:
         """Whether the gaps are beyond what a coin for each edge gives, at the vertices or in a cluster."""
@@ -172,9 +177,31 @@ class FloorCheck:
             return
         u, v, weight = graph.u[at], graph.v[at], sample.known[at]
         excess = xp.minimum(-xp.maximum(self._gaps[u], self._gaps[v]), weight)
-        may_be_all_copies = (weight % self._floor == 0) & (weight <= xp.minimum(self._kept[u], self._kept[v]))
-        leverage = excess * xp.where(may_be_all_copies, scores.resistance[at], scores.remote[at])
+        leverage = excess * xp.where(self._may_be_all_copies(u, v, weight), scores.resistance[at], scores.remote[at])
         self._warn_of_pair(int(u[leverage.argmax()]), float(leverage.max()) / self._breaking_excess())
+
+    def _check_kept_pairs_together(self, sample: EdgeSample, scores: Scores) -> None:
+        """Many kept pairs may cross one cut. Their ends' gaps are added with their signs, so chance cancels out."""
+        backend = sample.graph.backend
+        xp = backend.xp
+        at = xp.flatnonzero(sample.known >= 2 * self._floor)
+        at = at[self._may_be_all_copies(sample.graph.u[at], sample.graph.v[at], sample.known[at])]
+        if not len(at):
+            return
+        pairs = sample.graph.reweighted(sample.known).take(at)
+
+        # A vertex's gap is laid on those of its pairs where it would matter most.
+        leverage = pairs.weight * scores.remote[at]
+        per_leverage = -self._gaps * reciprocal(backend, pairs.degrees(leverage))
+        excess = leverage * (per_leverage[pairs.u] + per_leverage[pairs.v]) / 2
+        excess = xp.maximum(xp.minimum(excess, pairs.weight), -pairs.weight)
+        for scale in scores.all_pairs.scales:
+            vertex, together = _joint_leverage(sample.graph, scale, pairs.reweighted(excess))
+            self._warn_of_pair(vertex, together / self._breaking_excess())
+
+    def _may_be_all_copies(self, u: Ints, v: Ints, weight: Floats) -> Mask:
+        is_whole: Mask = weight % self._floor == 0
+        return is_whole & (weight <= self._kept[u]) & (weight <= self._kept[v])
 
     def _check_dropped_pair(self, sample: EdgeSample, resistances: Resistances) -> None:
         """A repeated pair that was dropped leaves weight lacking at both ends. The degree fit mends the local part."""
@@ -235,6 +262,24 @@ def _largest_leverage(scale: Scale, degrees: Floats) -> float:
     # At a lighter scale a node may be many vertices, and the weight that leaves it is then a cut.
     leaving = xp.minimum(weight, total[component] - weight) * (backend.sum_by(nodes, None, count) > 1)
     return max(remote, float((leaving * projection.local).max()))
+
+
+def _joint_leverage(graph: Graph, scale: Scale, part: Graph) -> tuple[int, float]:
+    """Along the potential that it sways most: the vertex where a part of the graph has most energy, and its share."""
+    projection, nodes = scale
+    xp = graph.backend.xp
+
+    def drops(edges: Graph, values: Floats) -> Floats:
+        u, v = nodes[edges.u], nodes[edges.v]
+        is_joined = projection.component[u] == projection.component[v]
+        return (values[u] - values[v]) * is_joined
+
+    columns = xp.stack([drops(part, x) for x in projection.remote.T], axis=1)
+    _, directions = np.linalg.eigh(to_host((columns.T * part.weight) @ columns))
+    potential = projection.remote @ graph.backend.put(directions[:, -1].copy())
+    energies = part.weight * drops(part, potential) ** 2
+    whole = float((graph.weight * drops(graph, potential) ** 2).sum())
+    return int(part.u[energies.argmax()]), float(energies.sum()) / max(whole, TINY)
 
 
 def _worst_pair(sample: EdgeSample, resistances: Resistances, weights: Floats) -> tuple[int, float]:

@@ -110,24 +110,45 @@ def codes(sketch):
     return [warning.code for warning in sketch.sparsify().report.warnings]
 
 
-def pair_with_coin(kept, weight, seed, n=120):
-    """A pair between the first clique and the last, whose copies of this weight the floor keeps, or drops."""
+def pairs_with_coin(kept, weight, seed):
+    """Pairs between two cliques, with no end in common, whose copies of this weight the floor keeps, or drops."""
+    sketch = gs.GraphSketch(120, floor=1, seed=seed)
+    u, v = np.divmod(np.arange(3600), 60)
+    sketch.insert(u, 60 + v, weight)
+    is_wanted = (sketch.sparsify().to_scipy().toarray() > 0) == kept
+    free = list(range(61, 120))
+    for u in range(1, 60):
+        if v := next((v for v in free if is_wanted[u, v]), None):
+            free.remove(v)
+            yield u, v
 
-    def is_kept(u, v):
-        sketch = gs.GraphSketch(n, floor=1, seed=seed)
-        sketch.insert(u, v, weight)
-        return len(sketch.sparsify().u) == 1
 
-    return next((u, v) for u in range(1, 60) for v in range(n - 59, n) if is_kept(u, v) == kept)
+def pair_with_coin(kept, weight, seed):
+    return next(pairs_with_coin(kept, weight, seed))
+
+
+def with_faint_cliques(sketch, seed):
+    """Each pair of a clique gets eight faint edges too, so that a vertex's gap of 65 or 100 proves nothing."""
+    for weight in 1 - np.arange(1, 9) / 64:
+        sketch.merge(cliques(2, weight, 0, seed))
+    return sketch
+
+
+@seeded
+@pytest.mark.parametrize("buffer", [True, False])
+def test_a_pair_of_365_halves_beside_a_bridge_of_100_is_reported(buffer, seed):
+    """Kept or dropped, its 182.5 put the cut of 282.5 off by 0.65."""
+    h = repeat(cliques(2, 100, 100, seed, buffer=buffer), 1, 61, 0.5, 365).sparsify()
+    (warning,) = h.report.warnings
+    assert warning.code == "heavy-repeats" and re.search(r"vertex 6?1 .* events=True", warning)
 
 
 @seeded
 @pytest.mark.parametrize("buffer", [True, False])
 @pytest.mark.parametrize("kept", [True, False])
-@pytest.mark.parametrize(("weight", "copies"), [(0.5, 365), (0.1, 1500)])
-def test_a_repeated_faint_pair_across_a_thin_cut_is_reported(weight, copies, kept, buffer, seed):
+def test_a_repeated_faint_pair_across_a_thin_cut_is_reported(kept, buffer, seed):
     sketch = cliques(2, 100, 100, seed, buffer=buffer)
-    assert codes(repeat(sketch, *pair_with_coin(kept, weight, seed), weight, copies)) == ["heavy-repeats"]
+    assert codes(repeat(sketch, *pair_with_coin(kept, 0.1, seed), 0.1, 1500)) == ["heavy-repeats"]
 
 
 @seeded
@@ -157,11 +178,17 @@ def test_a_faint_cut_whose_pairs_all_repeat_is_reported(seed):
 @seeded
 @pytest.mark.parametrize(("kept", "bridge", "copies"), [(True, 50, 200), (False, 50, 130)])
 def test_a_repeated_pair_within_the_chance_of_other_faint_edges_is_reported(kept, bridge, copies, seed):
-    """Each pair of a clique also has eight faint edges, so a vertex's gap of 65 or 100 proves nothing."""
-    sketch = cliques(2, 100, bridge, seed)
-    for weight in 1 - np.arange(1, 9) / 64:
-        sketch.merge(cliques(2, weight, 0, seed))
+    sketch = with_faint_cliques(cliques(2, 100, bridge, seed), seed)
     assert codes(repeat(sketch, *pair_with_coin(kept, 0.5, seed), 0.5, copies)) == ["high-floor"]
+
+
+@seeded
+@pytest.mark.parametrize(("bridge", "found"), [(200, ["high-floor"]), (5000, [])])
+def test_lucky_pairs_that_are_each_within_chance_are_weighed_together(bridge, found, seed):
+    """The sample has 240 for their 24."""
+    sketch = with_faint_cliques(cliques(2, 100, bridge, seed), seed)
+    u, v = np.array(list(pairs_with_coin(True, 0.1, seed))[:40]).T
+    assert codes(repeat(sketch, u, v, 0.1, 6)) == found
 
 
 @seeded
@@ -191,7 +218,7 @@ def test_events_cure_a_repeated_faint_pair(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [45, 48, 77, 84, 90, 99, 148, 202, 263, 318, 334, 515, 992])
+@pytest.mark.parametrize("seed", [45, 48, 77, 84, 90, 99, 148, 202, 263, 318, 334, 515, 992, 2237, 2685, 4186])
 def test_awkward_streams_that_pass_epsilon_are_reported(seed):
     error, report = floor_case(seed)
     assert error <= report.epsilon or report.warnings
@@ -203,6 +230,14 @@ def complaints(sketch):
     except gs.InputError as error:
         assert "deleted more often than it was inserted" in str(error)
         return ["absent-edges"]
+
+
+@seeded
+@pytest.mark.parametrize("buffer", [True, False])
+def test_the_only_bridge_deleted_at_another_weight_of_its_octave_is_reported(buffer, seed):
+    sketch = cliques(2, 100, 0.3, seed, buffer=buffer)
+    sketch.delete(0, 60, 0.26)
+    assert "absent-edges" in complaints(sketch)
 
 
 @pytest.mark.parametrize("buffer", [True, False])
