@@ -1,5 +1,6 @@
 """A linear sketch's state depends on the final graph alone; a refused call changes nothing."""
 
+import functools
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +12,8 @@ from hypothesis import strategies as st
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.backends import cpu_kernels
+from tests.support.oracles import dense_error
+from tests.support.seeds import seeded
 
 N = 70
 updates = st.lists(
@@ -36,7 +39,7 @@ def fed(sketch, rows):
 
 @pytest.mark.parametrize("kind", KINDS)
 @given(rows=updates, random=st.randoms(use_true_random=False), buffer=st.booleans())
-def test_order_batching_backend_and_merging_do_not_matter(backend, kind, rows, random, buffer):
+def test_order_batching_backend_and_merging_do_not_matter_to_a_few_updates(backend, kind, rows, random, buffer):
     expected = fed(KINDS[kind](backend="numpy", buffer=False), rows)
     rows = [(v, u, d, w) if random.random() < 0.5 else (u, v, d, w) for u, v, d, w in random.sample(rows, len(rows))]
     first, second = sorted(random.randint(0, len(rows)) for _ in range(2))
@@ -45,6 +48,63 @@ def test_order_batching_backend_and_merging_do_not_matter(backend, kind, rows, r
     assert a + b == b + a == expected
     assert expected - b == a
     assert a.merge(b) == expected
+
+
+def dense_stream(rng, core, fringe, weight_range):
+    """A clique that earns rows, and a path from it that stays listed. One edge in ten is deleted again."""
+    u, v = np.triu_indices(core, 1)
+    path = np.arange(core - 1, core + fringe - 1)
+    weight = rng.uniform(*(weight_range or (1, 1)), len(u) + fringe)
+    u, v = np.r_[u, path], np.r_[v, path + 1]
+    goes = (rng.random(len(u)) < 0.1) & (v < core)
+    g = gs.Sparsifier(core + fringe, u[~goes], v[~goes], weight[~goes])
+    places = np.r_[rng.permutation(len(u)), np.flatnonzero(goes)]
+    delta = np.where(np.arange(len(places)) < len(u), 1, -1)
+    return g, (u[places], v[places], delta, weight[places])
+
+
+def fed_in_batches(sketch, stream, places, batches):
+    for part in np.array_split(places, batches):
+        u, v, delta, weight = (column[part] for column in stream)
+        sketch.update(u, v, delta, weight if sketch.weight_range else None)
+    return sketch
+
+
+def has_rows_and_a_list(sketch):
+    store = sketch._flushed()
+    return store.tables is not None and not store.is_full and len(store.listed) > 0
+
+
+DENSE_KINDS = {
+    "default": lambda **k: gs.GraphSketch(600, 0.9, **k),
+    "weighted": lambda **k: gs.GraphSketch(600, 0.9, weight_range=(1, 3), **k),
+    "nisan": lambda **k: gs.GraphSketch(600, 0.9, sampling_bits="nisan", **k),
+    "connectivity": lambda **k: gs.ConnectivitySketch(600, 2, **k),
+    "cut": lambda **k: gs.CutSketch(600, 0.9, **k),
+}
+
+
+@seeded
+@pytest.mark.parametrize("kind", DENSE_KINDS)
+def test_order_batching_backend_and_merging_do_not_matter_to_rows_on_demand(backend, kind, seed):
+    rng = np.random.default_rng(seed)
+    make = functools.partial(DENSE_KINDS[kind], seed=seed)
+    expected = make(backend="numpy", buffer=False)
+    _, stream = dense_stream(rng, 450, 150, expected.weight_range)
+    places = np.arange(len(stream[0]))
+    fed_in_batches(expected, stream, places, 1)
+
+    by_vertex = np.argsort(stream[0], kind="stable")
+    shuffled = rng.permutation(places)
+    for order, batches in ((places, 1), (by_vertex, 40), (shuffled, 7)):
+        sketch = fed_in_batches(make(backend=backend), stream, order, batches)
+        assert has_rows_and_a_list(sketch) and sketch == expected
+
+    # The two halves have rows at different vertices.
+    a, b = (fed_in_batches(make(backend=backend), stream, half, 5) for half in np.array_split(by_vertex, 2))
+    assert has_rows_and_a_list(a) and has_rows_and_a_list(b)
+    assert a + b == b + a == expected != a
+    assert expected - b == a
 
 
 @given(rows=updates, buffer=st.booleans())
@@ -58,22 +118,29 @@ def test_inserting_then_deleting_leaves_nothing(backend, rows, buffer):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("weight_range", [None, (1, 300)])
-def test_threads_chunks_and_backends_save_the_same_bytes(backend, weight_range, monkeypatch, tmp_path):
-    rng = np.random.default_rng(0)
-    u, v = rng.integers(0, 4200, (2, 150_000))
-    u[:50_000] = 7
-    batch = (u, v, rng.choice([1, -1], len(u)), weight_range and rng.uniform(*weight_range, len(u)))
+@pytest.mark.parametrize(("weight_range", "buffer"), [(None, True), ((1, 6), True), (None, False), ((1, 300), False)])
+def test_threads_chunks_and_backends_give_the_same_bytes_and_result(
+    backend, weight_range, buffer, monkeypatch, tmp_path
+):
+    g, stream = dense_stream(np.random.default_rng(0), 520, 30, weight_range)
     monkeypatch.setattr(cpu_kernels, "SORTED_UPDATES", 60_001)
     files = set()
+    results = []
     for name, threads in (("numpy", 1), (backend, 1), (backend, 2), (backend, 7)):
         monkeypatch.setenv("GPUSKETCH_THREADS", str(threads))
-        sketch = gs.GraphSketch(4200, 0.9, backend=name, weight_range=weight_range, buffer=False)
-        assert sketch._layout.rows
-        sketch.update(*batch)
+        sketch = gs.GraphSketch(2200, 0.9, backend=name, weight_range=weight_range, buffer=buffer)
+        fed_in_batches(sketch, stream, np.arange(len(stream[0])), 2)
+        assert sketch._layout.has_counters and has_rows_and_a_list(sketch) == buffer
         sketch.save(tmp_path / "s")
         files.add((tmp_path / "s").read_bytes())
+        results.append(sketch.sparsify())
     assert len(files) == 1
+
+    first, *others = results
+    assert dense_error(g, gs.Sparsifier(g.n, first.u, first.v, first.weight)) <= 0.9 and len(first.u) < len(g.u) / 10
+    for other in others:
+        assert np.array_equal(other.u, first.u) and np.array_equal(other.v, first.v)
+        np.testing.assert_allclose(other.weight, first.weight, rtol=1e-6)
 
 
 def test_python_threads_may_share_a_sketch():
