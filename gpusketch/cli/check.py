@@ -62,7 +62,7 @@ def _in_memory(stream: "Stream", sparse: "gs.Sparsifier", backend: str, plot: st
 
 
 def _in_passes(stream: "Stream", sparse: "gs.Sparsifier", backend: str) -> tuple[Facts, str]:
-    from gpusketch.pipeline.check import Passes, unsettled_warning
+    from gpusketch.pipeline.check import Passes, headroom, unsettled_warning
 
     passes = Passes(stream, backend)
     bound = passes.error_of(sparse)
@@ -71,7 +71,7 @@ def _in_passes(stream: "Stream", sparse: "gs.Sparsifier", backend: str) -> tuple
         log.warning("%s", warning)
     facts = {**bound._asdict(), "lower_bound": True, "vertices": sparse.n, "graph_edges": passes.edges}
     facts |= {"edges": len(sparse.u), "notes": stream.source.notes, "warnings": warnings}
-    state = f"{'settled' if bound.settled else 'not settled'}, with about {bound.remaining:.1%} more to come"
+    state = f"{'settled' if bound.settled else 'not settled'}: it {headroom(bound)}"
     count = f"{bound.passes} pass{'es' if bound.passes > 1 else ''}"
     return facts, f"spectral error at least {bound.error:.4f} (a lower bound after {count}; {state})"
 

@@ -19,7 +19,8 @@ MIN_STEPS = 30
 # Lanczos stops once its answer has grown by less than this share in this many steps, which leaves it within about 1%.
 SETTLED_SHARE = 1e-3
 SETTLED_STEPS = 10
-BREAKDOWN = 1e-5  # a next vector this short, beside the answer, means that the Krylov space is exhausted
+# A next vector this short, beside the answer, is rounding. A longer one may be the trace of a lone eigenvector.
+BREAKDOWN = 1e-12
 
 
 def _lanczos_ratios(circuit: Circuit, other: Laplacian) -> Floats:

@@ -82,6 +82,8 @@ class Storey(NamedTuple):
     coordinates: slice  # one for each node but the ground
     grounded: Graph
     edges: Ints  # for each edge of `grounded`: its number in the whole graph, or -1 if it joins two wells
+    node: Ints  # for each vertex of the whole graph: its node in `grounded`
+    well: Ints  # and its well on this storey
 
     @property
     def ground(self) -> int:
@@ -110,7 +112,8 @@ class WellBasis:
             entries.append(np.stack([below, self.size + place[node[below]]]))
             inner_edges = np.where(is_inside, edges, -1)[is_free[graph.u] | is_free[graph.v]]
             coordinates = slice(self.size, self.size + free)
-            self.storeys.append(Storey(coordinates, graph.contracted(place, free + 1), inner_edges))
+            grounded = graph.contracted(place, free + 1)
+            self.storeys.append(Storey(coordinates, grounded, inner_edges, node=place[node], well=well[node]))
 
             self.size += free
             node = well[node]

@@ -1,9 +1,8 @@
 """A result's true error against its input: from the whole graph if that is small, and else in passes."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
-
-import numpy as np
 
 from gpusketch.backends import get_backend
 from gpusketch.core.batch import Batch
@@ -25,7 +24,6 @@ from gpusketch.results.spectral_error import spectral_error
 from gpusketch.summary import Accepts
 
 HELD_UPDATES = 10**7  # the whole graph then takes about 2 GB, and a minute to measure
-CANCELLED_SHARE = 1e-12  # of the heaviest deleted weight: a lighter degree drowns in its rounding
 
 
 def open_for_passes(source: object, options: Mapping[str, Any]) -> Stream:
@@ -45,7 +43,6 @@ class Passes:
     def __init__(self, stream: Stream, backend: str) -> None:
         self._stream = stream
         self._backend = get_backend(backend)
-        self._heaviest_deleted = 0.0
         self.edges = 0  # insertions less deletions
         if stream.source.items != "edges":
             raise InputError(f"{stream.source.label} is a hypergraph, and only a graph's error is measured in passes")
@@ -63,9 +60,6 @@ class Passes:
             for u, v, delta, weight in self._stream.batches(Accepts(backend=self._backend.address)):
                 if not number and len(u):
                     self.edges += int(delta.sum())
-                    if int(delta.min()) < 0:
-                        deleted = 1.0 if weight is None else float(weight[delta < 0].max())
-                        self._heaviest_deleted = max(self._heaviest_deleted, deleted)
                 yield Batch(put(u), put(v), put(delta), None if weight is None else put(weight))
 
     def error_of(self, sparsifier: Sparsifier) -> ErrorBound:
@@ -76,25 +70,23 @@ class Passes:
             h = Graph.of(h.backend, source.n, place[h.u], place[h.v], h.weight)
         self.edges = 0
         with self._backend.memory_guard("measuring the error"):
-            bound = error_in_passes(h.on(self._backend), self._read)
-        degrees = h.degrees()
-        if degrees[degrees > 0].min(initial=np.inf) < CANCELLED_SHARE * self._heaviest_deleted:
-            raise InputError(
-                f"{source.label} deletes weights up to {self._heaviest_deleted:g}, whose rounding in a pass would "
-                "swamp its lightest vertices; hold the graph to measure it"
-            )
-        return bound
+            return error_in_passes(h, self._read, self._backend)
+
+
+def headroom(bound: ErrorBound) -> str:
+    """In words: how much higher the true error may be."""
+    return "may be much higher" if math.isinf(bound.remaining) else f"may be up to {bound.remaining:.1%} higher"
 
 
 def unsettled_warning(bound: ErrorBound) -> Message:
-    text = f"the error had not settled after {bound.passes} passes, and may be {bound.remaining:.0%} higher or more"
+    text = f"the error had not settled after {bound.passes} passes, and {headroom(bound)}; hold the graph to measure it"
     return Message(Code.NOT_CONVERGED, text)
 
 
 def streamed_error(
     source: object, sparsifier: GraphOrMatrix, backend: str = "auto", **options: Unpack[SourceOptions]
 ) -> ErrorBound:
-    """`spectral_error` for a graph too large to hold. It reads the graph about a dozen times.
+    """`spectral_error` for a graph too large to hold. It reads the graph some 15 to 20 times.
 
     Parameters
     ----------

@@ -62,7 +62,7 @@ def test_a_file_with_names_deletions_and_both_ways(cli, tmp_path, monkeypatch):
 
 
 def test_it_says_when_it_has_not_settled(cli, monkeypatch):
-    monkeypatch.setattr(streamed, "MAX_PASSES", streamed.MIN_PASSES)
+    monkeypatch.setattr(streamed, "MAX_PASSES", 5)
     cli("sparsify gen:random,density=0.5 -o h.npz")
     run = cli("check gen:random,density=0.5 h.npz")
     assert "not settled" in run.out and "had not settled" in run.err
