@@ -14,43 +14,60 @@ from gpusketch.linalg.wells import Laplacian
 
 DENSE_PENCIL_VERTICES = 2500  # a dense eigensolver takes a few seconds here
 SOLVE_TOLERANCE = 1e-3  # as proved, which is about 1e-6 in fact
-MAX_STEPS = 150
-MIN_STEPS = 30
-# Lanczos stops once its answer has grown by less than this share in this many steps, which leaves it within about 1%.
-SETTLED_SHARE = 1e-3
-SETTLED_STEPS = 10
-# A next vector this short, beside the answer, is rounding. A longer one may be the trace of a lone eigenvector.
-BREAKDOWN = 1e-12
+MISSED_SHARE = 0.02  # of the error: the most by which the truth may be higher. The steps grow as its inverse root
+LEAST_START = 1.25e-3  # the start's part along an eigenvector is standard normal, so below this once in 1,000
+MAX_STEPS = 150  # Chebyshev's polynomial of this degree meets both of those for any graph that fits in memory
+NEGLIGIBLE = 1e-9  # a share of a smaller error would be lost in rounding, so it is taken of this instead
+
+
+def _would_have_shown(value: float, diagonal: list[float], lengths: list[float]) -> bool:
+    """Whether the steps would have found an eigenvalue at or beyond this one, which lies outside the Ritz values.
+
+    An eigenvector's parts along the Lanczos vectors follow from its part along the start, by their own recurrence.
+    By Bessel's inequality, their squares add up to at most 1.
+    """
+    previous = 0.0
+    part = LEAST_START / lengths[0]
+    all_parts = part  # their length
+    for entry, before, after in zip(diagonal, lengths, lengths[1:], strict=False):
+        following = (value - entry) * part - before * previous
+        if math.hypot(all_parts * after, following) >= after:  # times `after`, which may be 0
+            return True
+        previous, part = part, following / after
+        all_parts = math.hypot(all_parts, part)
+    return False
 
 
 def _lanczos_ratios(circuit: Circuit, other: Laplacian) -> Floats:
-    """Ritz values of L_G⁺ L_H - I, which is symmetric in G's energy product, plus 1. The extreme ones settle first."""
+    """Ritz values of L_G⁺ L_H - I, which is symmetric in G's energy product, plus 1.
+
+    That the largest has stopped moving proves nothing, since a lone eigenvalue may still be hidden at either end.
+    """
     laplacian = circuit.basis.laplacian
 
     # Random currents along the edges give a start that is isotropic in the energy product.
     flow = np.sqrt(laplacian.weight) * make_rng(0).standard_normal(len(laplacian.weight))
     start = circuit.solve((laplacian.drops.T @ flow)[:, None], SOLVE_TOLERANCE)
-    vector = start.coordinates / math.sqrt(start.energy[0])
+    lengths = [math.sqrt(start.energy[0])]  # of each vector, before it is scaled to 1
+    vector = start.coordinates / lengths[0]
     currents = laplacian @ vector
     previous_currents: Floats = np.zeros(vector.shape)
     diagonal = []
-    off_diagonal = [0.0]
-    errors = []
     for step in range(MAX_STEPS):
         tell("measuring", step, None)
         image = other @ vector - currents
         diagonal.append(float(np.vdot(vector, image)))
-        values = scipy.linalg.eigvalsh_tridiagonal(np.array(diagonal), np.array(off_diagonal[1:]))
-        errors.append(np.abs(values).max())
+        values = scipy.linalg.eigvalsh_tridiagonal(np.array(diagonal), np.array(lengths[1:]))
 
-        image -= diagonal[-1] * currents + off_diagonal[-1] * previous_currents
+        image -= diagonal[-1] * currents + lengths[-1] * previous_currents
         following = circuit.solve(image, SOLVE_TOLERANCE)
-        off_diagonal.append(math.sqrt(following.energy[0]))
-        exhausted = off_diagonal[-1] <= BREAKDOWN * errors[-1]
-        settled = step >= MIN_STEPS and errors[-1] - errors[-1 - SETTLED_STEPS] < SETTLED_SHARE * errors[-1]
-        if exhausted or settled:
+        lengths.append(math.sqrt(following.energy[0]))
+
+        error = float(np.abs(values).max())
+        ceiling = error + MISSED_SHARE * max(error, NEGLIGIBLE)
+        if _would_have_shown(ceiling, diagonal, lengths) and _would_have_shown(-ceiling, diagonal, lengths):
             break
-        vector = following.coordinates / off_diagonal[-1]
+        vector = following.coordinates / lengths[-1]
         previous_currents = currents
         currents = laplacian @ vector
     return 1 + values
