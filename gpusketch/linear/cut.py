@@ -21,9 +21,9 @@ from gpusketch.linear.decode.listed import exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.linear.state.store import CHURN_ALLOWANCE
-from gpusketch.results.finish import expect_error
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import is_exact

@@ -7,11 +7,13 @@ import numpy as np
 
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.checks import DEFAULT_EPSILON
-from gpusketch.core.messages import Code, Message, option
-from gpusketch.core.names import NameArray, name_of
+from gpusketch.core.messages import Code, Message
+from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
 from gpusketch.linalg.graph import Graph
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
+from gpusketch.results.verdict import ERROR_MARGIN, check_components, check_degrees, expect_error
+from gpusketch.sampling.cut_gap import cut_gap
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, worst_loss
@@ -21,16 +23,12 @@ from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
 from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
 
-# Measured by `make calibrate`, bench/honesty.py and bench/appendix_g.py.
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
-ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to about 1%
 TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
+TRUSTED_GAP = 0.4  # of ε, which is the usual error. A cut that is further off shows what the formula has missed
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
 MIN_LOSS_SHARE = 0.5  # of ε: the loss of a lighter edge is within the margins above
-# A degree's gap is a floor for the error. These leave room for the rest of it.
-MAX_DEGREE_GAP = 0.6  # times ε
-MAX_DEGREE_GAP_WITHOUT_EPSILON = 0.9
 
 
 class Candidates(NamedTuple):
@@ -40,34 +38,12 @@ class Candidates(NamedTuple):
     scores: Scores | None = None
     variance: Floats | None = None  # of each weight, if some are the sums of several draws
     max_draw_leverage: float = math.inf  # or else a bound on each of those draws
+    own_error: float = 0.0  # against the whole graph, if the sample does not know what it lacks
 
 
 def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> int:
     """`max_edges` if given, else what ε allows for the vertices that have edges."""
     return max_edges or edge_budget(active_vertices(sample), epsilon or DEFAULT_EPSILON)
-
-
-def expect_error(report: Report, expected: float, cap: int | None = None, margin: float = ERROR_MARGIN) -> None:
-    """Report the error to expect, and warn if it is too near ε. `cap` is the `max_edges` that set the size, if any."""
-    report.expected_error = expected
-    if margin * expected <= (report.epsilon or 1):
-        return
-    limit = option("max_edges", cap) if cap else "the edges that could be recovered"
-    cure = f"make the summary with a smaller {option('epsilon')}"
-    if cap or report.epsilon is None:
-        cure = f"raise {option('max_edges')}"
-    warn(report, Message(Code.EXPECTED_ERROR, f"with {limit}, expect an error of about {expected:.2f}; {cure}"))
-
-
-def _check_degrees(report: Report, sample: EdgeSample, names: NameArray | None) -> None:
-    vertex, gap = sample.worst_degree()
-    limit = MAX_DEGREE_GAP * report.epsilon if report.epsilon else MAX_DEGREE_GAP_WITHOUT_EPSILON
-    if gap > limit and not report.warnings:
-        text = (
-            f"the degree of vertex {name_of(vertex, names)} is off by {gap:.0%}: too few of its edges were recovered. "
-            f"Use a smaller {option('epsilon')}, a larger {option('max_edges')} or another {option('seed')}"
-        )
-        warn(report, Message(Code.DEGREE, text))
 
 
 def _variance_of(candidates: Candidates, resistance: Floats) -> Floats:
@@ -106,17 +82,20 @@ def _thin(
     return thinned, error_by_formula(thinned.graph, variance, resistance)
 
 
-def _can_trust(formula: Formula, epsilon: float, is_small: bool) -> bool:
+def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> bool:
     """The formula was calibrated at the size that ε asks for. A smaller sample must also be even."""
     is_even = formula.anywhere <= EVEN_SPREAD * formula.at_vertices
-    return formula.at_vertices <= TRUSTED_SHARE * epsilon and (is_even or not is_small)
+    is_low = formula.at_vertices <= TRUSTED_SHARE * epsilon and gap <= TRUSTED_GAP * epsilon
+    return is_low and (is_even or not is_small)
 
 
-def _measure(result: Graph, candidates: EdgeSample, variance: Floats, rng: np.random.Generator, fit: bool) -> float:
-    """The thinning's error is measured, and the candidates' own is simulated. The two are independent."""
-    meter = ErrorMeter(result, result.backend)
-    thinning = meter.against((candidates.fitted() if fit else candidates).graph) if len(result) < len(candidates) else 0
-    return math.hypot(thinning, meter.simulated(candidates.graph, variance, rng, fit=fit))
+def _measure(
+    result: Graph, candidates: EdgeSample, variance: Floats, rng: np.random.Generator, fit: bool
+) -> tuple[float, float]:
+    """The error of the thinning, which is measured; and the candidates' own, which is simulated."""
+    meter = ErrorMeter((candidates.fitted() if fit else candidates).graph, result.backend)
+    thinning = meter.of(result) if len(result) < len(candidates) else 0.0
+    return thinning, meter.simulated(candidates.graph, variance, rng, fit=fit)
 
 
 def finish(
@@ -128,20 +107,17 @@ def finish(
     names: NameArray | None,
     fit: bool = True,
 ) -> Graph:
-    """The result's edges. The report gets its expected error, and any warnings.
-
-    The candidates are several times the result's size. They are freed once thinned, unless the caller holds them.
-    """
+    """The result's edges. The report gets its expected error, and any warnings."""
     sample = candidates.sample
     budget = budget_for(sample, report.epsilon, max_edges)
-    if len(sample) <= budget and is_exact(sample):
+    if len(sample) <= budget and is_exact(sample) and not candidates.own_error:
         report.exact = True
         report.expected_error = 0.0
         text = "every edge was kept: the graph is too sparse to gain from sparsifying at this size"
         report.notes.append(Message(Code.WHOLE, text))
         return sample.graph
     if not len(sample):
-        _check_degrees(report, sample, names)
+        check_degrees(report, sample, names)
         return sample.graph
 
     tell("resistances", 0, 2)
@@ -149,30 +125,35 @@ def finish(
     if not scores.all_pairs.converged:
         warn(report, NOT_CONVERGED)
     tell("resistances", 1, 2)
-    resistance, stratum = scores.resistance, scores.stratum
+    resistance = scores.resistance
+    stratum = scores.stratum
+    nestings = scores.nestings()
     candidates = candidates._replace(scores=None)
     del scores  # the draw is the peak of recovery's memory
-    loss = _largest_loss(candidates, report.epsilon or 1, rng)
-    thinned, formula = _thin(candidates, resistance, stratum, budget, rng)
+    epsilon = report.epsilon or 1
+    unseen = math.hypot(_largest_loss(candidates, epsilon, rng), candidates.own_error)
+    result, formula = _thin(candidates, resistance, stratum, budget, rng)
     del stratum
-    if not fit:
+    if fit:
+        result = result.fitted()
+    else:
         formula = Formula(*(UNFITTED_ERROR * figure for figure in formula))
 
+    gap = cut_gap(result.graph, sample.graph, sample.true_degrees(), nestings)
     is_small = max_edges is not None and max_edges < budget_for(sample, report.epsilon, None)
     cap = max_edges if is_small else None
-    if _can_trust(formula, report.epsilon or 1, is_small):
-        del sample, candidates, resistance
-        result = thinned.fitted() if fit else thinned
-        expect_error(report, math.hypot(formula.at_vertices, loss), cap)
+    if _can_trust(formula, gap, epsilon, is_small):
+        expect_error(report, math.hypot(max(formula.at_vertices, gap), unseen), cap)
     else:
-        result = thinned.fitted() if fit else thinned
-        variance = _variance_of(candidates, resistance)
+        thinning, simulated = _measure(result.graph, sample, _variance_of(candidates, resistance), rng, fit)
         draws = max(int((sample.weight > sample.known).sum()), 1)  # a few give a rough variance
-        margin = MEASURED_MARGIN if is_exact(sample) else ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
-        expect_error(report, math.hypot(_measure(result.graph, sample, variance, rng, fit), loss), cap, margin)
+        margin = MEASURED_MARGIN if is_exact(sample) and not unseen else ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
+        expected = math.hypot(max(math.hypot(thinning, simulated), gap), unseen)
+        expect_error(report, expected, cap, margin * expected)
+        check_components(report, result, sample, cap)
     tell("resistances", 2, 2)
     if fit:
-        _check_degrees(report, result, names)
+        check_degrees(report, result, names)
     return result.graph
 
 

@@ -1,62 +1,130 @@
-"""The degree fit, for edges and hyperedges alike."""
+"""The degree fit, for edges and hyperedges alike.
+
+A vertex may lack a heavy edge while its only sampled edges are faint ones across a thin cut. Giving it its exact degree
+would then ruin the cut, to mend a gap that hardly matters. So each item has a *leeway*, the share by which its weight
+may change. That is a few times the share by which its vertices' degrees were off, so the cure is never far worse than
+the fault.
+
+Sampling by leverage gives each sampled item about the same weight × resistance. One that is faint beside its vertices'
+other items therefore has far more resistance than their degrees explain. Its leeway is that much smaller.
+
+Where a vertex has many sampled items, and their luck explains its gap, there is no sign of a lacking heavy edge. They
+get the leeway to close that gap, however faint they are beside the items that were certain.
+"""
 
 import functools
+import math
 from collections.abc import Callable
 from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Mask
+from gpusketch.core.arrays import Floats
 from gpusketch.linalg.graph import inverse_or_zero, reciprocal
 
-MAX_ROUNDS = 20  # a sample that has not settled by then has degrees that it cannot reach
-# Limits on one round and on the whole, so that a degree that cannot be reached spoils no others. Tuned.
+# Times the gaps in an item's degrees. A vertex with a quarter of its degree in sampled items can still be fitted.
+LEEWAY = 4.0
+MAX_LEEWAY = 2.0  # however wide the gaps
+MANY_ITEMS = 9  # with as many, a vertex's sampled weight is good to a third
+LUCK = 4.0  # deviations: a wider gap comes by chance at one vertex in 15,000
+# Limits on one round, so that a degree that cannot be reached spoils no others.
 MAX_DEGREE_RATIO = 4.0
 MAX_LOG_STEP = 1.0
-MAX_GROWTH = 4  # of an item's weight
+MAX_ROUNDS = 20  # a sample that has not settled by then has degrees that it cannot reach
+STALLED = 0.95  # of the last round's gaps: with more, what is left is beyond the items' leeway
+
+
+class Vertices(NamedTuple):
+    """An entry for each vertex, over all the items of a sample, sampled or certain."""
+
+    missing: Floats
+    degrees: Floats
+    items: Floats  # how many it has
+
+
+def _log_ratio(xp: ModuleType, wanted: Floats, given: Floats) -> Floats:
+    ratio = wanted * inverse_or_zero(xp, given)
+    return xp.log(xp.minimum(xp.maximum(ratio, 1 / MAX_DEGREE_RATIO), MAX_DEGREE_RATIO))
+
+
+def _leeway(
+    xp: ModuleType,
+    sampled: Floats,
+    supplied: Floats,
+    inverse_mean_weight: Floats,
+    missing: Floats,
+    degrees: Floats,
+    items: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """What each vertex gives its items, at most and for a unit of weight; and the weight that its gap is a share of."""
+    true_degrees = degrees - supplied + missing
+    for_degree = xp.minimum(LEEWAY * xp.abs(_log_ratio(xp, true_degrees, degrees)), MAX_LEEWAY)
+
+    sampled_items = supplied * inverse_mean_weight  # as many equal ones would have the same variance
+    gap = xp.abs(_log_ratio(xp, missing, supplied))
+    is_luck = (sampled_items >= MANY_ITEMS) & (gap * gap * sampled_items <= LUCK * LUCK)
+    for_luck = xp.minimum(LEEWAY * gap * is_luck, MAX_LEEWAY)
+
+    for_unit_weight = xp.maximum(for_degree * items * inverse_or_zero(xp, true_degrees), for_luck * inverse_mean_weight)
+    return xp.maximum(for_degree, for_luck), for_unit_weight, xp.where(is_luck, sampled, degrees)
 
 
 def _correction(
-    xp: ModuleType, supplied: Floats, missing: Floats, slack: Floats, inverse_mean_weight: Floats
-) -> tuple[Mask, Floats]:
-    """For each vertex: whether its degree is near enough, and the step that its items take for a unit of weight."""
-    is_settled = xp.abs(supplied - missing) * (supplied > 0) <= slack
-    ratio = xp.minimum(xp.maximum(missing * inverse_or_zero(xp, supplied), 1 / MAX_DEGREE_RATIO), MAX_DEGREE_RATIO)
-    return is_settled, inverse_mean_weight * xp.log(ratio)
+    xp: ModuleType, supplied: Floats, missing: Floats, scale: Floats, tolerance: float, inverse_mean_weight: Floats
+) -> tuple[Floats, Floats]:
+    """For each vertex: its degree's gap past the tolerance, and the step that its items take for a unit of weight."""
+    gap = xp.abs(supplied - missing) * (supplied > 0) * inverse_or_zero(xp, scale)
+    return xp.maximum(xp.minimum(gap, 1.0) - tolerance, 0.0), inverse_mean_weight * _log_ratio(xp, missing, supplied)
 
 
-def _rescaled(xp: ModuleType, stand_in: Floats, correction: Floats, weight: Floats, known: Floats) -> Floats:
+def _rescaled(
+    xp: ModuleType, stand_in: Floats, correction: Floats, weight: Floats, known: Floats, leeway: Floats
+) -> Floats:
     log_step = xp.minimum(xp.maximum(correction * weight, -MAX_LOG_STEP), MAX_LOG_STEP)
-    return xp.minimum(stand_in * xp.exp(log_step), MAX_GROWTH * weight - known)
+    factor = 1 + leeway
+    return xp.minimum(xp.maximum(stand_in * xp.exp(log_step), weight / factor - known), weight * factor - known)
 
 
 def fit_degrees(
     backend: Backend,
     weight: Floats,
     known: Floats,
-    missing: Floats,
+    vertices: Vertices,
     *,
     degrees: Callable[[Floats], Floats],
     blend: Callable[[Floats, slice], Floats],
+    largest: Callable[[Floats, slice], Floats],
     tolerance: float,
 ) -> Floats:
-    """New weights whose stand-in part, the excess over `known`, gives each vertex its `missing` degree.
+    """New weights whose stand-in part, the excess over `known`, gives each vertex its missing degree, if it may.
 
     This is Sinkhorn scaling in which an item moves in proportion to its variance: items that were certain do not
-    move, and light items do not pay for the luck of heavy ones. `degrees` sums items' values at their vertices, and
-    `blend` mixes vertices' values for each item of a range.
+    move, and light items do not pay for the luck of heavy ones. `degrees` sums items' values at their vertices.
+    For each item of a range, `blend` mixes its vertices' values, and `largest` takes the largest of them.
     """
     stand_in = weight - known
-    slack = tolerance * degrees(weight)
     supplied = degrees(stand_in)
     inverse_mean_weight = supplied * reciprocal(backend, degrees(stand_in * weight))
+    most, for_unit_weight, scale = backend.fused(_leeway, degrees(weight), supplied, inverse_mean_weight, *vertices)
+
+    def leeway_of(part: slice) -> Floats:
+        return backend.xp.minimum(largest(most, part), largest(for_unit_weight, part) * weight[part])
+
+    leeway = backend.column(len(weight), np.float64, leeway_of)
 
     def rescale(correction: Floats, part: slice) -> None:
-        stand_in[part] = backend.fused(_rescaled, stand_in[part], blend(correction, part), weight[part], known[part])
+        columns = (stand_in[part], blend(correction, part), weight[part], known[part], leeway[part])
+        stand_in[part] = backend.fused(_rescaled, *columns)
 
+    last_total = math.inf
     for _ in range(MAX_ROUNDS):
-        is_settled, correction = backend.fused(_correction, supplied, missing, slack, inverse_mean_weight)
-        if bool(is_settled.all()):
+        gaps, correction = backend.fused(_correction, supplied, vertices.missing, scale, tolerance, inverse_mean_weight)
+        total = float(gaps.sum())
+        if not 0 < total < STALLED * last_total:
             break
+        last_total = total
         backend.each(functools.partial(rescale, correction), backend.parts(len(weight)))
         supplied = degrees(stand_in)
     stand_in += known

@@ -10,7 +10,7 @@ from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.sampling.degree_fit import fit_degrees
+from gpusketch.sampling.degree_fit import Vertices, fit_degrees
 from gpusketch.sampling.sample import total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
@@ -109,7 +109,7 @@ class EdgeSample:
         )
 
     def fitted(self) -> Self:
-        """Rescale the stand-in weight until each vertex has its exact degree."""
+        """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         backend = self.graph.backend
         is_sampled = self.weight > self.known
         count = int(backend.xp.count_nonzero(is_sampled))
@@ -120,13 +120,17 @@ class EdgeSample:
         def blend(correction: Floats, part: slice) -> Floats:
             return FIT_STEP * (correction[sampled.graph.u[part]] + correction[sampled.graph.v[part]])
 
+        def largest(values: Floats, part: slice) -> Floats:
+            return backend.xp.maximum(values[sampled.graph.u[part]], values[sampled.graph.v[part]])
+
         fit = fit_degrees(
             backend,
             sampled.weight,
             sampled.known,
-            self.missing,
+            Vertices(self.missing, self.graph.degrees(), self.degrees(backend.xp.ones(len(self)))),
             degrees=sampled.degrees,
             blend=blend,
+            largest=largest,
             tolerance=FIT_TOLERANCE,
         )
         if sampled is self:
@@ -135,11 +139,13 @@ class EdgeSample:
         weight[is_sampled] = fit
         return self.reweighted(weight)
 
+    def true_degrees(self) -> Floats:
+        return self.degrees(self.known) + self.graph.backend.xp.maximum(self.missing, 0.0)
+
     def worst_degree(self) -> tuple[int, float]:
         """The vertex whose degree is furthest from its true one, and the relative gap: a floor for the error."""
         backend = self.graph.backend
-        true_degree = self.degrees(self.known) + backend.xp.maximum(self.missing, 0.0)
-        gap = backend.xp.abs(self.degrees(self.stand_in()) - self.missing) * reciprocal(backend, true_degree)
+        gap = backend.xp.abs(self.degrees(self.stand_in()) - self.missing) * reciprocal(backend, self.true_degrees())
         return int(gap.argmax()), float(gap.max())
 
     def arrays(self) -> State:

@@ -111,20 +111,18 @@ def without_degree_noise(
 
 
 class ErrorMeter:
-    """Measures other graphs against a result."""
+    """Measures other graphs against the best that is known of the whole one."""
 
-    def __init__(self, result: Graph, backend: Backend) -> None:
-        self._circuit = Circuit(result.on(host_backend()).distinct(), backend)
+    def __init__(self, whole: Graph, backend: Backend) -> None:
+        self._circuit = Circuit(whole.on(host_backend()).distinct(), backend)
 
-    def against(self, whole: Graph) -> float:
-        """The result's true error, if it was made from `whole`."""
-        ratios = pencil_eigenvalues(self._circuit, whole.on(host_backend()), DENSE_VERTICES)
-        return float(np.abs(1 / np.maximum(ratios, TINY) - 1).max())
+    def of(self, graph: Graph) -> float:
+        ratios = pencil_eigenvalues(self._circuit, graph.on(host_backend()), DENSE_VERTICES)
+        return float(np.abs(ratios - 1).max())
 
     def of_noise(self, noise: Graph) -> float:
         """The error that these changes of weight would make."""
-        ratios = pencil_eigenvalues(self._circuit, Graph.join([self._circuit.graph, noise]), DENSE_VERTICES)
-        return float(np.abs(ratios - 1).max()) if np.isfinite(ratios).all() else 1.0  # it lacks a connection
+        return self.of(Graph.join([self._circuit.graph, noise]))
 
     def simulated(self, graph: Graph, variance: Floats, rng: np.random.Generator, *, fit: bool) -> float:
         """The error of one more draw with this variance."""

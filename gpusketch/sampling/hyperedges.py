@@ -12,7 +12,7 @@ from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.degree_fit import fit_degrees
+from gpusketch.sampling.degree_fit import Vertices, fit_degrees
 from gpusketch.sampling.sample import total_missing
 
 
@@ -120,15 +120,22 @@ class HyperedgeSample:
         return self.over_members(np.add, values) / self.sizes
 
     def fitted(self) -> Self:
-        """Rescale the weight that stands in for dropped hyperedges until each vertex has its exact degree."""
+        """As `EdgeSample.fitted`."""
         if (self.weight == self.known).all():
             return self
 
-        def blend(values: Floats, part: slice) -> Floats:
-            return (self if part == slice(0, len(self)) else self.take(part)).mean_of_members(values)
+        def within(part: slice) -> HyperedgeSample:
+            return self if part == slice(0, len(self)) else self.take(part)
 
         weight = fit_degrees(
-            host_backend(), self.weight, self.known, self.missing, degrees=self.degrees, blend=blend, tolerance=0.0
+            host_backend(),
+            self.weight,
+            self.known,
+            Vertices(self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self)))),
+            degrees=self.degrees,
+            blend=lambda values, part: within(part).mean_of_members(values),
+            largest=lambda values, part: within(part).over_members(np.maximum, values),
+            tolerance=0.0,
         )
         return replace(self, weight=weight)
 

@@ -12,6 +12,7 @@ from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, Hierarchy
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
+from gpusketch.sampling.cut_gap import Nesting, nesting_of
 
 THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together. Tuned
 
@@ -29,7 +30,16 @@ class Scores:
     remote: Floats
     stratum: Ints
     all_pairs: Resistances
-    hierarchy: Hierarchy  # at the heaviest scale
+    hierarchies: list[Hierarchy]  # one for each scale of `all_pairs`
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        """At the heaviest scale."""
+        return self.hierarchies[0]
+
+    def nestings(self) -> list[Nesting]:
+        nodes = (scale.nodes for scale in self.all_pairs.scales)
+        return list(map(nesting_of, self.hierarchies, nodes))
 
 
 class _ThinCuts(NamedTuple):
@@ -80,4 +90,4 @@ def score(graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = 
                 resistance[thin.edges] = xp.maximum(resistance[thin.edges], 1 / thin.weight)
 
     xp.minimum(remote, resistance, out=remote)
-    return Scores(resistance, remote, stratum, all_pairs, hierarchies[0])
+    return Scores(resistance, remote, stratum, all_pairs, hierarchies)

@@ -55,11 +55,14 @@ class _PricedCut(NamedTuple):
 
 
 def _price(sample: EdgeSample, side: Mask) -> _PricedCut:
-    """Degrees are exact, so a cut is also a side's volume less twice the weight inside. The surest reading counts."""
+    """Degrees are fitted, so a cut is also a side's volume less twice the weight inside. The surest reading counts."""
     ends_inside = side[sample.graph.u].astype(np.int64) + side[sample.graph.v]
     value = float(sample.weight[ends_inside == 1].sum())
     outside, across, inside = np.bincount(ends_inside, np.maximum(sample.variance(), 0), 3)
-    return _PricedCut(value, side, math.sqrt(min(across, 4 * inside, 4 * outside)) / value if value else 1.0)
+    # What the fit has left of a side's volume may belong to the cut.
+    gap_outside, gap_inside = np.bincount(side, sample.missing - sample.degrees(sample.stand_in()), 2)
+    variance = min(across, 4 * inside + gap_inside**2, 4 * outside + gap_outside**2)
+    return _PricedCut(value, side, math.sqrt(variance) / value if value else 1.0)
 
 
 def _lightest_cut(coarse: EdgeSample, for_each: EdgeSample, rng: np.random.Generator) -> _PricedCut:

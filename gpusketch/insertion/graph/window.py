@@ -9,11 +9,10 @@ from gpusketch.core.storage import State
 from gpusketch.insertion.graph.base import EdgeSummary
 from gpusketch.insertion.graph.estimator import UnfittedEdgeEstimator
 from gpusketch.insertion.sliding import Sliding
-from gpusketch.results.finish import expect_error
+from gpusketch.results.finish import Candidates, finish
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import simulated_error
-from gpusketch.sampling.sample import is_exact
 from gpusketch.summary import Accepts, Setting
 
 
@@ -88,6 +87,7 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         Returns
         -------
         Sparsifier
+            With at most 10·n/ε² edges. It is within ε, unless its report has a warning.
 
         Raises
         ------
@@ -102,8 +102,12 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         [2]
         """
         with self._working("making the sparsifier"):
-            sample = self._schemes[0].last(last, self.updates, self.n)
+            held = self._schemes[0].last(last, self.updates, self.n)
             report = self._start_result("window", self.epsilon)
-            report.exact = is_exact(sample)
-            expect_error(report, simulated_error(sample, self._backend, self._result_rng(), fit=False))
-        return self._result(sample.graph.distinct(), report)
+            rng = self._result_rng()
+            # A window cannot know its true degrees, so the result is fitted to those of the edges that are held.
+            candidates = Candidates(
+                EdgeSample.whole(held.graph.distinct().on(self._backend)),
+                own_error=simulated_error(held, self._backend, rng, fit=False),
+            )
+            return self._result(finish(candidates, report, rng, max_edges=None, names=self._names), report)

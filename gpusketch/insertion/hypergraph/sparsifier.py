@@ -18,9 +18,10 @@ from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Scheme
 from gpusketch.insertion.sliding import Sliding
 from gpusketch.linalg.graph import Graph
-from gpusketch.results.finish import budget_for, expect_error
+from gpusketch.results.finish import budget_for
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
+from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.cliques import Cliques, clique_graph
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.error import ErrorMeter, draw_noise, without_degree_noise
@@ -271,8 +272,8 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
         host = self._estimator.host
         rng = self._result_rng()
         fitted = held if self.window else held.fitted()
-        meter = ErrorMeter(clique_graph(host, result), self._backend)
-        thinning = meter.against(clique_graph(host, fitted)) if len(result) < len(held.distinct()) else 0.0
+        meter = ErrorMeter(clique_graph(host, fitted), self._backend)
+        thinning = meter.of(clique_graph(host, result)) if len(result) < len(held.distinct()) else 0.0
 
         draw_weight = held.weight
         if not self.window:  # repeats have been added up, but were drawn one by one

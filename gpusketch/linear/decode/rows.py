@@ -13,8 +13,8 @@ from gpusketch.core.progress import steps
 from gpusketch.linear.decode.chain import halvings_for, shift_schedule
 from gpusketch.linear.state.dictionary import Dictionary
 from gpusketch.linear.state.row_tables import HASHES, SAMPLINGS, RowTables, row_oversampling
-from gpusketch.results.finish import expect_error
 from gpusketch.results.report import Report, warn
+from gpusketch.results.verdict import expect_error
 
 LAST_LINKS = 12  # at the smallest shift, until nothing changes
 NEGLIGIBLE_SHIFT = 1 / 16  # of the least eigenvalue: the chain can stop there

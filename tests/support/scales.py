@@ -1,0 +1,71 @@
+"""Graphs whose weights have several scales, and whose degrees are near the budget.
+
+Most edges of such a graph are kept for certain. The few that are sampled are then all that the degree fit can move,
+and they are the ones on the faint cuts.
+"""
+
+import numpy as np
+
+import gpusketch as gs
+from tests.support.points import graph_of_matrix, rbf
+
+MOST_VERTICES = 900  # the exact oracle takes a third of a second here
+
+
+def nested_cliques(size, branching, weights):
+    """Cliques in groups, in groups of groups, and so on. A pair weighs `weights[k]` if it first meets k steps up."""
+    spans = size * np.cumprod([1, *branching])
+    u, v = np.triu_indices(spans[-1], 1)
+    steps_up = (u[:, None] // spans != v[:, None] // spans).sum(axis=1)
+    return gs.Sparsifier(int(spans[-1]), u, v, np.array([1.0, *weights])[steps_up])
+
+
+def small_blobs(seed, count=40, size=20, spread=0.3, side=40):
+    rng = np.random.default_rng(seed)
+    centres = rng.uniform(0, side, (count, 2))
+    return np.repeat(centres, size, axis=0) + spread * rng.normal(size=(count * size, 2))
+
+
+def draw_blobs(rng, degree):
+    """Points and their γ. Blobs have from a fifth of that many points to a few more."""
+    size = max(int(degree * 2 ** rng.uniform(-2.3, 0.3)), 3)
+    count = int(rng.integers(2, max(min(MOST_VERTICES // size, 60), 2) + 1))
+    side = np.sqrt(count) * rng.uniform(2, 7)
+    points = small_blobs(rng.integers(2**32), count, size, rng.choice([0.1, 0.3, 0.6]), side)
+    return points, float(rng.choice([0.2, 0.5, 1]))
+
+
+def draw_nested(rng, degree):
+    """Dense groups of about that degree, nested one to three times. Each step up is fainter, and may be sparse."""
+    size = max(int(degree * 2 ** rng.uniform(-0.6, 0.6)), 3)
+    branching = []
+    for factor in rng.choice([2, 2, 3, 6], rng.integers(1, 4)):
+        if size * np.prod([factor, *branching]) <= MOST_VERTICES:
+            branching.append(int(factor))
+    branching = branching or [2]
+    weights = 10 ** -np.cumsum(rng.uniform(0.5, rng.choice([2.5, 5, 12]), len(branching)))
+    g = nested_cliques(size, branching, weights)
+
+    weight = g.weight * rng.lognormal(0, rng.choice([0, 0, 0.3, 1.5]), len(g.u))
+    for scale in weights:
+        share = rng.choice([1, 1, 0.1, 0.01])
+        weight[(g.weight == scale) & (rng.random(len(weight)) >= share)] = 0
+    return gs.Sparsifier(g.n, g.u, g.v, weight)
+
+
+def draw_chain(rng, degree):
+    """Unweighted groups of about that degree, each tied to an earlier one by a few edges, or by hundreds."""
+    size = max(int(degree * 2 ** rng.uniform(-0.3, 1.3)), 3)
+    count = int(rng.integers(2, max(min(MOST_VERTICES // size, 30), 2) + 1))
+    inside = np.triu_indices(size, 1)
+    ends = [np.add(inside, size * group) for group in range(count)]
+    for group in range(1, count):
+        ties = min(int(2 ** rng.uniform(0, 10)), size**2 // 2)
+        pairs = rng.choice(size**2, ties, replace=False)
+        earlier = rng.choice([group - 1, rng.integers(group)])
+        ends.append([earlier * size + pairs // size, group * size + pairs % size])
+    return gs.Sparsifier(size * count, *np.concatenate(ends, axis=1))
+
+
+def blob_graph(points, gamma):
+    return graph_of_matrix(rbf(points, gamma))
