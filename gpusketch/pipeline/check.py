@@ -86,7 +86,7 @@ def unsettled_warning(bound: ErrorBound) -> Message:
 def streamed_error(
     source: object, sparsifier: GraphOrMatrix, backend: str = "auto", **options: Unpack[SourceOptions]
 ) -> ErrorBound:
-    """`spectral_error` for a graph too large to hold. It reads the graph some 15 to 20 times.
+    """`spectral_error` for a graph too large to hold. It reads the graph about 15 times.
 
     Parameters
     ----------

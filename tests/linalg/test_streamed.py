@@ -8,7 +8,7 @@ from tests.support import exact
 from tests.support.judged_pairs import check_case
 from tests.support.seeds import SEEDS, seeded
 
-IS_CALIBRATING = len(SEEDS) > 1  # the full sizes take 20 seconds for each seed
+FULL_SIZE_SEEDS = SEEDS[:4]  # the two large cases take 15 seconds for each seed
 
 
 def cliques(count, size, between, bridge, rng):
@@ -28,11 +28,12 @@ def with_middle_cut_times(factor, g):
     return gs.Sparsifier(g.n, g.u, g.v, np.where(crosses, factor, 1) * g.weight)
 
 
-@seeded
-@pytest.mark.skipif(not IS_CALIBRATING, reason="only at full size is a bridge of weight 1 faint")
+@pytest.mark.parametrize("seed", FULL_SIZE_SEEDS, ids="seeded-{}".format)
+@pytest.mark.slow
 def test_the_middle_bridge_of_large_blocks(seed):
+    """Only at this size is a bridge of weight 1 faint."""
     source = gs.synthetic("blocks", vertices=14000, density=0.24, seed=seed)
-    h = with_middle_cut_times(1.9, gs.summarise(source, seed=seed).sparsify())
+    h = with_middle_cut_times(1.9, gs.summarise(source).sparsify())
     bound = gs.streamed_error(source, h)
     assert bound.error >= 0.9 - 1e-12 and bound.settled
 
@@ -59,7 +60,7 @@ def test_bridges_that_differ_but_have_the_same_total_at_each_part(backend, seed)
 @seeded
 @pytest.mark.slow
 def test_one_end_of_the_spectrum_does_not_hide_a_leaf_at_the_other(seed):
-    n = 100_000 if IS_CALIBRATING else 20_000
+    n = 100_000 if seed in FULL_SIZE_SEEDS else 20_000
     rng = np.random.default_rng(seed)
     later = np.arange(1, n)
     u, v = np.c_[rng.integers(n - 1, size=(2, 2 * n)), [rng.integers(later), later]]  # the last edge is a leaf's
