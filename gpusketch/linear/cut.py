@@ -24,13 +24,13 @@ from gpusketch.linear.state.store import CHURN_ALLOWANCE
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.verdict import expect_error
+from gpusketch.sampling.cut_gap import unscored_cut_gap
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import is_exact
 from gpusketch.summary import Setting
 
-# Set by bench/calibrate_others.py.
-OVERSAMPLING = 24  # k, times ε²
+OVERSAMPLING = 24  # k, times ε². A cut of k sampled edges then has a deviation of ε/5
 # These three are shares of k.
 WHOLE_DEGREE = 1 / 4  # a list with no more edges for each vertex would lose almost none, so it comes back whole
 KEPT_MULTIPLICITY = 1 / 8  # a pair repeated more often would be halved all at once, so it is kept as soon as known
@@ -105,14 +105,20 @@ class CutSketch(EdgeSketch):
             if sample is None:
                 sample = self._sample(Contents.of(self._store.poured(), self._codec, self._names), report)
             report.exact = is_exact(sample)
-            sample = sample.fitted()
-            expected = simulated_error(sample, self._backend, make_rng(self.seed), fit=True)
-        self._expect(report, expected)
-        return self._result(sample.graph, report)
+            result = sample.fitted()
+            if report.exact:
+                report.expected_error = 0.0
+            else:
+                rng = make_rng(self.seed)
+                simulated = simulated_error(sample, self._backend, rng, fit=True)
+                gap = unscored_cut_gap(result.graph, sample.graph, sample.true_degrees(), rng)
+                self._expect(report, max(simulated, gap), gap)
+        return self._result(result.graph, report)
 
     @staticmethod
-    def _expect(report: Report, spectral_error: float) -> None:
-        """The spectral error bounds every cut's, and may be far above it. So it draws no warning."""
+    def _expect(report: Report, spectral_error: float, gap: float) -> None:
+        """The spectral error bounds every cut's, and may be far above it. So only a cut's own gap draws a warning."""
+        expect_error(report, gap)
         report.expected_error = spectral_error
 
     def _whole_if_small(self) -> EdgeSample | None:
@@ -212,5 +218,5 @@ class OversampledSketch(CutSketch):
         return max(n ** (2 / 3), OVERSAMPLING)
 
     @staticmethod
-    def _expect(report: Report, spectral_error: float) -> None:
+    def _expect(report: Report, spectral_error: float, gap: float) -> None:
         expect_error(report, spectral_error)

@@ -36,11 +36,6 @@ def nesting_of(hierarchy: Hierarchy, nodes: Ints) -> Nesting:
     return [Clustering(labels, size) for labels, size in zip([nodes, *hierarchy.parents], sizes, strict=True)]
 
 
-def nestings_of(graph: Graph, rng: np.random.Generator) -> list[Nesting]:
-    """One for each scale of weights."""
-    return [nesting_of(Hierarchy(part, rng), nodes) for part, nodes in by_scale(graph)]
-
-
 def _tier_cuts(result: Graph, candidates: Graph, degrees: Floats, nesting: Nesting) -> Iterator[_Cuts]:
     backend = result.backend
     volumes = degrees
@@ -77,3 +72,11 @@ def cut_gap(result: Graph, candidates: Graph, degrees: Floats, nestings: Iterabl
         tiers += _tier_cuts(result, candidates, degrees, nesting)
     columns = (backend.xp.concatenate(column) for column in zip(*tiers, strict=True))
     return float(backend.fused(_gaps, *columns).max())
+
+
+def unscored_cut_gap(result: Graph, candidates: Graph, degrees: Floats, rng: np.random.Generator) -> float:
+    """`cut_gap`, for candidates whose hierarchies are not at hand. There is one for each scale of weights."""
+    if not len(candidates):
+        return 0.0
+    nestings = [nesting_of(Hierarchy(part, rng), nodes) for part, nodes in by_scale(candidates)]
+    return cut_gap(result, candidates, degrees, nestings)

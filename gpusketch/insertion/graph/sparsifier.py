@@ -21,7 +21,9 @@ from gpusketch.results.finish import Candidates, budget_for, finish
 from gpusketch.results.report import Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.bss import BssReducer, check_bss_size
+from gpusketch.sampling.cut_gap import unscored_cut_gap
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.error import ErrorMeter
 from gpusketch.sampling.sample import active_vertices
 from gpusketch.summary import Setting
 
@@ -31,8 +33,7 @@ SCHEMES: dict[str, type[Scheme]] = {
     "merge-reduce": MergeReduce,
     "online-merge-reduce": OnlineMergeReduce,
 }
-# Set by bench/calibrate_others.py.
-BSS_ACCURACY = 0.4  # times ε, for each level of the tree
+BSS_ACCURACY = 0.4  # times ε, for each level of the tree: six levels then add up to ε
 UNFITTED_ACCURACY = 0.6  # times ε: without the degree fit, the same error takes about three times the edges
 DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled arrival has
 # Resparsify's filter doubles its rate, to allow for noise. The degrees' part of a resistance has none, and the fit
@@ -301,17 +302,19 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
 
     def _finish_by_bss(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
         budget = budget_for(sample, self.epsilon, self.max_edges)
-        sample = sample.fitted()
-        if len(sample) > budget:
-            sample = self._bss_reducer()(sample, budget)
+        fitted = sample.fitted()
+        result = self._bss_reducer()(fitted, budget) if len(sample) > budget else fitted
         if self.epsilon and self.max_edges is None:
             # The levels err in unrelated directions, so their errors add as squares, unlike in the worst case.
             levels = len(scheme.coresets)
-            report.expected_error = BSS_ACCURACY * self.epsilon * math.sqrt(levels)
+            in_tree = BSS_ACCURACY * self.epsilon * math.sqrt(levels)
+            reduction = ErrorMeter(fitted.graph, self._backend).of(result.graph)
+            gap = unscored_cut_gap(result.graph, sample.graph, sample.true_degrees(), self._result_rng())
+            report.expected_error = math.hypot(in_tree, max(reduction, gap))
             if report.expected_error > self.epsilon:
                 text = f"the tree has {levels} levels, whose errors may add up past epsilon; use reducer='sample'"
                 warn(report, Message(Code.EXPECTED_ERROR, text))
         elif self.epsilon:
             text = "with max_edges and reducer='bss' the error is not estimated; leave out max_edges to hold epsilon"
             warn(report, Message(Code.EXPECTED_ERROR, text))
-        return sample.graph
+        return result.graph

@@ -1,6 +1,7 @@
 """Spectral sparsifiers of insertion-only hypergraph streams."""
 
 import math
+from dataclasses import replace
 from typing import Self, cast
 
 import numpy as np
@@ -23,6 +24,7 @@ from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.cliques import Cliques, clique_graph
+from gpusketch.sampling.cut_gap import unscored_cut_gap
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.error import ErrorMeter, draw_noise, without_degree_noise
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, Hyperedges, check_hyperedges
@@ -30,7 +32,7 @@ from gpusketch.sampling.hyperedges import HyperedgeSample
 from gpusketch.sampling.sample import active_vertices, is_exact
 from gpusketch.summary import Accepts, Setting
 
-# Set by bench/calibrate_others.py.
+# The last two are rates at which the worst error is about ε/4; the first leaves as much to its tree of coresets.
 RATES = {"streaming": 10.0, "online": 6.0, "online-fast": 14.0}  # over ε², times a hyperedge's leverage
 DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled arrival has
 
@@ -232,11 +234,13 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             held = self._held(last)
             sample = held.distinct()
             self._note_dropped(report, repeats=self._schemes[0].merged + len(held) - len(sample))
-            if self.max_edges or (self.method == "streaming" and not self.window):
+            if self.window:  # it cannot know its true degrees, so the result is fitted to those of what is held
+                sample = replace(sample, known=sample.weight)
+            if self.method == "streaming":
                 sample = self._within_budget(sample, report)
-            report.exact = is_exact(sample)
-            result = sample if self.window else sample.fitted()
-            expect_error(report, 0.0 if report.exact else self._simulated_error(held, result), self.max_edges)
+            report.exact = is_exact(held) and is_exact(sample)
+            result = sample.fitted()
+            expect_error(report, 0.0 if report.exact else self._expected_error(held, result), self.max_edges)
         if report.exact:
             text = "every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying"
             report.notes.append(Message(Code.WHOLE, text))
@@ -267,14 +271,21 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             warn(report, NOT_CONVERGED)
         return reduced.items
 
-    def _simulated_error(self, held: HyperedgeSample, result: HyperedgeSample) -> float:
-        """Of the clique graph, which stands for the energy. The thinning is measured, and the rest is simulated."""
+    def _expected_error(self, held: HyperedgeSample, result: HyperedgeSample) -> float:
+        """Of the clique graph, which stands for the energy. The last steps are measured, and the rest is simulated."""
         host = self._estimator.host
         rng = self._result_rng()
-        fitted = held if self.window else held.fitted()
-        meter = ErrorMeter(clique_graph(host, fitted), self._backend)
-        thinning = meter.of(clique_graph(host, result)) if len(result) < len(held.distinct()) else 0.0
+        graph = clique_graph(host, result)
+        meter = ErrorMeter(clique_graph(host, held if self.window else held.fitted()), self._backend)
+        thinning = meter.of(graph) if len(result) < len(held.distinct()) else 0.0
+        simulated = meter.of_noise(self._noise(held, rng))
+        # The true degrees are those of the hyperedges, so the clique graph is taken at its own.
+        gap = unscored_cut_gap(graph, clique_graph(host, held), graph.degrees(), rng)
+        return max(math.hypot(thinning, simulated), gap, float(result.degree_gaps().max()))
 
+    def _noise(self, held: HyperedgeSample, rng: np.random.Generator) -> Graph:
+        """The changes to the clique graph that one more draw like the stream's would make."""
+        host = self._estimator.host
         draw_weight = held.weight
         if not self.window:  # repeats have been added up, but were drawn one by one
             rate = min(self._rate, budget_for(held, self.epsilon, self.max_edges) / active_vertices(held))
@@ -286,4 +297,4 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
             noise = without_degree_noise(noise, deviation, held.degrees, held.mean_of_members)
         cliques = Cliques(host, held)
         shares = np.repeat(noise / cliques.counts, cliques.counts)
-        return math.hypot(thinning, meter.of_noise(Graph(host, held.n, cliques.u, cliques.v, shares)))
+        return Graph(host, held.n, cliques.u, cliques.v, shares)
