@@ -73,14 +73,14 @@ class FloorCheck:
         scores = decoded.scores
         if self._is_in_one_piece(sample):
             scores = scores or score(sample.graph, rng)
-            self._check_rate(sample, scores.all_pairs)
+            self._check_rate(sample, scores)
             if self._has_repeats(scores.hierarchy):
                 self._check_all_gaps(sample, scores.all_pairs)
             else:
                 self._check_kept_pair(sample, scores)
                 if decoded.has_repeats:
                     self._check_kept_pairs_together(sample, scores)
-                self._check_dropped_pair(sample, scores.all_pairs)
+                self._check_dropped_pair(sample, scores)
         return decoded._replace(sample=sample, scores=scores, variance=variance)
 
     def _with_stand_ins(self, decoded: Decoded) -> tuple[EdgeSample, Floats | None]:
@@ -120,7 +120,7 @@ class FloorCheck:
         self._warn(problem, least * self._epsilon**2 / EDGES_PER_VERTEX if all_but_one_are_lone else 0.0)
         return False
 
-    def _check_rate(self, sample: EdgeSample, resistances: Resistances) -> None:
+    def _check_rate(self, sample: EdgeSample, scores: Scores) -> None:
         backend = sample.graph.backend
         xp = backend.xp
         negligible = NEGLIGIBLE_LEVERAGE * self._epsilon
@@ -130,7 +130,7 @@ class FloorCheck:
         excess = matters * local * (self._floor * OWN_RATE / self._epsilon**2)
         worst, vertex = float(excess.max()), int(excess.argmax())
 
-        far_end, remote = _worst_pair(sample, resistances, (self._degrees > 0).astype(np.float64))
+        far_end, remote = _worst_pair(sample, scores, (self._degrees > 0).astype(np.float64))
         far_excess = remote * self._floor * EDGES_PER_VERTEX / self._epsilon**2
         if far_excess > worst and remote * float(at_stake.sum()) / 2 > negligible:
             worst, vertex = far_excess, far_end
@@ -203,9 +203,9 @@ class FloorCheck:
         is_whole: Mask = weight % self._floor == 0
         return is_whole & (weight <= self._kept[u]) & (weight <= self._kept[v])
 
-    def _check_dropped_pair(self, sample: EdgeSample, resistances: Resistances) -> None:
+    def _check_dropped_pair(self, sample: EdgeSample, scores: Scores) -> None:
         """A repeated pair that was dropped leaves weight lacking at both ends. The degree fit mends the local part."""
-        vertex, leverage = _worst_pair(sample, resistances, self._gaps)
+        vertex, leverage = _worst_pair(sample, scores, self._gaps)
         # Weight that the sample lacks, with leverage t there, makes an error of t / (1 + t).
         self._warn_of_pair(vertex, leverage * (1 - self._epsilon) / self._epsilon)
 
@@ -282,8 +282,30 @@ def _joint_leverage(graph: Graph, scale: Scale, part: Graph) -> tuple[int, float
     return int(part.u[energies.argmax()]), float(energies.sum()) / max(whole, TINY)
 
 
-def _worst_pair(sample: EdgeSample, resistances: Resistances, weights: Floats) -> tuple[int, float]:
+def _worst_pair(sample: EdgeSample, scores: Scores, weights: Floats) -> tuple[int, float]:
     """Of the pair with the largest remote resistance times its lesser weight: one vertex, and that product."""
+    pairs = [_worst_projected_pair(sample, scores.all_pairs, weights)]
+    if len(scores.all_pairs.scales) == 1:  # or else the hierarchy's cuts lack the lighter edges
+        pairs += _worst_pairs_across_cuts(scores.hierarchy, weights)
+    return max(pairs, key=lambda pair: pair[1])
+
+
+def _worst_pairs_across_cuts(hierarchy: Hierarchy, weights: Floats) -> Iterator[tuple[int, float]]:
+    """One for each tier. A thin cut bounds resistance from below, however low the projection came out.
+
+    The heaviest vertex is on one side of any cut, so it will do for one end.
+    """
+    xp = hierarchy.backend.xp
+    heaviest = int(weights.argmax())
+    for tier in hierarchy.above(0):
+        least_resistance = reciprocal(hierarchy.backend, hierarchy.cuts[tier.number]) * (tier.conductance < THIN_CUT)
+        own = int(tier.labels[heaviest])
+        resistance = xp.maximum(least_resistance, least_resistance[own])[tier.labels]
+        product = weights * resistance * (tier.labels != own)
+        yield int(product.argmax()), float(product.max())
+
+
+def _worst_projected_pair(sample: EdgeSample, resistances: Resistances, weights: Floats) -> tuple[int, float]:
     backend = sample.graph.backend
     xp = backend.xp
     vertices = xp.flatnonzero(weights > 0).astype(np.int32)

@@ -218,7 +218,7 @@ def test_events_cure_a_repeated_faint_pair(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [45, 48, 77, 84, 90, 99, 148, 202, 263, 318, 334, 515, 992, 2237, 2685, 4186])
+@pytest.mark.parametrize("seed", [45, 48, 77, 84, 90, 99, 148, 202, 263, 318, 334, 515, 992, 1181, 2237, 2685, 4186])
 def test_awkward_streams_that_pass_epsilon_are_reported(seed):
     error, report = floor_case(seed)
     assert error <= report.epsilon or report.warnings
