@@ -1,6 +1,6 @@
 """Work that is timed inside a fresh process: python bench/jobs.py NAME [ARGUMENT ...] prints its seconds.
 
-Those that are timed against the release use only what it has.
+Each function prepares, and returns the work. The release runs them too, so they use only the public interface.
 """
 
 import functools
@@ -11,20 +11,22 @@ import numpy as np
 
 import gpusketch as gs
 
-VERTICES = 131_072
+GAMMA = 0.1
+PICTURES = 10_000
 
 
-def insert(updates, batch, kind):
-    rng, batch = np.random.default_rng(0), int(batch)
-    columns = [*rng.integers(0, VERTICES, (2, int(updates)), np.int32)]
-    options = {"buffer": kind != "tables"}
+def insert(vertices, updates, batch, kind):
+    vertices, updates, batch = int(vertices), int(updates), int(batch)
+    options = {"plain": {}, "weighted": {"weight_range": (1, 10)}, "tables": {"buffer": False}}[kind]
+    rng = np.random.default_rng(0)
+    columns = [*rng.integers(0, vertices, (2, updates), np.int32)]
     if kind == "weighted":
-        columns.append(rng.uniform(1, 10, int(updates)))
-        options["weight_range"] = (1, 10)
+        columns.append(rng.uniform(1, 10, updates))
+    new_sketch = functools.partial(gs.GraphSketch, backend="native")  # a GPU would go on after the clock stops
 
     def work():
-        sketch = gs.GraphSketch(VERTICES, backend="native", **options)
-        for start in range(0, int(updates), batch):
+        sketch = new_sketch(vertices, **options)
+        for start in range(0, updates, batch):
             sketch.insert(*(column[start : start + batch] for column in columns))
         assert sketch.nbytes  # which works every update in
 
@@ -32,7 +34,34 @@ def insert(updates, batch, kind):
 
 
 def recover(path):
-    return gs.load(path, backend="native").sparsify
+    return gs.load(path).sparsify
+
+
+def recover_layers(layers, width, seed):
+    family = gs.gallery.layered(int(layers), int(width))
+    sketch = gs.GraphSketch(family.n, seed=int(seed), buffer=False)  # a list would hold this graph whole
+    for batch in family.stream():
+        sketch.insert(batch.u, batch.v)
+    return sketch.sparsify
+
+
+def read(path):
+    from gpusketch import EdgeReader  # imports are not timed
+
+    def work():
+        assert sum(1 for _ in EdgeReader(path))
+
+    return work
+
+
+def grid(width):
+    """About 100,000 vertices. A width of 1 gives a path."""
+    ids = np.arange(-(-100_000 // width) * width).reshape(-1, width)
+    return gs.Sparsifier(ids.size, np.append(ids[:-1], ids[:, :-1]), np.append(ids[1:], ids[:, 1:]))
+
+
+def resistances(width):
+    return grid(int(width)).edge_resistances
 
 
 def _twenty_million_edges():
@@ -58,21 +87,21 @@ def resparsify():
 def cluster(path):
     from gpusketch import sparsify_points  # neither side's imports are timed
 
-    points = np.load(path)[:10_000]
-    return lambda: sparsify_points(points, gamma=0.1).clusters(10)
+    points = np.load(path)[:PICTURES]
+    return lambda: sparsify_points(points, gamma=GAMMA).clusters(10)
 
 
 def cluster_densely(path):
     from sklearn.cluster import SpectralClustering
 
-    points = np.load(path)[:10_000]
-    return lambda: SpectralClustering(10, gamma=0.1, random_state=0).fit_predict(points)
+    points = np.load(path)[:PICTURES]
+    return lambda: SpectralClustering(10, gamma=GAMMA, random_state=0).fit_predict(points)
 
 
 def cluster_by_neighbours(path):
     from sklearn.cluster import SpectralClustering
 
-    points = np.load(path)[:10_000]
+    points = np.load(path)[:PICTURES]
     return lambda: SpectralClustering(10, affinity="nearest_neighbors", random_state=0).fit_predict(points)
 
 

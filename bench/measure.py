@@ -1,9 +1,16 @@
 """Clocks and memory gauges."""
 
+import json
+import os
 import subprocess
 import sys
 import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from subprocess import PIPE
 
+PYTHON = (sys.executable,)
+JOBS = Path(__file__).with_name("jobs.py")
 # ru_maxrss survives exec, and so would count the parent's memory; VmHWM does not.
 PEAK = (
     "import atexit, sys; atexit.register(lambda: "
@@ -11,32 +18,84 @@ PEAK = (
 )
 
 
-def seconds(work):
+@dataclass(frozen=True)
+class Run:
+    """A process that has ended well."""
+
+    out: bytes
+    seconds: float
+    peak_gb: float
+
+    @property
+    def facts(self):
+        """What a command printed for --json."""
+        return json.loads(self.out)
+
+
+class Process:
+    """A Python script that has been started, and whose time and peak memory are taken."""
+
+    def __init__(self, script, arguments, python, stdin=None):
+        line = [*python, "-c", f"{PEAK}; {script}", *map(str, arguments)]
+        # Without bytecode, each start would compile NumPy and SciPy, and those seconds would hide a regression.
+        environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        self._start = time.perf_counter()
+        self._process = subprocess.Popen(line, stdin=stdin, stdout=PIPE, stderr=PIPE, env=environment)
+        self.stdin = self._process.stdin
+
+    def finish(self):
+        out, err = self._process.communicate()
+        taken = time.perf_counter() - self._start
+        assert self._process.returncode == 0, err.decode()
+        return Run(out, taken, peak_gb=1024 * int(err.split()[-1]) / 1e9)
+
+
+def start_command(*arguments, python=PYTHON, stdin=None):
+    return Process("import gpusketch.cli; gpusketch.cli.main()", arguments, python, stdin)
+
+
+def run_command(*arguments, python=PYTHON):
+    return start_command(*arguments, python=python).finish()
+
+
+def run_whole_job(*arguments, python=PYTHON):
+    """One of bench/jobs.py, timed from the start of its process to the end."""
+    return Process(f"import runpy; runpy.run_path({str(JOBS)!r}, run_name='__main__')", arguments, python).finish()
+
+
+def run_job(*arguments, python=PYTHON):
+    """One of bench/jobs.py, timed without its preparation."""
+    run = run_whole_job(*arguments, python=python)
+    return replace(run, seconds=float(run.out))
+
+
+def timed(work):
+    """Its result, and its seconds."""
     start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
-
-
-def side_by_side(benchmark, rounds, **works):
-    """Each one's best time, taken in turns so that all meet the same machine."""
-    times = {name: [] for name in works}
-    benchmark.pedantic(lambda: [times[name].append(seconds(work)) for name, work in works.items()], rounds=rounds)
-    return {name: min(taken) for name, taken in times.items()}
+    result = work()
+    return result, time.perf_counter() - start
 
 
 def once(benchmark, work):
     return benchmark.pedantic(work, rounds=1)
 
 
-def start_command(*arguments, python=(sys.executable,), **pipes):
-    script = f"{PEAK}; import gpusketch.cli; gpusketch.cli.main()"
-    return subprocess.Popen(
-        [*python, "-c", script, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, **pipes
-    )
+def _in_turns(benchmark, rounds, works):
+    """Each one's results. They take turns, so that all meet the same machine."""
+    results = {name: [] for name in works}
+    benchmark.pedantic(lambda: [results[name].append(work()) for name, work in works.items()], rounds=rounds)
+    return results
 
 
-def finish_command(process):
-    """Its output, and its peak memory in bytes."""
-    out, err = process.communicate()
-    assert process.returncode == 0, err
-    return out, 1024 * int(err.split()[-1])
+def side_by_side(benchmark, rounds, **works):
+    """Each function's best time."""
+    clocks = {name: lambda work=work: timed(work)[1] for name, work in works.items()}
+    return {name: min(times) for name, times in _in_turns(benchmark, rounds, clocks).items()}
+
+
+def best_runs(benchmark, rounds, **works):
+    """For functions that return a Run: each one's best time and lowest peak."""
+    return {
+        name: Run(runs[-1].out, min(run.seconds for run in runs), min(run.peak_gb for run in runs))
+        for name, runs in _in_turns(benchmark, rounds, works).items()
+    }

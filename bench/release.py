@@ -12,7 +12,7 @@ import tempfile
 import venv
 from pathlib import Path
 
-COMMIT = "337d9a1"
+COMMIT = "337d9a1"  # 0.2.0. With a new one, the rows against the release in suite/reached.py go back to 1
 ROOT = Path(__file__).parents[1]
 HOME = ROOT / "build" / f"release-{COMMIT}-{sys.implementation.cache_tag}"
 
@@ -40,6 +40,10 @@ def release_python():
     # With the same NumPy, SciPy and Arrow on both sides, a ratio measures gpusketch alone.
     borrowed.write_text(sysconfig.get_path("purelib") + "\n")
     return [str(python), "-P"]  # -P keeps a checkout in the working folder from shadowing the release
+
+
+def both_pythons():
+    return {"ours": (sys.executable,), "release": tuple(release_python())}
 
 
 if __name__ == "__main__":

@@ -1,13 +1,15 @@
+"""Whether ε holds, with no false edge and no warning."""
+
 import numpy as np
 import pytest
 
 import gpusketch as gs
-from bench.calibrate import graphs
 from bench.measure import once
+from bench.suite.graphs import real_graphs, stretched
 from gpusketch import gallery
 from gpusketch.linear.decode import cut_fit
-from tests.support.calibration import trials
-from tests.support.families import false_edges, streamed
+from tests.support.calibration import judged
+from tests.support.families import FAMILIES, HELD_OUT, false_edges, sketch_of, streamed
 
 
 @pytest.mark.parametrize("group", ["tuning", "held-out", "real"])
@@ -15,22 +17,35 @@ from tests.support.families import false_edges, streamed
 @pytest.mark.parametrize("epsilon", [0.5, 0.25])
 def test_epsilon_holds(benchmark, record, request, epsilon, buffer, group):
     if group == "real":
-        request.getfixturevalue("data")
+        graphs = real_graphs(request.getfixturevalue("data"))
+    else:
+        graphs = stretched(FAMILIES if group == "tuning" else HELD_OUT, int(500 / epsilon))
     seeds = range(1000, 1000 + request.config.getoption("--seeds"))
 
-    def run():
-        return {name: trials(make, epsilon, seeds, buffer=buffer) for name, make in graphs([group], int(500 / epsilon))}
+    def run(make_graph, at, seed):
+        g = make_graph(at / len(seeds), seed)  # the seeds spread over an octave of densities
+        return judged(g, sketch_of(g, epsilon=epsilon, seed=seed, buffer=buffer).sparsify())
 
-    rows = once(benchmark, run)
-    for name, row in rows.items():
-        record(family=name, **row)
-    for name, row in rows.items():
-        assert row["failed"] <= row["sampled"] // 100 and not row["false"] and row["kept"] <= 10, name
-    assert sum(row["sampled"] for row in rows.values()), "no run dropped an edge"
+    def run_all():
+        return {name: [run(make, at, seed) for at, seed in enumerate(seeds)] for name, make in graphs.items()}
+
+    missed, dropped_edges = [], False
+    for name, runs in once(benchmark, run_all).items():
+        errors = [run.error for run in runs]
+        sampled = sum(run.kept < 1 for run in runs)
+        past = sum(run.is_past for run in runs)
+        warned = sum(bool(run.report.warnings) for run in runs)
+        record(family=name, median=np.median(errors), worst=max(errors), sampled=sampled, past=past, warned=warned)
+        dropped_edges |= sampled > 0
+        if warned or past > sampled // 100:
+            missed.append(name)
+    assert not missed
+    assert dropped_edges, "no run dropped an edge"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("n", "degree"), [(16_384, 1000), (65_536, 300)])
-def test_error_on_larger_graphs(benchmark, record, long, n, degree):
+def test_error_on_larger_graphs(benchmark, record, n, degree):
     family = gallery.blocks([n // 4] * 4, 4 * degree / n, bridges=90)
     g, h = family.graph(), once(benchmark, streamed(family).sparsify)
     error = gs.spectral_error(g, h)
@@ -38,10 +53,11 @@ def test_error_on_larger_graphs(benchmark, record, long, n, degree):
     assert len(h.u) < len(g.u) and error <= 0.5 and not false_edges(g, h) and not h.report.warnings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("epsilon", "count", "size", "seeds"), [(0.5, 4, 1000, 60), (0.5, 16, 2000, 10), (0.25, 8, 4000, 4)]
 )
-def test_a_chain_of_thin_cuts(benchmark, record, long, monkeypatch, epsilon, count, size, seeds):
+def test_a_chain_of_thin_cuts(benchmark, record, monkeypatch, epsilon, count, size, seeds):
     """Cliques in a row, joined by an octave of bridges that are too many to read whole and too few to average out."""
 
     def cut_errors(h, bridges):

@@ -1,10 +1,12 @@
+"""The summaries of streams that only insert."""
+
 import itertools
 
 import numpy as np
 import pytest
 
 import gpusketch as gs
-from bench.measure import once, seconds, side_by_side
+from bench.measure import once, side_by_side, timed
 from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.support.cases import random_hyperedges
 
@@ -15,7 +17,7 @@ def fed(summary, u, v):
     return summary
 
 
-def test_rate_beside_the_linear_sketch(benchmark, record):
+def test_rate_beside_the_linear_sketch(benchmark, record, guard):
     u, v = np.random.default_rng(0).permutation(np.array(np.triu_indices(2000, 1)).T).T.copy()
     best = side_by_side(
         benchmark,
@@ -24,14 +26,13 @@ def test_rate_beside_the_linear_sketch(benchmark, record):
         sketch=lambda: fed(gs.GraphSketch(2000, buffer=False), u, v),
     )
     record(**{f"{name}_million_a_second": len(u) / taken / 1e6 for name, taken in best.items()})
-    assert len(u) / best["resparsify"] >= 1e6
+    guard("resparsify against GraphSketch", best["sketch"] / best["resparsify"])
 
 
 def test_ten_times_the_stream(benchmark, record):
     def run(length):
         u, v = np.random.default_rng(0).integers(0, 1000, (2, length))
-        summary = gs.InsertionSparsifier(1000)
-        taken = seconds(lambda: fed(summary, u, v))
+        summary, taken = timed(lambda: fed(gs.InsertionSparsifier(1000), u, v))
         error = gs.spectral_error(gs.Sparsifier(1000, u, v), summary.sparsify())
         record(length=length, error=error, edges_held=summary.edges_held, ns_an_edge=1e9 * taken / length)
         assert error <= 0.5 and summary.edges_held <= 80_000
@@ -39,21 +40,18 @@ def test_ten_times_the_stream(benchmark, record):
     once(benchmark, lambda: [run(length) for length in (10**6, 10**7)])
 
 
-def test_cut_sketch_size_against_a_sparsifiers(benchmark, record):
+@pytest.mark.parametrize("epsilon", [0.4, 0.2, 0.1])
+def test_cut_sketch_size_against_a_sparsifiers(benchmark, record, guard, epsilon):
     u, v = np.random.default_rng(0).permutation(np.array(np.triu_indices(2000, 1)).T).T.copy()
 
     def most_held(summary):
         return max(fed(summary, *part).edges_held for part in np.array_split(np.array([u, v]), 100, axis=1))
 
-    def compare():
-        for epsilon in (0.4, 0.2, 0.1):
-            cut_sketch, sparsifier = (
-                most_held(kind(2000, epsilon)) for kind in (gs.MinCutSketch, gs.InsertionSparsifier)
-            )
-            record(epsilon=epsilon, cut_sketch=cut_sketch, sparsifier=sparsifier)
-            assert cut_sketch < sparsifier
-
-    once(benchmark, compare)
+    kinds = (gs.MinCutSketch, gs.InsertionSparsifier)
+    cut_sketch, sparsifier = once(benchmark, lambda: [most_held(kind(2000, epsilon)) for kind in kinds])
+    record(cut_sketch=cut_sketch, sparsifier=sparsifier)
+    guard(f"edges, MinCutSketch at {epsilon}", cut_sketch)
+    assert cut_sketch < sparsifier
 
 
 def plain_loop(n, hyperedges, method):
@@ -91,7 +89,7 @@ def plain_loop(n, hyperedges, method):
 
 
 @pytest.mark.parametrize("method", RATES)
-def test_hyperedges_a_second(benchmark, record, method):
+def test_hyperedges_a_second(benchmark, record, guard, method):
     hyperedges, results = random_hyperedges(150, 60_000, 0), []
 
     def tuned():
@@ -101,16 +99,11 @@ def test_hyperedges_a_second(benchmark, record, method):
 
     best = side_by_side(benchmark, 3, tuned=tuned, loop=lambda: plain_loop(150, hyperedges[:3000], method))
     rate, loop = 60_000 / best["tuned"], 3000 / best["loop"]
-    record(
-        tuned=int(rate),
-        plain_loop=int(loop),
-        times_as_fast=rate / loop,
-        share_kept=len(results[0].weight) / 60_000,
-    )
-    assert rate >= 30 * loop
+    record(tuned=int(rate), plain_loop=int(loop), share_kept=len(results[0].weight) / 60_000)
+    guard(f"hyperedges against a loop, {method}", rate / loop)
 
 
-def test_hypergraph_memory_at_ten_times_the_stream(benchmark, record):
+def test_hypergraph_memory_at_ten_times_the_stream(benchmark, record, guard):
     def run():
         summary, sizes = gs.HypergraphSparsifier(150), []
         for seed in range(100):
@@ -120,4 +113,4 @@ def test_hypergraph_memory_at_ten_times_the_stream(benchmark, record):
 
     sizes = once(benchmark, run)
     record(peak_mb_to_60_thousand=max(sizes[:10]), peak_mb_to_600_thousand=max(sizes))
-    assert max(sizes) <= 1.5 * max(sizes[:10])
+    guard("state for ten times the hyperedges", max(sizes) / max(sizes[:10]))

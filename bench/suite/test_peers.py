@@ -1,3 +1,5 @@
+"""GraphSketch beside other ways to sparsify, and beside the papers' other methods."""
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -20,7 +22,7 @@ def _sampled(g, leverage, count):
     return gs.Sparsifier(g.n, g.u[kept], g.v[kept], 1 / chance[kept])
 
 
-def test_against_dense_exact_sampling(benchmark, record):
+def test_against_dense_exact_sampling(benchmark, record, guard):
     g = gallery.random(2000, 0.25).graph()
     adjacency = g.to_scipy()
 
@@ -39,12 +41,14 @@ def test_against_dense_exact_sampling(benchmark, record):
         one_call=lambda: gs.sparsify(adjacency, max_edges=100_000),
         sketch=lambda: _from_arrays(g),
     )
-    errors = {"dense_error": gs.spectral_error(g, dense()), "sketch_error": gs.spectral_error(g, _from_arrays(g))}
-    record(**best, **errors)
-    assert best["one_call"] <= best["dense"] and errors["sketch_error"] <= 0.24
+    record(**best, dense_error=gs.spectral_error(g, dense()))
+    guard("one call against dense sampling", best["dense"] / best["one_call"])
+    guard("sketch against dense sampling", best["dense"] / best["sketch"])
+    guard("error, 100,000 edges", gs.spectral_error(g, _from_arrays(g)))
 
 
-def test_against_networkit(benchmark, record, long):
+@pytest.mark.long
+def test_against_networkit(benchmark, record, guard):
     networkit, g, results = pytest.importorskip("networkit"), gallery.random(2000, 0.25).graph(), []
 
     def theirs():
@@ -56,44 +60,42 @@ def test_against_networkit(benchmark, record, long):
         results.append(_sampled(g, np.array(centrality.scores()), 100_000))
 
     best = side_by_side(benchmark, 2, ours=lambda: _from_arrays(g), networkit=theirs)
-    record(
-        **best,
-        their_error=gs.spectral_error(g, results[0]),
-        times_as_fast=best["networkit"] / best["ours"],
-    )
-    assert best["networkit"] >= 20 * best["ours"]
+    record(**best, their_error=gs.spectral_error(g, results[0]))
+    guard("sketch against NetworKit", best["networkit"] / best["ours"])
 
 
-def test_the_papers_methods_side_by_side(benchmark, record):
+@pytest.mark.parametrize("kind", ["GraphSketch", "OversampledSketch", "CutSketch"])
+def test_the_papers_methods_side_by_side(benchmark, guard, kind):
     g = gallery.random(1500, 1).graph()
+    sketch = getattr(gs, kind)(g.n, buffer=False)
+    sketch.insert(g.u, g.v)
+    h = once(benchmark, sketch.sparsify)
+    guard(f"bytes, {kind}", sketch.nbytes // g.n)
+    guard(f"edges, {kind}", len(h.u))
+    guard(f"error, {kind}", gs.spectral_error(g, h))
+    assert not h.report.warnings
 
-    def compare():
-        for kind in (gs.GraphSketch, gs.OversampledSketch, gs.CutSketch):
-            sketch = kind(g.n, buffer=False)
-            sketch.insert(g.u, g.v)
-            h = sketch.sparsify()
-            record(
-                kind=kind.__name__, bytes_a_vertex=sketch.nbytes // g.n, edges=len(h.u), error=gs.spectral_error(g, h)
-            )
 
-    once(benchmark, compare)
-    for n in range(90, 140):
+def test_where_oversampling_first_drops_an_edge(benchmark, record):
+    def drops_edges(n):
         sketch = gs.OversampledSketch(n, buffer=False)
         sketch.insert(*np.triu_indices(n, 1))
-        if not sketch.sparsify().report.exact:
-            return record(oversampled_first_drops_edges_at=n)
-    raise AssertionError("it never dropped an edge")
+        return not sketch.sparsify().report.exact
+
+    first = once(benchmark, lambda: next(filter(drops_edges, range(90, 140)), None))
+    record(vertices=first)
+    assert first == 98  # the first clique whose connectivity passes 4 · 24
 
 
-@pytest.mark.parametrize("option", [{"weight_classes": "bits"}, {"sampling_bits": "nisan"}], ids=["bits", "nisan"])
-def test_variant_against_the_default(benchmark, record, option):
+@pytest.mark.parametrize(("option", "name"), [("weight_classes", "bits"), ("sampling_bits", "nisan")])
+def test_variant_against_the_default(benchmark, record, guard, option, name):
     g = gallery.random(1000, 1).graph()
     g.weight = np.random.default_rng(0).integers(1, 1024, len(g.u)).astype(float)
-    best = side_by_side(benchmark, 3, default=lambda: sketch_of(g), variant=lambda: sketch_of(g, **option))
-    default, variant = sketch_of(g), sketch_of(g, **option)
-    errors = [round(gs.spectral_error(g, sketch.sparsify()), 3) for sketch in (default, variant)]
-    record(
-        times_the_ingest_time=best["variant"] / best["default"],
-        times_the_size=variant.nbytes / default.nbytes,
-        errors=errors,
-    )
+    best = side_by_side(benchmark, 5, default=lambda: sketch_of(g), variant=lambda: sketch_of(g, **{option: name}))
+    default, variant = sketch_of(g), sketch_of(g, **{option: name})
+    h = variant.sparsify()
+    record(**best, default_error=gs.spectral_error(g, default.sparsify()))
+    guard(f"time over the default's, {name}", best["variant"] / best["default"])
+    guard(f"size over the default's, {name}", variant.nbytes / default.nbytes)
+    guard(f"error, {name}", gs.spectral_error(g, h))
+    assert not h.report.warnings

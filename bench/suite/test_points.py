@@ -1,8 +1,7 @@
-"""Points, graphs in memory and edge resistances, each beside what a user would run instead."""
+"""Points and edge resistances, each beside what a user would run instead."""
 
-import json
-import subprocess
-import sys
+import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,11 +10,11 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import gpusketch as gs
-from bench.measure import PEAK, finish_command, once, seconds, side_by_side, start_command
-from bench.release import ROOT, release_python
+from bench.jobs import GAMMA, PICTURES, grid
+from bench.measure import once, run_command, side_by_side, timed
+from bench.release import both_pythons
 from tests.support.points import fashion, rbf
 
-GAMMA = 0.1
 TILE = 2000
 
 
@@ -57,35 +56,20 @@ def error_against_tiles(points, h, rounds=14, width=8):
     return float(abs(1 / scipy.linalg.eigvalsh(basis.T @ products) - 1).max())
 
 
-def run_job(*arguments, python=(sys.executable,)):
-    """One of bench/jobs.py: its seconds, and its process's peak memory in GB."""
-    script = f"{PEAK}; import runpy; runpy.run_path({str(ROOT / 'bench/jobs.py')!r}, run_name='__main__')"
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    out, peak = finish_command(subprocess.Popen([*python, "-c", script, *map(str, arguments)], **pipes))
-    return float(out), peak / 1e9
-
-
-def best_of(benchmark, rounds, **jobs):
-    runs = {name: [] for name in jobs}
-    benchmark.pedantic(lambda: [runs[name].append(job()) for name, job in jobs.items()], rounds=rounds)
-    return [min(own) for own in runs.values()]
-
-
-def test_all_the_pictures(benchmark, record, data, tmp_path):
+@pytest.mark.long
+def test_all_the_pictures(beside_release, record, guard, data, tmp_path):
     points = fashion(data, 70_000).astype(np.float32)
-    command = ("sparsify", data / "fashion-32.npy", "--points", "--gamma", GAMMA, "-o", tmp_path / "h.npz", "--json")
-    outcome = []
-    best = side_by_side(
-        benchmark,
-        2,
-        ours=lambda: outcome.extend(finish_command(start_command(*command))),
-        bare=lambda: [(tile.sum(axis=0), tile.sum(axis=1)) for _, _, tile in tiles(points)],
+    outputs = {python: tmp_path / f"{who}.npz" for who, python in both_pythons().items()}
+    sparsify = partial(run_command, "sparsify", data / "fashion-32.npy", "--points", "--gamma", GAMMA, "--json")
+    ours, _ = beside_release(
+        "all the pictures", lambda python: sparsify("-o", outputs[python], python=python), rounds=1, peak=True
     )
-    facts, peak = json.loads(outcome[0]), outcome[1] / 1e9
-    record(**best, ratio=best["ours"] / best["bare"], peak_gb=peak, edges=facts["edges"], warnings=facts["warnings"])
-    error = error_against_tiles(points, gs.read_graph(tmp_path / "h.npz"))
-    record(error=error, expected_error=facts["expected_error"])
-    assert best["ours"] <= 4 * best["bare"] and peak < 1.5 and error <= 0.5
+    _, bare = timed(lambda: [(tile.sum(axis=0), tile.sum(axis=1)) for _, _, tile in tiles(points)])
+    record(bare=bare, pairs=math.comb(len(points), 2), edges=ours.facts["edges"], warnings=ours.facts["warnings"])
+    guard("all the pictures against bare tiles", bare / ours.seconds)
+    error = error_against_tiles(points, gs.read_graph(tmp_path / "ours.npz"))
+    record(error=error, expected_error=ours.facts["expected_error"])
+    assert error <= 0.5 and not ours.facts["warnings"]
 
 
 def lowest_eigenvalues(adjacency):
@@ -95,25 +79,12 @@ def lowest_eigenvalues(adjacency):
     return np.sort(1 - highest)[1:]
 
 
-def test_to_ten_clusters(benchmark, record, data):
-    path = data / "fashion-32.npy"
-    (ours, our_peak), (theirs, their_peak) = best_of(
-        benchmark, 2, ours=lambda: run_job("cluster", path), theirs=lambda: run_job("cluster_densely", path)
-    )
-    points = fashion(data, 10_000)
-    ratios = lowest_eigenvalues(gs.sparsify_points(points, GAMMA).to_scipy()) / lowest_eigenvalues(rbf(points, GAMMA))
-    gap = float(abs(ratios - 1).max())
-    record(ours=ours, theirs=theirs, times_as_fast=theirs / ours, peak_gb=our_peak, theirs_gb=their_peak, gap=gap)
-    assert theirs >= 10 * ours and our_peak <= their_peak / 5 and gap <= 0.1
-
-
-@pytest.mark.parametrize("job", ["sparsify", "resparsify"])
-def test_twenty_million_edges_in_memory(benchmark, record, job):
-    (ours, our_peak), (theirs, their_peak) = best_of(
-        benchmark, 2, ours=lambda: run_job(job), release=lambda: run_job(job, python=release_python())
-    )
-    record(ours=ours, release=theirs, times_as_fast=theirs / ours, peak_gb=our_peak, release_gb=their_peak)
-    assert theirs >= 5 * ours and our_peak <= their_peak
+def test_the_ten_lowest_eigenvalues(benchmark, record, data):
+    points = fashion(data, PICTURES)
+    h = once(benchmark, lambda: gs.sparsify_points(points, GAMMA))
+    gap = float(abs(lowest_eigenvalues(h.to_scipy()) / lowest_eigenvalues(rbf(points, GAMMA)) - 1).max())
+    record(gap=gap)
+    assert gap <= 0.1 and not h.report.warnings
 
 
 def exact_resistances(g, edges):
@@ -131,17 +102,15 @@ def worst_of_99(estimates, exact):
 
 @pytest.mark.parametrize("width", [1, 316], ids=["path", "grid"])
 def test_edge_resistances_of_a_long_graph(benchmark, record, width):
-    ids = np.arange(-(-100_000 // width) * width).reshape(-1, width)
-    g = gs.Sparsifier(ids.size, np.append(ids[:-1], ids[:, :-1]), np.append(ids[1:], ids[:, 1:]))
-    results = []
-    taken = once(benchmark, lambda: seconds(lambda: results.append(g.edge_resistances())))
+    g = grid(width)
+    resistances, taken = once(benchmark, lambda: timed(g.edge_resistances))
     some = np.random.default_rng(0).choice(len(g.u), 1000, replace=False)
-    error = worst_of_99(results[0][some], exact_resistances(g, some))
+    error = worst_of_99(resistances[some], exact_resistances(g, some))
     record(seconds=taken, error_of_99_in_100=error)
     assert error <= 0.2
 
 
-def test_edge_resistances_against_networkit(benchmark, record, data):
+def test_edge_resistances_against_networkit(benchmark, record, guard, data):
     networkit = pytest.importorskip("networkit")
     g = gs.read_graph(data / "facebook_combined.txt.gz")
     inverse = np.linalg.inv(g.laplacian().toarray() + 1 / g.n)
@@ -161,5 +130,6 @@ def test_edge_resistances_against_networkit(benchmark, record, data):
         errors["our_error"] = worst_of_99(gs.Sparsifier(g.n, g.u, g.v).edge_resistances(), exact)
 
     best = side_by_side(benchmark, 2, ours=ours, networkit=theirs)
-    record(**best, **errors, times_as_fast=best["networkit"] / best["ours"])
-    assert errors["our_error"] <= min(0.2, errors["their_error"]) and best["networkit"] >= 10 * best["ours"]
+    record(**best, **errors)
+    guard("edge resistances against NetworKit", best["networkit"] / best["ours"])
+    assert errors["our_error"] <= min(0.2, errors["their_error"])

@@ -1,40 +1,77 @@
+"""Recovery: its time on each backend and on each shape of graph, and its memory."""
+
 import tracemalloc
 
 import pytest
 
 import gpusketch as gs
-from bench.measure import finish_command, once, side_by_side, start_command
+from bench.measure import once, run_command, side_by_side, timed
 from gpusketch import gallery
-from tests.support.families import sketch_of, streamed
+from tests.support.cases import layered_with_lost_chord
+from tests.support.families import false_edges, sketch_of, streamed
+from tests.support.real import fashion_graph, kernel_sketch
 
 
 @pytest.mark.parametrize(("decoder", "n"), [("auto", 2000), ("heavy-hitter", 400)])
-def test_recovery(benchmark, record, backend, decoder, n):
+def test_backend_against_numpy(benchmark, record, guard, backend, decoder, n):
+    if backend == "numpy":
+        pytest.skip("NumPy is the yardstick")
     g = gallery.random(n, 0.5).graph()
-    h = once(benchmark, sketch_of(g, backend=backend, decoder=decoder).sparsify)
-    error = gs.spectral_error(g, h)
-    record(seconds=benchmark.stats["min"], error=error, edges_times_epsilon_squared_over_n=len(h.u) / 4 / n)
-    assert error <= 0.5 and len(h.u) < len(g.u)
+    sketches = {name: sketch_of(g, backend=name, decoder=decoder) for name in (backend, "numpy")}
+    best = side_by_side(benchmark, 3, **{name: sketch.sparsify for name, sketch in sketches.items()})
+    results = [sketch.sparsify() for sketch in sketches.values()]
+    error, kept = max(gs.spectral_error(g, h) for h in results), max(len(h.u) for h in results)
+    record(**best, error=error, kept=kept)
+    guard(f"recovery against NumPy, {decoder}", best["numpy"] / best[backend])
+    assert error <= 0.5 and kept < len(g.u)
 
 
-def test_ten_times_the_vertices(benchmark, record):
+def test_ten_times_the_vertices(benchmark, record, guard):
     small, large = (streamed(gallery.random(n, 1000 / n)) for n in (4096, 40_960))
-    best = side_by_side(benchmark, 2, small=small.sparsify, large=large.sparsify)
-    record(**best, ratio=best["large"] / best["small"])
-    assert best["large"] <= 12 * best["small"]
+    best = side_by_side(benchmark, 3, small=small.sparsify, large=large.sparsify)
+    record(**best)
+    guard("time for ten times the vertices", best["large"] / best["small"])
+
+
+@pytest.mark.long
+def test_four_times_the_layers(benchmark, record, guard):
+    def recovery_seconds(layers):
+        family, sketch = layered_with_lost_chord(layers)
+        h, taken = timed(sketch.sparsify)
+        assert h.to_scipy()[0, family.n - 1] == 1 and false_edges(family.graph(), h) == 0 and not h.report.warnings
+        return taken
+
+    short, tall = once(benchmark, lambda: [recovery_seconds(layers) for layers in (1200, 4800)])
+    record(short=short, tall=tall)
+    guard("time for four times the layers", tall / short)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("kind", "degree"), [("chain", 2000), ("kernel", 185)])
+def test_structure_against_a_random_graph(benchmark, record, guard, request, kind, degree):
+    """At that degree, a random graph gives as many edges to recover."""
+    if kind == "chain":
+        sketch = streamed(gallery.blocks([2000] * 16, bridges=400), buffer=True)
+    else:
+        sketch = kernel_sketch(fashion_graph(request.getfixturevalue("data"), 10_000))
+    alike = streamed(gallery.random(sketch.n, degree / sketch.n), buffer=True)
+    best = side_by_side(benchmark, 3, structured=sketch.sparsify, random=alike.sparsify)
+    recovered = [len(own.sparsify(max_edges=10**9).u) for own in (sketch, alike)]
+    record(**best, recovered=recovered)
+    guard(f"time over a random graph's, {kind}", best["structured"] / best["random"])
+    assert recovered[1] <= 1.1 * recovered[0]
 
 
 @pytest.mark.parametrize("n", [4096, 16_384])
-@pytest.mark.parametrize("buffer", [False, True], ids=["tables", "rows on demand"])
-def test_peak_memory(benchmark, record, tmp_path, n, buffer):
+@pytest.mark.parametrize(("kind", "degree"), [("tables", 1100), ("rows on demand", 450)])  # those that take the most
+def test_peak_memory(benchmark, guard, tmp_path, n, kind, degree):
     """By the arrays that are allocated, and by the command's resident memory, less its own on a small sketch."""
 
     def peak(sketch):
         sketch.save(tmp_path / "s")
-        return finish_command(start_command("sparsify", tmp_path / "s", "-o", tmp_path / "h.tsv"))[1]
+        return 1e9 * run_command("sparsify", tmp_path / "s", "-o", tmp_path / "h.tsv").peak_gb
 
-    tables = gs.GraphSketch.cost(n)
-    degree = 450 if buffer else 1100  # the densities that take the most
+    tables, buffer = gs.GraphSketch.cost(n), kind != "tables"
     sketch, interpreter = streamed(gallery.random(n, degree / n), buffer=buffer), peak(streamed(gallery.random(200, 1)))
     assert (sketch.nbytes < tables) == buffer
     tracemalloc.start()
@@ -42,5 +79,5 @@ def test_peak_memory(benchmark, record, tmp_path, n, buffer):
     allocated = sketch.nbytes + tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     resident = once(benchmark, lambda: peak(sketch)) - interpreter
-    record(allocated=allocated / tables, resident=resident / tables)
-    assert max(allocated, resident) <= 3 * tables
+    guard(f"allocated in recovery, {kind}, {n}", allocated / tables)
+    guard(f"resident in recovery, {kind}, {n}", resident / tables)

@@ -1,15 +1,18 @@
-import json
+"""A stream too long to keep, judged without the library's own check."""
+
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 import gpusketch as gs
-from bench.measure import finish_command, once, start_command
+from bench.measure import once, start_command
 from gpusketch.io.formats.graph import zeppelin
 
 
-def test_a_billion_updates(benchmark, record, long, tmp_path):
+@pytest.mark.long
+def test_a_billion_updates(benchmark, record, guard, tmp_path):
     """The stream is piped from `generate` to `sparsify`; cuts and quadratic forms are summed as it passes."""
     n, rng = 65_536, np.random.default_rng(0)
     block = np.arange(n) // (n // 4)
@@ -40,19 +43,13 @@ def test_a_billion_updates(benchmark, record, long, tmp_path):
             gaps = (forms.take(u) - forms.take(v)).view(np.float32).reshape(-1, 2)
             energies[:] += (1.0 - 2 * deleted) @ (gaps * gaps).astype(np.float64)
         assert source.wait() == 0
-        return finish_command(command)
+        return command.finish()
 
-    out, peak = once(benchmark, run)
-    facts, h = json.loads(out), gs.read_graph(tmp_path / "h.tsv", vertices=n)
+    ours = once(benchmark, run)
+    facts, h = ours.facts, gs.read_graph(tmp_path / "h.tsv", vertices=n)
     cuts = [(crossings[:256] - crossings[256:]) @ (np.arange(256) >> bit & 1) for bit in range(8)]
     found = [h.cut(side) for side in sides] + [h.weight @ (x[h.u] - x[h.v]) ** 2 for x in (forms.real, forms.imag)]
     worst = float(np.abs(np.array(found) / [*cuts, *energies] - 1).max())
+    record(updates=facts["updates"], edges=facts["edges"], peak_gb=ours.peak_gb, seconds=ours.seconds, worst_form=worst)
+    guard("resident for a billion updates", 1e9 * ours.peak_gb / gs.GraphSketch.cost(n))
     assert facts["updates"] >= 10**9 and not facts["warnings"] and cuts[1] == 1 and worst <= 0.5
-    record(
-        updates=facts["updates"],
-        edges=facts["edges"],
-        peak_gb=peak / 1e9,
-        seconds=benchmark.stats["min"],
-        worst_form=worst,
-    )
-    assert peak < 2e9

@@ -1,27 +1,35 @@
-"""The whole job and its parts, at default settings, beside the release or another yardstick."""
+"""The whole job and its parts, at default settings, beside the release."""
 
-import subprocess
-import sys
+from functools import partial
 
 import numpy as np
 import pyarrow.csv
-import pyarrow.parquet
 import pytest
 
-import gpusketch as gs
-from bench import jobs
-from bench.measure import finish_command, once, seconds, side_by_side, start_command
-from bench.release import release_python
-from gpusketch import gallery
+from bench.measure import Run, run_command, run_job
+from bench.release import both_pythons
+from bench.suite.graphs import reading_flags
 from tests.support.cases import layered_with_lost_chord
-from tests.support.families import false_edges, streamed
-from tests.support.real import fashion_graph, kernel_sketch
+from tests.support.families import REAL
 
-DENSITIES = {131_072: 0.008, 65_536: 0.016}  # 103 and 51 million updates
+# Each gives a degree of about 1,000, where rows take over from the list: 13, 51 and 103 million updates.
+DENSITIES = {16_384: 0.064, 65_536: 0.016, 131_072: 0.008}
+# Enough for every vertex to outgrow its list.
+UPDATES = {16_384: 12_500_000, 131_072: 10**8}
+INSERTS = {
+    "plain": (10**6, "plain"),
+    "small batches": (10**4, "plain"),
+    "weighted": (10**6, "weighted"),
+    "tables": (10**6, "tables"),
+}
+SMALL = 16_384
+SIZES = [SMALL, pytest.param(131_072, marks=pytest.mark.long)]
+ROUNDS = 3
+LONG_ROUNDS = 2  # a job of ten seconds averages out more noise by itself
 
 
-def pythons():
-    return {"ours": [sys.executable], "release": release_python()}
+def rounds_at(n):
+    return ROUNDS if n == SMALL else LONG_ROUNDS
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +39,7 @@ def stream(tmp_path_factory):
     def path_of(n):
         path = folder / f"{n}.bin"
         if not path.exists():
-            flags = f"generate random -n {n} --density {DENSITIES[n]} --churn 0.25 --binary -o"
-            finish_command(start_command(*flags.split(), path))
+            run_command("generate", "random", "-n", n, "--density", DENSITIES[n], "--churn", 0.25, "-o", path)
         return path
 
     yield path_of
@@ -40,109 +47,81 @@ def stream(tmp_path_factory):
         path.unlink()
 
 
-@pytest.fixture
-def compare(benchmark, record):
-    """Runs `measure(who, python)` for both in turns, and returns how many times as fast we are."""
-
-    def speedup(measure, rounds=1):
-        times = {who: [] for who in pythons()}
-        benchmark.pedantic(lambda: [times[who].append(measure(who, p)) for who, p in pythons().items()], rounds=rounds)
-        ours, release = min(times["ours"]), min(times["release"])
-        record(ours=ours, release=release, times_as_fast=release / ours)
-        return release / ours
-
-    return speedup
+@pytest.mark.parametrize("n", [pytest.param(65_536, marks=pytest.mark.long), *SIZES])
+def test_from_a_file_to_a_file(beside_release, record, stream, tmp_path, n):
+    run = partial(run_command, "sparsify", stream(n), "-o", tmp_path / "h.npz", "--json")
+    ours, _ = beside_release(f"file to file, {n}", run, rounds_at(n), peak=True)
+    record(updates=ours.facts["updates"], edges=ours.facts["edges"])
+    assert not ours.facts["warnings"]
 
 
-def command_seconds(python, *arguments, peaks=None):
-    peaks = [] if peaks is None else peaks
-    return seconds(lambda: peaks.append(finish_command(start_command(*arguments, python=python))[1]))
+@pytest.mark.parametrize("kind", INSERTS)
+@pytest.mark.parametrize("n", SIZES)
+def test_insert(beside_release, n, kind):
+    beside_release(f"insert, {kind}, {n}", partial(run_job, "insert", n, UPDATES[n], *INSERTS[kind]), rounds_at(n))
 
 
-def job_seconds(python, *arguments):
-    line = [*python, jobs.__file__, *map(str, arguments)]
-    return float(subprocess.run(line, check=True, capture_output=True).stdout)
+@pytest.mark.parametrize("n", SIZES)
+def test_recovery(beside_release, stream, tmp_path, n):
+    saved = {}  # each side saves its own, since the release cannot read a later format
+    for who, python in both_pythons().items():
+        saved[python] = tmp_path / f"{who}.sketch"
+        run_command("sketch", stream(n), "-o", saved[python], python=python)
+    beside_release(f"recovery, {n}", lambda python: run_job("recover", saved[python], python=python), rounds_at(n))
+    for path in saved.values():
+        path.unlink()
 
 
-@pytest.mark.parametrize("n", DENSITIES)
-def test_from_a_file_to_a_file(compare, record, long, stream, tmp_path, n):
-    arguments, peaks = ("sparsify", stream(n), "-o", tmp_path / "h.npz"), []
-    speedup = compare(lambda who, python: command_seconds(python, *arguments, peaks=peaks))
-    ours, release = peaks
-    record(our_peak_gb=ours / 1e9, releases_peak_gb=release / 1e9)
-    assert speedup >= 5 and ours <= release
+@pytest.mark.long
+def test_the_layered_example(beside_release, record):
+    layers, width = 1200, 84
+    family, sketch = layered_with_lost_chord(layers, width)
+    record(vertices=family.n)
+    beside_release("recovery, layered", partial(run_job, "recover_layers", layers, width, sketch.seed), LONG_ROUNDS)
 
 
-@pytest.mark.parametrize(
-    ("batch", "kind", "target"),
-    [(10**6, "plain", 6), (10**4, "plain", 4), (10**6, "weighted", 4), (10**6, "tables", 1.5)],
-)
-def test_insert(compare, long, batch, kind, target):
-    """There are enough updates for every vertex to outgrow its list."""
-    assert compare(lambda who, python: job_seconds(python, "insert", 10**8, batch, kind)) >= target
+@pytest.mark.parametrize("n", SIZES)
+def test_components(beside_release, stream, n):
+    beside_release(f"components, {n}", partial(run_command, "components", stream(n)), rounds_at(n))
 
 
-def test_recovery(compare, long, stream, tmp_path):
-    def measure(who, python):
-        command_seconds(python, "sketch", stream(131_072), "-o", tmp_path / "s.sketch")
-        return job_seconds(python, "recover", tmp_path / "s.sketch")
-
-    assert compare(measure) >= 4
+@pytest.mark.parametrize("job", ["sparsify", "resparsify"])
+def test_twenty_million_edges_in_memory(beside_release, job):
+    beside_release(f"in memory, {job}", partial(run_job, job), ROUNDS, peak=True)
 
 
-def test_the_layered_example(compare, long, tmp_path):
-    layered_with_lost_chord(1200)[1].save(tmp_path / "s.sketch")
-    assert compare(lambda who, python: job_seconds(python, "recover", tmp_path / "s.sketch")) >= 6
+def test_points_to_clusters(beside_release, data):
+    beside_release("points to clusters", partial(run_job, "cluster", data / "fashion-32.npy"), ROUNDS)
 
 
-def test_four_times_the_layers(benchmark, record, long):
-    def recovery_seconds(layers):
-        family, sketch = layered_with_lost_chord(layers)
-        results = []
-        taken = seconds(lambda: results.append(sketch.sparsify()))
-        (h,) = results
-        assert h.to_scipy()[0, family.n - 1] == 1 and false_edges(family.graph(), h) == 0 and not h.report.warnings
-        return taken
-
-    short, tall = once(benchmark, lambda: [recovery_seconds(layers) for layers in (1200, 4800)])
-    record(short=short, tall=tall, ratio=tall / short)
-    assert tall <= 6 * short
+@pytest.mark.parametrize(("shape", "width"), [("path", 1), pytest.param("grid", 316, marks=pytest.mark.long)])
+def test_edge_resistances(beside_release, shape, width):
+    beside_release(f"edge resistances, {shape}", partial(run_job, "resistances", width), ROUNDS)
 
 
-@pytest.mark.parametrize(("kind", "degree"), [("chain", 2000), ("kernel", 185)])
-def test_structure_against_a_random_graph(benchmark, record, request, kind, degree):
-    """At that degree, a random graph gives as many edges to recover."""
-    if kind == "chain":
-        sketch = streamed(gallery.blocks([2000] * 16, bridges=400), buffer=True)
-    else:
-        sketch = kernel_sketch(fashion_graph(request.getfixturevalue("data"), 10_000))
-    alike = streamed(gallery.random(sketch.n, degree / sketch.n), buffer=True)
-    best = side_by_side(benchmark, 3, structured=sketch.sparsify, random=alike.sparsify)
-    recovered = [len(own.sparsify(max_edges=10**9).u) for own in (sketch, alike)]
-    record(**best, ratio=best["structured"] / best["random"], recovered=recovered)
-    assert recovered[1] <= 1.1 * recovered[0] and best["structured"] <= 3 * best["random"]
+def test_real_graphs(beside_release, data, tmp_path):
+    def run_all(python):
+        runs = [
+            run_command("sparsify", data / name, *reading_flags(name), "-o", tmp_path / "h.tsv", python=python)
+            for name in REAL
+        ]
+        return Run(b"", sum(run.seconds for run in runs), max(run.peak_gb for run in runs))
+
+    beside_release("real graphs", run_all, LONG_ROUNDS)
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".parquet", ".tsv"])
-def test_writing(benchmark, record, tmp_path, suffix):
-    g = gallery.random(131_072, 10**7 / 131_072**2).graph()
-    g.weight = np.random.default_rng(0).uniform(10, 20, len(g.u))
-    table, write = g.to_arrow(), pyarrow.csv.write_csv if suffix == ".tsv" else pyarrow.parquet.write_table
-    best = side_by_side(
-        benchmark,
-        3,
-        ours=lambda: gs.write_graph(g, tmp_path / f"h{suffix}"),
-        arrow=lambda: write(table, tmp_path / "a"),
-    )
-    record(**best, ratio=best["ours"] / best["arrow"])
-    assert best["ours"] <= 2 * best["arrow"]
+@pytest.mark.parametrize(("kind", "columns"), [("plain", "uv"), ("weighted", "uvw")])
+def test_integer_text(beside_release, tmp_path, kind, columns):
+    numbers = np.random.default_rng(0).integers(1, 100_000, (len(columns), 20_000_000))
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ")
+    pyarrow.csv.write_csv(pyarrow.table(list(numbers), list(columns)), tmp_path / "a.txt", options)
+    beside_release(f"integer text, {kind}", partial(run_job, "read", tmp_path / "a.txt"), ROUNDS)
 
 
-def test_components(compare, long, stream):
-    path = stream(131_072)
-    assert compare(lambda who, python: command_seconds(python, "components", path)) >= 4
-
-
-def test_the_demo(compare, tmp_path, monkeypatch):
+def test_the_demo(beside_release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert compare(lambda who, python: command_seconds(python, "demo"), rounds=3) >= 3
+    beside_release("demo", partial(run_command, "demo"), ROUNDS)
+
+
+def test_help(beside_release):
+    beside_release("help", partial(run_command, "--help"), rounds=10)  # a tenth of a second is easily disturbed

@@ -1,12 +1,13 @@
 """Generated streams: their speed, the whole job on them, and the check in passes."""
 
-import json
+from functools import partial
 
 import numpy as np
 import pytest
 
 import gpusketch as gs
-from bench.measure import finish_command, once, seconds, side_by_side, start_command
+from bench.measure import best_runs, once, run_command, side_by_side
+from bench.release import both_pythons
 from gpusketch.generators.stream import FAMILIES
 from tests.support.judge import two_sided_error
 
@@ -18,7 +19,7 @@ LARGE = {
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_generating(benchmark, record, family):
+def test_generating(benchmark, record, guard, family):
     cells = np.random.default_rng(0).integers(0, TABLE_WORDS, (6, 2**21))
     table = np.ones(TABLE_WORDS, np.uint64)
     words = np.ones(cells.shape[1], np.uint64)
@@ -29,35 +30,34 @@ def test_generating(benchmark, record, family):
     best = side_by_side(benchmark, 5, ours=generate, bare=lambda: [np.add.at(table, own, words) for own in cells])
     ours = generate() / best["ours"]
     bare = len(words) / best["bare"]
-    record(million_a_second=ours / 1e6, add_at=bare / 1e6, times_as_fast=ours / bare)
-    assert ours >= 3 * bare
+    record(million_a_second=ours / 1e6, add_at=bare / 1e6)
+    guard(f"generating against add.at, {family}", ours / bare)
 
 
-def test_against_the_same_stream_in_a_file(benchmark, record, tmp_path):
-    spec = "gen:random,vertices=32768,density=0.03,churn=0.25"
-    finish_command(start_command("generate", spec, "-o", tmp_path / "s.bin"))
-
-    def job(source):
-        return lambda: finish_command(start_command("sparsify", source, "-o", tmp_path / "h.npz"))
-
-    best = side_by_side(benchmark, 3, generated=job(spec), file=job(tmp_path / "s.bin"))
-    record(**best, ratio=best["generated"] / best["file"])
-    assert best["generated"] <= best["file"]
+def test_against_the_same_stream_in_a_file(benchmark, record, guard, tmp_path):
+    spec, path = "gen:random,vertices=32768,density=0.03,churn=0.25", tmp_path / "s.bin"
+    run_command("generate", spec, "-o", path)
+    sparsify = partial(run_command, "sparsify", "-o", tmp_path / "h.npz", "--json")
+    generated, file = best_runs(benchmark, 3, generated=lambda: sparsify(spec), file=lambda: sparsify(path)).values()
+    record(generated=generated.seconds, file=file.seconds, updates=file.facts["updates"])
+    guard("generated against a file", file.seconds / generated.seconds)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", LARGE)
-def test_a_large_stream_to_a_checked_sparsifier(benchmark, record, long, tmp_path, family):
-    def run(*arguments):
-        outcome = []
-        taken = seconds(lambda: outcome.extend(finish_command(start_command(*arguments, "--json"))))
-        return json.loads(outcome[0]), taken, outcome[1] / 1e9
+def test_a_large_stream_to_a_checked_sparsifier(beside_release, record, guard, tmp_path, family):
+    outputs = {python: tmp_path / f"{who}.npz" for who, python in both_pythons().items()}
 
-    made, taken, peak = once(benchmark, lambda: run("sparsify", LARGE[family], "-o", tmp_path / "h.npz"))
-    record(updates=made["updates"], edges=made["edges"], seconds=taken, peak_gb=peak, warnings=made["warnings"])
-    checked, check_taken, check_peak = run("check", LARGE[family], tmp_path / "h.npz")
-    record(error=checked["error"], passes=checked["passes"], seconds=check_taken, peak_gb=check_peak)
-    assert taken < 15 * 60 and max(peak, check_peak) < 12
-    assert checked["error"] <= 0.5 and checked["settled"]
+    def sparsify(python):
+        return run_command("sparsify", LARGE[family], "-o", outputs[python], "--json", python=python)
+
+    ours, release = beside_release(f"large stream, {family}", sparsify, rounds=1, peak=True)
+    record(updates=ours.facts["updates"], edges=ours.facts["edges"], warnings=ours.facts["warnings"])
+    check = run_command("check", LARGE[family], tmp_path / "ours.npz", "--json")
+    record(error=check.facts["error"], passes=check.facts["passes"], seconds=check.seconds, peak_gb=check.peak_gb)
+    guard(f"large check, {family}: time", check.seconds / release.seconds)
+    guard(f"large check, {family}: peak", check.peak_gb / release.peak_gb)
+    assert check.facts["error"] <= 0.5 and check.facts["settled"] and not ours.facts["warnings"]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
