@@ -14,6 +14,7 @@ from tests.emulator.ledger import ledger
 UPDATES = 2**22
 VERTICES = 4096
 ROUNDS = 7
+MOST_COPIES = 1.5  # it takes 1.1 to 1.4 from run to run, so this is just past the noise
 
 
 def host_seconds(work):
@@ -31,5 +32,7 @@ if __name__ == "__main__":
     sketch = gs.GraphSketch(VERTICES, backend="cuda", weight_range=(1, 4), buffer=False)
     jobs = (lambda: sketch.insert(*columns), lambda: list(map(np.copyto, copies, columns)))
     ours, copying = np.min([[host_seconds(job) for job in jobs] for _ in range(ROUNDS)], axis=0)
-    print(f"insert {1e3 * ours:.1f} ms, copy {1e3 * copying:.1f} ms, ratio {ours / copying:.2f}")
-    raise SystemExit(int(ours > 1.5 * copying))
+    print(
+        f"insert {1e3 * ours:.1f} ms, copy {1e3 * copying:.1f} ms, ratio {ours / copying:.2f} (at most {MOST_COPIES})"
+    )
+    raise SystemExit(int(ours > MOST_COPIES * copying))
