@@ -56,16 +56,9 @@ bench: $(VENV)/.has-bench $(VENV)/.has-ci
 	$(BENCH)
 
 calibrate: $(VENV)/.has-test
-	$(BIN)/python -m bench.calibrate
-	$(BIN)/python -m bench.calibrate --buffer
-	$(BIN)/python -m bench.calibrate --epsilon 0.25
-	$(BIN)/python -m bench.calibrate --epsilon 0.25 --buffer
-	$(BIN)/python -m bench.calibrate_others
-	$(BIN)/python -m bench.real
+	$(BIN)/python -m bench.calibrate $(if $(TIMES),--times $(TIMES))
 	$(BIN)/python -m bench.counters
 	GPUSKETCH_SEEDS=30 $(PYTEST) -k seeded
-	$(BIN)/python -m bench.awkward
-	$(BIN)/python -m bench.honesty
 
 pictures: $(VENV)/.has-test
 	$(BIN)/python -m bench.pictures

@@ -7,6 +7,7 @@ from gpusketch import gallery
 from gpusketch.insertion.graph.sparsifier import SCHEMES
 from tests.support import exact, honesty
 from tests.support.appendix_g import TARGETS, error_at
+from tests.support.calibration import judged
 from tests.support.cases import faintly_bridged
 from tests.support.families import false_edges
 from tests.support.oracles import dense_error, laplacian
@@ -157,6 +158,15 @@ def test_window_memory_grows_with_the_logarithm():
         summary.insert(u, v)
         held.append(summary.edges_held)
     assert held[1] < 5 * held[0]
+
+
+@pytest.mark.slow
+@seeded
+def test_a_window_is_thinned_to_the_budget(seed):
+    g = gallery.random(1000, 1).graph()
+    summary = gs.WindowSparsifier(g.n, window=10**6, seed=seed)
+    summary.insert(g.u, g.v)
+    assert judged(g, summary.sparsify()).holds
 
 
 @seeded

@@ -94,6 +94,15 @@ def test_windows():
     assert summary.edges_held < 4000
 
 
+def test_a_window_is_thinned_to_the_budget():
+    hyperedges = random_hyperedges(14, 6000, 0)
+    summary = gs.HypergraphSparsifier(14, window=6000)
+    summary.insert(hyperedges)
+    h = summary.sparsify()
+    assert len(h.weight) <= 10 * 14 / 0.5**2 < summary.edges_held
+    assert cut_error(14, hyperedges, np.ones(6000), h) <= 0.5 and not h.report.warnings
+
+
 def test_an_adaptive_adversary_against_robust():
     rng, hyperedges = np.random.default_rng(0), random_hyperedges(12, 6000, 0)
     summary, whole, published = gs.HypergraphSparsifier(12, robust=True), 0, set()

@@ -52,8 +52,7 @@ def test_row_sketch_is_linear_and_checks_its_input(backend):
 @seeded
 @pytest.mark.parametrize("repeats", [2, 3, 10, "Zipf"])
 def test_repeated_rows_hold_epsilon(repeats, seed):
-    error, report = repeated_rows(seed, repeats)
-    assert error <= 0.5 and not report.warnings
+    assert repeated_rows(seed, repeats).holds
 
 
 @seeded

@@ -138,8 +138,7 @@ def test_scikit_learn_takes_the_matrix(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("case", [*range(18), 10_246, 10_312])
 def test_a_slice_of_the_awkward_graphs(case):
-    warned_needlessly = awkward.check_case(case)
-    assert not warned_needlessly
+    assert not awkward.check_case(case, near_budget=case in range(9, 18)).is_needless
 
 
 @pytest.mark.parametrize("case", [10_136, 21_134, 21_179, 21_429])

@@ -1,11 +1,18 @@
 """Every summary's estimate is honest both ways, and a cap keeps the graph whole."""
 
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 import pytest
 
 import gpusketch as gs
 from gpusketch.insertion.graph.sparsifier import SCHEMES
-from tests.support import exact, honesty
+from gpusketch.sampling import degree_fit
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.hyperedges import HyperedgeSample
+from tests.support import drawn, exact, honesty, scales
+from tests.support.judge import two_sided_error
 from tests.support.oracles import dense_error
 from tests.support.seeds import seeded
 
@@ -13,8 +20,84 @@ from tests.support.seeds import seeded
 @pytest.mark.slow
 @pytest.mark.parametrize("name", honesty.CASES)
 def test_a_slice_of_the_calibration_of_warnings(name):
-    row = honesty.tally(honesty.CASES[name], range(5))
-    assert (row["silent"], row["needless"]) == ([], [])
+    for run in map(honesty.CASES[name], range(5)):
+        assert not run.is_silent and not run.is_needless
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", drawn.CASES | drawn.SLOW_CASES)
+def test_a_slice_of_the_drawn_cases(name):
+    for run in map((drawn.CASES | drawn.SLOW_CASES)[name], range(3 if name in drawn.CASES else 1)):
+        assert not run.is_silent and not run.is_needless
+
+
+def test_a_fit_without_bounds_is_noticed(monkeypatch):
+    monkeypatch.setattr(degree_fit, "LEEWAY", 1e30)
+    monkeypatch.setattr(degree_fit, "MAX_LEEWAY", 1e30)
+    run = scales.many_small_blobs(1, 0.5, 0)
+    assert run.is_past and not run.is_silent
+    assert run.report.expected_error == pytest.approx(run.error, rel=0.2)
+
+
+@pytest.mark.parametrize("name", ["in memory", "linear", "resparsify", "window", "hypergraph", "cut"])
+def test_a_cut_that_the_last_step_ruins_is_noticed(monkeypatch, name):
+    """Thirty bridges are too few for any degree to show that they have been tripled."""
+    g = gs.gallery.barbell(300, 1, 30).graph()
+
+    def tripled(sample):
+        links, _ = sample.links()
+        is_bridge = (links.u < 150) != (links.v < 150)
+        weight = sample.weight * np.where(is_bridge, 3, 1)
+        return sample.reweighted(weight) if isinstance(sample, EdgeSample) else replace(sample, weight=weight)
+
+    monkeypatch.setattr(EdgeSample, "fitted", tripled)
+    monkeypatch.setattr(HyperedgeSample, "fitted", tripled)
+    if name == "in memory":
+        h = gs.sparsify(g, 0.9)
+    elif name == "hypergraph":
+        summary = gs.HypergraphSparsifier(g.n, 0.9)
+        summary.insert(np.c_[g.u, g.v])
+        h = summary.sparsify()
+    else:
+        summary = {
+            "linear": gs.GraphSketch(g.n, 0.9),
+            "resparsify": gs.InsertionSparsifier(g.n, 0.9),
+            "window": gs.WindowSparsifier(g.n, len(g.u), 0.9),
+            "cut": gs.CutSketch(g.n, 0.9),
+        }[name]
+        summary.insert(g.u, g.v)
+        h = summary.sparsify()
+    assert h.report.expected_error > 1 and h.report.warnings
+
+
+@seeded
+def test_a_forest_that_was_certain_reports_its_error(seed):
+    club = nx.karate_club_graph()
+    h = gs.sparsify(club, max_edges=33, seed=seed)
+    error = dense_error(gs.Sparsifier(34, *np.transpose(list(club.edges(data="weight")))), h)
+    assert error > 0.9
+    assert h.report.expected_error == pytest.approx(error, rel=0.02)
+
+
+def assert_a_fifth_of_the_edges_reports_its_error_and_its_split(g, seed):
+    h = gs.sparsify(g, keep=0.2, seed=seed)
+    before, after = (exact.component_labels(graph).max() + 1 for graph in (g, h))
+    assert h.report.expected_error == pytest.approx(max(two_sided_error(g, h), 1), rel=0.03)
+    (split,) = (warning for warning in h.report.warnings if warning.code == "split")
+    assert f"has {after:,} components where the graph has {before:,}" in split
+
+
+@seeded
+def test_a_fifth_of_les_miserables(seed):
+    novel = nx.convert_node_labels_to_integers(nx.les_miserables_graph())
+    g = gs.Sparsifier(len(novel), *np.transpose(list(novel.edges(data="weight"))))
+    assert_a_fifth_of_the_edges_reports_its_error_and_its_split(g, seed)
+
+
+@pytest.mark.slow
+@seeded
+def test_a_fifth_of_the_collaborations(data, seed):
+    assert_a_fifth_of_the_edges_reports_its_error_and_its_split(gs.read_graph(data / "CA-GrQc.txt.gz"), seed)
 
 
 def capped(method, g, cap, seed):

@@ -6,8 +6,10 @@ from gpusketch.results.hypergraph import sample_of
 from gpusketch.results.sparsifier import graph_of
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import keep
+from tests.support import scales
 from tests.support.cases import random_hyperedges
 from tests.support.oracles import dense_error
+from tests.support.seeds import seeded
 
 
 def coin_flips(sample, probability, seed):
@@ -52,3 +54,31 @@ def test_hyperedges_get_their_degrees_too():
     fitted = coin_flips(whole, np.full(len(whole), 0.2), 0).fitted()
     assert len(fitted) < len(whole) / 4
     np.testing.assert_allclose(fitted.degrees(fitted.weight), np.bincount(np.concatenate(hyperedges)), rtol=0.01)
+
+
+@pytest.mark.slow
+@seeded
+@pytest.mark.parametrize("name", scales.CASES)
+def test_faint_cuts_hold_epsilon_where_few_edges_are_sampled(name, seed):
+    run = scales.CASES[name](seed)
+    assert run.holds and run.is_sampled
+
+
+def test_a_lacking_heavy_edge_is_not_made_up_for_on_faint_ones():
+    """Each vertex of two cliques lacks one edge inside, and has had its faint edges across sampled."""
+    g = scales.nested_cliques(40, [2], [1e-6])
+    is_across = g.weight < 1
+    is_lacking = ~is_across & (g.u % 2 == 0) & (g.v == g.u + 1)
+    kept = np.where(is_across, np.random.default_rng(0).random(len(g.u)) < 0.25, ~is_lacking)
+    sample = keep(EdgeSample.whole(graph_of(g)), kept, np.where(is_across, 0.25, 1.0))
+    drawn, fitted = (as_graph(each).cut(range(40)) for each in (sample, sample.fitted()))
+    assert fitted == pytest.approx(drawn, rel=0.01)
+
+
+def test_light_edges_beside_a_heavy_one_are_fitted():
+    g = gs.gallery.random(300, 1).graph()
+    is_heavy = (g.u % 2 == 0) & (g.v == g.u + 1)
+    g.weight[is_heavy] = 1e6
+    fitted = coin_flips(EdgeSample.whole(graph_of(g)), np.where(is_heavy, 1.0, 0.2), 0).fitted()
+    light_degrees = fitted.degrees(fitted.weight * (fitted.weight < 1e6))
+    np.testing.assert_allclose(light_degrees, 298, rtol=0.012)

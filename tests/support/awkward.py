@@ -1,4 +1,4 @@
-"""Awkward graphs, drawn from a seed, and the check of every answer on one. bench/awkward.py runs thousands."""
+"""Awkward graphs, drawn from a seed, and the check of every answer on one. `make calibrate` runs hundreds."""
 
 from unittest import mock
 
@@ -8,7 +8,7 @@ import gpusketch as gs
 from gpusketch.linalg import circuit, modes
 from gpusketch.results.spectral_error import energy_ratios
 from tests.support import exact
-from tests.support.honesty import NEEDLESS
+from tests.support.calibration import Run
 
 ORDERS_OF_MAGNITUDE = 30
 ROUNDING_ENERGY = 1e-19  # a smaller λ cannot be read from its vector in doubles; test_answers.py has such cases
@@ -93,36 +93,37 @@ def check_embedding(g, rng):
     assert len(set(zip(clusters, labels, strict=True))) == len(set(clusters)) == k, "a cluster spans components"
 
 
-def check_sparsifiers(g, edges, rng):
-    """A cap makes even a small graph sample. The result is within ε or warns, and keeps the components.
+def check_sparsifiers(g, edges, rng, near_budget):
+    """A cap makes even a small graph sample. The result is within ε or warns, and keeps the cap and the components.
 
-    If it is well within ε, returns whether it warned.
+    A cap that is just below the number of edges leaves the fit only a few to move. Returns the `Run`.
     """
-    cap = int(g.n * rng.choice([1, 2, 8, 20]))
+    cap = max(int(len(g.u) * rng.uniform(0.5, 1)), g.n) if near_budget else int(g.n * rng.choice([1, 2, 8, 20]))
     n, u, v, weight = edges
     seed = int(rng.integers(2**32))
     method = rng.choice(["in memory", "resparsify", "online", "merge-reduce", "online-merge-reduce"])
     if method == "in memory":
-        h = gs.sparsify(g, max_edges=cap, seed=seed)
+        h = gs.sparsify(g, 0.5, cap, seed)
     else:
         summary = gs.InsertionSparsifier(n, 0.5, cap, seed, method=str(method))
         summary.insert(u, v, weight)
         h = summary.sparsify()
     error = exact.spectral_error(g, h)
-    assert len(h.u) <= cap and error <= 0.5 or h.report.warnings, f"{method} is wrong in silence"
+    assert len(h.u) <= cap, f"{method} kept more edges than the cap"
+    assert error <= 0.5 or h.report.warnings, f"{method} is wrong in silence"
     np.testing.assert_array_equal(exact.component_labels(h), exact.component_labels(g), f"{method}: components")
     np.testing.assert_allclose(gs.spectral_error(g, h), error, 1e-3, 1e-6, err_msg="dense judge")
     np.testing.assert_allclose(np.abs(energy_ratios(g, h, 0) - 1).max(), error, 0.03, 1e-5, err_msg="Lanczos judge")
-    return bool(h.report.warnings) if error < NEEDLESS * 0.5 else None
+    return Run(error, h.report)
 
 
-def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700)):
+def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700), near_budget=False):
     """The sizes lie on both sides of each switch between methods. A third of the cases also iterate when small."""
     rng = np.random.default_rng([seed, 1])
     edges = draw_edges(seed, sizes[seed % len(sizes)])
     g = gs.Sparsifier(*edges)
     if not len(g.u):
-        return None
+        return Run(0.0, gs.sparsify(g).report)
     iterates = rng.random() < 1 / 3
     with (
         mock.patch.object(circuit, "DENSE_COORDINATES", 1 if iterates else circuit.DENSE_COORDINATES),
@@ -131,8 +132,8 @@ def check_case(seed, sizes=(5, 12, 40, 150, 190, 230, 480, 530, 700)):
     ):
         check_resistances_and_solves(g, rng)
         check_embedding(g, rng)
-        warned = check_sparsifiers(g, edges, rng)
+        run = check_sparsifiers(g, edges, rng, near_budget)
     if g.n <= 250:
         cut = g.min_cut()
         np.testing.assert_allclose([cut.value, g.cut(cut.side)], exact.minimum_cut(g), 1e-9, err_msg="minimum cut")
-    return warned
+    return run

@@ -1,4 +1,4 @@
-"""Drawn graphs through every summary of a graph. Each case returns its true error and its report.
+"""Drawn graphs through every summary of a graph. Each case returns a `Run`.
 
 The seed draws ε, a cap or none, and a graph. Three graphs in four have a degree near what the budget allows.
 """
@@ -10,9 +10,14 @@ import numpy as np
 
 import gpusketch as gs
 from gpusketch.insertion.graph.sparsifier import SCHEMES
+from gpusketch.insertion.hypergraph.sparsifier import RATES
 from tests.support import awkward, exact, scales
+from tests.support.calibration import Run
 
 CAPPED_SHARE = 0.4
+# Vertices, for the methods that are slow.
+SMALL = 200
+TINY = 70
 
 
 class Task(NamedTuple):
@@ -51,7 +56,7 @@ def draw_stream(rng, degree):
 def _judged(g, h, task):
     assert not task.edges_a_vertex or len(h.u) <= task.cap(g.n), "it kept more edges than the cap"
     assert (exact.adjacency(g)[h.u, h.v] > 0).all(), "it has a false edge"
-    return exact.spectral_error(g, h), h.report
+    return Run(exact.spectral_error(g, h), h.report)
 
 
 def in_memory(seed):
@@ -82,6 +87,17 @@ def linear(settings, seed):
     return _judged(gs.Sparsifier(n, u, v, weight), sketch.sparsify(task.cap(n)), task)
 
 
+def with_floor(seed):
+    """The floor may lie anywhere among the weights. No pair is repeated; tests/support/floors.py has those that are."""
+    rng = np.random.default_rng([seed, 11])
+    task = Task.draw(rng)
+    g = gs.Sparsifier(*draw_stream(rng, task.degree))
+    floor = max(rng.choice(g.weight), 1e-9 * g.weight.max()) * 10 ** -rng.uniform(0, 3)
+    sketch = gs.GraphSketch(g.n, task.epsilon, task.seed, floor=floor)
+    sketch.insert(g.u, g.v, g.weight)
+    return _judged(g, sketch.sparsify(task.cap(g.n)), task)
+
+
 def insertion(method, seed):
     rng = np.random.default_rng([seed, 4, len(method)])
     task = Task.draw(rng)
@@ -102,13 +118,71 @@ def window(seed):
     return _judged(gs.Sparsifier(n, u[-last:], v[-last:], weight[-last:]), summary.sparsify(last), task)
 
 
-def oversampled(seed):
+def _unweighted_stream(rng, degree, most_vertices=scales.MOST_VERTICES):
+    g = scales.draw_chain(rng, degree, most_vertices)
+    order = rng.permutation(len(g.u))
+    return g, g.u[order], g.v[order]
+
+
+def by_connectivity(kind, seed):
+    """The degrees are near k, from where these sketches drop edges. A spectral error bounds every cut's."""
     rng = np.random.default_rng([seed, 6])
-    task = Task.draw(rng, may_cap=False)
-    g = scales.draw_chain(rng, task.degree)
-    sketch = gs.OversampledSketch(g.n, task.epsilon, task.seed)
-    sketch.insert(g.u, g.v)
+    task = Task(float(rng.choice([0.7, 0.9])), None, seed)
+    g, u, v = _unweighted_stream(rng, (40 if kind is gs.CutSketch else 100) / task.epsilon**2)
+    sketch = kind(g.n, task.epsilon, task.seed)
+    sketch.insert(u, v)
     return _judged(g, sketch.sparsify(), task)
+
+
+def heavy_hitter(seed):
+    rng = np.random.default_rng([seed, 7])
+    task = Task(float(rng.choice([0.7, 0.9])), None, seed)
+    g, u, v = _unweighted_stream(rng, task.degree, SMALL)
+    sketch = gs.GraphSketch(g.n, task.epsilon, task.seed, buffer=False, decoder="heavy-hitter")
+    sketch.insert(u, v)
+    return _judged(g, sketch.sparsify(), task)
+
+
+def barriers(seed):
+    """BSS on a graph in memory or, on odd seeds, in a tree."""
+    rng = np.random.default_rng([seed, 8])
+    task = Task(float(rng.choice([0.7, 0.9])), None, seed)
+    g = scales.draw_nested(rng, task.degree / 2, TINY)
+    if seed % 2 == 0:
+        return _judged(g, gs.sparsify(g, task.epsilon, method="bss"), task)
+    method = str(rng.choice(["merge-reduce", "online-merge-reduce"]))
+    tree = gs.InsertionSparsifier(g.n, task.epsilon, seed=task.seed, method=method, reducer="bss")
+    order = rng.permutation(len(g.u))
+    tree.insert(g.u[order], g.v[order], g.weight[order])
+    return _judged(g, tree.sparsify(), task)
+
+
+def hypergraph(seed):
+    """Of pairs, since only their energy has an exact judge."""
+    rng = np.random.default_rng([seed, 9])
+    task = Task.draw(rng)
+    n, u, v, weight = draw_stream(rng, min(task.degree, 60))
+    window = len(u) if seed % 4 == 3 else None
+    method = "streaming" if window or task.edges_a_vertex else str(rng.choice(list(RATES)))
+    summary = gs.HypergraphSparsifier(n, task.epsilon, task.cap(n), task.seed, window, method=method)
+    summary.insert(np.c_[u, v], weight)
+    h = summary.sparsify()
+    as_graph = gs.Sparsifier(n, *np.reshape(h.hyperedges, (-1, 2)).T, h.weight)
+    as_graph.report = h.report
+    return _judged(gs.Sparsifier(n, u, v, weight), as_graph, task)
+
+
+def min_cut(seed):
+    rng = np.random.default_rng([seed, 10])
+    epsilon = float(rng.choice([0.1, 0.2, 0.4]))
+    g = scales.draw_nested(rng, 12 / epsilon, 2 * SMALL)
+    sketch = gs.MinCutSketch(g.n, epsilon, seed)
+    order = rng.permutation(len(g.u))
+    sketch.insert(g.u[order], g.v[order], g.weight[order])
+    cut = sketch.min_cut()
+    truth = exact.minimum_cut(g)
+    found = np.array([cut.value, g.cut(cut.side)])
+    return Run(np.abs(found / truth - 1).max() if truth else found.max() and np.inf, cut.report)
 
 
 CASES = {
@@ -117,7 +191,15 @@ CASES = {
     "linear": functools.partial(linear, {}),
     "linear, full tables": functools.partial(linear, {"buffer": False}),
     "linear, events": functools.partial(linear, {"events": True}),
+    "linear, floor": with_floor,
     **{method: functools.partial(insertion, method) for method in SCHEMES},
     "window": window,
-    "oversampled": oversampled,
+    "hypergraph": hypergraph,
+}
+SLOW_CASES = {
+    "cut": functools.partial(by_connectivity, gs.CutSketch),
+    "oversampled": functools.partial(by_connectivity, gs.OversampledSketch),
+    "heavy-hitter": heavy_hitter,
+    "bss": barriers,
+    "minimum cut": min_cut,
 }

@@ -1,6 +1,6 @@
-"""Capped, heavy-tailed and repeated inputs for every summary. Each case returns its true error and its report.
+"""Capped, heavy-tailed and repeated inputs for every summary. Each case returns a `Run`.
 
-Caps and values of ε are spread so that errors fall on both sides of ε. bench/honesty.py runs many seeds.
+Caps and values of ε are spread so that errors fall on both sides of ε. `make calibrate` runs many seeds.
 """
 
 import functools
@@ -9,10 +9,10 @@ import numpy as np
 
 import gpusketch as gs
 from gpusketch.insertion.graph.sparsifier import SCHEMES
+from tests.support.calibration import Run
 from tests.support.cases import random_hyperedges
 from tests.support.oracles import all_hypergraph_cuts, dense_error, row_error
-
-NEEDLESS = 0.6  # times ε: a warning on a run with less error than this is needless
+from tests.support.real import kernel_sketch
 
 
 def zipf(rng, count, size):
@@ -82,7 +82,7 @@ def capped(method, seed):
         summary = gs.InsertionSparsifier(n, 0.5, cap, seed, method=method, degree_fit=seed % 7 > 0)
         summary.insert(u, v, weight)
         h = summary.sparsify()
-    return dense_error(g, h), h.report
+    return Run(dense_error(g, h), h.report)
 
 
 def uncapped(kind, seed):
@@ -98,7 +98,7 @@ def uncapped(kind, seed):
             summary = gs.InsertionSparsifier(n, epsilon, seed=seed, method=list(SCHEMES)[seed % 4])
         summary.insert(u, v, weight)
     h = summary.sparsify()
-    return dense_error(gs.Sparsifier(n, u, v, weight), h), h.report
+    return Run(dense_error(gs.Sparsifier(n, u, v, weight), h), h.report)
 
 
 def hypergraphs(seed):
@@ -113,12 +113,13 @@ def hypergraphs(seed):
     summary.insert(hyperedges, weight)
     g, h = gs.Hypergraph(n, hyperedges, weight), summary.sparsify()
     if largest == 2:
-        return dense_error(*(gs.Sparsifier(n, *np.transpose(x.hyperedges), x.weight) for x in (g, h))), h.report
+        graphs = (gs.Sparsifier(n, *np.transpose(x.hyperedges), x.weight) for x in (g, h))
+        return Run(dense_error(*graphs), h.report)
     error = gs.hypergraph_error(g, h)
     if n < 16:
         ratios = all_hypergraph_cuts(n, h.hyperedges, h.weight) / all_hypergraph_cuts(n, g.hyperedges, g.weight)
         error = max(error, np.abs(ratios - 1).max())
-    return error, h.report
+    return Run(error, h.report)
 
 
 def repeated_rows(seed, repeats=None):
@@ -135,7 +136,15 @@ def repeated_rows(seed, repeats=None):
     sketch.insert(np.repeat(np.arange(1000), counts))
     sample = sketch.sparsify()
     assert len(sample.rows) < 700 and counts[sample.rows].all()
-    return row_error(rows, np.repeat(np.arange(1000), counts), sample), sample.report
+    return Run(row_error(rows, np.repeat(np.arange(1000), counts), sample), sample.report)
+
+
+def bridges_below_the_floor(seed):
+    rng = np.random.default_rng(seed)
+    g = gs.gallery.barbell(400, 1, int(10 ** rng.uniform(0, 4.5)), seed).graph()
+    g.weight[(g.u < 200) & (g.v >= 200)] = 0.1 * 10 ** -rng.uniform(0.3, 3)
+    h = kernel_sketch(g, 0.1, seed=seed).sparsify()
+    return Run(dense_error(g, h), h.report)
 
 
 CASES = {
@@ -143,18 +152,5 @@ CASES = {
     **{f"uncapped, {kind}": functools.partial(uncapped, kind) for kind in ("linear", "insertion", "window")},
     "hypergraphs": hypergraphs,
     "rows": repeated_rows,
+    "bridges below the floor": bridges_below_the_floor,
 }
-
-
-def tally(case, seeds):
-    errors, reports = zip(*map(case, seeds), strict=True)
-    share = np.array([error / report.epsilon for error, report in zip(errors, reports, strict=True)])
-    warned = np.array([bool(report.warnings) for report in reports])
-    ratios = [error / report.expected_error for error, report in zip(errors, reports, strict=True) if error > 0.05]
-    return {
-        "past epsilon": int((share > 1).sum()),
-        "silent": [seed for seed, bad in zip(seeds, (share > 1) & ~warned, strict=True) if bad],
-        "well within": int((share < NEEDLESS).sum()),
-        "needless": [seed for seed, bad in zip(seeds, (share < NEEDLESS) & warned, strict=True) if bad],
-        "error over expected": np.percentile(ratios, [5, 50, 95]).round(2).tolist(),
-    }

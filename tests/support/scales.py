@@ -4,9 +4,14 @@ Most edges of such a graph are kept for certain. The few that are sampled are th
 and they are the ones on the faint cuts.
 """
 
+import functools
+
 import numpy as np
 
 import gpusketch as gs
+from tests.support import exact
+from tests.support.calibration import Run
+from tests.support.families import sketch_of
 from tests.support.points import graph_of_matrix, rbf
 
 MOST_VERTICES = 900  # the exact oracle takes a third of a second here
@@ -35,12 +40,12 @@ def draw_blobs(rng, degree):
     return points, float(rng.choice([0.2, 0.5, 1]))
 
 
-def draw_nested(rng, degree):
+def draw_nested(rng, degree, most_vertices=MOST_VERTICES):
     """Dense groups of about that degree, nested one to three times. Each step up is fainter, and may be sparse."""
     size = max(int(degree * 2 ** rng.uniform(-0.6, 0.6)), 3)
     branching = []
     for factor in rng.choice([2, 2, 3, 6], rng.integers(1, 4)):
-        if size * np.prod([factor, *branching]) <= MOST_VERTICES:
+        if size * np.prod([factor, *branching]) <= most_vertices:
             branching.append(int(factor))
     branching = branching or [2]
     weights = 10 ** -np.cumsum(rng.uniform(0.5, rng.choice([2.5, 5, 12]), len(branching)))
@@ -53,10 +58,10 @@ def draw_nested(rng, degree):
     return gs.Sparsifier(g.n, g.u, g.v, weight)
 
 
-def draw_chain(rng, degree):
+def draw_chain(rng, degree, most_vertices=MOST_VERTICES):
     """Unweighted groups of about that degree, each tied to an earlier one by a few edges, or by hundreds."""
     size = max(int(degree * 2 ** rng.uniform(-0.3, 1.3)), 3)
-    count = int(rng.integers(2, max(min(MOST_VERTICES // size, 30), 2) + 1))
+    count = int(rng.integers(2, max(min(most_vertices // size, 30), 2) + 1))
     inside = np.triu_indices(size, 1)
     ends = [np.add(inside, size * group) for group in range(count)]
     for group in range(1, count):
@@ -69,3 +74,30 @@ def draw_chain(rng, degree):
 
 def blob_graph(points, gamma):
     return graph_of_matrix(rbf(points, gamma))
+
+
+def faint_halves(summary, seed):
+    """Twelve cliques of 80 just fill the budget."""
+    g = nested_cliques(80, [6, 2], [1e-4, 1e-6])
+    if summary == "linear":
+        sketch = sketch_of(g, seed=seed, buffer=True)
+    else:
+        sketch = gs.InsertionSparsifier(g.n, seed=seed)
+        sketch.insert(g.u, g.v, g.weight)
+    h = sketch.sparsify()
+    return Run(exact.spectral_error(g, h), h.report, len(h.u) / len(g.u))
+
+
+def many_small_blobs(gamma, epsilon, seed):
+    points = small_blobs(seed)
+    g = blob_graph(points, gamma)
+    h = gs.sparsify_points(points, gamma, epsilon=epsilon, seed=seed)
+    return Run(exact.spectral_error(g, h), h.report, len(h.u) / len(g.u))
+
+
+CASES = {
+    "faint halves, linear": functools.partial(faint_halves, "linear"),
+    "faint halves, insertion": functools.partial(faint_halves, "insertion"),
+    "small blobs at γ = 1": functools.partial(many_small_blobs, 1, 0.5),
+    "small blobs at γ = 0.2 and ε = 0.9": functools.partial(many_small_blobs, 0.2, 0.9),
+}

@@ -37,10 +37,8 @@ ENDS_TRIED = 4  # sweeps for the two furthest vertices
 
 FALSE_ALARM = 1e-4  # the chance that a tier of a graph without repeats has a gap that is taken for some
 DISPERSION_DEVIATIONS = 6  # of the sum of the squared gaps. Its tail is heavier than a normal one
-# Shares of the leverage that would break ε. An estimate from 16 projections falls below a third of the truth 1 time in
-# 170, and below half of it 1 time in 20. The laxer one is for gaps that are most likely chance.
-PROVEN_SHARE = 1 / 3
-SUSPECTED_SHARE = 1 / 2
+# Of the leverage that would break ε. An estimate from 16 projections falls below this share of the truth 1 time in 900.
+SUSPECTED_SHARE = 1 / 4
 
 
 class FloorCheck:
@@ -163,7 +161,7 @@ class FloorCheck:
         gaps = backend.xp.abs(self._gaps)
         is_off = bool((gaps > MAX_HIDDEN_SHARE * self._epsilon * sample.graph.degrees()).any())
         leverage = max(_largest_leverage(scale, gaps) for scale in resistances.scales)
-        if is_off or leverage > PROVEN_SHARE * self._breaking_excess():
+        if is_off or leverage > SUSPECTED_SHARE * self._breaking_excess():
             vertex = name_of(int((gaps**2 / (self._degrees + self._floor)).argmax()), self._names)
             finding = f"pairs below the floor are repeated many times, as one at vertex {vertex} seems to be"
             warn(self._report, repeats_warning(finding))

@@ -11,7 +11,7 @@ from gpusketch.linear.decode import peeling
 from gpusketch.linear.state import demand
 from gpusketch.linear.state.sizing import make_layout
 from gpusketch.sampling.scores import score
-from tests.support.calibration import trials
+from tests.support.calibration import judged
 from tests.support.cases import band, layered_case, peeled_alone, tangled_star
 from tests.support.families import FAMILIES, HELD_OUT, STRETCH, false_edges, sketch_of
 from tests.support.judge import two_sided_error
@@ -55,9 +55,10 @@ def test_heavy_hitter_decoder_on_each_backend(backend):
     + [("random", 0.25, 1000), ("thin cut", 0.25, 1200)],
 )
 def test_a_slice_of_the_calibration(family, epsilon, n):
-    row = trials(lambda phase, seed: EVERY_FAMILY[family](n, phase, seed), epsilon, range(2000, 2005))
-    assert (row["failed"], row["false"], row["warned"]) == (0, 0, 0) and row["kept"] <= 10
-    assert row["sampled"] == 5
+    for step, seed in enumerate(range(2000, 2005)):
+        g = EVERY_FAMILY[family](n, step / 5, seed)
+        run = judged(g, sketch_of(g, epsilon=epsilon, seed=seed).sparsify())
+        assert run.holds and run.is_sampled
 
 
 @pytest.mark.parametrize("family", ["disconnected", "Gaussian blobs"])

@@ -11,7 +11,7 @@ import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.backends import entry_kernels
 from gpusketch.linear.state import sizing
-from tests.support.calibration import trials
+from tests.support.calibration import churned, judged
 from tests.support.families import FAMILIES, HELD_OUT, false_edges, sketch_of, streamed
 from tests.support.oracles import dense_error
 from tests.support.seeds import seeded
@@ -99,8 +99,10 @@ def test_epsilon_holds_where_lists_and_rows_are_mixed(request, family, counters)
     if counters:
         request.getfixturevalue("small_rows")
     make = (FAMILIES | HELD_OUT)[family]
-    row = trials(lambda phase, seed: make(1300, phase, seed), 0.5, range(2), buffer=True)
-    assert (row["failed"], row["false"], row["warned"], row["sampled"], row["buffered"]) == (0, 0, 0, 2, 0)
+    for seed, surviving in enumerate((0.8, 0.3)):
+        g, sketch = churned(make(1300, 0.5, seed), surviving, seed)
+        run = judged(g, sketch.sparsify())
+        assert run.holds and run.is_sampled and run.report.method != "buffer"
 
 
 @pytest.mark.slow

@@ -1,18 +1,14 @@
-"""How often ε holds for the other summaries: python -m bench.calibrate_others [--seeds N] [PREFIX ...]
-
-Each case returns its error, the share of edges or rows kept, and its report.
-"""
+"""The summaries other than the default sketch, at the size that ε asks for."""
 
 import functools
-import json
-import sys
 
 import numpy as np
 
 import gpusketch as gs
-from bench.arguments import chosen_cases
+from bench.calibrate.verdicts import Case, holds, phase_of
 from gpusketch.insertion.graph.sparsifier import SCHEMES
 from gpusketch.insertion.hypergraph.sparsifier import RATES
+from tests.support.calibration import Run
 from tests.support.cases import dictionary, faintly_bridged, uneven_groups
 from tests.support.families import FAMILIES, sketch_of
 from tests.support.oracles import all_hypergraph_cuts, row_error
@@ -26,7 +22,7 @@ def insertion(method, order, seed):
         summary.insert(u[part], v[part], weight[part])
         g, h = prefix(n, u, v, weight, part[-1] + 1), summary.sparsify()
         errors.append(gs.spectral_error(g, h))
-    return max(errors), len(h.u) / len(g.u), h.report
+    return Run(max(errors), h.report, len(h.u) / len(g.u))
 
 
 def window(seed):
@@ -36,7 +32,8 @@ def window(seed):
     pairs = [
         (gs.Sparsifier(n, u[-last:], v[-last:], weight[-last:]), summary.sparsify(last)) for last in (60_000, 40_000)
     ]
-    return max(gs.spectral_error(*pair) for pair in pairs), len(pairs[0][1].u) / 60_000, pairs[0][1].report
+    _, h = pairs[0]
+    return Run(max(gs.spectral_error(*pair) for pair in pairs), h.report, len(h.u) / 60_000)
 
 
 def min_cut(seed):
@@ -45,10 +42,10 @@ def min_cut(seed):
     sketch.insert(g.u[order], g.v[order], g.weight[order])
     cut, truth = sketch.min_cut(), min(g.cut(range(250)), g.to_scipy().sum(axis=1).min())
     assert cut.report.expected_error > 0, "the cut was read exactly, so this run tests nothing"
-    return max(abs(cut.value / truth - 1), g.cut(cut.side) / truth - 1), sketch.edges_held / len(g.u), cut.report
+    error = max(abs(cut.value / truth - 1), g.cut(cut.side) / truth - 1)
+    return Run(error, cut.report, sketch.edges_held / len(g.u))
 
 
-@functools.lru_cache(1)
 def _hypergraph(small, seed):
     n, hyperedges = uneven_groups(seed, (9, 6), 400) if small else uneven_groups(seed, (60, 30, 10), 130)
     order = np.random.default_rng(seed).permutation(len(hyperedges)) if seed % 2 else range(len(hyperedges))
@@ -63,7 +60,8 @@ def hypergraph(method, small, seed):
     h = summary.sparsify()
     if small:
         ratios = all_hypergraph_cuts(g.n, h.hyperedges, h.weight) / all_hypergraph_cuts(g.n, g.hyperedges, g.weight)
-    return np.abs(ratios - 1).max() if small else gs.hypergraph_error(g, h), len(h.weight) / len(hyperedges), h.report
+    error = np.abs(ratios - 1).max() if small else gs.hypergraph_error(g, h)
+    return Run(error, h.report, len(h.weight) / len(hyperedges))
 
 
 def _bridged(n, phase, seed):
@@ -72,9 +70,9 @@ def _bridged(n, phase, seed):
 
 def linear(make, n, seed):
     family = (FAMILIES["random"], _bridged, FAMILIES["uneven blocks"], FAMILIES["power law"])[seed % 4]
-    g = family(n, seed % 25 / 25, seed)
+    g = family(n, phase_of(seed), seed)
     h = make(g, seed).sparsify()
-    return gs.spectral_error(g, h), len(h.u) / len(g.u), h.report
+    return Run(gs.spectral_error(g, h), h.report, len(h.u) / len(g.u))
 
 
 def _filled(kind):
@@ -97,11 +95,8 @@ def rows(seed):
     sketch.insert(np.arange(6000))
     sketch.delete(np.flatnonzero(~live))
     sample = sketch.sparsify()
-    return (
-        row_error(matrix, live, sample) if live[sample.rows].all() else np.inf,
-        len(sample.rows) / 4000,
-        sample.report,
-    )
+    assert live[sample.rows].all(), "it has a false row"
+    return Run(row_error(matrix, live, sample), sample.report, len(sample.rows) / 4000)
 
 
 CASES = {
@@ -122,26 +117,6 @@ CASES = {
 }
 
 
-def main():
-    args = chosen_cases(__doc__)
-    missed = []
-    for name, case in CASES.items():
-        if name.startswith(tuple(args.prefixes)):
-            runs = [run for run in map(case, range(1000, 1000 + args.seeds)) if run[1] < 1]  # else it tests nothing
-            errors, kept, reports = zip(*runs, strict=True)
-            counts = {
-                "runs": len(runs),
-                "failed": sum(bool(e > r.epsilon) for e, r in zip(errors, reports, strict=True)),
-                "warned": sum(bool(r.warnings) for r in reports),
-            }
-            figures = {"median": np.median(errors), "worst": max(errors), "kept": np.mean(kept)}
-            print(
-                json.dumps({"case": name, **counts, **{k: round(float(x), 3) for k, x in figures.items()}}), flush=True
-            )
-            if counts["failed"] > len(runs) // 100 or len(runs) < args.seeds / 2:
-                missed.append(name)
-    return f"missed: {', '.join(missed)}" if missed else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def cases():
+    for name, run in CASES.items():
+        yield Case(f"others: {name}", run, 10 if name.startswith(("insertion", "hypergraph")) else 20, holds)

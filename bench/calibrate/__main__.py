@@ -1,0 +1,5 @@
+import sys
+
+from bench.calibrate.runner import main
+
+sys.exit(main())

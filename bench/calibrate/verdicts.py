@@ -1,0 +1,88 @@
+"""What a case must show. A verdict takes each seed's outcome, and gives a row of figures and a list of complaints."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+FIRST_SEED = 50_000  # the code was mended on seeds below this
+MAX_MEDIAN = 0.5  # of ε. The largest median is 0.44, and a result without the degree fit has 0.8
+MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
+MIN_SETTLED = 0.8  # of the drawn checks, some of which are too wild to settle
+# Of a group's runs that are well within ε. The last two groups have repeated pairs that share a coin, where a sketch
+# often cannot tell a good result from one that lacks such a pair.
+MAX_NEEDLESS = {"drawn": 0.01, "repeats and tails": 0.04, "repeats below a floor": 0.6}
+
+
+class Case(NamedTuple):
+    name: str
+    run: Callable  # from a seed to an outcome. It may assert more
+    seeds: int
+    verdict: Callable
+
+
+def phase_of(seed):
+    """From 0 to 1, evenly spread over any run of seeds."""
+    return seed * (5**0.5 - 1) / 2 % 1
+
+
+def _seeds_where(runs, quality):
+    return [seed for seed, run in runs.items() if getattr(run, quality)]
+
+
+def _rounded(figure):
+    return round(float(figure), 3)
+
+
+def holds_if_whole(runs):
+    """Every run is within ε, with no warning. The graph may be too sparse to lose an edge."""
+    errors = [run.error for run in runs.values()]
+    row = {
+        "runs": len(runs),
+        "sampled": len(_seeds_where(runs, "is_sampled")),
+        "median": _rounded(np.median(errors)),
+        "worst": _rounded(max(errors)),
+        "kept": _rounded(np.mean([run.kept for run in runs.values()])),
+    }
+    complaints = [
+        f"seed {seed} has an error of {run.error:.2f}, and the warnings {run.report.warnings}"
+        for seed, run in runs.items()
+        if not run.holds
+    ]
+    if np.median([run.error / run.report.epsilon for run in runs.values()]) > MAX_MEDIAN:
+        complaints.append(f"the median error is above {MAX_MEDIAN} of ε")
+    return row, complaints
+
+
+def holds(runs):
+    row, complaints = holds_if_whole(runs)
+    if row["sampled"] < MIN_SAMPLED * len(runs):
+        complaints.append("too few runs dropped an edge")
+    return row, complaints
+
+
+def is_honest(runs):
+    """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted."""
+    row = {
+        "runs": len(runs),
+        "sampled": len(_seeds_where(runs, "is_sampled")),
+        "past": len(_seeds_where(runs, "is_past")),
+        "silent": _seeds_where(runs, "is_silent"),
+        "well within": len(_seeds_where(runs, "is_well_within")),
+        "needless": _seeds_where(runs, "is_needless"),
+    }
+    complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in row["silent"]]
+    return row, complaints
+
+
+def mostly_settles(bounds):
+    row = {"checks": len(bounds), "settled": sum(bound.settled for bound in bounds.values())}
+    return row, ["too few checks settled"] if row["settled"] < MIN_SETTLED * len(bounds) else []
+
+
+def warnings_in_all(group, rows):
+    """The same, for all of a group's rows from `is_honest`."""
+    total = {key: sum(row[key] for row in rows) for key in ("runs", "sampled", "past", "well within")}
+    total |= {key: sum(len(row[key]) for row in rows) for key in ("silent", "needless")}
+    is_noisy = total["needless"] > MAX_NEEDLESS[group] * total["well within"]
+    return total, ["too many runs that were well within ε warned"] if is_noisy else []
