@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml CMakeLists.txt $(wildcard cuda_kernels/*.cu* cuda_kernels/*pu/*)
 # One thread for each test process: there is already a process for each core.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long) $(if $(SEEDS),--seeds $(SEEDS))
+BENCH := $(BIN)/pytest bench -q --benchmark-columns=min,rounds --benchmark-sort=name $(if $(LONG),--long)
 NEED_DEVICE := echo 0 1 | $(BIN)/gpusketch components - --backend cuda >/dev/null
 
 .PHONY: demo docs reference test test-slow test-emulated lint fuzz bench calibrate pictures test-gpu bench-gpu test-install test-lowest

@@ -15,7 +15,6 @@ _MISSES = pytest.StashKey[list]()
 
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="also run the benchmarks that take minutes")
-    parser.addoption("--seeds", type=int, default=1, help="for each graph of the calibration; the manual's has 100")
 
 
 def pytest_configure(config):

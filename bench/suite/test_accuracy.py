@@ -1,46 +1,13 @@
-"""Whether ε holds, with no false edge and no warning."""
+"""Whether ε holds on graphs that are too large for the calibration's dense judge."""
 
 import numpy as np
 import pytest
 
 import gpusketch as gs
 from bench.measure import once
-from bench.suite.graphs import real_graphs, stretched
 from gpusketch import gallery
 from gpusketch.linear.decode import cut_fit
-from tests.support.calibration import judged
-from tests.support.families import FAMILIES, HELD_OUT, false_edges, sketch_of, streamed
-
-
-@pytest.mark.parametrize("group", ["tuning", "held-out", "real"])
-@pytest.mark.parametrize("buffer", [False, True])
-@pytest.mark.parametrize("epsilon", [0.5, 0.25])
-def test_epsilon_holds(benchmark, record, request, epsilon, buffer, group):
-    if group == "real":
-        graphs = real_graphs(request.getfixturevalue("data"))
-    else:
-        graphs = stretched(FAMILIES if group == "tuning" else HELD_OUT, int(500 / epsilon))
-    seeds = range(1000, 1000 + request.config.getoption("--seeds"))
-
-    def run(make_graph, at, seed):
-        g = make_graph(at / len(seeds), seed)  # the seeds spread over an octave of densities
-        return judged(g, sketch_of(g, epsilon=epsilon, seed=seed, buffer=buffer).sparsify())
-
-    def run_all():
-        return {name: [run(make, at, seed) for at, seed in enumerate(seeds)] for name, make in graphs.items()}
-
-    missed, dropped_edges = [], False
-    for name, runs in once(benchmark, run_all).items():
-        errors = [run.error for run in runs]
-        sampled = sum(run.kept < 1 for run in runs)
-        past = sum(run.is_past for run in runs)
-        warned = sum(bool(run.report.warnings) for run in runs)
-        record(family=name, median=np.median(errors), worst=max(errors), sampled=sampled, past=past, warned=warned)
-        dropped_edges |= sampled > 0
-        if warned or past > sampled // 100:
-            missed.append(name)
-    assert not missed
-    assert dropped_edges, "no run dropped an edge"
+from tests.support.families import false_edges, streamed
 
 
 @pytest.mark.long

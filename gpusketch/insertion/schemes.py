@@ -2,7 +2,6 @@
 
 Arrivals pass an online filter and wait in `fresh`. When `room` runs out the scheme *compacts*: it may reduce what it
 holds, and may renew the filter. Compactions and coin flips depend on the place in the stream, never on the batching.
-The tuned numbers were set by bench/calibrate_others.py.
 """
 
 import math

@@ -11,7 +11,7 @@ from gpusketch.backends import graph_kernels, kernels
 from gpusketch.core.arrays import Floats, Ints, to_host
 from gpusketch.linalg.graph import Graph, fits_pair_table, inverse_or_zero, reciprocal
 
-# For algebraic distance (Chen and Safro, 2011). Tuned on the barbells and chains of `make calibrate`.
+# For algebraic distance (Chen and Safro, 2011). Tuned on barbells and chains of cliques.
 PROBES = 8  # random vectors
 SWEEPS = 8  # of damped Jacobi
 NEIGHBOUR_SHARE = 0.7  # of a vertex's next value; the damping keeps a bipartite graph from oscillating

@@ -76,7 +76,7 @@ def spectral_error(
     """max |xᵀ L_H x / xᵀ L_G x - 1| over all x.
 
     Up to 2,500 vertices a dense eigensolver gives the answer. Beyond, Lanczos iteration approaches it from below, to
-    about 1%.
+    within 2%.
 
     Parameters
     ----------

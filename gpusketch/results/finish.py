@@ -24,7 +24,7 @@ from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
 
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
-MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to about 1%
+MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to within 2%
 TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
 TRUSTED_GAP = 0.4  # of ε, which is the usual error. A cut that is further off shows what the formula has missed
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error

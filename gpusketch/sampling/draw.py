@@ -7,7 +7,7 @@ import numpy as np
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import TINY, Floats, Ints, Mask
 
-EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a sparsifier keeps. Set by `make calibrate`, for errors near 0.4·ε
+EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a sparsifier keeps. Its error is then near 0.4·ε
 BUDGET_FILLED = 0.999  # the share at which the search for a rate stops
 MAX_RATE_STEPS = 30  # each step at least caps one more octave of leverages
 SHUFFLE_BITS = 16

@@ -18,7 +18,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.pairs import Pairs
 from gpusketch.sampling.screen import screen_by_degrees, screen_of, sift_edges
 
-# Rates are edges for each vertex. Checked by `python -m bench.points`.
+# Rates are edges for each vertex. Checked by `python -m bench.calibrate points`.
 PILOT_RATE = 10
 MIN_RATE = 40  # however few edges are asked for, the candidates are a good sparsifier
 OVERSAMPLING = 1.4  # of the budget, which covers the noise in the pilot's resistances

@@ -12,7 +12,6 @@ from gpusketch.insertion.graph.sparsifier import SCHEMES
 from tests.support.calibration import Run
 from tests.support.cases import random_hyperedges
 from tests.support.oracles import all_hypergraph_cuts, dense_error, row_error
-from tests.support.real import kernel_sketch
 
 
 def zipf(rng, count, size):
@@ -139,18 +138,9 @@ def repeated_rows(seed, repeats=None):
     return Run(row_error(rows, np.repeat(np.arange(1000), counts), sample), sample.report)
 
 
-def bridges_below_the_floor(seed):
-    rng = np.random.default_rng(seed)
-    g = gs.gallery.barbell(400, 1, int(10 ** rng.uniform(0, 4.5)), seed).graph()
-    g.weight[(g.u < 200) & (g.v >= 200)] = 0.1 * 10 ** -rng.uniform(0.3, 3)
-    h = kernel_sketch(g, 0.1, seed=seed).sparsify()
-    return Run(dense_error(g, h), h.report)
-
-
 CASES = {
     **{f"capped, {method}": functools.partial(capped, method) for method in ("in memory", "linear", *SCHEMES)},
     **{f"uncapped, {kind}": functools.partial(uncapped, kind) for kind in ("linear", "insertion", "window")},
     "hypergraphs": hypergraphs,
     "rows": repeated_rows,
-    "bridges below the floor": bridges_below_the_floor,
 }

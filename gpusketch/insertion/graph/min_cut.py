@@ -24,7 +24,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import is_exact
 from gpusketch.summary import Setting
 
-# Set by bench/calibrate_others.py.
+# Tuned on two cliques whose minimum cut is thousands of light edges.
 COARSE_EPSILON = 0.7  # of the sparsifier that lists cuts
 FOR_EACH_EDGES = 6  # over ε, for each vertex
 MIN_FOR_EACH_EDGES = 20

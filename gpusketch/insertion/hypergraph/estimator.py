@@ -15,7 +15,7 @@ from gpusketch.sampling.hyperedges import HyperedgeSample
 from gpusketch.sampling.scores import score
 
 ORACLE_COLUMNS = 32  # twice an edge's: the greatest of several estimates runs high by their deviation
-OFFLINE_ROUNDS = 2  # more changed no error in bench/calibrate_others.py
+OFFLINE_ROUNDS = 2  # more changed no error on uneven groups
 
 
 def points_oracle(backend: Backend, graph: Graph, rng: np.random.Generator) -> Oracle:

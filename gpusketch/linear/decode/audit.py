@@ -18,8 +18,8 @@ from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
 
-# Tuned on streams with planted repeats (tests/linear/decode/test_decoders.py) and on `make calibrate`'s simple
-# graphs. Lower thresholds warn on those; higher ones miss the planted pairs.
+# Tuned on streams with planted repeats (tests/linear/decode/test_decoders.py) and on simple graphs.
+# Lower thresholds warn on those; higher ones miss the planted pairs.
 OUTLIER_RATIO = 8  # a count above RATIO times the table's mean, plus MARGIN, is taken for one repeated pair
 OUTLIER_MARGIN = 4
 MIN_REPEATED_COUNT = 16  # smaller counts are taken for collisions of simple edges
@@ -27,7 +27,7 @@ NORM_DISCOUNT = 0.8  # simple edges add to the norm too
 MAX_HIDDEN_SHARE = 1 / 3  # times ε, of a degree or a cut
 MAX_EXCESS_LEVERAGE = 1 / 8  # times ε, in the stand-in weight of one repeated pair
 MAX_MISSING_RATIO = 3  # a vertex's missing degree, over its estimated one
-# With events, on Zipf-repeated streams and contact maps (bench/real.py).
+# With events, on Zipf-repeated streams and contact maps.
 EXPLAINED_RATIO = 2.5  # a leftover count may stand for this many times the heaviest pair that was seen
 EVENT_DEVIATIONS = 4.5  # chance gives a vertex such an excess less than once in ten million
 

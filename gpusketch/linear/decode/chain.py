@@ -23,7 +23,7 @@ from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
 
-SHIFT_STEP = 4  # the paper halves; this takes half the links, and `make calibrate` shows no loss
+SHIFT_STEP = 4  # the paper halves; this takes half the links, and ε still holds
 SMALLEST_SHIFT_SHARE = 2.0**-42  # of the largest: a smaller shift would vanish beside the degrees in a solve
 LAST_LINKS = 3  # without a shift
 SETTLED_HITS = 1 / 100  # of the edges known: a last link that finds no more ends the chain

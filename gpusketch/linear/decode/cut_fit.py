@@ -21,7 +21,7 @@ from gpusketch.linear.state.tables import Tables
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 
-# Tuned on the chains of communities in `make calibrate`.
+# Tuned on chains of cliques.
 THIN = 0.05  # an edge is on a thin cut if degrees leave this share of its resistance unexplained
 MIN_VARIANCE_RATIO = 1 / 4  # a cut whose sample is this much less noisy than the counters has nothing to learn
 # A block past this many times the median one, and this many edges more, holds a much repeated pair, whose square

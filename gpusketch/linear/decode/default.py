@@ -31,7 +31,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import is_exact
 from gpusketch.sampling.scores import Scores, score
 
-# Shares of ε, set by `make calibrate` and the layered example.
+# Shares of ε. Tuned on the layered example.
 TESTED_LEVERAGE = 0.25  # from here, a pair that peeling could have missed is tested
 REPEATED_LEVERAGE = 0.5  # from here, all the copies that an unseen pair could have are looked for
 LONE_LEVERAGE = 0.5  # an edge whose stand-in weight alone has this much carries its direction nearly alone

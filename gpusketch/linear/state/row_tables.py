@@ -1,6 +1,6 @@
 """CountSketches (Charikar, Chen and Farach-Colton) of a matrix's rows: several independent samplings at each rate.
 
-The sizes are part of the saved format. bench/calibrate_others.py set them.
+The sizes are part of the saved format. They are tuned.
 """
 
 import math

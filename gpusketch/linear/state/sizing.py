@@ -1,7 +1,4 @@
-"""How large the tables are. A sketch merges only with one of the same sizes, so these are part of the saved format.
-
-The tuned numbers were set by `make calibrate`: each is about the least that holds ε in 99 runs of 100.
-"""
+"""How large the tables are. A sketch merges only with one of the same sizes, so these are part of the saved format."""
 
 import math
 from dataclasses import replace
