@@ -26,7 +26,7 @@ def bridges_below_the_floor(seed):
 
 def cases():
     for name, run in drawn.CASES.items():
-        yield Case(f"drawn: {name}", run, 150, is_honest)
+        yield Case(f"drawn: {name}", run, 250, is_honest)
     for name, run in drawn.SLOW_CASES.items():
         yield Case(f"drawn: {name}", run, 40, is_honest)
     for name, run in honesty.CASES.items():

@@ -9,9 +9,9 @@ FIRST_SEED = 50_000  # the code was mended on seeds below this
 MAX_MEDIAN = 0.5  # of ε. The largest median is 0.44, and a result without the degree fit has 0.8
 MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
 MIN_SETTLED = 0.8  # of the drawn checks, some of which are too wild to settle
-# Of a group's runs that are well within ε. The last two groups are built so that a sketch often cannot tell a good
-# result from one that lacks a repeated pair or a faint bridge.
-MAX_NEEDLESS = {"drawn": 0.01, "repeats and tails": 0.04, "high floor": 0.6}
+# Of a group's runs. The last two groups are built so that a sketch often cannot tell a good result from one that lacks
+# a repeated pair or a faint bridge. They reach 0.013 and 0.22.
+MAX_NEEDLESS = {"drawn": 0.01, "repeats and tails": 0.025, "high floor": 0.28}
 
 
 class Case(NamedTuple):
@@ -84,5 +84,5 @@ def warnings_in_all(group, rows):
     """The same, for all of a group's rows from `is_honest`."""
     total = {key: sum(row[key] for row in rows) for key in ("runs", "sampled", "past", "well within")}
     total |= {key: sum(len(row[key]) for row in rows) for key in ("silent", "needless")}
-    is_noisy = total["needless"] > MAX_NEEDLESS[group] * total["well within"]
+    is_noisy = total["needless"] > MAX_NEEDLESS[group] * total["runs"]
     return total, ["too many runs that were well within ε warned"] if is_noisy else []

@@ -25,6 +25,7 @@ from gpusketch.sampling.thinning import choose
 
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to within 2%
+SAMPLED_MARGIN = 1.1  # against candidates that are a sample, whose own error may lean the same way
 TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
 TRUSTED_GAP = 0.4  # of ε, which is the usual error. A cut that is further off shows what the formula has missed
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
@@ -90,12 +91,18 @@ def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> 
 
 
 def _measure(
-    result: Graph, candidates: EdgeSample, variance: Floats, rng: np.random.Generator, fit: bool
+    result: Graph, candidates: EdgeSample, variance: Floats, gap: float, rng: np.random.Generator, fit: bool
 ) -> tuple[float, float]:
-    """The error of the thinning, which is measured; and the candidates' own, which is simulated."""
+    """The error to expect, and the most that is likely. The thinning's is measured, and the candidates' simulated."""
     meter = ErrorMeter((candidates.fitted() if fit else candidates).graph, result.backend)
     thinning = meter.of(result) if len(result) < len(candidates) else 0.0
-    return thinning, meter.simulated(candidates.graph, variance, rng, fit=fit)
+    simulated = meter.simulated(candidates.graph, variance, rng, fit=fit)
+
+    draws = max(int((candidates.weight > candidates.known).sum()), 1)  # a few give a rough variance
+    for_chance = ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
+    for_measuring = MEASURED_MARGIN if is_exact(candidates) else SAMPLED_MARGIN
+    at_most = max(math.hypot(for_measuring * thinning, for_chance * simulated), for_measuring * gap)
+    return max(math.hypot(thinning, simulated), gap), at_most
 
 
 def finish(
@@ -131,7 +138,7 @@ def finish(
     candidates = candidates._replace(scores=None)
     del scores  # the draw is the peak of recovery's memory
     epsilon = report.epsilon or 1
-    unseen = math.hypot(_largest_loss(candidates, epsilon, rng), candidates.own_error)
+    loss = _largest_loss(candidates, epsilon, rng)
     result, formula = _thin(candidates, resistance, stratum, budget, rng)
     del stratum
     if fit:
@@ -143,13 +150,14 @@ def finish(
     is_small = max_edges is not None and max_edges < budget_for(sample, report.epsilon, None)
     cap = max_edges if is_small else None
     if _can_trust(formula, gap, epsilon, is_small):
-        expect_error(report, math.hypot(max(formula.at_vertices, gap), unseen), cap)
+        expected = max(formula.at_vertices, gap)
+        at_most = ERROR_MARGIN * expected
     else:
-        thinning, simulated = _measure(result.graph, sample, _variance_of(candidates, resistance), rng, fit)
-        draws = max(int((sample.weight > sample.known).sum()), 1)  # a few give a rough variance
-        margin = MEASURED_MARGIN if is_exact(sample) and not unseen else ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
-        expected = math.hypot(max(math.hypot(thinning, simulated), gap), unseen)
-        expect_error(report, expected, cap, margin * expected)
+        expected, at_most = _measure(result.graph, sample, _variance_of(candidates, resistance), gap, rng, fit)
+    # The largest loss is a worst case already, so it needs no margin.
+    at_most = math.hypot(at_most, loss, ERROR_MARGIN * candidates.own_error)
+    expect_error(report, math.hypot(expected, loss, candidates.own_error), cap, at_most)
+    if gap > TRUSTED_GAP * epsilon or is_small:  # or else no cut is near to being lost
         check_components(report, result, sample, cap)
     tell("resistances", 2, 2)
     if fit:

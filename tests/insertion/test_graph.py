@@ -5,7 +5,7 @@ import pytest
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.insertion.graph.sparsifier import SCHEMES
-from tests.support import exact, honesty
+from tests.support import drawn, exact, honesty
 from tests.support.appendix_g import TARGETS, error_at
 from tests.support.calibration import judged
 from tests.support.cases import faintly_bridged
@@ -167,6 +167,13 @@ def test_a_window_is_thinned_to_the_budget(seed):
     summary = gs.WindowSparsifier(g.n, window=10**6, seed=seed)
     summary.insert(g.u, g.v)
     assert judged(g, summary.sparsify()).holds
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [39, 47, 80, 169])
+def test_online_sampling_keeps_enough_of_a_thin_cut(seed):
+    """At the rate that degrees need, each of these passes ε with no warning."""
+    assert not drawn.online_thin_cuts(seed).is_silent
 
 
 @seeded

@@ -108,6 +108,19 @@ def insertion(method, seed):
     return _judged(gs.Sparsifier(n, u, v, weight), summary.sparsify(), task)
 
 
+def online_thin_cuts(seed):
+    """Many cuts of a few dozen edges, each drawn by its own coins. A cap, if any, is near the budget."""
+    rng = np.random.default_rng(seed)
+    epsilon = rng.choice([0.5, 0.7, 0.9])
+    degree = 20 / epsilon**2
+    g = scales.blob_graph(*scales.draw_blobs(rng, degree)) if seed % 2 else scales.draw_chain(rng, degree)
+    order = rng.permutation(len(g.u))
+    task = Task(epsilon, degree / 2 * 2 ** rng.uniform(-0.5, 1.5) if seed % 3 else None, seed)
+    summary = gs.InsertionSparsifier(g.n, epsilon, task.cap(g.n), seed, method="online")
+    summary.insert(g.u[order], g.v[order], g.weight[order])
+    return _judged(g, summary.sparsify(), task)
+
+
 def window(seed):
     rng = np.random.default_rng([seed, 5])
     task = Task.draw(rng, may_cap=False)
@@ -193,6 +206,7 @@ CASES = {
     "linear, events": functools.partial(linear, {"events": True}),
     "linear, floor": with_floor,
     **{method: functools.partial(insertion, method) for method in SCHEMES},
+    "online, thin cuts": online_thin_cuts,
     "window": window,
     "hypergraph": hypergraph,
 }
