@@ -8,6 +8,7 @@ import numpy as np
 FIRST_SEED = 50_000  # the code was mended on seeds below this
 MAX_MEDIAN = 0.5  # of ε. The largest median is 0.44, and a result without the degree fit has 0.8
 MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
+MAX_UNDERESTIMATE = 1.5  # the median of the true error over the expected one, which is about 1
 MIN_SETTLED = 0.8  # of the drawn checks, some of which are too wild to settle
 # Of a group's runs. The last two groups are built so that a sketch often cannot tell a good result from one that lacks
 # a repeated pair or a faint bridge. They reach 0.013 and 0.22.
@@ -61,6 +62,16 @@ def holds(runs):
     return row, complaints
 
 
+def _underestimate(runs):
+    """The median, over the runs whose report puts the error down to sampling, and finds no other fault."""
+    ratios = [
+        run.error / run.report.expected_error
+        for run in runs.values()
+        if run.report.expected_error and all(warning.code == "expected-error" for warning in run.report.warnings)
+    ]
+    return _rounded(np.median(ratios)) if ratios else 0.0
+
+
 def is_honest(runs):
     """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted."""
     row = {
@@ -70,8 +81,11 @@ def is_honest(runs):
         "silent": _seeds_where(runs, "is_silent"),
         "well within": len(_seeds_where(runs, "is_well_within")),
         "needless": _seeds_where(runs, "is_needless"),
+        "error over expected": _underestimate(runs),
     }
     complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in row["silent"]]
+    if row["error over expected"] > MAX_UNDERESTIMATE:
+        complaints.append("the expected error is too low")
     return row, complaints
 
 

@@ -45,7 +45,8 @@ def _read(
         whole = exact_sparsifier(graph, weight, None, columns)
     except InputError as error:
         raise InputError(f"cannot read {called}: {error}") from error
-    if beside is not None and beside.names is None and whole.n < beside.n:
+    is_matrix = size == whole.n and not isinstance(graph, list | tuple)
+    if beside is not None and beside.names is None and whole.n < beside.n and not is_matrix:
         with suppress(InputError):  # a list of edges does not show its lone vertices; any other form refuses n
             return exact_sparsifier(graph, weight, beside.n, columns)
     return whole

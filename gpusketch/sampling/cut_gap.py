@@ -10,11 +10,13 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from gpusketch.backends import graph_kernels
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, inverse_or_zero
 from gpusketch.linalg.hierarchy import Clustering, Hierarchy, shrink
 from gpusketch.linalg.resistance import by_scale
 
+FEW_EDGES = 2**16  # dropping some of so few saves less than it costs to wait for a device's count of them
 MAX_LUCK = 0.5  # of a cut. A volume that is off by more lacks an edge inside
 
 # Each step groups the clusters of the step before. The first groups the vertices.
@@ -36,6 +38,14 @@ def nesting_of(hierarchy: Hierarchy, nodes: Ints) -> Nesting:
     return [Clustering(labels, size) for labels, size in zip([nodes, *hierarchy.parents], sizes, strict=True)]
 
 
+def _between(graph: Graph, labels: Ints, clusters: int) -> Graph:
+    """A graph on the clusters, with their cuts for degrees. In a small one, the edges inside just lose their weight."""
+    if len(graph) > FEW_EDGES:
+        return shrink(graph, labels, clusters)
+    u, v, is_between = graph_kernels.contract_edges(graph.backend, u=graph.u, v=graph.v, labels=labels)
+    return Graph(graph.backend, clusters, u, v, graph.weight * is_between)
+
+
 def _tier_cuts(result: Graph, candidates: Graph, degrees: Floats, nesting: Nesting) -> Iterator[_Cuts]:
     backend = result.backend
     volumes = degrees
@@ -43,8 +53,8 @@ def _tier_cuts(result: Graph, candidates: Graph, degrees: Floats, nesting: Nesti
     for labels, clusters in nesting:
         if not 1 < clusters < result.n:
             continue
-        result = shrink(result, labels, clusters)
-        candidates = shrink(candidates, labels, clusters)
+        result = _between(result, labels, clusters)
+        candidates = _between(candidates, labels, clusters)
         volumes = backend.sum_by(labels, volumes, clusters)
         drawn_volumes = backend.sum_by(labels, drawn_volumes, clusters)
         yield _Cuts(result.degrees(), candidates.degrees(), volumes, drawn_volumes)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Ints, Selection
+from gpusketch.core.arrays import Floats, Ints, Selection, to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import Vertices, fit_degrees
@@ -146,7 +146,8 @@ class EdgeSample:
         """The vertex whose degree is furthest from its true one, and the relative gap: a floor for the error."""
         backend = self.graph.backend
         gap = backend.xp.abs(self.degrees(self.stand_in()) - self.missing) * reciprocal(backend, self.true_degrees())
-        return int(gap.argmax()), float(gap.max())
+        vertex, widest = to_host(backend.xp.stack([gap.argmax().astype(np.float64), gap.max()])).tolist()
+        return int(vertex), widest
 
     def arrays(self) -> State:
         graph = self.graph

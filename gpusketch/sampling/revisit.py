@@ -28,7 +28,7 @@ MAX_LUCK = 0.2  # so five sampled edges must vouch for a cut, which makes it unl
 # A thin cut's edges pass the screen one by one, so their total is as rough as their count. They are oversampled, and
 # the last draw, which takes a cut's edges together, thins them again.
 MAX_EMPHASIS = 8.0
-EMPHASIS_SHARE = 0.15  # of the candidates, which it may add
+EMPHASIS_SHARE = 0.15  # of the candidates, which it may add, besides any room that is spare
 
 
 def _new_seed(rng: np.random.Generator) -> int:
@@ -55,7 +55,7 @@ def all_edges(pairs: Pairs) -> EdgeSample:
     return _gathered(_visit("gathering", pairs, None, seed=0)).distinct()
 
 
-def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[Graph, Resistances]:
+def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[EdgeSample, Resistances]:
     """A lucky edge across a faint cut stands in for far more than the cut has. Such an edge gets its true weight."""
     screen = screen_by_degrees(pairs.backend, pairs.degrees(), PILOT_RATE)
     pilot = _gathered(_visit("pilot", pairs, screen, _new_seed(rng))).fitted()
@@ -63,13 +63,19 @@ def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[Graph, Resistances]:
         resistances, _ = estimate_resistances(pilot.graph, rng)
         is_lucky = pilot.stand_in() * resistances.between(pilot.graph.u, pilot.graph.v).remote > MAX_LUCK
         if not bool(is_lucky.any()):
-            return pilot.graph, resistances
+            return pilot, resistances
         pilot = pilot.reweighted(pairs.backend.xp.where(is_lucky, pilot.known, pilot.weight))
 
 
-def _emphasis(pilot: Graph, resistances: Resistances, vertices: int) -> float:
-    remote_leverage = pilot.backend.xp.minimum(pilot.weight * resistances.between(pilot.u, pilot.v).remote, 1.0)
-    return min(EMPHASIS_SHARE * vertices / max(float(remote_leverage.sum()), TINY), MAX_EMPHASIS)
+def _screen(sample: EdgeSample, resistances: Resistances, rate: float, vertices: int) -> Screen:
+    """Edges that pass for certain take less room than their leverage would, and thin cuts get what they leave."""
+    xp = sample.graph.backend.xp
+    resistance, remote = resistances.between(sample.graph.u, sample.graph.v)
+    is_drawn = rate * sample.known * resistance < 1
+    passing = xp.where(is_drawn, rate * sample.weight * resistance, sample.weight / sample.known)
+    room = EMPHASIS_SHARE * rate * vertices + max(rate * vertices - float(passing.sum()), 0.0)
+    on_cuts = rate * float((xp.minimum(sample.weight * remote, 1.0) * is_drawn).sum())
+    return screen_of(resistances, rate, min(room / max(on_cuts, TINY), MAX_EMPHASIS))
 
 
 def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSample:
@@ -80,8 +86,7 @@ def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSa
         return all_edges(pairs)
 
     pilot, resistances = _pilot(pairs, rng)
-    emphasis = _emphasis(pilot, resistances, vertices)
-    screen = screen_of(resistances, rate, emphasis)
+    screen = _screen(pilot, resistances, rate, vertices)
     seed = _new_seed(rng)
     held = [EdgeSample.whole(Graph.empty(pairs.backend, pairs.n))]
     limit = OVERFLOW * rate * vertices
@@ -93,8 +98,10 @@ def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSa
             held = [EdgeSample.join(held)]
             # The pilot stands for the parts that are yet to come.
             to_come = pilot.reweighted(pilot.weight * (1 - (done - 1) / len(pairs.parts)))
-            resistances, _ = estimate_resistances(Graph.join([to_come, held[0].graph]), rng)
-            screen = screen_of(resistances, rate, emphasis)
+            whole = EdgeSample.join([to_come, held[0]])
+            resistances, _ = estimate_resistances(whole.graph, rng)
+            screen = _screen(whole, resistances, rate, vertices)
+            del whole
             held = [sift_edges(held[0], screen, Coins(_new_seed(rng), 0))]
             limit = max(limit, OVERFLOW * len(held[0]))
     candidates = EdgeSample.join(held).distinct()

@@ -47,7 +47,7 @@ def test_recovery(seed):
     sketch.sparsify()
     print(ledger.waits, ledger.launches.total(), len(ledger.modules))
     assert ledger.waits <= 120 and ledger.launches.total() <= 1000
-    assert len(ledger.modules) <= 180  # the aim is 80. This only keeps it from growing
+    assert len(ledger.modules) <= 180
 
 
 def test_global_atomics_of_a_large_batch(monkeypatch, new_process):

@@ -88,6 +88,7 @@ def test_a_plot_against_a_networkx_graph():
     ("call", "message"),
     [
         (lambda: gs.spectral_error(nx.path_graph(3), GRAPH), "3 and 4 vertices"),
+        (lambda: gs.spectral_error(np.array([[0, 1], [1, 0]]), GRAPH), "2 and 4 vertices"),
         (lambda: gs.spectral_error(GRAPH.to_scipy(), GRAPH, weight="capacity"), "the graph: weight does not apply"),
         (lambda: gs.plot(GRAPH, weight="capacity"), "give that too"),
     ],

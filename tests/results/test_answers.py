@@ -141,8 +141,7 @@ def test_a_slice_of_the_awkward_graphs(case):
     assert not awkward.check_case(case, near_budget=case in range(9, 18)).is_needless
 
 
-@pytest.mark.parametrize("case", [10_136, 21_134, 21_179, 21_429])
-def test_a_filter_that_could_have_dropped_a_bridge_warns(caplog, case):
-    """The first dropped none, but its sample cannot show that."""
-    awkward.check_case(case)
-    assert "raise max_edges" in caplog.text
+@pytest.mark.parametrize("case", [21_429, 21_808, 22_294])
+def test_a_filter_that_could_have_dropped_a_bridge_warns(case):
+    run = awkward.check_case(case)
+    assert run.is_past and "raise max_edges" in run.report.warnings[0]

@@ -150,3 +150,9 @@ def test_many_payments_between_few_accounts_draw_no_warning(seed):
     error = dense_error(g, h)
     assert len(h.u) < len(g.u) and error <= 0.5
     assert error >= 0.3 or not h.report.warnings
+
+
+@pytest.mark.parametrize("seed", [119, 134])
+def test_thin_cuts_get_the_room_that_certain_edges_leave(seed):
+    """With no more room than the pilot's leverages ask for, these seeds pass ε."""
+    assert scales.nested_pairs(seed).error < 0.25

@@ -123,3 +123,12 @@ def test_currents_that_do_not_balance_are_refused_in_any_precision(kind, sink):
     b[[0, -1]] = 1, sink
     with pytest.raises(gs.InputError, match="no solution"):
         gs.gallery.path(400).graph().solve(b)
+
+
+def test_many_currents_that_were_never_centred_are_refused():
+    b = np.random.default_rng(0).normal(size=40_000).astype(np.float32)
+    h = gs.gallery.path(len(b)).graph()
+    with pytest.raises(gs.InputError, match="no solution"):
+        h.solve(b)
+    b += 100
+    assert np.isfinite(h.solve(b - b.mean())).all()

@@ -25,7 +25,7 @@ class Run(NamedTuple):
 
     @property
     def is_past(self):
-        return self.error > self.report.epsilon
+        return not self.error <= self.report.epsilon  # so is NaN
 
     @property
     def is_silent(self):

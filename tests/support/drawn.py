@@ -1,6 +1,6 @@
 """Drawn graphs through every summary of a graph. Each case returns a `Run`.
 
-The seed draws ε, a cap or none, and a graph. Three graphs in four have a degree near what the budget allows.
+The seed draws ε, a cap or none, and a graph. Three graphs in five have a degree near what the budget allows.
 """
 
 import functools
@@ -42,11 +42,13 @@ class Task(NamedTuple):
 
 def draw_stream(rng, degree):
     """The vertices, and the edges in a sorted or a random order. Only the awkward ones repeat pairs."""
-    kind = rng.integers(4)
+    kind = rng.integers(5)
     if kind == 0:
         return awkward.draw_edges(rng.integers(2**32), rng.choice([12, 40, 150, 230, 530]))
     if kind == 1:
         g = scales.blob_graph(*scales.draw_blobs(rng, degree))
+    elif kind == 4:
+        g = scales.draw_deep(rng)
     else:
         g = (scales.draw_nested if kind == 2 else scales.draw_chain)(rng, degree)
     order = rng.permutation(len(g.u)) if rng.random() < 0.6 else np.arange(len(g.u))

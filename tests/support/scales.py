@@ -58,6 +58,15 @@ def draw_nested(rng, degree, most_vertices=MOST_VERTICES):
     return gs.Sparsifier(g.n, g.u, g.v, weight)
 
 
+def draw_deep(rng):
+    """Groups of two to four, nested until there are hundreds of vertices. Every cut between them is thin."""
+    branching = []
+    while np.prod([1, *branching]) <= MOST_VERTICES // 4:
+        branching.append(int(rng.choice([2, 2, 2, 3, 4])))
+    step = 10 ** -rng.uniform(0.7, 3)
+    return nested_cliques(branching[0], branching[1:], step ** np.arange(1, len(branching)))
+
+
 def draw_chain(rng, degree, most_vertices=MOST_VERTICES):
     """Unweighted groups of about that degree, each tied to an earlier one by a few edges, or by hundreds."""
     size = max(int(degree * 2 ** rng.uniform(-0.3, 1.3)), 3)
@@ -88,6 +97,13 @@ def faint_halves(summary, seed):
     return Run(exact.spectral_error(g, h), h.report, len(h.u) / len(g.u))
 
 
+def nested_pairs(seed):
+    """The pilot of a graph in memory has only the three heaviest of these nine scales."""
+    g = nested_cliques(2, [2] * 8, 100.0 ** -np.arange(1, 9))
+    h = gs.sparsify(g, seed=seed)
+    return Run(exact.spectral_error(g, h), h.report, len(h.u) / len(g.u))
+
+
 def many_small_blobs(gamma, epsilon, seed):
     points = small_blobs(seed)
     g = blob_graph(points, gamma)
@@ -98,6 +114,7 @@ def many_small_blobs(gamma, epsilon, seed):
 CASES = {
     "faint halves, linear": functools.partial(faint_halves, "linear"),
     "faint halves, insertion": functools.partial(faint_halves, "insertion"),
+    "nested pairs": nested_pairs,
     "small blobs at γ = 1": functools.partial(many_small_blobs, 1, 0.5),
     "small blobs at γ = 0.2 and ε = 0.9": functools.partial(many_small_blobs, 0.2, 0.9),
 }
