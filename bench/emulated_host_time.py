@@ -14,7 +14,7 @@ from tests.emulator.ledger import ledger
 UPDATES = 2**22
 VERTICES = 4096
 ROUNDS = 7
-MOST_COPIES = 1.5  # it takes 1.1 to 1.4 from run to run, so this is just past the noise
+MOST_COPIES = 2.0  # it takes 1.1 to 1.6 from run to run, and a second copy would add 1
 
 
 def host_seconds(work):
