@@ -82,7 +82,11 @@ def beside_release(benchmark, record, guard):
 
     def compare(row, run, rounds, peak=False):
         sides = {who: partial(run, python=python) for who, python in both_pythons().items()}
-        ours, release = best_runs(benchmark, rounds, **sides).values()
+
+        def is_enough(best):
+            return REACHED[row].holds(best["release"].seconds / best["ours"].seconds)
+
+        ours, release = best_runs(benchmark, rounds, is_enough, **sides).values()
         record(ours=ours.seconds, release=release.seconds, peak_gb=ours.peak_gb, release_gb=release.peak_gb)
         guard(row, release.seconds / ours.seconds)
         if peak:

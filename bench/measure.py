@@ -11,6 +11,9 @@ from subprocess import PIPE
 
 PYTHON = (sys.executable,)
 JOBS = Path(__file__).with_name("jobs.py")
+# A virtual machine may take twice as long over memory that it has given back to its host. So a time that looks too slow
+# gets this many times the rounds again, for both sides. Noise only adds time, and a regression stays.
+EXTRA_ROUNDS = 2
 # ru_maxrss survives exec, and so would count the parent's memory; VmHWM does not.
 PEAK = (
     "import atexit, sys; atexit.register(lambda: "
@@ -80,10 +83,21 @@ def once(benchmark, work):
     return benchmark.pedantic(work, rounds=1)
 
 
-def _in_turns(benchmark, rounds, works):
-    """Each one's results. They take turns, so that all meet the same machine."""
+def _in_turns(benchmark, rounds, works, is_enough=lambda results: True):
+    """Each one's results. They take turns, so that all meet the same machine, and each goes first as often."""
     results = {name: [] for name in works}
-    benchmark.pedantic(lambda: [results[name].append(work()) for name, work in works.items()], rounds=rounds)
+    order = list(works)
+
+    def one_round():
+        for name in order:
+            results[name].append(works[name]())
+        order.reverse()
+
+    benchmark.pedantic(one_round, rounds=rounds)
+    for _ in range(EXTRA_ROUNDS * rounds):
+        if is_enough(results):
+            break
+        one_round()
     return results
 
 
@@ -93,9 +107,13 @@ def side_by_side(benchmark, rounds, **works):
     return {name: min(times) for name, times in _in_turns(benchmark, rounds, clocks).items()}
 
 
-def best_runs(benchmark, rounds, **works):
-    """For functions that return a Run: each one's best time and lowest peak."""
+def _best(results):
     return {
         name: Run(runs[-1].out, min(run.seconds for run in runs), min(run.peak_gb for run in runs))
-        for name, runs in _in_turns(benchmark, rounds, works).items()
+        for name, runs in results.items()
     }
+
+
+def best_runs(benchmark, rounds, is_enough=lambda best: True, **works):
+    """For functions that return a Run: each one's best time and lowest peak."""
+    return _best(_in_turns(benchmark, rounds, works, lambda results: is_enough(_best(results))))

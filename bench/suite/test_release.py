@@ -21,6 +21,7 @@ def test_real_graphs_give_the_releases_tensors(data, tmp_path, name):
         run_command("sketch", data / name, "--no-buffer", *reading_flags(name), "-o", output, python=python)
     ours, released = load_file(tmp_path / "ours.sketch"), load_file(tmp_path / "release.sketch")
     assert ours.keys() == released.keys()
+    del ours["checksum"]  # it also covers the header, which may have gained optional keys
     assert [key for key in ours if not np.array_equal(ours[key], released[key])] == []
     g = gs.read_graph(data / name, **REAL[name])
     assert two_sided_error(g, gs.load(tmp_path / "ours.sketch").sparsify()) <= 0.5
