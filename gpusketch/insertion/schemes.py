@@ -270,7 +270,9 @@ class MergeReduce(Scheme[SampleT]):
 class OnlineMergeReduce(MergeReduce[SampleT]):
     """Algorithm 3 of Cohen-Addad, Woodruff, Xie and Zhou: an online filter feeds the tree, which is its oracle."""
 
+    OVERSAMPLING = 2  # so that most of the error comes from the tree's last draw, where it can be measured
+
     def _after_block(self, budget: int, rng: np.random.Generator) -> None:
         held = self.held()
         self.oracle = self.estimator.oracle(held, rng)
-        self.rate = budget / active_vertices(held)
+        self.rate = self.OVERSAMPLING * budget / active_vertices(held)

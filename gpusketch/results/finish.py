@@ -26,9 +26,12 @@ from gpusketch.sampling.thinning import choose
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to within 2%
 SAMPLED_MARGIN = 1.1  # against candidates that are a sample, whose own error may lean the same way
+SIMULATED_MARGIN = 1.55  # the simulation is one draw, and its noise lacks the long upper tail of real coins
 TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
 TRUSTED_GAP = 0.4  # of ε, which is the usual error. A cut that is further off shows what the formula has missed
+TRUSTED_ANYWHERE = 0.8  # of ε. Edges that are twice as heavy as the budget calls for give 0.63
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
+LOSS_MARGIN = 1.35  # a loss is estimated from 16 projections, whose deviation is 0.35
 MIN_LOSS_SHARE = 0.5  # of ε: the loss of a lighter edge is within the margins above
 
 
@@ -63,7 +66,7 @@ def _largest_loss(candidates: Candidates, epsilon: float, rng: np.random.Generat
     if not MIN_LOSS_SHARE * epsilon < candidates.max_draw_leverage < math.inf:
         return 0.0
     loss = worst_loss(candidates.sample.fitted(), rng, of_many=candidates.max_draw_leverage > 1)
-    return min(loss, candidates.max_draw_leverage)
+    return min(LOSS_MARGIN * loss, candidates.max_draw_leverage)
 
 
 def _thin(
@@ -87,7 +90,7 @@ def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> 
     """The formula was calibrated at the size that ε asks for. A smaller sample must also be even."""
     is_even = formula.anywhere <= EVEN_SPREAD * formula.at_vertices
     is_low = formula.at_vertices <= TRUSTED_SHARE * epsilon and gap <= TRUSTED_GAP * epsilon
-    return is_low and (is_even or not is_small)
+    return is_low and formula.anywhere <= TRUSTED_ANYWHERE * epsilon and (is_even or not is_small)
 
 
 def _measure(
@@ -99,7 +102,7 @@ def _measure(
     simulated = meter.simulated(candidates.graph, variance, rng, fit=fit)
 
     draws = max(int((candidates.weight > candidates.known).sum()), 1)  # a few give a rough variance
-    for_chance = ERROR_MARGIN * (1 + 1 / math.sqrt(draws))
+    for_chance = SIMULATED_MARGIN * (1 + 1 / math.sqrt(draws))
     for_measuring = MEASURED_MARGIN if is_exact(candidates) else SAMPLED_MARGIN
     at_most = max(math.hypot(for_measuring * thinning, for_chance * simulated), for_measuring * gap)
     return max(math.hypot(thinning, simulated), gap), at_most
@@ -154,7 +157,7 @@ def finish(
         at_most = ERROR_MARGIN * expected
     else:
         expected, at_most = _measure(result.graph, sample, _variance_of(candidates, resistance), gap, rng, fit)
-    # The largest loss is a worst case already, so it needs no margin.
+    # The largest loss has its margin already.
     at_most = math.hypot(at_most, loss, ERROR_MARGIN * candidates.own_error)
     expect_error(report, math.hypot(expected, loss, candidates.own_error), cap, at_most)
     if gap > TRUSTED_GAP * epsilon or is_small:  # or else no cut is near to being lost

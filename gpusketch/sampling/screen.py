@@ -28,13 +28,15 @@ def _reach(scale: Scale, emphasis: float) -> Floats:
 
 
 def screen_of(resistances: Resistances, rate: float, emphasis: float = 0.0) -> Screen:
+    """`emphasis` oversamples thin cuts. At a lighter scale a node is a whole cluster, so its degree is one too."""
     projections = [scale.projection for scale in resistances.scales]
+    heaviest, *lighter = (projection.local for projection in projections)
     xp = projections[0].backend.xp
     starts = offsets_of(np.array([len(projection.local) for projection in projections])).tolist()
     return Screen(
         nodes=xp.stack([scale.nodes + start for scale, start in zip(resistances.scales, starts, strict=False)]),
         component=xp.concatenate([projection.component for projection in projections]),
-        local=xp.concatenate([projection.local for projection in projections]),
+        local=xp.concatenate([heaviest, *((1 + emphasis) * local for local in lighter)]),
         remote=xp.concatenate([projection.remote for projection in projections]),
         reach=REACH_MARGIN * rate * _reach(resistances.scales[0], emphasis),
         rate=rate,

@@ -156,3 +156,10 @@ def test_many_payments_between_few_accounts_draw_no_warning(seed):
 def test_thin_cuts_get_the_room_that_certain_edges_leave(seed):
     """With no more room than the pilot's leverages ask for, these seeds pass ε."""
     assert scales.nested_pairs(seed).error < 0.25
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("resparsify", 4048), ("online-merge-reduce", 50_150), ("online, thin cuts", 50_129)]
+)
+def test_a_thin_cut_that_was_overdrawn_as_it_arrived_is_not_silent(name, seed):
+    assert not drawn.CASES[name](seed).is_silent

@@ -286,13 +286,16 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
             if self._publisher is not None:
                 held = self._publisher.offer(held)
             sample = held.distinct()
-            if scheme.merged or len(sample) < len(held):
+            has_repeats = bool(scheme.merged) or len(sample) < len(held)
+            if has_repeats:
                 self._note_repeats(report)
-            reduces_by_bss = self._reducer == "bss" and len(scheme.coresets) > 1
-            finish_by = self._finish_by_bss if reduces_by_bss else self._finish_by_sampling
-            return self._result(finish_by(scheme, sample, report), report)
+            if self._reducer == "bss" and len(scheme.coresets) > 1:
+                return self._result(self._finish_by_bss(scheme, sample, report), report)
+            return self._result(self._finish_by_sampling(scheme, sample, report, has_repeats), report)
 
-    def _finish_by_sampling(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
+    def _finish_by_sampling(
+        self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report, has_repeats: bool
+    ) -> Graph:
         budget = scheme.budget(sample)
         if self.method == "online":  # its result is all that it kept
             max_edges: int | None = self.max_edges or max(len(sample), budget_for(sample, self.epsilon, None))
@@ -300,8 +303,10 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         else:
             max_edges = self.max_edges if self._degree_fit else budget
             rate = budget / max(active_vertices(sample), 1)
+        sample = sample.on(self._backend)
+        variance = None if has_repeats else sample.variance()  # else a heavy edge would pass for many light draws
         return finish(
-            Candidates(sample.on(self._backend), max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE)),
+            Candidates(sample, variance=variance, max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE)),
             report,
             self._result_rng(),
             max_edges=max_edges,
