@@ -99,7 +99,7 @@ def _measure(
     """The error to expect, and the most that is likely. The thinning's is measured, and the candidates' simulated."""
     meter = ErrorMeter((candidates.fitted() if fit else candidates).graph, result.backend)
     thinning = meter.of(result) if len(result) < len(candidates) else 0.0
-    simulated = meter.simulated(candidates.graph, variance, rng, fit=fit)
+    simulated = meter.simulated(candidates, variance, rng, fit=fit)
 
     draws = max(int((candidates.weight > candidates.known).sum()), 1)  # a few give a rough variance
     for_chance = SIMULATED_MARGIN * (1 + 1 / math.sqrt(draws))

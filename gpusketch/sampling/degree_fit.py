@@ -87,45 +87,67 @@ def _rescaled(
     return xp.minimum(xp.maximum(stand_in * xp.exp(log_step), weight / factor - known), weight * factor - known)
 
 
-def fit_degrees(
-    backend: Backend,
-    weight: Floats,
-    known: Floats,
-    vertices: Vertices,
-    *,
-    degrees: Callable[[Floats], Floats],
-    blend: Callable[[Floats, slice], Floats],
-    largest: Callable[[Floats, slice], Floats],
-    tolerance: float,
-) -> Floats:
-    """New weights whose stand-in part, the excess over `known`, gives each vertex its missing degree, if it may.
+class DegreeFit:
+    """Sinkhorn scaling in which an item moves in proportion to its variance.
 
-    This is Sinkhorn scaling in which an item moves in proportion to its variance: items that were certain do not
-    move, and light items do not pay for the luck of heavy ones. `degrees` sums items' values at their vertices.
-    For each item of a range, `blend` mixes its vertices' values, and `largest` takes the largest of them.
+    Items that were certain do not move, and light items do not pay for the luck of heavy ones. `degrees` sums items'
+    values at their vertices. For each item of a range, `largest` takes the largest of its vertices' values.
     """
-    stand_in = weight - known
-    supplied = degrees(stand_in)
-    inverse_mean_weight = supplied * reciprocal(backend, degrees(stand_in * weight))
-    most, for_unit_weight, scale = backend.fused(_leeway, degrees(weight), supplied, inverse_mean_weight, *vertices)
 
-    def leeway_of(part: slice) -> Floats:
-        return backend.xp.minimum(largest(most, part), largest(for_unit_weight, part) * weight[part])
+    def __init__(
+        self,
+        backend: Backend,
+        weight: Floats,
+        known: Floats,
+        vertices: Vertices,
+        *,
+        degrees: Callable[[Floats], Floats],
+        largest: Callable[[Floats, slice], Floats],
+    ) -> None:
+        self._backend = backend
+        self._weight = weight
+        self._known = known
+        self._missing = vertices.missing
+        self._degrees = degrees
 
-    leeway = backend.column(len(weight), np.float64, leeway_of)
+        stand_in = weight - known
+        self._supplied = degrees(stand_in)
+        self._inverse_mean_weight = self._supplied * reciprocal(backend, degrees(stand_in * weight))
+        del stand_in
+        most, for_unit_weight, self._scale = backend.fused(
+            _leeway, degrees(weight), self._supplied, self._inverse_mean_weight, *vertices
+        )
 
-    def rescale(correction: Floats, part: slice) -> None:
-        columns = (stand_in[part], blend(correction, part), weight[part], known[part], leeway[part])
-        stand_in[part] = backend.fused(_rescaled, *columns)
+        def leeway_of(part: slice) -> Floats:
+            return backend.xp.minimum(largest(most, part), largest(for_unit_weight, part) * weight[part])
 
-    last_total = math.inf
-    for _ in range(MAX_ROUNDS):
-        gaps, correction = backend.fused(_correction, supplied, vertices.missing, scale, tolerance, inverse_mean_weight)
-        total = float(gaps.sum())
-        if not 0 < total < STALLED * last_total:
-            break
-        last_total = total
-        backend.each(functools.partial(rescale, correction), backend.parts(len(weight)))
-        supplied = degrees(stand_in)
-    stand_in += known
-    return stand_in
+        self.leeway = backend.column(len(weight), np.float64, leeway_of)
+
+    def weights(self, blend: Callable[[Floats, slice], Floats], tolerance: float) -> Floats:
+        """New weights whose stand-in part, the excess over `known`, gives each vertex its missing degree, if it may.
+
+        For each item of a range, `blend` mixes its vertices' values.
+        """
+        backend = self._backend
+        weight = self._weight
+        known = self._known
+        stand_in = weight - known
+        supplied = self._supplied
+
+        def rescale(correction: Floats, part: slice) -> None:
+            columns = (stand_in[part], blend(correction, part), weight[part], known[part], self.leeway[part])
+            stand_in[part] = backend.fused(_rescaled, *columns)
+
+        last_total = math.inf
+        for _ in range(MAX_ROUNDS):
+            gaps, correction = backend.fused(
+                _correction, supplied, self._missing, self._scale, tolerance, self._inverse_mean_weight
+            )
+            total = float(gaps.sum())
+            if not 0 < total < STALLED * last_total:
+                break
+            last_total = total
+            backend.each(functools.partial(rescale, correction), backend.parts(len(weight)))
+            supplied = self._degrees(stand_in)
+        stand_in += known
+        return stand_in

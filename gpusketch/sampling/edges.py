@@ -10,7 +10,7 @@ from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Selection, to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.sampling.degree_fit import Vertices, fit_degrees
+from gpusketch.sampling.degree_fit import DegreeFit, Vertices
 from gpusketch.sampling.sample import total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
@@ -108,6 +108,20 @@ class EdgeSample:
             len(self), np.float64, lambda at: self.weight[at] * (self.weight[at] - self.known[at])
         )
 
+    def _fit_of(self, items: Self) -> DegreeFit:
+        """`items` are all of this sample's that may move."""
+        backend = self.graph.backend
+
+        def largest(values: Floats, part: slice) -> Floats:
+            return backend.xp.maximum(values[items.graph.u[part]], values[items.graph.v[part]])
+
+        vertices = Vertices(self.missing, self.graph.degrees(), self.degrees(backend.xp.ones(len(self))))
+        return DegreeFit(backend, items.weight, items.known, vertices, degrees=items.degrees, largest=largest)
+
+    def movable_weight(self) -> Floats:
+        """About the most that the fit may add to each edge, or take from it."""
+        return self.weight * self._fit_of(self).leeway
+
     def fitted(self) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         backend = self.graph.backend
@@ -120,19 +134,7 @@ class EdgeSample:
         def blend(correction: Floats, part: slice) -> Floats:
             return FIT_STEP * (correction[sampled.graph.u[part]] + correction[sampled.graph.v[part]])
 
-        def largest(values: Floats, part: slice) -> Floats:
-            return backend.xp.maximum(values[sampled.graph.u[part]], values[sampled.graph.v[part]])
-
-        fit = fit_degrees(
-            backend,
-            sampled.weight,
-            sampled.known,
-            Vertices(self.missing, self.graph.degrees(), self.degrees(backend.xp.ones(len(self)))),
-            degrees=sampled.degrees,
-            blend=blend,
-            largest=largest,
-            tolerance=FIT_TOLERANCE,
-        )
+        fit = self._fit_of(sampled).weights(blend, FIT_TOLERANCE)
         if sampled is self:
             return self.reweighted(fit)
         weight = self.weight.copy()

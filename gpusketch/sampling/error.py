@@ -100,13 +100,18 @@ def draw_noise(deviation: Floats, rng: np.random.Generator) -> Floats:
 
 
 def without_degree_noise(
-    noise: Floats, deviation: Floats, degrees: Callable[[Floats], Floats], mean_of_members: Callable[[Floats], Floats]
+    noise: Floats,
+    deviation: Floats,
+    movable: Floats,
+    degrees: Callable[[Floats], Floats],
+    mean_of_members: Callable[[Floats], Floats],
 ) -> Floats:
-    """What the degree fit leaves of the noise. Each item moves in proportion to its variance."""
+    """What the degree fit leaves of the noise. Each item moves in proportion to its variance, as far as it may."""
     variance = (deviation / max(deviation.max(), np.finfo(float).tiny)) ** 2
     step = reciprocal(host_backend(), degrees(variance))
+    least, most = noise - movable, noise + movable
     for _ in range(FIT_SWEEPS):
-        noise = noise - variance * mean_of_members(step * degrees(noise))
+        noise = np.clip(noise - variance * mean_of_members(step * degrees(noise)), least, most)
     return noise
 
 
@@ -124,15 +129,18 @@ class ErrorMeter:
         """The error that these changes of weight would make."""
         return self.of(Graph.join([self._circuit.graph, noise]))
 
-    def simulated(self, graph: Graph, variance: Floats, rng: np.random.Generator, *, fit: bool) -> float:
+    def simulated(self, sample: EdgeSample, variance: Floats, rng: np.random.Generator, *, fit: bool) -> float:
         """The error of one more draw with this variance."""
         deviation = np.sqrt(np.maximum(to_host(variance), 0))
         if not deviation.any():
             return 0.0
-        graph = graph.on(host_backend())
+        graph = sample.graph.on(host_backend())
         noise = draw_noise(deviation, rng)
         if fit:
-            noise = without_degree_noise(noise, deviation, graph.degrees, lambda x: (x[graph.u] + x[graph.v]) / 2)
+            movable = to_host(sample.movable_weight())
+            noise = without_degree_noise(
+                noise, deviation, movable, graph.degrees, lambda x: (x[graph.u] + x[graph.v]) / 2
+            )
         return self.of_noise(graph.reweighted(noise))
 
 
@@ -140,4 +148,4 @@ def simulated_error(sample: EdgeSample, backend: Backend, rng: np.random.Generat
     """For a sample in which each entry was drawn by itself. A pair may have several."""
     if not bool(sample.stand_in().any()):
         return 0.0
-    return ErrorMeter(sample.graph, backend).simulated(sample.graph, sample.variance(), rng, fit=fit)
+    return ErrorMeter(sample.graph, backend).simulated(sample, sample.variance(), rng, fit=fit)

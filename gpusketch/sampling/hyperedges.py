@@ -12,7 +12,7 @@ from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.sampling.degree_fit import Vertices, fit_degrees
+from gpusketch.sampling.degree_fit import DegreeFit, Vertices
 from gpusketch.sampling.sample import total_missing
 
 
@@ -119,24 +119,25 @@ class HyperedgeSample:
     def mean_of_members(self, values: Floats) -> Floats:
         return self.over_members(np.add, values) / self.sizes
 
+    def _within(self, part: slice) -> Self:
+        return self if part == slice(0, len(self)) else self.take(part)
+
+    def _fit(self) -> DegreeFit:
+        def largest(values: Floats, part: slice) -> Floats:
+            return self._within(part).over_members(np.maximum, values)
+
+        vertices = Vertices(self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self))))
+        return DegreeFit(host_backend(), self.weight, self.known, vertices, degrees=self.degrees, largest=largest)
+
+    def movable_weight(self) -> Floats:
+        """As `EdgeSample.movable_weight`."""
+        return self.weight * self._fit().leeway
+
     def fitted(self) -> Self:
         """As `EdgeSample.fitted`."""
         if (self.weight == self.known).all():
             return self
-
-        def within(part: slice) -> HyperedgeSample:
-            return self if part == slice(0, len(self)) else self.take(part)
-
-        weight = fit_degrees(
-            host_backend(),
-            self.weight,
-            self.known,
-            Vertices(self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self)))),
-            degrees=self.degrees,
-            blend=lambda values, part: within(part).mean_of_members(values),
-            largest=lambda values, part: within(part).over_members(np.maximum, values),
-            tolerance=0.0,
-        )
+        weight = self._fit().weights(lambda values, part: self._within(part).mean_of_members(values), tolerance=0.0)
         return replace(self, weight=weight)
 
     def degree_gaps(self) -> Floats:

@@ -159,7 +159,8 @@ def test_thin_cuts_get_the_room_that_certain_edges_leave(seed):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("resparsify", 4048), ("online-merge-reduce", 50_150), ("online, thin cuts", 50_129)]
+    ("name", "seed"),
+    [("resparsify", 4048), ("online-merge-reduce", 50_150), ("online, thin cuts", 50_129), ("hypergraph", 60_066)],
 )
 def test_a_thin_cut_that_was_overdrawn_as_it_arrived_is_not_silent(name, seed):
     assert not drawn.CASES[name](seed).is_silent
