@@ -42,6 +42,7 @@ class Candidates(NamedTuple):
     scores: Scores | None = None
     variance: Floats | None = None  # of each weight, if some are the sums of several draws
     max_draw_leverage: float = math.inf  # or else a bound on each of those draws
+    cut_oversampling: float = 1.0  # a draw across a thin cut has this many times less
     own_error: float = 0.0  # against the whole graph, if the sample does not know what it lacks
 
 
@@ -63,10 +64,11 @@ def _variance_of(candidates: Candidates, resistance: Floats) -> Floats:
 
 def _largest_loss(candidates: Candidates, epsilon: float, rng: np.random.Generator) -> float:
     """A filter at a low rate may drop or overweigh an edge that alone passes ε, and no variance shows that."""
-    if not MIN_LOSS_SHARE * epsilon < candidates.max_draw_leverage < math.inf:
+    most = candidates.max_draw_leverage / candidates.cut_oversampling  # any other loss shows in a degree
+    if not MIN_LOSS_SHARE * epsilon < most < math.inf:
         return 0.0
     loss = worst_loss(candidates.sample.fitted(), rng, of_many=candidates.max_draw_leverage > 1)
-    return min(LOSS_MARGIN * loss, candidates.max_draw_leverage)
+    return min(LOSS_MARGIN * loss, most)
 
 
 def _thin(

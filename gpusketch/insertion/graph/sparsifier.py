@@ -43,6 +43,7 @@ LOCAL_SHARE = 0.5
 # of a resistance counts twice.
 ONLINE_CUT_EMPHASIS = 1.0
 CAPPED_CUT_EMPHASIS = 4.0  # under a cap the rate may fall to a fifth of the budget's before the report warns
+SURE_OVERSAMPLING = 1.5  # of a thin cut, by either emphasis, even where its resistance was estimated far too low
 
 MIN_RATE = 1e-9
 BYTES_PER_VERTEX = 400  # in a solve, which is what a stray huge id would cost
@@ -306,7 +307,12 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         sample = sample.on(self._backend)
         variance = None if has_repeats else sample.variance()  # else a heavy edge would pass for many light draws
         return finish(
-            Candidates(sample, variance=variance, max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE)),
+            Candidates(
+                sample,
+                variance=variance,
+                max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE),
+                cut_oversampling=SURE_OVERSAMPLING if self.method == "online" else 1.0,
+            ),
             report,
             self._result_rng(),
             max_edges=max_edges,

@@ -46,7 +46,7 @@ def test_repeated_pairs_on_a_thin_cut_are_right_or_reported(pairs, repeats):
         sketch, chosen = sketch_of(g, seed=seed), np.flatnonzero((g.u < 650) & (g.v >= 650))[:pairs]
         sketch.insert(np.repeat(g.u[chosen], repeats - 1), np.repeat(g.v[chosen], repeats - 1))
         h = sketch.sparsify()
-        if h.report.warnings:
+        if any(warning.code != "expected-error" for warning in h.report.warnings):
             assert "repeated" in h.report.warnings[0] and "InsertionSparsifier" in h.report.warnings[0]
             warned += 1
         else:
