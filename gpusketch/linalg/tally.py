@@ -5,20 +5,18 @@ import math
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Ints, Mask, slices, to_host
+from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Ints, Mask, slices, to_host
 from gpusketch.core.batch import Batch
 from gpusketch.core.hashing import GOLDEN, mix
 from gpusketch.linalg.storeys import take, weights_of
 
-MANTISSA_BITS = 52
-OCTAVES = 2**11  # the exponents of a double
 HASH_BITS = 28  # the hashes of 2²⁵ updates then add up exactly in a double
-HASHED_AT_ONCE = 2 ** (MANTISSA_BITS + 1 - HASH_BITS)
+HASHED_AT_ONCE = 2 ** (DOUBLE_MANTISSA_BITS + 1 - HASH_BITS)
 SUM_ROUNDING = 2.0**-50  # of a running sum, for each term. Many terms add up as a random walk does
 
 
 def _octaves(backend: Backend, weight: Floats) -> Ints:
-    return (backend.xp.ascontiguousarray(weight).view(np.int64) >> MANTISSA_BITS) & (OCTAVES - 1)
+    return (backend.xp.ascontiguousarray(weight).view(np.int64) >> DOUBLE_MANTISSA_BITS) & (DOUBLE_EXPONENTS - 1)
 
 
 class Tally:
@@ -27,9 +25,9 @@ class Tally:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self.updates = 0
-        self._hashes = np.zeros(OCTAVES, np.int64)
-        self._inserted = np.zeros(OCTAVES)
-        self._deleted = np.zeros(OCTAVES)
+        self._hashes = np.zeros(DOUBLE_EXPONENTS, np.int64)
+        self._inserted = np.zeros(DOUBLE_EXPONENTS)
+        self._deleted = np.zeros(DOUBLE_EXPONENTS)
 
     def add(self, batch: Batch) -> None:
         backend = self._backend
@@ -44,9 +42,9 @@ class Tally:
             is_edge = (u != v) & (weight > 0)
 
             octave = _octaves(backend, weight)
-            self._hashes += to_host(backend.sum_by(octave, hashed * delta * is_edge, OCTAVES)).astype(np.int64)
-            self._inserted += to_host(backend.sum_by(octave, weight * (delta > 0), OCTAVES))
-            self._deleted += to_host(backend.sum_by(octave, weight * (delta < 0), OCTAVES))
+            self._hashes += to_host(backend.sum_by(octave, hashed * delta * is_edge, DOUBLE_EXPONENTS)).astype(np.int64)
+            self._inserted += to_host(backend.sum_by(octave, weight * (delta > 0), DOUBLE_EXPONENTS))
+            self._deleted += to_host(backend.sum_by(octave, weight * (delta < 0), DOUBLE_EXPONENTS))
 
     @property
     def _has_edges(self) -> Mask:

@@ -27,7 +27,7 @@ from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.cut_gap import unscored_cut_gap
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import simulated_error
-from gpusketch.sampling.sample import is_exact
+from gpusketch.sampling.sample import is_exact, true_degrees
 from gpusketch.summary import Setting
 
 OVERSAMPLING = 24  # k, times ε². A cut of k sampled edges then has a deviation of ε/5
@@ -111,7 +111,7 @@ class CutSketch(EdgeSketch):
             else:
                 rng = make_rng(self.seed)
                 simulated = simulated_error(sample, self._backend, rng, fit=True)
-                gap = unscored_cut_gap(result.graph, sample.graph, sample.true_degrees(), rng)
+                gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), rng)
                 self._expect(report, max(simulated, gap), gap)
         return self._result(result.graph, report)
 

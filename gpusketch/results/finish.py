@@ -19,7 +19,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, worst_loss
 from gpusketch.sampling.pairs import Pairs
 from gpusketch.sampling.revisit import candidates_of
-from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep
+from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep, true_degrees
 from gpusketch.sampling.scores import Scores, score
 from gpusketch.sampling.thinning import choose
 
@@ -151,7 +151,7 @@ def finish(
     else:
         formula = Formula(*(UNFITTED_ERROR * figure for figure in formula))
 
-    gap = cut_gap(result.graph, sample.graph, sample.true_degrees(), nestings)
+    gap = cut_gap(result.graph, sample.graph, true_degrees(sample), nestings)
     is_small = max_edges is not None and max_edges < budget_for(sample, report.epsilon, None)
     cap = max_edges if is_small else None
     if _can_trust(formula, gap, epsilon, is_small):

@@ -5,7 +5,7 @@ from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.hierarchy import components
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import is_exact
+from gpusketch.sampling.sample import is_exact, true_degrees
 
 ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
 # A degree's gap is a floor for the error. These leave room for the rest of it.
@@ -41,7 +41,7 @@ def check_degrees(report: Report, result: EdgeSample, names: NameArray | None) -
 
 def check_components(report: Report, result: EdgeSample, candidates: EdgeSample, cap: int | None) -> None:
     """Candidates that are a sample may be split already. That shows only at a vertex that has lost all its edges."""
-    lost_vertices = int(((candidates.graph.degrees() == 0) & (candidates.true_degrees() > 0)).sum())
+    lost_vertices = int(((candidates.graph.degrees() == 0) & (true_degrees(candidates) > 0)).sum())
     before = components(candidates.graph).clusters - (lost_vertices + 1) // 2  # they may have hung together in pairs
     after = components(result.graph).clusters
     if after > before:

@@ -11,7 +11,7 @@ from gpusketch.core.arrays import Floats, Ints, Selection, to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import DegreeFit, Vertices
-from gpusketch.sampling.sample import total_missing
+from gpusketch.sampling.sample import degree_gaps, total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
 # little more settles in fewer rounds.
@@ -141,13 +141,10 @@ class EdgeSample:
         weight[is_sampled] = fit
         return self.reweighted(weight)
 
-    def true_degrees(self) -> Floats:
-        return self.degrees(self.known) + self.graph.backend.xp.maximum(self.missing, 0.0)
-
     def worst_degree(self) -> tuple[int, float]:
         """The vertex whose degree is furthest from its true one, and the relative gap: a floor for the error."""
         backend = self.graph.backend
-        gap = backend.xp.abs(self.degrees(self.stand_in()) - self.missing) * reciprocal(backend, self.true_degrees())
+        gap = degree_gaps(backend, self)
         vertex, widest = to_host(backend.xp.stack([gap.argmax().astype(np.float64), gap.max()])).tolist()
         return int(vertex), widest
 

@@ -11,7 +11,7 @@ from gpusketch.backends import Backend, host_backend
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
-from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.degree_fit import DegreeFit, Vertices
 from gpusketch.sampling.sample import total_missing
 
@@ -139,11 +139,6 @@ class HyperedgeSample:
             return self
         weight = self._fit().weights(lambda values, part: self._within(part).mean_of_members(values), tolerance=0.0)
         return replace(self, weight=weight)
-
-    def degree_gaps(self) -> Floats:
-        """The share by which each vertex's degree is off, which is a floor for the error."""
-        true_degrees = self.degrees(self.known) + np.maximum(self.missing, 0.0)
-        return np.abs(self.degrees(self.weight - self.known) - self.missing) * reciprocal(host_backend(), true_degrees)
 
     def arrays(self) -> State:
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -7,7 +7,7 @@ from typing import Protocol, Self, TypeVar
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 from gpusketch.core.storage import State
-from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.graph import Graph, reciprocal
 
 
 class Sample(Protocol):
@@ -63,6 +63,16 @@ def is_exact(sample: Sample) -> bool:
 def active_vertices(sample: Sample) -> int:
     """How many vertices have an item."""
     return int((sample.degrees(sample.weight) > 0).sum())
+
+
+def true_degrees(sample: Sample) -> Floats:
+    return sample.degrees(sample.known) + sample.missing * (sample.missing > 0)
+
+
+def degree_gaps(backend: Backend, sample: Sample) -> Floats:
+    """The share by which each vertex's degree is off, which is a floor for the error."""
+    supplied = sample.degrees(sample.weight - sample.known)
+    return backend.xp.abs(supplied - sample.missing) * reciprocal(backend, true_degrees(sample))
 
 
 def total_missing(xp: ModuleType, parts: Sequence[Sample]) -> Floats:

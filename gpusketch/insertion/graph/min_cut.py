@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusketch.core.arrays import Mask
+from gpusketch.core.arrays import Floats, Mask
 from gpusketch.core.checks import MAX_VERTICES, check_epsilon, check_integer
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, option
@@ -21,7 +21,7 @@ from gpusketch.linalg.hierarchy import components
 from gpusketch.results.cut import Cut
 from gpusketch.results.report import warn
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import is_exact
+from gpusketch.sampling.sample import is_exact, true_degrees
 from gpusketch.summary import Setting
 
 # Tuned on two cliques whose minimum cut is thousands of light edges.
@@ -54,24 +54,25 @@ class _PricedCut(NamedTuple):
     deviation: float  # relative
 
 
-def _price(sample: EdgeSample, side: Mask) -> _PricedCut:
+def _price(sample: EdgeSample, lacking: Floats, side: Mask) -> _PricedCut:
     """Degrees are fitted, so a cut is also a side's volume less twice the weight inside. The surest reading counts."""
     ends_inside = side[sample.graph.u].astype(np.int64) + side[sample.graph.v]
     value = float(sample.weight[ends_inside == 1].sum())
     outside, across, inside = np.bincount(ends_inside, np.maximum(sample.variance(), 0), 3)
-    # What the fit has left of a side's volume may belong to the cut.
-    gap_outside, gap_inside = np.bincount(side, sample.missing - sample.degrees(sample.stand_in()), 2)
+    # The degree that a side still lacks after the fit may belong to the cut.
+    gap_outside, gap_inside = np.bincount(side, lacking, 2)
     variance = min(across, 4 * inside + gap_inside**2, 4 * outside + gap_outside**2)
     return _PricedCut(value, side, math.sqrt(variance) / value if value else 1.0)
 
 
 def _lightest_cut(coarse: EdgeSample, for_each: EdgeSample, rng: np.random.Generator) -> _PricedCut:
-    degrees = for_each.degrees(for_each.known) + for_each.missing
+    degrees = true_degrees(for_each)
+    lacking = for_each.missing - for_each.degrees(for_each.stand_in())
     lightest = _PricedCut(float(degrees.min()), np.arange(len(degrees)) == degrees.argmin(), 0.0)
     jitters = (rng.uniform(1 - JITTER, 1 + JITTER, len(coarse)) for _ in range(0 if is_exact(for_each) else LISTINGS))
     for graph in [*(coarse.graph.reweighted(coarse.weight * jitter) for jitter in jitters), for_each.graph]:
         for side in _near_minimum_cuts(graph, degrees.min()):
-            lightest = min(lightest, _price(for_each, side), key=lambda cut: cut.value)
+            lightest = min(lightest, _price(for_each, lacking, side), key=lambda cut: cut.value)
     return lightest
 
 

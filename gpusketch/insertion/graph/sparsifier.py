@@ -24,7 +24,7 @@ from gpusketch.sampling.bss import BssReducer, check_bss_size
 from gpusketch.sampling.cut_gap import unscored_cut_gap
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import ErrorMeter
-from gpusketch.sampling.sample import active_vertices
+from gpusketch.sampling.sample import active_vertices, true_degrees
 from gpusketch.summary import Setting
 
 SCHEMES: dict[str, type[Scheme]] = {
@@ -329,7 +329,7 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
             levels = len(scheme.coresets)
             in_tree = BSS_ACCURACY * self.epsilon * math.sqrt(levels)
             reduction = ErrorMeter(fitted.graph, self._backend).of(result.graph)
-            gap = unscored_cut_gap(result.graph, sample.graph, sample.true_degrees(), self._result_rng())
+            gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), self._result_rng())
             report.expected_error = math.hypot(in_tree, max(reduction, gap))
             if report.expected_error > self.epsilon:
                 text = f"the tree has {levels} levels, whose errors may add up past epsilon; use reducer='sample'"

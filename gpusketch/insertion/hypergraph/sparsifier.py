@@ -29,7 +29,7 @@ from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.error import ErrorMeter, draw_noise, without_degree_noise
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, Hyperedges, check_hyperedges
 from gpusketch.sampling.hyperedges import HyperedgeSample
-from gpusketch.sampling.sample import active_vertices, is_exact
+from gpusketch.sampling.sample import active_vertices, degree_gaps, is_exact
 from gpusketch.summary import Accepts, Setting
 
 # Tuned: at these rates, the worst error on uneven groups is about ε/4.
@@ -281,7 +281,7 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
         simulated = meter.of_noise(self._noise(held, rng))
         # The true degrees are those of the hyperedges, so the clique graph is taken at its own.
         gap = unscored_cut_gap(graph, clique_graph(host, held), graph.degrees(), rng)
-        return max(math.hypot(thinning, simulated), gap, float(result.degree_gaps().max()))
+        return max(math.hypot(thinning, simulated), gap, float(degree_gaps(host, result).max()))
 
     def _noise(self, held: HyperedgeSample, rng: np.random.Generator) -> Graph:
         """The changes to the clique graph that one more draw like the stream's would make."""

@@ -27,6 +27,7 @@ from gpusketch.linear.state.faint import FaintCounts
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.draw import EDGES_PER_VERTEX
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import true_degrees
 from gpusketch.sampling.scores import THIN_CUT, Scores, score
 
 NEGLIGIBLE_LEVERAGE = 1 / 4  # times ε: all the faint weight in question could be lost, and no more than this with it
@@ -122,7 +123,7 @@ class FloorCheck:
         backend = sample.graph.backend
         xp = backend.xp
         negligible = NEGLIGIBLE_LEVERAGE * self._epsilon
-        local = reciprocal(backend, sample.degrees(sample.known) + sample.missing)
+        local = reciprocal(backend, true_degrees(sample))
         at_stake = xp.maximum(self._degrees, self._kept)  # what could be lost, or what a lucky draw has added
         matters = at_stake * local > negligible
         excess = matters * local * (self._floor * OWN_RATE / self._epsilon**2)
