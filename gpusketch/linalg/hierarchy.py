@@ -22,6 +22,7 @@ EVEN = 0.1  # over √n, in each probe. A cut of conductance under 0.2 keeps mor
 SETTLED = 0.2  # of that: a sweep that changes less is the last
 QUICK = 0.6  # of the last sweep's change. With more, the probes would not even out in time
 MAX_SWEEPS = 12
+EVEN_SHARE = 0.3  # of a cluster's volume. The rest then hangs on the set by no thin cut
 MAX_EVEN_SETS = 64  # each costs a pass over the vertices
 MIN_EVEN_SET = 100  # vertices. Smaller ones take only a round or two of merging
 MAX_FAILURES = 3  # vertices that are tried, and lie in no such set
@@ -73,9 +74,14 @@ def _smoothed_probes(graph: Graph, degrees: Floats, rng: np.random.Generator) ->
     return probes
 
 
-def _with_even_sets_joined(graph: Graph, probes: Floats, clustering: Clustering) -> Clustering:
-    """Across a thin cut, the sides' means differ by 2/√n or so. A far smaller ball of probes spans no such cut."""
-    xp = graph.backend.xp
+def _with_even_sets_joined(graph: Graph, degrees: Floats, probes: Floats, clustering: Clustering) -> Clustering:
+    """Across a thin cut, the sides' means differ by 2/√n or so. A far smaller ball of probes spans no such cut.
+
+    Light vertices that lie between two sides can fill a ball too, and their clusters belong to either side. So a
+    cluster joins only if a fair share of its volume is in the ball.
+    """
+    backend = graph.backend
+    xp = backend.xp
     labels, clusters = clustering
     leader = xp.arange(clusters, dtype=np.int32)
     radius = PROBES * EVEN**2 / graph.n
@@ -84,12 +90,15 @@ def _with_even_sets_joined(graph: Graph, probes: Floats, clustering: Clustering)
     while len(free) and failures < MAX_FAILURES:
         centre = int(free[(failures + 1) * len(free) // (MAX_FAILURES + 1)])
         ends = xp.full(len(free), centre, dtype=np.int32)
-        is_near = kernels.pair_distances(graph.backend, points=probes, u=ends, v=free) < radius
-        if int(is_near.sum()) < max(graph.n // MAX_EVEN_SETS, MIN_EVEN_SET):
+        is_near = kernels.pair_distances(backend, points=probes, u=ends, v=free) < radius
+        own = labels[free]
+        joins = is_near & (backend.sum_by(own, degrees[free] * (is_near - EVEN_SHARE), clusters) >= 0)[own]
+        if int(joins.sum()) < max(graph.n // MAX_EVEN_SETS, MIN_EVEN_SET):
             failures += 1
             continue
-        leader[labels[free[is_near]]] = labels[centre]
-        free = free[leader[labels[free]] != labels[centre]]
+        joined = own[joins]
+        leader[joined] = joined[:1]
+        free = free[leader[own] != joined[:1]]
     if len(free) == graph.n:
         return clustering
     roots_so_far = xp.cumsum(leader == xp.arange(clusters))
@@ -104,7 +113,7 @@ def coarsen(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Clusteri
     """
     probes = _smoothed_probes(graph, degrees, rng)
     clustering = boruvka_round(graph, probes)
-    return _with_even_sets_joined(graph, probes, clustering) if len(graph) >= MANY_EDGES else clustering
+    return _with_even_sets_joined(graph, degrees, probes, clustering) if len(graph) >= MANY_EDGES else clustering
 
 
 def shrink(graph: Graph, labels: Ints, clusters: int) -> Graph:

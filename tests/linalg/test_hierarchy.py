@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from gpusketch import gallery
+from gpusketch import Sparsifier, gallery
 from gpusketch.backends import get_backend
 from gpusketch.core.arrays import to_host
 from gpusketch.linalg.graph import Graph
@@ -27,6 +27,16 @@ def test_well_knit_sets_are_joined_at_once_and_never_across_a_thin_cut(seed, bri
     strays = sum(len(own) - np.bincount(own).max() for own in (block[labels == k] for k in range(clusters)))
     assert strays <= bridges // 100  # a bridge's own end may take it
     assert bridges > 1 or clusters < 20
+
+
+@seeded
+def test_light_vertices_between_two_cliques_do_not_join_them(seed):
+    clique = np.repeat([0, 1, -1], [80, 80, 300])  # too small to be even sets themselves
+    u, v = np.triu_indices(len(clique), 1)
+    weight = np.where(clique[v] < 0, 1e-4, clique[u] == clique[v]) * (clique[u] >= 0)
+    graph = placed(Sparsifier(len(clique), u, v, weight))
+    labels = to_host(coarsen(graph, graph.degrees(), np.random.default_rng(seed)).labels)
+    assert not set(labels[clique == 0]) & set(labels[clique == 1])
 
 
 @pytest.mark.parametrize("degree", [1, 40])
