@@ -38,7 +38,6 @@ BALANCE_ROUNDING = 1e-14
 # Centring k numbers leaves the rounding of their mean in each, which is up to √k of their own roundings. In a short
 # type that passes the tolerance, so it is allowed for, if the mean was no more than this many times what is left.
 MAX_CENTRED_MEAN = 2**9
-SHARE_OF_UNCENTRED = 0.1  # of what random currents add up to, so that those are still refused
 MAX_IMBALANCE = 1e-2  # in any type: more would no longer be the system that was given
 
 
@@ -346,9 +345,7 @@ class Sparsifier:
         total = circuit.component_sums(block)
         terms = circuit.component_sums(np.abs(np.sign(block)))
         left_by_centring = MAX_CENTRED_MEAN * precision_of(given) * np.sqrt(terms)
-        never_centred = 1 / np.sqrt(np.maximum(terms, 1))
-        rounding = np.minimum(left_by_centring, SHARE_OF_UNCENTRED * never_centred)
-        slack = np.clip(rounding, BALANCE_TOLERANCE, MAX_IMBALANCE) * circuit.component_sums(np.abs(block))
+        slack = np.clip(left_by_centring, BALANCE_TOLERANCE, MAX_IMBALANCE) * circuit.component_sums(np.abs(block))
         slack += BALANCE_ROUNDING * np.abs(block).max(axis=0, initial=0)
         unbalanced = np.argwhere(np.abs(total) > slack)
         if len(unbalanced):

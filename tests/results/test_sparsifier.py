@@ -125,10 +125,11 @@ def test_currents_that_do_not_balance_are_refused_in_any_precision(kind, sink):
         gs.gallery.path(400).graph().solve(b)
 
 
-def test_many_currents_that_were_never_centred_are_refused():
-    b = np.random.default_rng(0).normal(size=40_000).astype(np.float32)
+def test_many_currents_are_solved_only_if_rounding_could_explain_their_sum():
+    """NumPy adds up a matrix's columns row by row, which rounds far more than the sum of a vector does."""
+    b = np.random.default_rng(0).normal(100, 1, (100_000, 3)).astype(np.float32)
+    b -= b.mean(axis=0)
     h = gs.gallery.path(len(b)).graph()
+    assert np.isfinite(h.solve(b)).all()
     with pytest.raises(gs.InputError, match="no solution"):
-        h.solve(b)
-    b += 100
-    assert np.isfinite(h.solve(b - b.mean())).all()
+        h.solve(b + np.float32(0.02))
