@@ -5,11 +5,12 @@ import itertools
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import TINY, Floats, Ints, Mask
+from gpusketch.core.arrays import Floats, Ints, Mask
 
 EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a sparsifier keeps. Its error is then near 0.4·ε
 BUDGET_FILLED = 0.999  # the share at which the search for a rate stops
 MAX_RATE_STEPS = 30  # each step at least caps one more octave of leverages
+SUM_ROUNDING = 1e-9  # more than a sum can lose of its faintest terms, so that no step overshoots
 SHUFFLE_BITS = 16
 PROBABILITY_BITS = 32
 
@@ -28,7 +29,8 @@ def fill_budget(backend: Backend, leverage: Floats, budget: int) -> tuple[Floats
         certain = int(backend.xp.count_nonzero(probability == 1))
         if total >= BUDGET_FILLED * budget or certain == len(leverage):
             break
-        rate *= (budget - certain) / max(total - certain, TINY)  # rises to the answer from below
+        uncertain = total - certain + SUM_ROUNDING * total
+        rate *= (budget - certain) / uncertain  # rises to the answer from below
     return probability, rate
 
 

@@ -16,6 +16,13 @@ def test_probabilities_fill_the_budget_in_proportion_to_leverage(budget):
     np.testing.assert_allclose(probability, np.minimum(rate * leverage, 1))
 
 
+@pytest.mark.parametrize("faint", [1e-20, 1e-90, 1e-300])
+def test_leverages_that_leave_no_trace_in_the_sum_do_not_pass_the_budget(faint):
+    probability, rate = fill_budget(HOST, np.r_[np.ones(50), np.full(1000, faint)], 100)
+    assert probability.sum() <= 100 and rate < np.inf
+    assert faint < 1e-200 or probability.sum() > 99
+
+
 def test_each_item_is_drawn_with_its_probability():
     rng = np.random.default_rng(0)
     probability = np.r_[0, 1, rng.random(60) ** 3]
