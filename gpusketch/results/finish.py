@@ -27,9 +27,7 @@ UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fi
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to within 2%
 SAMPLED_MARGIN = 1.1  # against candidates that are a sample, whose own error may lean the same way
 SIMULATED_MARGIN = 1.55  # the simulation is one draw, and its noise lacks the long upper tail of real coins
-TRUSTED_SHARE = 0.6  # of ε. Above it, the formula is too rough to decide on a warning
-TRUSTED_GAP = 0.4  # of ε, which is the usual error. A cut that is further off shows what the formula has missed
-TRUSTED_ANYWHERE = 0.8  # of ε. Edges that are twice as heavy as the budget calls for give 0.63
+TRUSTED_SHARE = 0.6  # of ε. Above it, the formula and the cuts are too rough to decide on a warning
 EVEN_SPREAD = 1.25  # if the formula's two figures are this close, the sample is even, and they are its error
 LOSS_MARGIN = 1.35  # a loss is estimated from 16 projections, whose deviation is 0.35
 MIN_LOSS_SHARE = 0.5  # of ε: the loss of a lighter edge is within the margins above
@@ -91,8 +89,8 @@ def _thin(
 def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> bool:
     """The formula was calibrated at the size that ε asks for. A smaller sample must also be even."""
     is_even = formula.anywhere <= EVEN_SPREAD * formula.at_vertices
-    is_low = formula.at_vertices <= TRUSTED_SHARE * epsilon and gap <= TRUSTED_GAP * epsilon
-    return is_low and formula.anywhere <= TRUSTED_ANYWHERE * epsilon and (is_even or not is_small)
+    is_low = max(formula.at_vertices, gap) <= TRUSTED_SHARE * epsilon and formula.anywhere <= epsilon
+    return is_low and (is_even or not is_small)
 
 
 def _measure(
@@ -162,7 +160,7 @@ def finish(
     # The largest loss has its margin already.
     at_most = math.hypot(at_most, loss, ERROR_MARGIN * candidates.own_error)
     expect_error(report, math.hypot(expected, loss, candidates.own_error), cap, at_most)
-    if gap > TRUSTED_GAP * epsilon or is_small:  # or else no cut is near to being lost
+    if gap > TRUSTED_SHARE * epsilon or is_small:  # or else no cut is near to being lost
         check_components(report, result, sample, cap)
     tell("resistances", 2, 2)
     if fit:

@@ -8,8 +8,8 @@ the fault.
 Sampling by leverage gives each sampled item about the same weight × resistance. One that is faint beside its vertices'
 other items therefore has far more resistance than their degrees explain. Its leeway is that much smaller.
 
-Where a vertex has many sampled items, and their luck explains its gap, there is no sign of a lacking heavy edge. They
-get the leeway to close that gap, however faint they are beside the items that were certain.
+That holds even if a vertex has so many faint items that their luck could explain its gap. Its neighbours' gaps may all
+lean the same way, and would add up on the cut that those items cross.
 """
 
 import functools
@@ -27,8 +27,6 @@ from gpusketch.linalg.graph import inverse_or_zero, reciprocal
 # Times the gaps in an item's degrees. A vertex with a quarter of its degree in sampled items can still be fitted.
 LEEWAY = 4.0
 MAX_LEEWAY = 2.0  # however wide the gaps
-MANY_ITEMS = 9  # with as many, a vertex's sampled weight is good to a third
-LUCK = 4.0  # deviations: a wider gap comes by chance at one vertex in 15,000
 # Limits on one round, so that a degree that cannot be reached spoils no others.
 MAX_DEGREE_RATIO = 4.0
 MAX_LOG_STEP = 1.0
@@ -49,33 +47,18 @@ def _log_ratio(xp: ModuleType, wanted: Floats, given: Floats) -> Floats:
     return xp.log(xp.minimum(xp.maximum(ratio, 1 / MAX_DEGREE_RATIO), MAX_DEGREE_RATIO))
 
 
-def _leeway(
-    xp: ModuleType,
-    sampled: Floats,
-    supplied: Floats,
-    inverse_mean_weight: Floats,
-    missing: Floats,
-    degrees: Floats,
-    items: Floats,
-) -> tuple[Floats, Floats, Floats]:
-    """What each vertex gives its items, at most and for a unit of weight; and the weight that its gap is a share of."""
+def _leeway(xp: ModuleType, supplied: Floats, missing: Floats, degrees: Floats, items: Floats) -> tuple[Floats, Floats]:
+    """What each vertex gives its items: at most, and for a unit of weight."""
     true_degrees = degrees - supplied + missing
-    for_degree = xp.minimum(LEEWAY * xp.abs(_log_ratio(xp, true_degrees, degrees)), MAX_LEEWAY)
-
-    sampled_items = supplied * inverse_mean_weight  # as many equal ones would have the same variance
-    gap = xp.abs(_log_ratio(xp, missing, supplied))
-    is_luck = (sampled_items >= MANY_ITEMS) & (gap * gap * sampled_items <= LUCK * LUCK)
-    for_luck = xp.minimum(LEEWAY * gap * is_luck, MAX_LEEWAY)
-
-    for_unit_weight = xp.maximum(for_degree * items * inverse_or_zero(xp, true_degrees), for_luck * inverse_mean_weight)
-    return xp.maximum(for_degree, for_luck), for_unit_weight, xp.where(is_luck, sampled, degrees)
+    most = xp.minimum(LEEWAY * xp.abs(_log_ratio(xp, true_degrees, degrees)), MAX_LEEWAY)
+    return most, most * items * inverse_or_zero(xp, true_degrees)
 
 
 def _correction(
-    xp: ModuleType, supplied: Floats, missing: Floats, scale: Floats, tolerance: float, inverse_mean_weight: Floats
+    xp: ModuleType, supplied: Floats, missing: Floats, degrees: Floats, tolerance: float, inverse_mean_weight: Floats
 ) -> tuple[Floats, Floats]:
     """For each vertex: its degree's gap past the tolerance, and the step that its items take for a unit of weight."""
-    gap = xp.abs(supplied - missing) * (supplied > 0) * inverse_or_zero(xp, scale)
+    gap = xp.abs(supplied - missing) * (supplied > 0) * inverse_or_zero(xp, degrees)
     return xp.maximum(xp.minimum(gap, 1.0) - tolerance, 0.0), inverse_mean_weight * _log_ratio(xp, missing, supplied)
 
 
@@ -107,16 +90,14 @@ class DegreeFit:
         self._backend = backend
         self._weight = weight
         self._known = known
-        self._missing = vertices.missing
+        self._vertices = vertices
         self._degrees = degrees
 
         stand_in = weight - known
         self._supplied = degrees(stand_in)
         self._inverse_mean_weight = self._supplied * reciprocal(backend, degrees(stand_in * weight))
         del stand_in
-        most, for_unit_weight, self._scale = backend.fused(
-            _leeway, degrees(weight), self._supplied, self._inverse_mean_weight, *vertices
-        )
+        most, for_unit_weight = backend.fused(_leeway, self._supplied, *vertices)
 
         def leeway_of(part: slice) -> Floats:
             return backend.xp.minimum(largest(most, part), largest(for_unit_weight, part) * weight[part])
@@ -133,6 +114,7 @@ class DegreeFit:
         known = self._known
         stand_in = weight - known
         supplied = self._supplied
+        missing, drawn, _ = self._vertices
 
         def rescale(correction: Floats, part: slice) -> None:
             columns = (stand_in[part], blend(correction, part), weight[part], known[part], self.leeway[part])
@@ -141,7 +123,7 @@ class DegreeFit:
         last_total = math.inf
         for _ in range(MAX_ROUNDS):
             gaps, correction = backend.fused(
-                _correction, supplied, self._missing, self._scale, tolerance, self._inverse_mean_weight
+                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight
             )
             total = float(gaps.sum())
             if not 0 < total < STALLED * last_total:

@@ -172,8 +172,8 @@ def test_a_window_is_thinned_to_the_budget(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [39, 47, 80, 169])
 def test_online_sampling_keeps_enough_of_a_thin_cut(seed):
-    """At the rate that degrees need, each of these passes ε with no warning."""
-    assert not drawn.online_thin_cuts(seed).is_silent
+    """At the rate that degrees need, each of these passes ε."""
+    assert not drawn.online_thin_cuts(seed).is_past
 
 
 @seeded

@@ -73,12 +73,3 @@ def test_a_lacking_heavy_edge_is_not_made_up_for_on_faint_ones():
     sample = keep(EdgeSample.whole(graph_of(g)), kept, np.where(is_across, 0.25, 1.0))
     drawn, fitted = (as_graph(each).cut(range(40)) for each in (sample, sample.fitted()))
     assert fitted == pytest.approx(drawn, rel=0.01)
-
-
-def test_light_edges_beside_a_heavy_one_are_fitted():
-    g = gs.gallery.random(300, 1).graph()
-    is_heavy = (g.u % 2 == 0) & (g.v == g.u + 1)
-    g.weight[is_heavy] = 1e6
-    fitted = coin_flips(EdgeSample.whole(graph_of(g)), np.where(is_heavy, 1.0, 0.2), 0).fitted()
-    light_degrees = fitted.degrees(fitted.weight * (fitted.weight < 1e6))
-    np.testing.assert_allclose(light_degrees, 298, rtol=0.012)

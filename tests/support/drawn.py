@@ -40,6 +40,11 @@ class Task(NamedTuple):
         return self.edges_a_vertex and int(n * self.edges_a_vertex)
 
 
+def _in_some_order(rng, g):
+    order = rng.permutation(len(g.u)) if rng.random() < 0.6 else np.arange(len(g.u))
+    return g.n, g.u[order], g.v[order], g.weight[order]
+
+
 def draw_stream(rng, degree):
     """The vertices, and the edges in a sorted or a random order. Only the awkward ones repeat pairs."""
     kind = rng.integers(5)
@@ -51,8 +56,7 @@ def draw_stream(rng, degree):
         g = scales.draw_deep(rng)
     else:
         g = (scales.draw_nested if kind == 2 else scales.draw_chain)(rng, degree)
-    order = rng.permutation(len(g.u)) if rng.random() < 0.6 else np.arange(len(g.u))
-    return g.n, g.u[order], g.v[order], g.weight[order]
+    return _in_some_order(rng, g)
 
 
 def _judged(g, h, task):
@@ -61,10 +65,10 @@ def _judged(g, h, task):
     return Run(exact.spectral_error(g, h), h.report)
 
 
-def in_memory(seed):
+def in_memory(seed, stream=draw_stream):
     rng = np.random.default_rng([seed, 1])
     task = Task.draw(rng)
-    n, u, v, weight = draw_stream(rng, task.degree)
+    n, u, v, weight = stream(rng, task.degree)
     g = gs.Sparsifier(n, u, v, weight)
     given = exact.adjacency(g) if seed % 2 else g
     return _judged(g, gs.sparsify(given, task.epsilon, task.cap(n), task.seed), task)
@@ -78,10 +82,10 @@ def points(seed):
     return _judged(scales.blob_graph(coordinates, gamma), h, task)
 
 
-def linear(settings, seed):
+def linear(settings, seed, stream=draw_stream):
     rng = np.random.default_rng([seed, 3, len(repr(settings))])
     task = Task.draw(rng)
-    n, u, v, weight = draw_stream(rng, task.degree)
+    n, u, v, weight = stream(rng, task.degree)
     weight_range = None if (weight == 1).all() else (weight.min(), weight.max())
     sketch = gs.GraphSketch(n, task.epsilon, task.seed, weight_range=weight_range, **settings)
     for part in np.array_split(np.arange(len(u)), rng.integers(1, 8)):
@@ -100,14 +104,19 @@ def with_floor(seed):
     return _judged(g, sketch.sparsify(task.cap(g.n)), task)
 
 
-def insertion(method, seed):
+def insertion(method, seed, stream=draw_stream):
     rng = np.random.default_rng([seed, 4, len(method)])
     task = Task.draw(rng)
-    n, u, v, weight = draw_stream(rng, task.degree)
+    n, u, v, weight = stream(rng, task.degree)
     options = {"method": method, "degree_fit": rng.random() < 0.85, "robust": rng.random() < 0.1}
     summary = gs.InsertionSparsifier(n, task.epsilon, task.cap(n), task.seed, **options)
     summary.insert(u, v, weight)
     return _judged(gs.Sparsifier(n, u, v, weight), summary.sparsify(), task)
+
+
+def stars(seed):
+    summaries = [in_memory, functools.partial(linear, {}), *(functools.partial(insertion, name) for name in SCHEMES)]
+    return summaries[seed % len(summaries)](seed, lambda rng, _: _in_some_order(rng, scales.draw_stars(rng)))
 
 
 def online_thin_cuts(seed):
@@ -209,6 +218,7 @@ CASES = {
     "linear, floor": with_floor,
     **{method: functools.partial(insertion, method) for method in SCHEMES},
     "online, thin cuts": online_thin_cuts,
+    "stars": stars,
     "window": window,
     "hypergraph": hypergraph,
 }

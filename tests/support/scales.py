@@ -25,6 +25,15 @@ def nested_cliques(size, branching, weights):
     return gs.Sparsifier(int(spans[-1]), u, v, np.array([1.0, *weights])[steps_up])
 
 
+def stars(count, hubs, leaves, inside, across):
+    """Each leaf is tied to its star's hubs by 1. A star's other pairs weigh `inside`, and the rest `across`."""
+    size = hubs + leaves
+    u, v = np.triu_indices(count * size, 1)
+    is_spoke = (u % size < hubs) & (v % size >= hubs)
+    weight = np.where(u // size == v // size, np.where(is_spoke, 1, inside), across)
+    return gs.Sparsifier(count * size, u, v, weight)
+
+
 def small_blobs(seed, count=40, size=20, spread=0.3, side=40):
     rng = np.random.default_rng(seed)
     centres = rng.uniform(0, side, (count, 2))
@@ -67,6 +76,15 @@ def draw_deep(rng):
     return nested_cliques(branching[0], branching[1:], step ** np.arange(1, len(branching)))
 
 
+def draw_stars(rng):
+    """From heavy pairs to a few large stars. Every sampled edge is faint beside its ends' degrees."""
+    leaves = int(2 ** rng.uniform(0, 8))
+    hubs = min(int(rng.choice([1, 1, 3, 5])), leaves)
+    count = max(int(rng.uniform(0.4, 1) * MOST_VERTICES / (hubs + leaves)), 2)
+    across = 10 ** -rng.uniform(3, 8)
+    return stars(count, hubs, leaves, across * 2 ** rng.uniform(0, 4), across)
+
+
 def draw_chain(rng, degree, most_vertices=MOST_VERTICES):
     """Unweighted groups of about that degree, each tied to an earlier one by a few edges, or by hundreds."""
     size = max(int(degree * 2 ** rng.uniform(-0.3, 1.3)), 3)
@@ -85,9 +103,7 @@ def blob_graph(points, gamma):
     return graph_of_matrix(rbf(points, gamma))
 
 
-def faint_halves(summary, seed):
-    """Twelve cliques of 80 just fill the budget."""
-    g = nested_cliques(80, [6, 2], [1e-4, 1e-6])
+def _summarised(g, summary, seed):
     if summary == "linear":
         sketch = sketch_of(g, seed=seed, buffer=True)
     else:
@@ -95,6 +111,16 @@ def faint_halves(summary, seed):
         sketch.insert(g.u, g.v, g.weight)
     h = sketch.sparsify()
     return Run(exact.spectral_error(g, h), h.report, len(h.u) / len(g.u))
+
+
+def faint_halves(summary, seed):
+    """Twelve cliques of 80 just fill the budget."""
+    return _summarised(nested_cliques(80, [6, 2], [1e-4, 1e-6]), summary, seed)
+
+
+def faint_stars(summary, seed):
+    """Most leaves lose all their edges to each other, and keep dozens that lead to other stars."""
+    return _summarised(stars(4, 1, 200, 6.4e-8, 2e-8), summary, seed)
 
 
 def nested_pairs(seed):
@@ -114,6 +140,8 @@ def many_small_blobs(gamma, epsilon, seed):
 CASES = {
     "faint halves, linear": functools.partial(faint_halves, "linear"),
     "faint halves, insertion": functools.partial(faint_halves, "insertion"),
+    "faint stars, linear": functools.partial(faint_stars, "linear"),
+    "faint stars, insertion": functools.partial(faint_stars, "insertion"),
     "nested pairs": nested_pairs,
     "small blobs at γ = 1": functools.partial(many_small_blobs, 1, 0.5),
     "small blobs at γ = 0.2 and ε = 0.9": functools.partial(many_small_blobs, 0.2, 0.9),
