@@ -5,7 +5,7 @@ import pytest
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.insertion.graph.sparsifier import SCHEMES
-from tests.support import drawn, exact, honesty
+from tests.support import drawn, exact, honesty, scales
 from tests.support.appendix_g import TARGETS, error_at
 from tests.support.calibration import judged
 from tests.support.cases import faintly_bridged
@@ -219,3 +219,10 @@ def test_heavy_pairs_over_a_light_clique_draw_no_warning(seed):
     g.weight = np.where((g.u % 2 == 0) & (g.v == g.u + 1), 1000.0, 1.0)
     cut = min_cut_of(g, 0.1, seed)
     assert cut.value == pytest.approx(2 * 298, rel=0.05) and not cut.report.exact and not cut.report.warnings
+
+
+@seeded
+def test_a_stars_cut_does_not_get_the_weight_that_was_dropped_inside_it(seed):
+    g = scales.stars(3, 1, 120, 1e-7, 2e-8)
+    cut = min_cut_of(g, 0.25, seed)
+    assert cut.value == pytest.approx(g.cut(range(121)), rel=0.1) and not cut.report.warnings
