@@ -16,11 +16,11 @@ from gpusketch.results.verdict import ERROR_MARGIN, check_components, check_degr
 from gpusketch.sampling.cut_gap import cut_gap
 from gpusketch.sampling.draw import edge_budget
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.error import ErrorMeter, Formula, error_by_formula, worst_loss
+from gpusketch.sampling.error import Balance, ErrorMeter, Formula, error_by_formula, worst_loss
 from gpusketch.sampling.pairs import Pairs
 from gpusketch.sampling.revisit import candidates_of
 from gpusketch.sampling.sample import Sample, active_vertices, is_exact, keep, true_degrees
-from gpusketch.sampling.scores import Scores, score
+from gpusketch.sampling.scores import VERTEX_BITS, Scores, score
 from gpusketch.sampling.thinning import choose
 
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
@@ -41,6 +41,7 @@ class Candidates(NamedTuple):
     variance: Floats | None = None  # of each weight, if some are the sums of several draws
     max_draw_leverage: float = math.inf  # or else a bound on each of those draws
     cut_oversampling: float = 1.0  # a draw across a thin cut has this many times less
+    cut_balance: float = 0.0  # the share of a thin cut's luck that systematic draws took away
     own_error: float = 0.0  # against the whole graph, if the sample does not know what it lacks
 
 
@@ -94,12 +95,18 @@ def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> 
 
 
 def _measure(
-    result: Graph, candidates: EdgeSample, variance: Floats, gap: float, rng: np.random.Generator, fit: bool
+    result: Graph,
+    candidates: EdgeSample,
+    variance: Floats,
+    balance: Balance | None,
+    gap: float,
+    rng: np.random.Generator,
+    fit: bool,
 ) -> tuple[float, float]:
     """The error to expect, and the most that is likely. The thinning's is measured, and the candidates' simulated."""
     meter = ErrorMeter((candidates.fitted() if fit else candidates).graph, result.backend)
     thinning = meter.of(result) if len(result) < len(candidates) else 0.0
-    simulated = meter.simulated(candidates, variance, rng, fit=fit)
+    simulated = meter.simulated(candidates, variance, rng, fit=fit, balance=balance)
 
     draws = max(int((candidates.weight > candidates.known).sum()), 1)  # a few give a rough variance
     for_chance = SIMULATED_MARGIN * (1 + 1 / math.sqrt(draws))
@@ -143,6 +150,7 @@ def finish(
     epsilon = report.epsilon or 1
     loss = _largest_loss(candidates, epsilon, rng)
     result, formula = _thin(candidates, resistance, stratum, budget, rng)
+    balance = Balance(stratum >> VERTEX_BITS, candidates.cut_balance) if candidates.cut_balance else None
     del stratum
     if fit:
         result = result.fitted()
@@ -156,7 +164,8 @@ def finish(
         expected = max(formula.at_vertices, gap)
         at_most = ERROR_MARGIN * expected
     else:
-        expected, at_most = _measure(result.graph, sample, _variance_of(candidates, resistance), gap, rng, fit)
+        variance = _variance_of(candidates, resistance)
+        expected, at_most = _measure(result.graph, sample, variance, balance, gap, rng, fit)
     # The largest loss has its margin already.
     at_most = math.hypot(at_most, loss, ERROR_MARGIN * candidates.own_error)
     expect_error(report, math.hypot(expected, loss, candidates.own_error), cap, at_most)

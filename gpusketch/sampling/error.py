@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
-from gpusketch.core.arrays import TINY, Floats, to_host
+from gpusketch.core.arrays import TINY, Floats, Ints, to_host
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
@@ -99,6 +99,22 @@ def draw_noise(deviation: Floats, rng: np.random.Generator) -> Floats:
     return deviation * rng.choice([-1.0, 1.0], len(deviation))
 
 
+class Balance(NamedTuple):
+    """How far systematic draws have evened out the luck on each thin cut."""
+
+    cut: Ints  # the number of the one that each edge crosses, or 0
+    share: float  # of a cut's deviation under independent coins
+
+    def applied(self, noise: Floats, deviation: Floats) -> Floats:
+        """Each edge makes up for the others' luck, in proportion to its variance. A lone edge keeps its own."""
+        host = host_backend()
+        numbers, cut = np.unique(to_host(self.cut), return_inverse=True)
+        variance = (deviation / deviation.max()) ** 2
+        part = variance * reciprocal(host, host.sum_by(cut, variance, len(numbers)))[cut]
+        others = host.sum_by(cut, noise, len(numbers))[cut] - noise
+        return noise - self.share * (numbers[cut] > 0) * part * others
+
+
 def without_degree_noise(
     noise: Floats,
     deviation: Floats,
@@ -129,13 +145,23 @@ class ErrorMeter:
         """The error that these changes of weight would make."""
         return self.of(Graph.join([self._circuit.graph, noise]))
 
-    def simulated(self, sample: EdgeSample, variance: Floats, rng: np.random.Generator, *, fit: bool) -> float:
+    def simulated(
+        self,
+        sample: EdgeSample,
+        variance: Floats,
+        rng: np.random.Generator,
+        *,
+        fit: bool,
+        balance: Balance | None = None,
+    ) -> float:
         """The error of one more draw with this variance."""
         deviation = np.sqrt(np.maximum(to_host(variance), 0))
         if not deviation.any():
             return 0.0
         graph = sample.graph.on(host_backend())
         noise = draw_noise(deviation, rng)
+        if balance:
+            noise = balance.applied(noise, deviation)
         if fit:
             movable = to_host(sample.movable_weight())
             noise = without_degree_noise(

@@ -164,3 +164,9 @@ def test_thin_cuts_get_the_room_that_certain_edges_leave(seed):
 )
 def test_a_thin_cut_that_was_overdrawn_as_it_arrived_is_not_silent(name, seed):
     assert not drawn.CASES[name](seed).is_silent
+
+
+@pytest.mark.parametrize("seed", [63_027, 64_098])
+def test_thin_cuts_that_were_drawn_systematically_are_not_simulated_as_coins(seed):
+    run = drawn.CASES["merge-reduce"](seed)
+    assert run.is_well_within and run.holds
