@@ -26,6 +26,7 @@ from gpusketch.linalg.graph import inverse_or_zero, reciprocal
 
 # Times the gaps in an item's degrees. A vertex with a quarter of its degree in sampled items can still be fitted.
 LEEWAY = 4.0
+MIN_LEEWAY = 0.05  # so that a vertex whose degree was right can make up for its neighbours' moves
 MAX_LEEWAY = 2.0  # however wide the gaps
 # Limits on one round, so that a degree that cannot be reached spoils no others.
 MAX_DEGREE_RATIO = 4.0
@@ -50,16 +51,27 @@ def _log_ratio(xp: ModuleType, wanted: Floats, given: Floats) -> Floats:
 def _leeway(xp: ModuleType, supplied: Floats, missing: Floats, degrees: Floats, items: Floats) -> tuple[Floats, Floats]:
     """What each vertex gives its items: at most, and for a unit of weight."""
     true_degrees = degrees - supplied + missing
-    most = xp.minimum(LEEWAY * xp.abs(_log_ratio(xp, true_degrees, degrees)), MAX_LEEWAY)
+    gap = xp.abs(_log_ratio(xp, true_degrees, degrees))
+    most = xp.minimum(xp.maximum(LEEWAY * gap, MIN_LEEWAY), MAX_LEEWAY)
     return most, most * items * inverse_or_zero(xp, true_degrees)
 
 
 def _correction(
-    xp: ModuleType, supplied: Floats, missing: Floats, degrees: Floats, tolerance: float, inverse_mean_weight: Floats
+    xp: ModuleType,
+    supplied: Floats,
+    missing: Floats,
+    degrees: Floats,
+    tolerance: float,
+    inverse_mean_weight: Floats,
+    most: Floats,
 ) -> tuple[Floats, Floats]:
-    """For each vertex: its degree's gap past the tolerance, and the step that its items take for a unit of weight."""
+    """For each vertex: its degree's gap past the tolerance, and the step that its items take for a unit of weight.
+
+    The step is at most the leeway that the vertex gives. Or else it would use up that of its neighbours.
+    """
     gap = xp.abs(supplied - missing) * (supplied > 0) * inverse_or_zero(xp, degrees)
-    return xp.maximum(xp.minimum(gap, 1.0) - tolerance, 0.0), inverse_mean_weight * _log_ratio(xp, missing, supplied)
+    step = inverse_mean_weight * _log_ratio(xp, missing, supplied)
+    return xp.maximum(xp.minimum(gap, 1.0) - tolerance, 0.0), xp.minimum(xp.maximum(step, -most), most)
 
 
 def _rescaled(
@@ -97,10 +109,10 @@ class DegreeFit:
         self._supplied = degrees(stand_in)
         self._inverse_mean_weight = self._supplied * reciprocal(backend, degrees(stand_in * weight))
         del stand_in
-        most, for_unit_weight = backend.fused(_leeway, self._supplied, *vertices)
+        most, self._for_unit_weight = backend.fused(_leeway, self._supplied, *vertices)
 
         def leeway_of(part: slice) -> Floats:
-            return backend.xp.minimum(largest(most, part), largest(for_unit_weight, part) * weight[part])
+            return backend.xp.minimum(largest(most, part), largest(self._for_unit_weight, part) * weight[part])
 
         self.leeway = backend.column(len(weight), np.float64, leeway_of)
 
@@ -123,7 +135,7 @@ class DegreeFit:
         last_total = math.inf
         for _ in range(MAX_ROUNDS):
             gaps, correction = backend.fused(
-                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight
+                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight, self._for_unit_weight
             )
             total = float(gaps.sum())
             if not 0 < total < STALLED * last_total:

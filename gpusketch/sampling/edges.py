@@ -11,6 +11,7 @@ from gpusketch.core.arrays import Floats, Ints, Selection, to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import DegreeFit, Vertices
+from gpusketch.sampling.heavy_cliques import heavy_cliques
 from gpusketch.sampling.sample import degree_gaps, total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
@@ -118,24 +119,37 @@ class EdgeSample:
         vertices = Vertices(self.missing, self.graph.degrees(), self.degrees(backend.xp.ones(len(self))))
         return DegreeFit(backend, items.weight, items.known, vertices, degrees=items.degrees, largest=largest)
 
+    def _grouped(self) -> Self:
+        """The same edges, with each heavy clique as one node. Those inside it weigh nothing."""
+        graph = self.graph
+        cliques = heavy_cliques(graph, self.known, self.missing)
+        if cliques is None:
+            return self
+        nodes, count = cliques
+        u, v = nodes[graph.u], nodes[graph.v]
+        between = Graph(graph.backend, count, u, v, graph.weight * (u != v))
+        return type(self)(between, self.known * (u != v), graph.backend.sum_by(nodes, self.missing, count))
+
     def movable_weight(self) -> Floats:
         """About the most that the fit may add to each edge, or take from it."""
-        return self.weight * self._fit_of(self).leeway
+        grouped = self._grouped()
+        return grouped.weight * grouped._fit_of(grouped).leeway
 
     def fitted(self) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         backend = self.graph.backend
-        is_sampled = self.weight > self.known
+        grouped = self._grouped()
+        is_sampled = grouped.weight > grouped.known
         count = int(backend.xp.count_nonzero(is_sampled))
         if not count:
             return self
-        sampled = self if count == len(self) else self.take(is_sampled)
+        sampled = grouped if count == len(self) else grouped.take(is_sampled)
 
         def blend(correction: Floats, part: slice) -> Floats:
             return FIT_STEP * (correction[sampled.graph.u[part]] + correction[sampled.graph.v[part]])
 
-        fit = self._fit_of(sampled).weights(blend, FIT_TOLERANCE)
-        if sampled is self:
+        fit = grouped._fit_of(sampled).weights(blend, FIT_TOLERANCE)
+        if sampled is grouped:
             return self.reweighted(fit)
         weight = self.weight.copy()
         weight[is_sampled] = fit

@@ -32,9 +32,9 @@ def test_a_slice_of_the_drawn_cases(name):
 
 
 def test_a_fit_without_bounds_is_noticed(monkeypatch):
-    monkeypatch.setattr(degree_fit, "LEEWAY", 1e30)
+    monkeypatch.setattr(degree_fit, "MIN_LEEWAY", 1e30)
     monkeypatch.setattr(degree_fit, "MAX_LEEWAY", 1e30)
-    run = scales.many_small_blobs(1, 0.5, 0)
+    run = scales.many_small_blobs(0.2, 0.9, 0)
     assert run.is_past and not run.is_silent
     assert run.report.expected_error == pytest.approx(run.error, rel=0.2)
 

@@ -73,3 +73,35 @@ def test_a_lacking_heavy_edge_is_not_made_up_for_on_faint_ones():
     sample = keep(EdgeSample.whole(graph_of(g)), kept, np.where(is_across, 0.25, 1.0))
     drawn, fitted = (as_graph(each).cut(range(40)) for each in (sample, sample.fitted()))
     assert fitted == pytest.approx(drawn, rel=0.01)
+
+
+def test_a_heavy_pair_is_fitted_as_one_vertex():
+    g = scales.stars(150, 1, 1, 1e-6, 1e-6)
+    fitted = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight == 1, 1.0, 0.2), 0).fitted()
+    light_degrees = fitted.degrees(fitted.weight * (fitted.weight < 1))
+    np.testing.assert_allclose(light_degrees.reshape(-1, 2).sum(axis=1), 2 * 298e-6, rtol=0.03)
+
+
+def test_a_group_that_lacks_an_edge_inside_keeps_its_cut():
+    g = scales.stars(100, 1, 2, 1e-4, 1e-6)
+    probability = np.select([g.weight == 1, g.weight == 1e-4], [1.0, 1e-9], 0.05)
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), probability, 0)
+    np.testing.assert_allclose(sample.fitted().weight, sample.weight, rtol=0.01)
+
+
+def test_a_heavy_vertex_does_not_use_up_its_neighbours_leeway():
+    """One star of a clique lacks the edges between its leaves, which weigh as much as its cut."""
+    g = gs.gallery.random(300, 1).graph()
+    g.weight[g.v < 10] = np.where(g.u[g.v < 10] == 0, 1e6, 30)
+    probability = np.select([g.weight == 1e6, g.weight == 30], [1.0, 1e-9], 0.2)
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), probability, 0)
+    drawn, fitted = (as_graph(each).cut(range(10)) for each in (sample, sample.fitted()))
+    assert fitted == pytest.approx(drawn, rel=0.03)
+
+
+def test_heavy_pairs_that_all_lack_repeats_are_not_fitted():
+    """Each pair lacks one deviation of its cut, which by itself is no more than luck."""
+    g = scales.stars(150, 1, 1, 1e-6, 1e-6)
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight == 1, 1.0, 0.2), 0)
+    sample.missing[:] += 25e-6
+    np.testing.assert_allclose(sample.fitted().weight, sample.weight, rtol=0.01)

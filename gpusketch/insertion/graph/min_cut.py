@@ -35,31 +35,6 @@ CUTS_PER_PARTITION = 16
 NEAR_MINIMUM = 2.0  # times the least degree: the coarse sparsifier cannot make a lighter cut seem heavier
 DEVIATIONS = 2  # that must fit in ε
 
-MAX_GROUP = 8  # vertices. A larger group has so many pairs inside that the weight it lacks may lie there
-LUCK = 4.0  # deviations: a wider gap comes by chance in one group of 15,000
-
-
-def _fitted_by_groups(sample: EdgeSample) -> EdgeSample:
-    """A few vertices that are tied by heavy edges are fitted as one, since their cut may be the least.
-
-    Beside their own degrees, their other edges are too faint for the fit to move.
-    """
-    graph = sample.graph
-    backend = graph.backend
-    labels, count = components(graph.take(sample.known > np.maximum(sample.missing[graph.u], sample.missing[graph.v])))
-    gap = backend.sum_by(labels, sample.missing - graph.degrees(sample.stand_in()), count)
-    variance = backend.sum_by(labels, graph.degrees(sample.variance()), count)
-    is_group = (np.bincount(labels) <= MAX_GROUP) & (gap**2 <= LUCK**2 * variance)
-
-    nodes = np.where(is_group[labels], graph.n + labels, np.arange(graph.n))
-    u, v = nodes[graph.u], nodes[graph.v]
-    leaves = u != v
-    between = Graph.of(backend, graph.n + count, u[leaves], v[leaves], graph.weight[leaves])
-    missing = backend.sum_by(nodes, sample.missing - graph.degrees(sample.stand_in() * ~leaves), between.n)
-    weight = graph.weight.copy()
-    weight[leaves] = EdgeSample(between, sample.known[leaves], np.maximum(missing, 0)).fitted().weight
-    return sample.reweighted(weight)
-
 
 def _near_minimum_cuts(graph: Graph, least_degree: float) -> Iterator[Mask]:
     """None of one vertex: those are priced exactly."""
@@ -206,7 +181,7 @@ class MinCutSketch(EdgeSummary[Resparsify[EdgeSample]]):
         1.0
         """
         report = self._start_result("min-cut", self.epsilon)
-        coarse, for_each = (_fitted_by_groups(scheme.held(self.n).distinct()) for scheme in self._schemes)
+        coarse, for_each = (scheme.held(self.n).distinct().fitted() for scheme in self._schemes)
         labels, count = components(Graph.join([coarse.graph, for_each.graph]))
         if count > 1:
             cut = _PricedCut(0.0, smallest_component(labels), 0.0)
