@@ -16,6 +16,7 @@ from tests.emulator.ledger import ledger
 from tests.support.cases import chain_case, chain_errors, layered_case, random_hyperedges
 from tests.support.families import FAMILIES, false_edges, sketch_of
 from tests.support.oracles import dense_error, row_error
+from tests.support.scales import stars
 
 
 @pytest.mark.parametrize(("decoder", "n"), [("auto", 400), ("heavy-hitter", 160)])
@@ -48,6 +49,13 @@ def test_thin_cuts_are_fitted_on_the_device(weighted):
         sketch.insert(np.full(60, 0), 1, g.weight[0])  # a much repeated pair, for the audit
         results.append(chain_errors(g, sketch.sparsify(10**6)))
     assert results[0] == pytest.approx(results[1], abs=0.02)
+
+
+def test_heavy_pairs_are_fitted_on_the_device():
+    g = stars(150, 1, 1, 1e-6, 1e-6)
+    h = gs.sparsify(g, 0.9, backend="cuda")
+    cuts = [h.cut([first, first + 1]) for first in range(0, g.n, 2)]
+    assert len(h.u) < len(g.u) and cuts == pytest.approx([2 * 298e-6] * 150, rel=0.05)
 
 
 def test_waits_do_not_grow_with_the_edges():
