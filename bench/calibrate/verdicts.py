@@ -11,8 +11,9 @@ MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
 MAX_UNDERESTIMATE = 1.5  # the median of the true error over the expected one, which is about 1
 MIN_SETTLED = 0.8  # of the drawn checks, some of which are too wild to settle
 # Of a group's runs. The last two groups are built so that a sketch often cannot tell a good result from one that lacks
-# a repeated pair or a faint bridge. They reach 0.013 and 0.22.
-MAX_NEEDLESS = {"drawn": 0.01, "repeats and tails": 0.025, "high floor": 0.28}
+# a repeated pair or a faint bridge. Over several sets of seeds they reach 0.016 and 0.26, and a set of 400
+# runs has a deviation of 0.02.
+MAX_NEEDLESS = {"drawn": 0.01, "repeats and tails": 0.025, "high floor": 0.32}
 
 
 class Case(NamedTuple):
@@ -72,8 +73,11 @@ def _underestimate(runs):
     return _rounded(np.median(ratios)) if ratios else 0.0
 
 
-def is_honest(runs):
-    """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted."""
+def is_honest(runs, unseen=0):
+    """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted.
+
+    `unseen` runs may be silent, in a case that reaches one of the limits that the manual names.
+    """
     row = {
         "runs": len(runs),
         "sampled": len(_seeds_where(runs, "is_sampled")),
@@ -83,7 +87,8 @@ def is_honest(runs):
         "needless": _seeds_where(runs, "is_needless"),
         "error over expected": _underestimate(runs),
     }
-    complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in row["silent"]]
+    silent = row["silent"] if len(row["silent"]) > unseen else []
+    complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in silent]
     if row["error over expected"] > MAX_UNDERESTIMATE:
         complaints.append("the expected error is too low")
     return row, complaints
