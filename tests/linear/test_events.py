@@ -62,6 +62,14 @@ def test_events_that_share_an_id_are_right_or_reported(repeats, seed):
         assert "share an id" in " ".join(h.report.warnings) or dense_error(gs.Sparsifier(g.n, u, v), h) <= 0.5
 
 
+def test_events_that_share_an_id_and_leave_no_count_show_in_the_degrees():
+    """With this seed, they are dropped, and no table's counts stand out."""
+    g = gallery.random(500, 0.9).graph()
+    sketch = gs.GraphSketch(g.n, seed=1005, events=True, buffer=False)
+    sketch.insert(np.r_[g.u, np.full(300, 3)], np.r_[g.v, np.full(300, 4)], event=7)
+    assert "share an id" in " ".join(sketch.sparsify().report.warnings)
+
+
 def test_the_warning_about_repeats_names_a_cure_that_works():
     n, u, v, _ = honesty.payments(np.random.default_rng(0), 300, 500_000)
     plain, cured = gs.GraphSketch(n, buffer=False), gs.GraphSketch(n, buffer=False, events=True)

@@ -12,7 +12,7 @@ from gpusketch.core.arrays import Floats, Ints, Words
 from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
-from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linear.decode.peeling import cell_counts
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
@@ -29,7 +29,8 @@ MAX_EXCESS_LEVERAGE = 1 / 8  # times ε, in the stand-in weight of one repeated 
 MAX_MISSING_RATIO = 3  # a vertex's missing degree, over its estimated one
 # With events, on Zipf-repeated streams and contact maps.
 EXPLAINED_RATIO = 2.5  # a leftover count may stand for this many times the heaviest pair that was seen
-EVENT_DEVIATIONS = 4.5  # chance gives a vertex such an excess less than once in ten million
+EVENT_DEVIATIONS = 4.5  # chance gives a vertex such a gap less than once in ten million
+MANY_DRAWS = 25  # at a vertex. With fewer, chance may leave out its heavier events, and their variance with them
 
 SAMPLED_AS_LIGHT = "is repeated many times, but was sampled as if light"
 
@@ -110,11 +111,16 @@ class Audit:
         self.hidden_repeats(hidden, cuts, labels)
 
     def shared_ids(self, sample: EdgeSample, variance: Floats) -> None:
-        """Events that share an id are drawn as one. If they are kept, they stand in for far more than is missing."""
-        xp = sample.graph.backend.xp
-        excess = sample.degrees(sample.stand_in()) - sample.missing
-        by_chance = EVENT_DEVIATIONS * xp.sqrt(sample.degrees(variance))
-        self.hidden_repeats(excess * (excess > by_chance), sample.degrees(sample.known) + sample.missing)
+        """Events that share an id are drawn as one. They then stand in for far more than is missing, or for nothing."""
+        backend = sample.graph.backend
+        xp = backend.xp
+        supplied = sample.degrees(sample.stand_in())
+        variance = sample.degrees(variance)
+        gap = supplied - sample.missing
+        gap = xp.where(supplied**2 > MANY_DRAWS * variance, xp.abs(gap), gap)
+        shortfall = xp.maximum(sample.missing * reciprocal(backend, supplied), 1.0)  # a low draw shows a low variance
+        by_chance = EVENT_DEVIATIONS * xp.sqrt(variance * shortfall)
+        self.hidden_repeats(gap * (gap > by_chance), sample.degrees(sample.known) + sample.missing)
 
     def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
         """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""
