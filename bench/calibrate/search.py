@@ -34,7 +34,6 @@ def cases():
     yield Case("drawn: awkward, tight caps", awkward.check_case, 150, is_honest)
     near_budget = functools.partial(awkward.check_case, near_budget=True)
     yield Case("drawn: awkward, near the budget", near_budget, 150, is_honest)
-    # Small repeated pairs that were all dropped leave no trace. They take about 1 run in 2,000 past ε.
-    yield Case("high floor: repeats", repeats_below_the_floor, 300, functools.partial(is_honest, unseen=1))
+    yield Case("high floor: repeats", repeats_below_the_floor, 300, is_honest)
     yield Case("high floor: bridges", bridges_below_the_floor, 100, is_honest)
     yield Case("check in passes", judged_pairs.check_case, 200, mostly_settles)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-FIRST_SEED = 90_000  # the code was mended on seeds below this
+FIRST_SEED = 100_000  # the code was mended on seeds below this
 MAX_MEDIAN = 0.5  # of ε. The largest median is 0.44, and a result without the degree fit has 0.8
 MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
 MAX_UNDERESTIMATE = 1.5  # the median of the true error over the expected one, which is about 1
@@ -73,11 +73,8 @@ def _underestimate(runs):
     return _rounded(np.median(ratios)) if ratios else 0.0
 
 
-def is_honest(runs, unseen=0):
-    """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted.
-
-    `unseen` runs may be silent, in a case that reaches one of the limits that the manual names.
-    """
+def is_honest(runs):
+    """Every run is within ε, or warns. Needless warnings are too rare to judge in one case, and are only counted."""
     row = {
         "runs": len(runs),
         "sampled": len(_seeds_where(runs, "is_sampled")),
@@ -87,8 +84,7 @@ def is_honest(runs, unseen=0):
         "needless": _seeds_where(runs, "is_needless"),
         "error over expected": _underestimate(runs),
     }
-    silent = row["silent"] if len(row["silent"]) > unseen else []
-    complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in silent]
+    complaints = [f"seed {seed} has an error of {runs[seed].error:.2f}, and no warning" for seed in row["silent"]]
     if row["error over expected"] > MAX_UNDERESTIMATE:
         complaints.append("the expected error is too low")
     return row, complaints

@@ -6,7 +6,8 @@ sampling by leverage, at a rate of one over floor × resistance. It is safe wher
 The copies of a pair share one coin, so that rate does not hold for them. Their trace is a *gap* at both ends: the faint
 degree less the weight that was kept for it. If some gaps are beyond chance, pairs do repeat, and all the gaps together
 must not matter. If none is, repeated pairs could still hide among them. The worst such pair must not matter, nor must
-all the kept ones together. Dropped ones leave nothing to say which belong together, so many small ones can go unseen.
+all the kept ones together, or the dropped ones at one hub. Other dropped ones leave nothing to say which belong
+together, so small ones can go unseen.
 """
 
 import math
@@ -204,7 +205,8 @@ class FloorCheck:
 
     def _check_dropped_pair(self, sample: EdgeSample, scores: Scores) -> None:
         """A repeated pair that was dropped leaves weight lacking at both ends. The degree fit mends the local part."""
-        vertex, leverage = _worst_pair(sample, scores, self._gaps)
+        suspects = _worst_pair(sample, scores, self._gaps), _worst_star(sample, scores.all_pairs, self._gaps)
+        vertex, leverage = max(suspects, key=lambda suspect: suspect[1])
         # Weight that the sample lacks, with leverage t there, makes an error of t / (1 + t).
         self._warn_of_pair(vertex, leverage * (1 - self._epsilon) / self._epsilon)
 
@@ -287,6 +289,19 @@ def _worst_pair(sample: EdgeSample, scores: Scores, weights: Floats) -> tuple[in
     if len(scores.all_pairs.scales) == 1:  # or else the hierarchy's cuts lack the lighter edges
         pairs += _worst_pairs_across_cuts(scores.hierarchy, weights)
     return max(pairs, key=lambda pair: pair[1])
+
+
+def _worst_star(sample: EdgeSample, resistances: Resistances, weights: Floats) -> tuple[int, float]:
+    """The heaviest vertex, and the remote leverage of its weight if that is shared out among the furthest others."""
+    xp = sample.graph.backend.xp
+    hub = int(weights.argmax())
+    leaves = xp.flatnonzero(weights > 0).astype(np.int32)
+    remote = resistances.between(xp.full(len(leaves), hub, dtype=np.int32), leaves).remote
+    furthest_first = xp.argsort(-remote)
+    room = weights[leaves[furthest_first]]
+    left = weights[hub] - (xp.cumsum(room) - room)
+    shares = xp.minimum(room, xp.maximum(left, 0.0))
+    return hub, float((shares * remote[furthest_first]).sum())
 
 
 def _worst_pairs_across_cuts(hierarchy: Hierarchy, weights: Floats) -> Iterator[tuple[int, float]]:

@@ -224,6 +224,13 @@ def test_awkward_streams_that_pass_epsilon_are_reported(seed):
     assert error <= report.epsilon or report.warnings
 
 
+@pytest.mark.slow
+def test_small_pairs_at_a_hub_that_were_dropped_are_weighed_together():
+    """Each is within chance, and so is the hub's gap."""
+    error, report = floor_case(90166)
+    assert error > report.epsilon and [warning.code for warning in report.warnings] == ["high-floor"]
+
+
 def complaints(sketch):
     try:
         return codes(sketch)
