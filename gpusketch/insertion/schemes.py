@@ -45,6 +45,9 @@ _SAVED_AS = {
 class Scheme(Generic[SampleT]):
     """By itself it keeps all that it is given. Fields are replaced, never changed, so a shallow copy is a backup."""
 
+    # The share of a thin cut's deviation that is taken out by drawing it systematically. A filter flips a coin an item.
+    CUT_BALANCE = 0.0
+
     def __init__(self, estimator: Estimator[SampleT], seed: int, epsilon: float | None, max_edges: int | None) -> None:
         self.estimator = estimator
         self.seed = seed
@@ -171,6 +174,7 @@ class Resparsify(Scheme[SampleT]):
     """
 
     REDUCE_FROM = 1.8  # budgets. If adding up repeats leaves less, there is room enough without a solve
+    CUT_BALANCE = 0.3  # the filter has twice the reductions' rate, so it leaves √½ of the deviation
 
     def compact(self, rng: np.random.Generator) -> None:
         items = self._gather()
@@ -237,6 +241,7 @@ class MergeReduce(Scheme[SampleT]):
     """A binary tree of coresets: coreset i stands for 2^i blocks of the stream."""
 
     FULL_BLOCK = 0.8  # of the budget. If adding up repeats leaves less, the block goes on filling
+    CUT_BALANCE = 0.6  # there is no filter, and a reduction leaves about an item's luck
     reducer: Callable[[SampleT, int], SampleT] | None = None  # in place of sampling
 
     def compact(self, rng: np.random.Generator) -> None:
@@ -271,6 +276,7 @@ class OnlineMergeReduce(MergeReduce[SampleT]):
     """Algorithm 3 of Cohen-Addad, Woodruff, Xie and Zhou: an online filter feeds the tree, which is its oracle."""
 
     OVERSAMPLING = 2  # so that most of the error comes from the tree's last draw, where it can be measured
+    CUT_BALANCE = 0.0  # the filter may leave all of the deviation
 
     def _after_block(self, budget: int, rng: np.random.Generator) -> None:
         held = self.held()

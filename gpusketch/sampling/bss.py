@@ -13,6 +13,7 @@ from gpusketch.core.progress import tell
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.wells import WellBasis
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import lacking_degrees
 
 MAX_BSS_VERTICES = 500  # each of the O(n/ε²) steps is a dense eigenproblem
 MIN_STEPS_PER_DIMENSION = 1.1  # the barriers need more than one
@@ -107,4 +108,4 @@ class BssReducer:
     def __call__(self, sample: EdgeSample, budget: int) -> EdgeSample:
         graph, _ = barrier_sparsify(sample.graph, self.epsilon or DEFAULT_EPSILON, None if self.epsilon else budget)
         # The new weights are no sample, so the fit must leave them be: what stood in for dropped edges is spent.
-        return EdgeSample(graph, graph.weight, sample.missing - sample.degrees(sample.stand_in()))
+        return EdgeSample(graph, graph.weight, lacking_degrees(sample))

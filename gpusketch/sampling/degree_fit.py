@@ -8,8 +8,8 @@ the fault.
 Sampling by leverage gives each sampled item about the same weight × resistance. One that is faint beside its vertices'
 other items therefore has far more resistance than their degrees explain. Its leeway is that much smaller.
 
-That holds even if a vertex has so many faint items that their luck could explain its gap. Its neighbours' gaps may all
-lean the same way, and would add up on the cut that those items cross.
+That holds even if a vertex has so many faint items that their luck could explain its gap. The gaps on one side of a
+cut may all lean the same way, and would add up on the cut that those items cross.
 """
 
 import functools

@@ -16,6 +16,7 @@ from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.pencil import pencil_eigenvalues
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
 from gpusketch.sampling.edges import FIT_TOLERANCE, EdgeSample
+from gpusketch.sampling.sample import lacking_degrees
 
 DENSE_VERTICES = 500  # beyond, Lanczos iteration is quicker
 FIT_SWEEPS = 12  # they take a degree's noise below a hundredth
@@ -46,7 +47,7 @@ def _in_doubt(sample: EdgeSample) -> tuple[Floats, Floats]:
     """
     xp = sample.graph.backend.xp
     sampled = sample.graph.take(sample.weight > sample.known)
-    gap = sample.missing - sample.degrees(sample.stand_in())
+    gap = lacking_degrees(sample)
     is_forest = len(sampled) == sampled.n - components(sampled).clusters
     if not is_forest or not bool((xp.abs(gap) <= FORCED_GAP * sample.graph.degrees()).all()):
         return sample.missing, sample.stand_in()

@@ -69,10 +69,14 @@ def true_degrees(sample: Sample) -> Floats:
     return sample.degrees(sample.known) + sample.missing * (sample.missing > 0)
 
 
+def lacking_degrees(sample: Sample) -> Floats:
+    """The missing degree that the stand-in weight does not make up. It is negative where a vertex has too much."""
+    return sample.missing - sample.degrees(sample.weight - sample.known)
+
+
 def degree_gaps(backend: Backend, sample: Sample) -> Floats:
     """The share by which each vertex's degree is off, which is a floor for the error."""
-    supplied = sample.degrees(sample.weight - sample.known)
-    return backend.xp.abs(supplied - sample.missing) * reciprocal(backend, true_degrees(sample))
+    return backend.xp.abs(lacking_degrees(sample)) * reciprocal(backend, true_degrees(sample))
 
 
 def total_missing(xp: ModuleType, parts: Sequence[Sample]) -> Floats:

@@ -21,7 +21,7 @@ from gpusketch.linalg.hierarchy import components
 from gpusketch.results.cut import Cut
 from gpusketch.results.report import warn
 from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import is_exact, true_degrees
+from gpusketch.sampling.sample import is_exact, lacking_degrees, true_degrees
 from gpusketch.summary import Setting
 
 # Tuned on two cliques whose minimum cut is thousands of light edges.
@@ -67,7 +67,7 @@ def _price(sample: EdgeSample, lacking: Floats, side: Mask) -> _PricedCut:
 
 def _lightest_cut(coarse: EdgeSample, for_each: EdgeSample, rng: np.random.Generator) -> _PricedCut:
     degrees = true_degrees(for_each)
-    lacking = for_each.missing - for_each.degrees(for_each.stand_in())
+    lacking = lacking_degrees(for_each)
     lightest = _PricedCut(float(degrees.min()), np.arange(len(degrees)) == degrees.argmin(), 0.0)
     jitters = (rng.uniform(1 - JITTER, 1 + JITTER, len(coarse)) for _ in range(0 if is_exact(for_each) else LISTINGS))
     for graph in [*(coarse.graph.reweighted(coarse.weight * jitter) for jitter in jitters), for_each.graph]:

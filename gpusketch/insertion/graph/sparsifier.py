@@ -44,9 +44,6 @@ LOCAL_SHARE = 0.5
 ONLINE_CUT_EMPHASIS = 1.0
 CAPPED_CUT_EMPHASIS = 4.0  # under a cap the rate may fall to a fifth of the budget's before the report warns
 SURE_OVERSAMPLING = 1.5  # of a thin cut, by either emphasis, even where its resistance was estimated far too low
-# A reduction draws each thin cut systematically, which leaves about an edge's luck. A filter flips a coin an edge.
-# Resparsify's has twice the reductions' rate, so it leaves √½ of the deviation. An online one may leave it all.
-CUT_BALANCE = {"resparsify": 0.3, "online": 0.0, "merge-reduce": 0.6, "online-merge-reduce": 0.0}
 
 MIN_RATE = 1e-9
 BYTES_PER_VERTEX = 400  # in a solve, which is what a stray huge id would cost
@@ -315,7 +312,7 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
                 variance=variance,
                 max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE),
                 cut_oversampling=SURE_OVERSAMPLING if self.method == "online" else 1.0,
-                cut_balance=CUT_BALANCE[self.method],
+                cut_balance=scheme.CUT_BALANCE,
             ),
             report,
             self._result_rng(),

@@ -17,6 +17,7 @@ from gpusketch.linear.decode.peeling import cell_counts
 from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import true_degrees
 
 # Tuned on streams with planted repeats (tests/linear/decode/test_decoders.py) and on simple graphs.
 # Lower thresholds warn on those; higher ones miss the planted pairs.
@@ -120,7 +121,7 @@ class Audit:
         gap = xp.where(supplied**2 > MANY_DRAWS * variance, xp.abs(gap), gap)
         shortfall = xp.maximum(sample.missing * reciprocal(backend, supplied), 1.0)  # a low draw shows a low variance
         by_chance = EVENT_DEVIATIONS * xp.sqrt(variance * shortfall)
-        self.hidden_repeats(gap * (gap > by_chance), sample.degrees(sample.known) + sample.missing)
+        self.hidden_repeats(gap * (gap > by_chance), true_degrees(sample))
 
     def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
         """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""
