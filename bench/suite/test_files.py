@@ -15,6 +15,7 @@ from gpusketch.core.batch import Batch
 from gpusketch.io.writers import write_stream
 
 N = 4096
+WRITING_ROUNDS = 9  # a write waits for fresh memory and for the disk, so single times differ twofold
 
 
 def text_file(path, millions):
@@ -67,7 +68,7 @@ def test_writing(benchmark, record, guard, tmp_path, suffix):
     table, write = g.to_arrow(), pyarrow.csv.write_csv if suffix == ".tsv" else pyarrow.parquet.write_table
     best = side_by_side(
         benchmark,
-        3,
+        WRITING_ROUNDS,
         ours=lambda: gs.write_graph(g, tmp_path / f"h{suffix}"),
         arrow=lambda: write(table, tmp_path / "a"),
     )
