@@ -11,7 +11,7 @@ from gpusketch.core.arrays import Floats, Ints, Selection, to_host
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import DegreeFit, Vertices
-from gpusketch.sampling.heavy_cliques import heavy_cliques
+from gpusketch.sampling.heavy_cliques import HeavyCliques, heavy_cliques
 from gpusketch.sampling.sample import degree_gaps, total_missing
 
 # The share of each end's correction that an edge takes in the degree fit. Half is the plain geometric mean, and a
@@ -119,26 +119,30 @@ class EdgeSample:
         vertices = Vertices(self.missing, self.graph.degrees(), self.degrees(backend.xp.ones(len(self))))
         return DegreeFit(backend, items.weight, items.known, vertices, degrees=items.degrees, largest=largest)
 
-    def _grouped(self) -> Self:
+    def _grouped(self, cliques: HeavyCliques | None) -> Self:
         """The same edges, with each heavy clique as one node. Those inside it weigh nothing."""
-        graph = self.graph
-        cliques = heavy_cliques(graph, self.known, self.missing)
         if cliques is None:
             return self
-        nodes, count = cliques
-        u, v = nodes[graph.u], nodes[graph.v]
-        between = Graph(graph.backend, count, u, v, graph.weight * (u != v))
-        return type(self)(between, self.known * (u != v), graph.backend.sum_by(nodes, self.missing, count))
+        graph = self.graph
+        u, v = cliques.node[graph.u], cliques.node[graph.v]
+        between = Graph(graph.backend, len(cliques.missing), u, v, graph.weight * (u != v))
+        return type(self)(between, self.known * (u != v), cliques.missing)
 
     def movable_weight(self) -> Floats:
-        """About the most that the fit may add to each edge, or take from it."""
-        grouped = self._grouped()
-        return grouped.weight * grouped._fit_of(grouped).leeway
+        """About how much the fit is free to add to each edge, and to take from it."""
+        xp = self.graph.backend.xp
+        cliques = heavy_cliques(self.graph, self.known, self.missing)
+        grouped = self._grouped(cliques)
+        leeway = grouped._fit_of(grouped).leeway
+        if cliques is not None:
+            for end in (grouped.graph.u, grouped.graph.v):
+                leeway = xp.minimum(leeway, cliques.most_raised[end])
+        return grouped.weight * leeway
 
     def fitted(self) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         backend = self.graph.backend
-        grouped = self._grouped()
+        grouped = self._grouped(heavy_cliques(self.graph, self.known, self.missing))
         is_sampled = grouped.weight > grouped.known
         count = int(backend.xp.count_nonzero(is_sampled))
         if not count:

@@ -3,17 +3,30 @@
 The edges that leave a pair or a clique of far heavier edges are too faint for the fit to move at its vertices. Once the
 clique is one node, they are all that it has. Any other group, such as a star, may lack edges inside, whose weight would
 then be laid on its cut. So may a clique whose pairs are repeated, which shows as a gap that chance does not explain.
+
+Fewer repeats pass for bad luck. So a clique's cut may always be lowered to its missing degree, but is raised only as
+far as the worst luck among so many cliques calls for.
 """
 
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats, Mask
-from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.hierarchy import Clustering, components
+from gpusketch.core.arrays import Floats, Ints, Mask
+from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.hierarchy import components
 
 LUCK = 4.0  # deviations: a wider gap comes by chance at one clique in 15,000
+HARMLESS_LUCK = 2.0  # deviations: a cut that is so much too light is well within ε, even under online sampling
+
+
+class HeavyCliques(NamedTuple):
+    """A node is a clique, or a vertex outside them all."""
+
+    node: Ints  # of each vertex
+    missing: Floats  # for each node: the missing degree that the fit may aim at
+    most_raised: Floats  # and the share by which that may raise its cut
 
 
 def _is_luck(xp: ModuleType, gap: Floats, variance: Floats) -> Mask:
@@ -24,8 +37,8 @@ def _is_luck(xp: ModuleType, gap: Floats, variance: Floats) -> Mask:
     return is_luck
 
 
-def heavy_cliques(graph: Graph, known: Floats, missing: Floats) -> Clustering | None:
-    """Each vertex's node, or None if no edge is *heavy*: heavier than all that is missing at either of its ends."""
+def heavy_cliques(graph: Graph, known: Floats, missing: Floats) -> HeavyCliques | None:
+    """None if no edge is *heavy*: heavier than all that is missing at either of its ends."""
     backend = graph.backend
     xp = backend.xp
 
@@ -43,8 +56,21 @@ def heavy_cliques(graph: Graph, known: Floats, missing: Floats) -> Clustering | 
     size = backend.sum_by(labels, None, count)
     is_clique = (size > 1) & (2 * backend.sum_by(labels[heavy.u], None, count) == size * (size - 1))
 
-    leaving = (graph.weight - known) * (labels[graph.u] != labels[graph.v])
-    gap = backend.sum_by(labels, missing - graph.degrees(leaving), count)
-    variance = backend.sum_by(labels, graph.degrees(leaving * graph.weight), count)
-    is_node = is_clique & _is_luck(xp, gap * is_clique, variance * is_clique)
-    return Clustering(xp.where(is_node[labels], graph.n + labels, xp.arange(graph.n, dtype=np.int32)), graph.n + count)
+    is_leaving = labels[graph.u] != labels[graph.v]
+    stand_in = (graph.weight - known) * is_leaving
+    own_missing = backend.sum_by(labels, missing, count)
+    cut, supplied, variance = (
+        backend.sum_by(labels, graph.degrees(values), count)
+        for values in (graph.weight * is_leaving, stand_in, stand_in * graph.weight)
+    )
+    is_node = is_clique & _is_luck(xp, (own_missing - supplied) * is_clique, variance * is_clique)
+
+    # The worst of k normal draws is about √(2 ln k) deviations.
+    worst_luck = xp.sqrt(2 * xp.log(xp.maximum(is_node.sum(), 1.0)))
+    room = xp.maximum(worst_luck - HARMLESS_LUCK, 0.0) * xp.sqrt(variance)
+    is_merged = is_node[labels]
+    return HeavyCliques(
+        node=xp.where(is_merged, graph.n + labels, xp.arange(graph.n, dtype=np.int32)),
+        missing=xp.concatenate([missing * ~is_merged, xp.minimum(own_missing, supplied + room) * is_node]),
+        most_raised=xp.concatenate([xp.full(graph.n, np.inf), room * reciprocal(backend, cut)]),
+    )

@@ -75,11 +75,29 @@ def test_a_lacking_heavy_edge_is_not_made_up_for_on_faint_ones():
     assert fitted == pytest.approx(drawn, rel=0.01)
 
 
+def cuts_of_pairs(sample):
+    """Over the true one, for 150 heavy pairs whose other edges weigh 10⁻⁶."""
+    return sample.degrees(sample.weight * (sample.weight < 1)).reshape(-1, 2).sum(axis=1) / (2 * 298e-6)
+
+
 def test_a_heavy_pair_is_fitted_as_one_vertex():
+    """A cut's deviation is 0.08. Among so many, one that is too light is raised by a little more than that."""
     g = scales.stars(150, 1, 1, 1e-6, 1e-6)
-    fitted = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight == 1, 1.0, 0.2), 0).fitted()
-    light_degrees = fitted.degrees(fitted.weight * (fitted.weight < 1))
-    np.testing.assert_allclose(light_degrees.reshape(-1, 2).sum(axis=1), 2 * 298e-6, rtol=0.03)
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight == 1, 1.0, 0.2), 0)
+    drawn, fitted = cuts_of_pairs(sample), cuts_of_pairs(sample.fitted())
+    assert drawn.min() < 0.85 and drawn.max() > 1.15
+    np.testing.assert_allclose(fitted, np.minimum(drawn + 0.09, 1), atol=0.03)
+
+
+@seeded
+def test_repeats_that_pass_for_luck_are_not_laid_on_a_heavy_pairs_cut(seed):
+    g = gs.gallery.random(300, 1).graph()
+    g.weight[g.u < 2] = 1e-3
+    g.weight[g.v == 1] = 1e3
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight < 1, 0.1, 1.0), seed)
+    sample.missing[:2] += 0.1  # a third of the cut, which is under three deviations
+    drawn, fitted = (as_graph(each).cut([0, 1]) for each in (sample, sample.fitted()))
+    assert fitted <= 1.01 * drawn
 
 
 def test_a_group_that_lacks_an_edge_inside_keeps_its_cut():

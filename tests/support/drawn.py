@@ -132,6 +132,24 @@ def online_thin_cuts(seed):
     return _judged(g, summary.sparsify(), task)
 
 
+def repeated_heavy_pair(seed):
+    """Heavy pairs hang on a clique. One comes again in faint copies, which weigh a little more than ε of its cut."""
+    rng = np.random.default_rng([seed, 9])
+    n, copies = 400, 200
+    epsilon, method = (0.5, "online") if seed % 2 else (0.9, "resparsify")
+    paired = 2 * int(2 ** rng.uniform(0, 7))
+    u, v = np.triu_indices(n, 1)
+    is_pair = (u < paired) & (u % 2 == 0) & (v == u + 1)
+    weight = np.select([is_pair, u < paired], [1e5, 1.0], 100.0)
+    order = rng.permutation(np.flatnonzero(~is_pair))
+    order = np.r_[np.flatnonzero(is_pair), order, np.zeros(copies, int)]
+    u, v, weight = u[order], v[order], weight[order]
+    weight[-copies:] = rng.uniform(1, 1.6) * epsilon * n / copies
+    summary = gs.InsertionSparsifier(n, epsilon, seed=seed, method=method)
+    summary.insert(u, v, weight)
+    return _judged(gs.Sparsifier(n, u, v, weight), summary.sparsify(), Task(epsilon, None, seed))
+
+
 def window(seed):
     rng = np.random.default_rng([seed, 5])
     task = Task.draw(rng, may_cap=False)
@@ -219,6 +237,7 @@ CASES = {
     **{method: functools.partial(insertion, method) for method in SCHEMES},
     "online, thin cuts": online_thin_cuts,
     "stars": stars,
+    "a heavy pair that repeats": repeated_heavy_pair,
     "window": window,
     "hypergraph": hypergraph,
 }
