@@ -25,11 +25,41 @@ def check_bss_size(n: int) -> None:
         raise InputError(f"the BSS method takes at most {MAX_BSS_VERTICES} vertices, not {n:,}; use sampling")
 
 
-def _isotropic_points(graph: Graph) -> Floats:
-    """A point for each vertex, such that the outer products of the edges' vectors √w (x_u - x_v) add up to I."""
-    basis = WellBasis(graph)
-    factor = np.linalg.cholesky(basis.laplacian.dense())
-    return scipy.linalg.solve_triangular(factor, basis.paths.T.toarray(), lower=True).T
+class _EdgeVectors:
+    """A vector for each edge, √w (x_u - x_v), such that their outer products add up to I.
+
+    Beyond a faint bridge the points x lie so far out that their differences have no digits. So an edge's ends are
+    placed by the coordinates up to the storey where they meet, since the higher ones cancel.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        basis = WellBasis(graph)
+        self.rank = basis.size
+        self._graph = graph
+        self._drops = basis.laplacian.drops
+        factor = np.linalg.cholesky(basis.laplacian.dense())
+        self._coordinates = scipy.linalg.solve_triangular(factor, np.eye(self.rank), lower=True).T
+        self._storeys = []
+        for storey in basis.storeys:
+            edges = storey.edges[storey.edges >= 0]
+            ends, place = np.unique([graph.u[edges], graph.v[edges]], return_inverse=True)
+            reach = storey.coordinates.stop
+            points = basis.paths[ends][:, :reach] @ self._coordinates[:reach]
+            self._storeys.append((edges, *place.reshape(2, -1), points))
+
+    def of(self, edge: int) -> Floats:
+        vector: Floats = math.sqrt(self._graph.weight[edge]) * (self._drops[[edge]] @ self._coordinates)[0]
+        return vector
+
+    def best(self, axes: Floats, diagonal_form: Floats) -> int:
+        """The edge at which a quadratic form is largest. The form is diagonal along the columns of `axes`."""
+        values = np.empty(len(self._graph))
+        for edges, u, v, points in self._storeys:
+            turned = points @ axes
+            form = (turned * diagonal_form) @ turned.T
+            own = form.diagonal()
+            values[edges] = own[u] + own[v] - 2 * form[u, v]
+        return int((self._graph.weight * values).argmax())
 
 
 class _Barriers:
@@ -54,12 +84,6 @@ class _Barriers:
         return upper_form, lower_form
 
 
-def _best_edge(graph: Graph, points: Floats, diagonal_form: Floats) -> int:
-    form = (points * diagonal_form) @ points.T
-    own = form.diagonal()
-    return int((graph.weight * (own[graph.u] + own[graph.v] - 2 * form[graph.u, graph.v])).argmax())
-
-
 def barrier_sparsify(graph: Graph, epsilon: float, max_edges: int | None = None) -> tuple[Graph, float]:
     """A sparsifier of a graph with distinct pairs, and its exact error.
 
@@ -68,8 +92,8 @@ def barrier_sparsify(graph: Graph, epsilon: float, max_edges: int | None = None)
     check_bss_size(graph.n)
     if not len(graph):
         return graph, 0.0
-    points = _isotropic_points(graph)
-    rank = points.shape[1]
+    edge_vectors = _EdgeVectors(graph)
+    rank = edge_vectors.rank
     if len(graph) <= (max_edges or rank):
         return graph, 0.0
     if max_edges:
@@ -89,8 +113,8 @@ def barrier_sparsify(graph: Graph, epsilon: float, max_edges: int | None = None)
         if done or step == total_steps:
             break
         upper_form, lower_form = barriers.advance(values)
-        edge = _best_edge(graph, points @ vectors, lower_form - upper_form)
-        vector = math.sqrt(graph.weight[edge]) * (points[graph.u[edge]] - points[graph.v[edge]])
+        edge = edge_vectors.best(vectors, lower_form - upper_form)
+        vector = edge_vectors.of(edge)
         amount = 2 / ((vector @ vectors) ** 2 @ (upper_form + lower_form))
         matrix += amount * np.outer(vector, vector)
         factors[edge] += amount
