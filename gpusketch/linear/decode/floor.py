@@ -6,8 +6,8 @@ sampling by leverage, at a rate of one over floor × resistance. It is safe wher
 The copies of a pair share one coin, so that rate does not hold for them. Their trace is a *gap* at both ends: the faint
 degree less the weight that was kept for it. If some gaps are beyond chance, pairs do repeat, and all the gaps together
 must not matter. If none is, repeated pairs could still hide among them. The worst such pair must not matter, nor must
-all the kept ones together, or the dropped ones at one hub. Other dropped ones leave nothing to say which belong
-together, so small ones can go unseen.
+all the kept ones together, or the dropped ones at one hub or across one thin cut. Small dropped ones can still go
+unseen, where the luck of other edges hides their gaps.
 """
 
 import math
@@ -205,7 +205,11 @@ class FloorCheck:
 
     def _check_dropped_pair(self, sample: EdgeSample, scores: Scores) -> None:
         """A repeated pair that was dropped leaves weight lacking at both ends. The degree fit mends the local part."""
-        suspects = _worst_pair(sample, scores, self._gaps), _worst_star(sample, scores.all_pairs, self._gaps)
+        suspects = [
+            _worst_pair(sample, scores, self._gaps),
+            _worst_star(sample, scores.all_pairs, self._gaps),
+            *_worst_thin_cuts(scores.hierarchy, self._gaps),
+        ]
         vertex, leverage = max(suspects, key=lambda suspect: suspect[1])
         # Weight that the sample lacks, with leverage t there, makes an error of t / (1 + t).
         self._warn_of_pair(vertex, leverage * (1 - self._epsilon) / self._epsilon)
@@ -302,6 +306,17 @@ def _worst_star(sample: EdgeSample, resistances: Resistances, weights: Floats) -
     left = weights[hub] - (xp.cumsum(room) - room)
     shares = xp.minimum(room, xp.maximum(left, 0.0))
     return hub, float((shares * remote[furthest_first]).sum())
+
+
+def _worst_thin_cuts(hierarchy: Hierarchy, gaps: Floats) -> Iterator[tuple[int, float]]:
+    """One for each tier: a vertex behind it, and the weight that both its sides lack, over the cut's own."""
+    backend = hierarchy.backend
+    for tier in hierarchy.above(0):
+        cuts = hierarchy.cuts[tier.number]
+        inside = backend.sum_by(tier.labels, gaps, len(cuts))
+        lacking = backend.xp.minimum(inside, gaps.sum() - inside)
+        leverage = (lacking * reciprocal(backend, cuts) * (tier.conductance < THIN_CUT))[tier.labels]
+        yield int(leverage.argmax()), float(leverage.max())
 
 
 def _worst_pairs_across_cuts(hierarchy: Hierarchy, weights: Floats) -> Iterator[tuple[int, float]]:

@@ -225,9 +225,10 @@ def test_awkward_streams_that_pass_epsilon_are_reported(seed):
 
 
 @pytest.mark.slow
-def test_small_pairs_at_a_hub_that_were_dropped_are_weighed_together():
-    """Each is within chance, and so is the hub's gap."""
-    error, report = floor_case(90166)
+@pytest.mark.parametrize("seed", [90166, 100_005], ids=["at a hub", "across a thin cut"])
+def test_small_pairs_that_were_dropped_are_weighed_together(seed):
+    """Each is within chance, and so is every vertex's gap."""
+    error, report = floor_case(seed)
     assert error > report.epsilon and [warning.code for warning in report.warnings] == ["high-floor"]
 
 
