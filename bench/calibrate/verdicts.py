@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-FIRST_SEED = 100_000  # the code was mended on seeds below this
+FIRST_SEED = 400_000  # the code was mended on seeds below this
 MAX_MEDIAN = 0.5  # of ε. The largest median is 0.44, and a result without the degree fit has 0.8
 MIN_SAMPLED = 0.4  # of a case's runs. A run that drops nothing shows little
 MAX_UNDERESTIMATE = 1.5  # the median of the true error over the expected one, which is about 1

@@ -60,9 +60,13 @@ def _thin_cuts(graph: Graph, hierarchy: Hierarchy, nodes: Ints) -> Iterator[_Thi
         edges = edges[is_thin[a[edges]] | is_thin[b[edges]]]
         a = a[edges].astype(np.int64)
         b = b[edges].astype(np.int64)
-        hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + tier.number * CUT_HASH[2]
         cuts = hierarchy.cuts[tier.number]
-        yield _ThinCuts(edges, 1 + hashed % CUT_NUMBERS, xp.minimum(cuts[a], cuts[b]))
+        lighter = xp.minimum(cuts[a], cuts[b])
+
+        # The clusters without a thin cut count as one, or a cut that leads to many would be drawn in as many pieces.
+        a, b = (xp.where(is_thin[end], end, len(cuts)) for end in (a, b))
+        hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + tier.number * CUT_HASH[2]
+        yield _ThinCuts(edges, 1 + hashed % CUT_NUMBERS, lighter)
 
 
 def score(graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = ()) -> Scores:

@@ -3,7 +3,9 @@ import pytest
 
 from gpusketch.backends import get_backend
 from gpusketch.core.arrays import to_host
+from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.draw import draw, fill_budget
+from gpusketch.sampling.scores import VERTEX_BITS, score
 
 HOST = get_backend("numpy")
 
@@ -40,3 +42,13 @@ def test_each_stratum_gets_its_expected_count_to_within_one(backend, largest_str
     put = get_backend(backend).put
     kept = to_host(draw(get_backend(backend), put(probability), put(group * (largest_stratum // 40)), rng))
     assert np.abs(np.bincount(group, kept) - np.bincount(group, probability)).max() < 1
+
+
+def test_a_thin_cut_is_one_stratum_though_it_leads_to_many_clusters():
+    """A heavy pair hangs by faint edges on a clique, which is still in pieces when the pair is whole."""
+    u, v = np.triu_indices(200, 1)
+    is_across = (u < 2) & (v >= 2)
+    weight = np.select([v == 1, is_across], [1e3, 1e-2], 1.0)
+    scores = score(Graph.of(HOST, 200, u, v, weight), np.random.default_rng(0))
+    cuts = np.unique(scores.stratum[is_across] >> VERTEX_BITS)
+    assert len(cuts) == 1 and cuts[0] not in scores.stratum[~is_across] >> VERTEX_BITS

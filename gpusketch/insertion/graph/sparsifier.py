@@ -39,11 +39,11 @@ DRAW_LEVERAGE = 1.2  # over the rate: about the most leverage that one sampled a
 # Resparsify's filter doubles its rate, to allow for noise. The degrees' part of a resistance has none, and the fit
 # mends its luck. So it is not doubled, which halves the solves.
 LOCAL_SHARE = 0.5
-# The online rate is half the budget's, which is enough where degrees are fitted. No fit mends a thin cut, so that part
-# of a resistance counts twice.
-ONLINE_CUT_EMPHASIS = 1.0
-CAPPED_CUT_EMPHASIS = 4.0  # under a cap the rate may fall to a fifth of the budget's before the report warns
-SURE_OVERSAMPLING = 1.5  # of a thin cut, by either emphasis, even where its resistance was estimated far too low
+# A filter flips a coin for each arrival, and no fit mends a thin cut. So that part of a resistance counts this many
+# more times. The online rate is half the budget's, which is enough only where degrees are fitted.
+CUT_EMPHASIS = {"resparsify": 1.0, "online": 2.0, "merge-reduce": 0.0, "online-merge-reduce": 1.0}
+CAPPED_CUT_EMPHASIS = 4.0  # under a cap the online rate may fall to a fifth of the budget's before the report warns
+SURE_OVERSAMPLING = 1.5  # of a thin cut, by either online emphasis, even where its resistance was estimated far too low
 
 MIN_RATE = 1e-9
 BYTES_PER_VERTEX = 400  # in a solve, which is what a stray huge id would cost
@@ -110,10 +110,10 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         self._degree_fit = bool(degree_fit)
 
         is_fitted_resparsify = method == "resparsify" and degree_fit and self.max_edges is None
-        online_emphasis = CAPPED_CUT_EMPHASIS if self.max_edges else ONLINE_CUT_EMPHASIS
+        is_capped_online = method == "online" and self.max_edges is not None
         estimator = EdgeEstimator(
             self._backend,
-            cut_emphasis=online_emphasis if method == "online" else 0.0,
+            cut_emphasis=CAPPED_CUT_EMPHASIS if is_capped_online else CUT_EMPHASIS[method],
             local_share=LOCAL_SHARE if is_fitted_resparsify else 1.0,
         )
         inner_epsilon = self.epsilon
