@@ -37,8 +37,11 @@ def _is_luck(xp: ModuleType, gap: Floats, variance: Floats) -> Mask:
     return is_luck
 
 
-def heavy_cliques(graph: Graph, known: Floats, missing: Floats) -> HeavyCliques | None:
-    """None if no edge is *heavy*: heavier than all that is missing at either of its ends."""
+def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, may_repeat: bool = True) -> HeavyCliques | None:
+    """None if no edge is *heavy*: heavier than all that is missing at either of its ends.
+
+    Without `may_repeat`, any gap that chance explains is made up.
+    """
     backend = graph.backend
     xp = backend.xp
 
@@ -67,7 +70,8 @@ def heavy_cliques(graph: Graph, known: Floats, missing: Floats) -> HeavyCliques 
 
     # The worst of k normal draws is about √(2 ln k) deviations.
     worst_luck = xp.sqrt(2 * xp.log(xp.maximum(is_node.sum(), 1.0)))
-    room = xp.maximum(worst_luck - HARMLESS_LUCK, 0.0) * xp.sqrt(variance)
+    deviations = xp.maximum(worst_luck - HARMLESS_LUCK, 0.0) if may_repeat else LUCK
+    room = deviations * xp.sqrt(variance)
     is_merged = is_node[labels]
     return HeavyCliques(
         node=xp.where(is_merged, graph.n + labels, xp.arange(graph.n, dtype=np.int32)),
