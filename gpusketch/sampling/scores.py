@@ -84,6 +84,7 @@ def score(graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = 
         at_v = local[edges.v]
         stratum[part] = low_bits(xp.where(at_u > at_v, edges.u, edges.v), VERTEX_BITS)
         own = resistance[part] - 2 * (edges.weight * at_u) * at_v  # the exact term for the edge itself
+        del at_u, at_v  # this can be the peak of recovery's memory
         resistance[part] = xp.minimum(xp.maximum(own, TINY), 1 / edges.weight)  # no leverage passes 1
 
     backend.each(finish_part, backend.parts(len(graph)))
