@@ -48,10 +48,9 @@ def _log_ratio(xp: ModuleType, wanted: Floats, given: Floats) -> Floats:
     return xp.log(xp.minimum(xp.maximum(ratio, 1 / MAX_DEGREE_RATIO), MAX_DEGREE_RATIO))
 
 
-def _leeway(xp: ModuleType, supplied: Floats, missing: Floats, degrees: Floats, items: Floats) -> tuple[Floats, Floats]:
+def _leeway(xp: ModuleType, true_degrees: Floats, drawn: Floats, items: Floats) -> tuple[Floats, Floats]:
     """What each vertex gives its items: at most, and for a unit of weight."""
-    true_degrees = degrees - supplied + missing
-    gap = xp.abs(_log_ratio(xp, true_degrees, degrees))
+    gap = xp.abs(_log_ratio(xp, true_degrees, drawn))
     most = xp.minimum(xp.maximum(LEEWAY * gap, MIN_LEEWAY), MAX_LEEWAY)
     return most, most * items * inverse_or_zero(xp, true_degrees)
 
@@ -104,17 +103,28 @@ class DegreeFit:
         self._known = known
         self._vertices = vertices
         self._degrees = degrees
+        self._largest = largest
 
         stand_in = weight - known
         self._supplied = degrees(stand_in)
         self._inverse_mean_weight = self._supplied * reciprocal(backend, degrees(stand_in * weight))
-        del stand_in
-        most, self._for_unit_weight = backend.fused(_leeway, self._supplied, *vertices)
+        self._true_degrees = vertices.degrees - self._supplied + vertices.missing
+
+    def _leeways(self, drawn: Floats) -> tuple[Floats, Floats]:
+        """For a draw with these degrees: each item's leeway, and what each vertex gives for a unit of weight."""
+        backend = self._backend
+        most, for_unit_weight = backend.fused(_leeway, self._true_degrees, drawn, self._vertices.items)
 
         def leeway_of(part: slice) -> Floats:
-            return backend.xp.minimum(largest(most, part), largest(self._for_unit_weight, part) * weight[part])
+            by_weight = self._largest(for_unit_weight, part) * self._weight[part]
+            return backend.xp.minimum(self._largest(most, part), by_weight)
 
-        self.leeway = backend.column(len(weight), np.float64, leeway_of)
+        return backend.column(len(self._weight), np.float64, leeway_of), for_unit_weight
+
+    def leeway_with(self, noise: Floats) -> Floats:
+        """Each item's leeway in another draw, whose weights are off by the noise. It follows that draw's own gaps."""
+        leeway, _ = self._leeways(self._true_degrees + self._degrees(noise))
+        return leeway
 
     def weights(self, blend: Callable[[Floats, slice], Floats], tolerance: float) -> Floats:
         """New weights whose stand-in part, the excess over `known`, gives each vertex its missing degree, if it may.
@@ -124,18 +134,19 @@ class DegreeFit:
         backend = self._backend
         weight = self._weight
         known = self._known
-        stand_in = weight - known
         supplied = self._supplied
         missing, drawn, _ = self._vertices
+        leeway, for_unit_weight = self._leeways(drawn)
+        stand_in = weight - known
 
         def rescale(correction: Floats, part: slice) -> None:
-            columns = (stand_in[part], blend(correction, part), weight[part], known[part], self.leeway[part])
+            columns = (stand_in[part], blend(correction, part), weight[part], known[part], leeway[part])
             stand_in[part] = backend.fused(_rescaled, *columns)
 
         last_total = math.inf
         for _ in range(MAX_ROUNDS):
             gaps, correction = backend.fused(
-                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight, self._for_unit_weight
+                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight, for_unit_weight
             )
             total = float(gaps.sum())
             if not 0 < total < STALLED * last_total:

@@ -128,12 +128,12 @@ class EdgeSample:
         between = Graph(graph.backend, len(cliques.missing), u, v, graph.weight * (u != v))
         return type(self)(between, self.known * (u != v), cliques.missing)
 
-    def movable_weight(self) -> Floats:
-        """About how much the fit is free to add to each edge, and to take from it."""
+    def movable_weight(self, noise: Floats) -> Floats:
+        """About how much the fit is free to add to each edge, and to take from it, in a draw with this noise."""
         xp = self.graph.backend.xp
         cliques = heavy_cliques(self.graph, self.known, self.missing)
         grouped = self._grouped(cliques)
-        leeway = grouped._fit_of(grouped).leeway
+        leeway = grouped._fit_of(grouped).leeway_with(noise * (grouped.weight > 0))
         if cliques is not None:
             for end in (grouped.graph.u, grouped.graph.v):
                 leeway = xp.minimum(leeway, cliques.most_raised[end])

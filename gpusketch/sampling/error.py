@@ -143,8 +143,10 @@ class ErrorMeter:
         return float(np.abs(ratios - 1).max())
 
     def of_noise(self, noise: Graph) -> float:
-        """The error that these changes of weight would make."""
-        return self.of(Graph.join([self._circuit.graph, noise]))
+        """The error that these changes to the weights of the whole graph's pairs would make."""
+        whole = self._circuit.graph
+        place = whole.place_of(np.minimum(noise.u, noise.v), np.maximum(noise.u, noise.v))
+        return self.of(whole.reweighted(whole.weight + whole.backend.sum_by(place, noise.weight, len(whole))))
 
     def simulated(
         self,
@@ -164,7 +166,7 @@ class ErrorMeter:
         if balance:
             noise = balance.applied(noise, deviation)
         if fit:
-            movable = to_host(sample.movable_weight())
+            movable = to_host(sample.movable_weight(sample.graph.backend.put(noise)))
             noise = without_degree_noise(
                 noise, deviation, movable, graph.degrees, lambda x: (x[graph.u] + x[graph.v]) / 2
             )

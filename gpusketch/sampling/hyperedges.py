@@ -129,9 +129,9 @@ class HyperedgeSample:
         vertices = Vertices(self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self))))
         return DegreeFit(host_backend(), self.weight, self.known, vertices, degrees=self.degrees, largest=largest)
 
-    def movable_weight(self) -> Floats:
+    def movable_weight(self, noise: Floats) -> Floats:
         """As `EdgeSample.movable_weight`."""
-        return self.weight * self._fit().leeway
+        return self.weight * self._fit().leeway_with(noise)
 
     def fitted(self) -> Self:
         """As `EdgeSample.fitted`."""

@@ -5,6 +5,7 @@ import gpusketch as gs
 from gpusketch.results.hypergraph import sample_of
 from gpusketch.results.sparsifier import graph_of
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import keep
 from tests.support import scales
 from tests.support.cases import random_hyperedges
@@ -123,3 +124,15 @@ def test_heavy_pairs_that_all_lack_repeats_are_not_fitted():
     sample = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.weight == 1, 1.0, 0.2), 0)
     sample.missing[:] += 25e-6
     np.testing.assert_allclose(sample.fitted().weight, sample.weight, rtol=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_simulated_draw_is_fitted_as_far_as_a_real_one(seed):
+    """Each of 400 vertices has about 20 draws into a clique. Some are lucky, and would not be so again."""
+    u, v = np.triu_indices(600, 1)
+    g = gs.Sparsifier(600, u[u < 200], v[u < 200], np.where(v[u < 200] < 200, 10.0, 1.0))
+    sample = coin_flips(EdgeSample.whole(graph_of(g)), np.where(g.v < 200, 1.0, 0.1), seed)
+    simulated = simulated_error(sample, sample.graph.backend, np.random.default_rng(seed), fit=True)
+    fitted = sample.fitted()
+    _, gap = fitted.worst_degree()
+    assert max(simulated, gap) == pytest.approx(dense_error(g, as_graph(fitted)), abs=0.1)

@@ -294,7 +294,8 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
         deviation = np.sqrt(draw_weight * np.maximum(held.weight - held.known, 0))
         noise = draw_noise(deviation, rng)
         if not self.window:
-            noise = without_degree_noise(noise, deviation, held.movable_weight(), held.degrees, held.mean_of_members)
+            movable = held.movable_weight(noise)
+            noise = without_degree_noise(noise, deviation, movable, held.degrees, held.mean_of_members)
         cliques = Cliques(host, held)
         shares = np.repeat(noise / cliques.counts, cliques.counts)
         return Graph(host, held.n, cliques.u, cliques.v, shares)
