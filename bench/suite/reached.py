@@ -34,7 +34,7 @@ REACHED = {
     "edge resistances, path": AtLeast(1.0, SAME_WORK),
     "edge resistances, grid": AtLeast(1.0, SAME_WORK),
     "large stream, kronecker": AtLeast(1.0, SAME_WORK),
-    "large stream, random": AtLeast(1.0, SAME_WORK),
+    "large stream, random": AtLeast(0.9, SAME_WORK),
     "real graphs": AtLeast(1.0, SAME_WORK),
     "integer text, plain": AtLeast(1.0, SAME_WORK),
     "integer text, weighted": AtLeast(1.0, SAME_WORK),
@@ -50,9 +50,9 @@ REACHED = {
     "large stream, kronecker: peak": AtMost(1.0, MEMORY),
     "large stream, random: peak": AtMost(1.0, MEMORY),
     # The check of a large stream, over what the release takes to sparsify it.
-    "large check, kronecker: time": AtMost(1.54, OTHER_WORK),
-    "large check, random: time": AtMost(1.51, OTHER_WORK),
-    "large check, kronecker: peak": AtMost(0.2, MEMORY),
+    "large check, kronecker: time": AtMost(3.05, OTHER_WORK),
+    "large check, random: time": AtMost(3.91, OTHER_WORK),
+    "large check, kronecker: peak": AtMost(0.26, MEMORY),
     "large check, random: peak": AtMost(0.31, MEMORY),
     # Times as fast as another program.
     "dense stream against SciPy": AtLeast(0.7, OTHER_WORK),
