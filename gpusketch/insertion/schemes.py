@@ -121,6 +121,7 @@ class Scheme(Generic[SampleT]):
         """Take in all that another holds, and compact."""
         theirs = other.held()
         self.converged &= other.converged
+        self.merged += other.merged
         self.room = min(self.room, len(other))
         self.dropped = total_missing(np, [theirs, self._dropped_part()])
         self._hold(theirs.with_missing(theirs.missing[:0]))

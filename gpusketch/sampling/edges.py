@@ -139,10 +139,10 @@ class EdgeSample:
                 leeway = xp.minimum(leeway, cliques.most_raised[end])
         return grouped.weight * leeway
 
-    def fitted(self, *, may_repeat: bool = True) -> Self:
+    def fitted(self, *, for_minimum: bool = False) -> Self:
         """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         backend = self.graph.backend
-        grouped = self._grouped(heavy_cliques(self.graph, self.known, self.missing, may_repeat=may_repeat))
+        grouped = self._grouped(heavy_cliques(self.graph, self.known, self.missing, for_minimum=for_minimum))
         is_sampled = grouped.weight > grouped.known
         count = int(backend.xp.count_nonzero(is_sampled))
         if not count:

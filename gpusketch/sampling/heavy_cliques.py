@@ -37,10 +37,16 @@ def _is_luck(xp: ModuleType, gap: Floats, variance: Floats) -> Mask:
     return is_luck
 
 
-def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, may_repeat: bool = True) -> HeavyCliques | None:
+def _worst_luck(xp: ModuleType, is_drawn: Mask) -> Floats:
+    """The worst of k normal draws is about √(2 ln k) deviations."""
+    deviations: Floats = xp.sqrt(2 * xp.log(xp.maximum(is_drawn.sum(), 1.0)))
+    return deviations
+
+
+def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, for_minimum: bool = False) -> HeavyCliques | None:
     """None if no edge is *heavy*: heavier than all that is missing at either of its ends.
 
-    Without `may_repeat`, any gap that chance explains is made up.
+    A minimum cut picks out the worst luck among the lightest cuts. So with `for_minimum`, all of that is made up.
     """
     backend = graph.backend
     xp = backend.xp
@@ -68,9 +74,11 @@ def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, may_repeat: b
     )
     is_node = is_clique & _is_luck(xp, (own_missing - supplied) * is_clique, variance * is_clique)
 
-    # The worst of k normal draws is about √(2 ln k) deviations.
-    worst_luck = xp.sqrt(2 * xp.log(xp.maximum(is_node.sum(), 1.0)))
-    deviations = xp.maximum(worst_luck - HARMLESS_LUCK, 0.0) if may_repeat else LUCK
+    if for_minimum:
+        lightest = xp.where(is_node, cut, np.inf).min()
+        deviations = _worst_luck(xp, is_node & (cut <= lightest + LUCK * xp.sqrt(variance)))
+    else:
+        deviations = xp.maximum(_worst_luck(xp, is_node) - HARMLESS_LUCK, 0.0)
     room = deviations * xp.sqrt(variance)
     is_merged = is_node[labels]
     return HeavyCliques(

@@ -5,6 +5,7 @@ import pytest
 import gpusketch as gs
 from gpusketch import gallery
 from gpusketch.insertion.graph.sparsifier import SCHEMES
+from gpusketch.results.report import REPEATS_NOTE
 from tests.support import drawn, exact, honesty, scales
 from tests.support.appendix_g import TARGETS, error_at
 from tests.support.calibration import judged
@@ -70,6 +71,14 @@ def test_shards_merge_and_vertices_grow(method):
     assert shards[0].n < n
     h = shards[0].merge(shards[1]).merge(shards[2]).sparsify()
     assert dense_error(prefix(n, u, v, weight), h) <= 0.5 and h.report.updates == len(u)
+
+
+def test_a_merge_keeps_the_note_on_repeats():
+    g = gallery.random(200, 1).graph()
+    shard = gs.InsertionSparsifier(g.n, seed=1)
+    shard.insert([0, 0], [1, 1])
+    shard.insert(g.u[1:], g.v[1:])
+    assert REPEATS_NOTE in gs.InsertionSparsifier(g.n).merge(shard).sparsify().report.notes
 
 
 def test_any_weights_and_any_repeats():
@@ -219,6 +228,19 @@ def test_heavy_pairs_over_a_light_clique_draw_no_warning(seed):
     g.weight = np.where((g.u % 2 == 0) & (g.v == g.u + 1), 1000.0, 1.0)
     cut = min_cut_of(g, 0.1, seed)
     assert cut.value == pytest.approx(2 * 298, rel=0.05) and not cut.report.exact and not cut.report.warnings
+
+
+@seeded
+@pytest.mark.parametrize("repeat", [2.0, 2.8, 3.6])
+def test_a_heavy_cliques_cut_does_not_get_the_weight_of_a_repeat_inside_it(seed, repeat):
+    """The repeat is faint beside its pair, so it is dropped, and is about as heavy as the cut's luck."""
+    u, v = np.triu_indices(300, 1)
+    g = gs.Sparsifier(300, u, v, np.select([v < 6, u < 6], [1e4, 0.01], 1.0))
+    order = np.random.default_rng(seed).permutation(len(u))
+    sketch = gs.MinCutSketch(g.n, 0.3, seed)
+    sketch.insert(u[order], v[order], g.weight[order])
+    sketch.insert(0, 1, repeat)
+    assert sketch.min_cut().value == pytest.approx(g.cut(range(6)), rel=0.2)
 
 
 @seeded

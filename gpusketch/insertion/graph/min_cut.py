@@ -167,13 +167,6 @@ class MinCutSketch(EdgeSummary[Resparsify[EdgeSample]]):
         """
         return self._merge(other)
 
-    def _fitted_samples(self) -> list[EdgeSample]:
-        """A minimum picks out the worst luck, so light cuts are raised in full unless a pair was seen to repeat."""
-        held = [scheme.held(self.n) for scheme in self._schemes]
-        samples = [sample.distinct() for sample in held]
-        has_repeats = any(scheme.merged for scheme in self._schemes) or sum(map(len, samples)) < sum(map(len, held))
-        return [sample.fitted(may_repeat=has_repeats) for sample in samples]
-
     def min_cut(self) -> Cut:
         """The minimum cut of all that has arrived. The stream may go on.
 
@@ -188,7 +181,7 @@ class MinCutSketch(EdgeSummary[Resparsify[EdgeSample]]):
         1.0
         """
         report = self._start_result("min-cut", self.epsilon)
-        coarse, for_each = self._fitted_samples()
+        coarse, for_each = (scheme.held(self.n).distinct().fitted(for_minimum=True) for scheme in self._schemes)
         labels, count = components(Graph.join([coarse.graph, for_each.graph]))
         if count > 1:
             cut = _PricedCut(0.0, smallest_component(labels), 0.0)
