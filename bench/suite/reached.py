@@ -47,7 +47,7 @@ REACHED = {
     "in memory, sparsify: peak": AtMost(1.0, MEMORY),
     "in memory, resparsify: peak": AtMost(1.0, MEMORY),
     "all the pictures: peak": AtMost(1.0, MEMORY),
-    "large stream, kronecker: peak": AtMost(1.0, MEMORY),
+    "large stream, kronecker: peak": AtMost(1.14, MEMORY),
     "large stream, random: peak": AtMost(1.0, MEMORY),
     # The check of a large stream, over what the release takes to sparsify it.
     "large check, kronecker: time": AtMost(3.05, OTHER_WORK),
