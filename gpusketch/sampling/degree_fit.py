@@ -105,9 +105,7 @@ class DegreeFit:
         self._degrees = degrees
         self._largest = largest
 
-        stand_in = weight - known
-        self._supplied = degrees(stand_in)
-        self._inverse_mean_weight = self._supplied * reciprocal(backend, degrees(stand_in * weight))
+        self._supplied = degrees(weight - known)
         self._true_degrees = vertices.degrees - self._supplied + vertices.missing
 
     def _leeways(self, drawn: Floats) -> tuple[Floats, Floats]:
@@ -136,6 +134,7 @@ class DegreeFit:
         known = self._known
         supplied = self._supplied
         missing, drawn, _ = self._vertices
+        inverse_mean_weight = supplied * reciprocal(backend, self._degrees((weight - known) * weight))
         leeway, for_unit_weight = self._leeways(drawn)
         stand_in = weight - known
 
@@ -146,7 +145,7 @@ class DegreeFit:
         last_total = math.inf
         for _ in range(MAX_ROUNDS):
             gaps, correction = backend.fused(
-                _correction, supplied, missing, drawn, tolerance, self._inverse_mean_weight, for_unit_weight
+                _correction, supplied, missing, drawn, tolerance, inverse_mean_weight, for_unit_weight
             )
             total = float(gaps.sum())
             if not 0 < total < STALLED * last_total:
