@@ -15,20 +15,73 @@ GAMMA = 0.1
 PICTURES = 10_000
 
 
+INSERT_OPTIONS = {
+    "plain": {},
+    "weighted": {"weight_range": (1, 10)},
+    "events": {"events": True},
+    "floor": {"floor": 2},
+    "tables": {"buffer": False},
+}
+SHARDS = 1000
+SHARD_EDGES = 3000
+
+
 def insert(vertices, updates, batch, kind):
     vertices, updates, batch = int(vertices), int(updates), int(batch)
-    options = {"plain": {}, "weighted": {"weight_range": (1, 10)}, "tables": {"buffer": False}}[kind]
     rng = np.random.default_rng(0)
-    columns = [*rng.integers(0, vertices, (2, updates), np.int32)]
-    if kind == "weighted":
-        columns.append(rng.uniform(1, 10, updates))
+    columns = dict(zip("uv", rng.integers(0, vertices, (2, updates), np.int32), strict=True))
+    if kind in ("weighted", "floor"):
+        columns["weight"] = rng.uniform(1, 10, updates)
+    if kind == "events":
+        columns["event"] = np.arange(updates)
     new_sketch = functools.partial(gs.GraphSketch, backend="native")  # a GPU would go on after the clock stops
 
     def work():
-        sketch = new_sketch(vertices, **options)
+        sketch = new_sketch(vertices, **INSERT_OPTIONS[kind])
         for start in range(0, updates, batch):
-            sketch.insert(*(column[start : start + batch] for column in columns))
+            sketch.insert(**{name: column[start : start + batch] for name, column in columns.items()})
         assert sketch.nbytes  # which works every update in
+
+    return work
+
+
+def awkward(vertices, updates, shape):
+    """A random stream as it is, sorted, or with every other update at one hub or of one pair."""
+    vertices, updates = int(vertices), int(updates)
+    u, v = np.random.default_rng(0).integers(0, vertices, (2, updates), np.int32)
+    if shape == "sorted":
+        u.sort()
+    if shape in ("hub", "pair"):
+        u[::2] = 0
+    if shape == "pair":
+        v[::2] = 1
+    new_sketch = functools.partial(gs.GraphSketch, backend="native")
+
+    def work():
+        sketch = new_sketch(vertices)
+        for start in range(0, updates, 10**6):
+            sketch.insert(u[start : start + 10**6], v[start : start + 10**6])
+        assert sketch.nbytes
+
+    return work
+
+
+def sketch(source):
+    return lambda: gs.summarise(source, backend="native").nbytes
+
+
+def shards(vertices, how):
+    """Small batches go into one sketch: by insertion, or each by way of a sketch of its own."""
+    batches = np.random.default_rng(0).integers(0, int(vertices), (SHARDS, 2, SHARD_EDGES))
+    total, *parts = (gs.GraphSketch(int(vertices), backend="native") for _ in range(1 + SHARDS))
+    for part, batch in zip(parts, batches, strict=True):
+        part.insert(*batch)
+        assert how != "settled" or part.nbytes  # as one that was loaded is
+
+    def work():
+        for part, batch in zip(parts, batches, strict=True):
+            total.insert(*batch) if how == "inserted" else total.merge(part)
+        assert total.nbytes
 
     return work
 

@@ -1,144 +1,110 @@
-// Making, routing and adding up the entries of the edge list. gpusketch/backends/reference/entries.py says the same.
-#include "entries.cuh"
+// Updates become entries, and lists become edges again. gpusketch/backends/reference/entries.py says the same.
+#include "columns.cuh"
+#include "ends.cuh"
 
 // A weight below the floor, over the floor, to 52 binary places.
 GS_INLINE u64 share_of_floor(const Coding& coding, i64 weight) {
   i64 octaves_below = (coding.unit >> DOUBLE_MANTISSA_BITS) - (weight >> DOUBLE_MANTISSA_BITS);
-  return (1ull << DOUBLE_MANTISSA_BITS | low_bits(weight, DOUBLE_MANTISSA_BITS)) >> smaller(octaves_below, 63);
+  u64 mantissa = 1ull << DOUBLE_MANTISSA_BITS | low_bits(weight, DOUBLE_MANTISSA_BITS);
+  return mantissa >> smaller(larger(octaves_below, 0), 63);
 }
 
-GS_INLINE i64 plane_of(const Layout& layout, const Entry& entry, i64 code) {
-  u64 pair = make_key(layout, entry.low, entry.high, 0);
-  return (layout.depth == 1 ? 0 : pair_depth(layout, pair, pair_hash(layout, pair))) + weight_class(layout, code);
-}
-
-GS_KERNEL(weight_codes, i64 count, const i64* weight, const u64* words, const i64* coding_words, i32* codes) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) codes[i] = (i32)weight_code(layout, coding, weight[i]);
-}
-
-// A loop or a weight of 0 gets a count of 0. An edge that the floor drops gets the level past the last.
-GS_KERNEL(make_entries, i64 count, const i32* u, const i32* v, i64 stride, const i64* weight, const i64* delta,
-          i64 sign, const u64* event, const u64* words, const i64* coding_words, i64* entries) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) {
-    i64 a = u[i * stride], b = v[i * stride], level = 0;
-    i64 change = a == b || (weight && weight[i] <= 0) ? 0 : delta ? delta[i] * sign : sign;
-    if (coding.level_bits) {
-      i64 code = weight ? weight_code(layout, coding, weight[i]) : 0;
-      u64 key = make_key(layout, a, b, code), hash = level_hash_of(layout, key);
-      if (event) hash = mix(hash ^ mix(event[i] + GOLDEN));
-      level = smaller(halvings(layout, key, hash) + (code >> layout.mantissa_bits), layout.levels - 1);
-      if (coding.has_floor && change && weight[i] < coding.unit) {
-        u64 rounded = weight[i] >> (DOUBLE_MANTISSA_BITS - layout.mantissa_bits);
-        u64 coin = mix(hash + rounded * GOLDEN) >> (64 - DOUBLE_MANTISSA_BITS);
-        if (coin >= share_of_floor(coding, weight[i])) level = layout.levels;
-      }
-    }
-    entries[i] = (make_key(layout, a, b, 0) << coding.level_bits | level) << coding.count_bits |
-                 low_bits(change, coding.count_bits);
+// What depends on an update's own hash: an event's halvings, and whether the floor drops it.
+GS_INLINE void draw_coins(const Layout& layout, const Coding& coding, const CheckedRun& run, int count,
+                          const u64* event, u64* entries) {
+  u64 hash[RUN_ITEMS];
+  i64 octave[RUN_ITEMS];
+  for (int k = 0; k < count; ++k) {
+    const i64 code = weight_code(layout, coding, bits_of(run.weight[k]));
+    octave[k] = code >> layout.mantissa_bits;
+    hash[k] = level_hash_of(layout, make_key(layout, run.u[k], run.v[k], code));
+  }
+  for (int k = 0; k < (event ? count : 0); ++k) hash[k] = mix(hash[k] ^ mix(event[k] + GOLDEN));
+  for (int k = 0; k < (coding.halving_bits ? count : 0); ++k) {
+    const i64 room = larger(layout.levels - 1 - octave[k], 0);  // more halvings would not change its level
+    entries[k] |= smaller(trailing_zeros(hash[k] | 1ull << MAX_HALVINGS), room) << FLAG_BITS;
+  }
+  for (int k = 0; k < (coding.has_floor ? count : 0); ++k) {
+    const i64 weight = bits_of(run.weight[k]);
+    const u64 rounded = (u64)weight >> (DOUBLE_MANTISSA_BITS - layout.mantissa_bits);
+    const i64 coin = mix(hash[k] + rounded * GOLDEN) >> (64 - DOUBLE_MANTISSA_BITS);
+    entries[k] |= coin >= (i64)share_of_floor(coding, weight) ? IS_DROPPED : 0;
   }
 }
 
-// Counts the entries below the floor. Those that it dropped then get a count of 0, and the others its weight.
-GS_KERNEL(apply_floor, i64 count, const u64* words, const i64* coding_words, i64* entries, i64* weight, u64* degrees,
-          u64* octaves) {
+// Checks a caller's columns, and writes an entry for each update. A loop or a weight of 0 gets 0, which is no edge.
+// `weights` is null for a sketch without weights.
+GS_KERNEL(make_entries, i64 count, const u8* raw_u, i64 u_type, i64 u_step, const u8* raw_v, i64 v_type, i64 v_step,
+          const u8* raw_weight, i64 weight_type, i64 weight_step, const u8* raw_delta, i64 delta_type, i64 delta_step,
+          const u64* event, i64 sign, double lightest, double heaviest, const u64* words, const i64* coding_words,
+          u64* entries, double* weights, u64* findings) {
   const Layout layout = read_layout(words);
   const Coding coding = read_coding(coding_words);
+  const Column columns[] = {{raw_u, u_type, u_step},
+                            {raw_v, v_type, v_step},
+                            {raw_weight, weight_type, weight_step},
+                            {raw_delta, delta_type, delta_step}};
+  CheckedRun run;
+  GS_EACH_RUN(i, stop, count) {
+    const int size = stop - i;
+    run.read(columns, i, size, layout.n, lightest, heaviest);
+    for (int k = 0; k < size; ++k) {
+      const u64 pair = (u64)(u32)run.u[k] << coding.vertex_bits | (u32)run.v[k];
+      const u32 flags = run.change[k] == (i32)sign ? IS_EDGE : IS_EDGE | IS_DELETION;
+      entries[i + k] = pair << (coding.halving_bits + FLAG_BITS) | flags;
+    }
+    if (!run.refused && (coding.halving_bits || coding.has_floor))
+      draw_coins(layout, coding, run, size, event ? event + i : nullptr, entries + i);
+    for (int k = 0; k < size; ++k) entries[i + k] &= 0 - (u64)((run.u[k] != run.v[k]) & (run.change[k] != 0));
+    for (int k = 0; k < (weights ? size : 0); ++k) weights[i + k] = run.weight[k];
+  }
+  if (run.refused) GS_ADD(findings + REFUSED, run.refused);
+  if (run.loops) GS_ADD(findings + LOOPS, run.loops);
+}
+
+// Counts the entries below the floor. Those that it dropped then become 0, and the others get its weight.
+GS_KERNEL(apply_floor, i64 count, const i64* coding_words, u64* entries, i64* weight, u64* degrees, u64* octaves) {
+  const Coding coding = read_coding(coding_words);
   GS_EACH(i, count) {
-    Entry entry = read_entry(layout, coding, entries[i]);
-    if (!entry.count || weight[i] >= coding.unit) continue;
-    bool kept = entry.level < layout.levels;
-    u64 units = entry.count * ((share_of_floor(coding, weight[i]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1);
-    GS_ADD(degrees + 2 * entry.low, units);
-    GS_ADD(degrees + 2 * entry.high, units);
-    GS_ADD(degrees + 2 * entry.low + 1, kept * entry.count);
-    GS_ADD(degrees + 2 * entry.high + 1, kept * entry.count);
-    GS_ADD(octaves + (weight[i] >> DOUBLE_MANTISSA_BITS), entry.count);
+    if (!entries[i] || weight[i] >= coding.unit) continue;
+    const Entry entry = read_entry(coding, entries[i]);
+    const bool is_kept = !(entries[i] & IS_DROPPED);
+    const u64 units = entry.change * ((share_of_floor(coding, weight[i]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1);
+    GS_ADD(degrees + 2 * entry.u, units);
+    GS_ADD(degrees + 2 * entry.v, units);
+    GS_ADD(degrees + 2 * entry.u + 1, is_kept * entry.change);
+    GS_ADD(degrees + 2 * entry.v + 1, is_kept * entry.change);
+    GS_ADD(octaves + (weight[i] >> DOUBLE_MANTISSA_BITS), entry.change);
     weight[i] = coding.unit;
-    if (!kept) entries[i] = 0;
+    entries[i] *= is_kept;
   }
 }
 
-// `has_row` has one more layer than `layers`, which is empty. A branch on the layer could not be predicted.
-GS_INLINE bool both_have_rows(const Layout& layout, const u8* has_row, i64 layers, i64 layer, const Entry& entry) {
-  const u8* own = has_row + smaller(layer, layers) * layout.n;
-  return own[entry.low] & own[entry.high];
+// `places` has a column for each vertex on each of so many layers. Null means that all have rows.
+GS_INLINE bool has_row(const Layout& layout, const i32* places, i64 layers, i64 layer, i64 vertex) {
+  return !places || (layer < layers && places[layer * layout.n + vertex] >= 0);
 }
 
-// An entry moves if both its ends have a row on its level, and on its plane of counters. A null mask has all rows.
-GS_KERNEL(route_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
-          i64 levels, const u8* has_cells, i64 planes, const u8* has_counters, u8* moves, u8* stays) {
+// Each end as an edge. Its `holder` is the other vertex if that has the edge in its rows, and else -1.
+// `speaks` is 1 for just one end of each edge: the lower, if both are listed.
+GS_KERNEL(list_edges, i64 count, const i32* vertices, const i64* starts, const u32* ends, const u64* words,
+          const i64* coding_words, i64 planes, const i32* counter_places, i64 levels, const i32* cell_places, i64* keys,
+          i32* level, i32* multiplicity, i32* holder, u8* speaks) {
   const Layout layout = read_layout(words);
   const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) {
-    Entry entry = read_entry(layout, coding, entries[i]);
-    i64 code = weight ? weight_code(layout, coding, weight[i]) : 0;
-    bool fits = code >> layout.mantissa_bits < layout.octaves;
-    if (has_cells) fits &= both_have_rows(layout, has_cells, levels, entry.level, entry);
-    if (has_counters) fits &= both_have_rows(layout, has_counters, planes, plane_of(layout, entry, code), entry);
-    moves[i] = fits & (entry.count != 0);
-    stays[i] = !fits & (entry.count != 0);
-  }
-}
-
-// How many entries each vertex has on each level and on each plane, less its deletions.
-GS_KERNEL(count_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
-          i64 levels, i64 planes, u64* by_level, u64* by_plane) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) {
-    Entry entry = read_entry(layout, coding, entries[i]);
-    i64 change = (entry.count > 0) - (entry.count < 0);
-    i64 plane = plane_of(layout, entry, weight ? weight_code(layout, coding, weight[i]) : 0);
-    if (entry.level < levels) {
-      GS_ADD(by_level + entry.level * layout.n + entry.low, change);
-      GS_ADD(by_level + entry.level * layout.n + entry.high, change);
+  GS_EACH_TEAM(list, count) {
+    for (i64 i = starts[list] + team_member(); i < starts[list + 1]; i += GS_TEAM) {
+      const End end = read_end(coding, end_at(coding, ends, i));
+      const u64 key = make_key(layout, vertices[list], end.other, end.code);
+      const i64 own_level = layout.levels ? level_of_end(layout, end, key, level_hash_of(layout, key)) : 0;
+      const bool is_held = end.code >> layout.mantissa_bits < layout.octaves &&
+                           has_row(layout, cell_places, levels, own_level, end.other) &&
+                           has_row(layout, counter_places, planes, plane_of_end(layout, end, key), end.other);
+      keys[i] = key;
+      level[i] = (i32)own_level;
+      multiplicity[i] = (i32)end.count;
+      holder[i] = is_held ? (i32)end.other : -1;
+      speaks[i] = is_held | (vertices[list] < end.other);
     }
-    if (plane < planes) {
-      GS_ADD(by_plane + plane * layout.n + entry.low, change);
-      GS_ADD(by_plane + plane * layout.n + entry.high, change);
-    }
-  }
-}
-
-GS_INLINE bool is_same_edge(const Coding& coding, const i64* entries, const i64* weight, i64 a, i64 b) {
-  return !((entries[a] ^ entries[b]) >> coding.count_bits) && (!weight || weight[a] == weight[b]);
-}
-
-// Neighbours that differ only in their counts are added up, in as few of their places as hold the total.
-GS_KERNEL(add_repeats, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
-          i64* totals, u8* is_present) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  const i64 most = (1ll << (coding.count_bits - 1)) - 1;
-  GS_EACH(first, count) {
-    if (first && is_same_edge(coding, entries, weight, first - 1, first)) continue;
-    i64 left = read_entry(layout, coding, entries[first]).count, end = first + 1;
-    for (; end < count && is_same_edge(coding, entries, weight, first, end); ++end)
-      left += read_entry(layout, coding, entries[end]).count;
-    for (i64 i = first; i < end; ++i) {
-      i64 own = smaller(larger(left, -most), most);
-      totals[i] = entries[i] >> coding.count_bits << coding.count_bits | low_bits(own, coding.count_bits);
-      is_present[i] = own != 0;
-      left -= own;
-    }
-  }
-}
-
-// The entries as the ingest kernels take them. `code` is null with `weight`.
-GS_KERNEL(unpack_entries, i64 count, const i64* entries, const i64* weight, const u64* words, const i64* coding_words,
-          i32* u, i32* v, i32* code, i64* delta, i32* level) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) {
-    Entry entry = read_entry(layout, coding, entries[i]);
-    u[i] = (i32)entry.low;
-    v[i] = (i32)entry.high;
-    delta[i] = entry.count;
-    level[i] = (i32)entry.level;
-    if (weight) code[i] = (i32)weight_code(layout, coding, weight[i]);
   }
 }

@@ -100,9 +100,21 @@ GS_KERNEL(draw_near_edges, i64 count, i64 first, i64 region_count, const i64* ta
   }
 }
 
-// `by_ones` lists the numbers by how many ones they have. `spread[mask][bits]` puts low bits where the mask has ones.
+// The target's next eight bits come from `shared` where the source has a one, and else from `apart`.
+GS_INLINE void deal_byte(i32 source, int first_bit, i32& shared, i32& apart, i32& target) {
+  i32 byte = 0;
+  for (int bit = 0; bit < 8; ++bit) {
+    const i32 is_shared = source >> bit & 1, is_apart = is_shared ^ 1;
+    byte |= ((shared & is_shared) | (apart & is_apart)) << bit;
+    shared >>= is_shared;
+    apart >>= is_apart;
+  }
+  target |= byte << first_bit;
+}
+
+// `by_ones` lists the numbers by how many ones they have.
 GS_KERNEL(draw_kronecker_edges, i64 count, i64 first, u64 seed, i64 region_count, const i64* table, i64 n,
-          const i32* by_ones, const u8* spread, i32* u, i32* v, u8* is_edge) {
+          const i32* by_ones, i32* u, i32* v, u8* is_edge) {
   GS_EACH_RUN(i, stop, count) {
     const Region region = region_of(table, region_count, first + i);
     stop = smaller(stop, region.end - first);
@@ -110,18 +122,22 @@ GS_KERNEL(draw_kronecker_edges, i64 count, i64 first, u64 seed, i64 region_count
     const double low_count = 1ll << region.low_width, rows = region.rows;
     for (i64 k = i; k < stop; ++k) divide(v[k] * low_count + u[k], rows, v[k], u[k]);
     for (i64 k = i; k < stop; ++k) u[k] = by_ones[region.row_start + u[k]];
-    for (i64 k = i; k < stop; ++k) {
-      u32 source = u[k], target = 0;
-      u32 shared = by_ones[region.column_start + (u32)v[k] % (u32)region.columns];
-      u32 apart = by_ones[region.apart_start + (u32)v[k] / (u32)region.columns];
-      for (int shift = 0; shift < 24; shift += 8) {
-        u32 mask = source >> shift & 255, ones = count_ones(mask);
-        target |= (spread[mask << 8 | (shared & 255)] | spread[(mask ^ 255) << 8 | (apart & 255)]) << shift;
-        shared >>= ones;
-        apart >>= 8 - ones;
-      }
-      v[k] = target;
-      is_edge[k] = (target < n) & ((count_ones(source) != count_ones(target)) | (source < target));
+
+    const int size = stop - i;
+    const double columns = region.columns;
+    i32 shared[RUN_ITEMS], apart[RUN_ITEMS], target[RUN_ITEMS];
+    for (int k = 0; k < size; ++k) divide(v[i + k], columns, apart[k], shared[k]);
+    for (int k = 0; k < size; ++k) {
+      shared[k] = by_ones[region.column_start + shared[k]];
+      apart[k] = by_ones[region.apart_start + apart[k]];
+      target[k] = 0;
+    }
+    for (int first_bit = 0; 1 << first_bit < n; first_bit += 8)
+      for (int k = 0; k < size; ++k) deal_byte(u[i + k] >> first_bit, first_bit, shared[k], apart[k], target[k]);
+    for (int k = 0; k < size; ++k) {
+      const i32 source = u[i + k];
+      v[i + k] = target[k];
+      is_edge[i + k] = (target[k] < n) & ((count_ones(source) != count_ones(target[k])) | (source < target[k]));
     }
   }
 }

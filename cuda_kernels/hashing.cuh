@@ -7,6 +7,7 @@
 // gpusketch/core/layout.py says what each is.
 enum { COUNT_BITS = 16, MAX_KEY_BITS = 64 - COUNT_BITS };
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
+enum { MAX_HALVINGS = 39 };     // the 24 bits above these in the level's hash are the check bits
 enum { RECIPROCAL_BITS = 24 };  // enough to divide any octave exactly
 constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
@@ -76,7 +77,7 @@ GS_INLINE u64 nisan_block(const Layout& layout, u64 index) {
 
 // How many halvings of the sampling rate an edge survives: g with probability 2^-(g+1).
 GS_INLINE i64 halvings(const Layout& layout, u64 index, u64 hash) {
-  return trailing_zeros((layout.nisan ? nisan_block(layout, index) : hash) | 1ull << 39);
+  return trailing_zeros((layout.nisan ? nisan_block(layout, index) : hash) | 1ull << MAX_HALVINGS);
 }
 
 // An edge's three distinct cells, the word that its lower end adds to them, and its sampling bits.
@@ -89,44 +90,55 @@ GS_INLINE u64 level_hash_of(const Layout& layout, u64 key) {
   return mix(mix(key ^ layout.cell_seed) ^ layout.level_seed);
 }
 
-GS_INLINE Placement locate(const Layout& layout, u64 key) {
-  u64 hash = mix(key ^ layout.cell_seed), level_hash = level_hash_of(layout, key);
-  i64 a = short_product(low_bits(hash >> 1, 21), layout.cells) >> 21;
-  i64 b = short_product(low_bits(hash >> 22, 21), layout.cells - 1) >> 21;
-  i64 c = short_product(hash >> 43, layout.cells - 2) >> 21;
+// (fraction * count) >> 21, for a fraction of 21 bits. It takes two products so that neither needs 64 bits.
+GS_INLINE i32 share_of(u32 fraction, u32 count) {
+  return (fraction * (count >> 11) + (fraction * (count & 2047) >> 11)) >> 10;
+}
+
+// `low` and `high` are the halves of the key's hash under the cells' seed.
+GS_INLINE void choose_cells(u32 cells, u32 low, u32 high, i32& first, i32& second, i32& third) {
+  constexpr u32 FRACTION = (1 << 21) - 1;
+  const i32 a = share_of(low >> 1 & FRACTION, cells);
+  i32 b = share_of((low >> 22 | high << 10) & FRACTION, cells - 1);
+  i32 c = share_of(high >> 11, cells - 2);
   b += b >= a;
-  c += c >= smaller(a, b);
-  c += c >= larger(a, b);
-  // Check bits sit above the key: an even count shifts them out first, and leaves the key readable.
-  u64 word = ((level_hash >> 40) << layout.key_bits | scramble(layout, key)) << COUNT_BITS | 1;
-  return Placement{hash & 1 ? word : 0 - word, level_hash, a, b, c};
+  c += c >= (a < b ? a : b);
+  c += c >= (a < b ? b : a);
+  first = a, second = b, third = c;
+}
+
+// Check bits sit above the key: an even count shifts them out first, and leaves the key readable.
+GS_INLINE u64 cell_word_of(const Layout& layout, u64 hash, u64 level_hash, u64 scrambled) {
+  const u64 word = ((level_hash >> 40) << layout.key_bits | scrambled) << COUNT_BITS | 1, flip = (hash & 1) - 1;
+  return (word ^ flip) - flip;
+}
+
+GS_INLINE Placement locate(const Layout& layout, u64 key) {
+  const u64 hash = mix(key ^ layout.cell_seed), level_hash = level_hash_of(layout, key);
+  i32 first, second, third;
+  choose_cells(layout.cells, hash, hash >> 32, first, second, third);
+  return Placement{cell_word_of(layout, hash, level_hash, scramble(layout, key)), level_hash, first, second, third};
 }
 
 GS_INLINE i64 level_of(const Layout& layout, u64 key, u64 level_hash) {
   return smaller(halvings(layout, key, level_hash) + key_octave(layout, key), layout.levels - 1);
 }
 
-// A vertex's row on a level, or on a plane of counters. A null `place` means that every row exists.
-GS_INLINE i64 row_of(const Layout& layout, const i32* place, i64 layer, i64 vertex) {
-  return place ? place[layer * layout.n + vertex] : layer * layout.n + vertex;
-}
-
 // Degrees are exact integers, one for each band of octaves.
-GS_INLINE i64 degree_offset(const Layout& layout, i64 vertex, i64 code) {
-  return vertex * ((layout.octaves + BAND_OCTAVES - 1) / BAND_OCTAVES) + (code >> layout.mantissa_bits) / BAND_OCTAVES;
-}
+GS_INLINE i64 band_of(const Layout& layout, i64 code) { return (u64)(code >> layout.mantissa_bits) / BAND_OCTAVES; }
 GS_INLINE u64 mantissa(const Layout& layout, i64 code) {
   return 1ull << layout.mantissa_bits | low_bits(code, layout.mantissa_bits);
 }
 GS_INLINE u64 degree_units(const Layout& layout, i64 code) {
-  return mantissa(layout, code) << (code >> layout.mantissa_bits) % BAND_OCTAVES;
+  return mantissa(layout, code) << (u64)(code >> layout.mantissa_bits) % BAND_OCTAVES;
 }
 
 // The heavy-hitter sketch. In each row a pair picks one block of 32 counters of 16 bits, and a sign for each.
 GS_INLINE u64 pair_hash(const Layout& layout, u64 pair) { return mix(pair ^ layout.pair_seed); }
 GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * GOLDEN); }
-GS_INLINE i64 block_of(const Layout& layout, u64 hash, i64 row) {
-  return row * layout.blocks + (short_product((hash >> 56) << 8 | low_bits(hash >> 40, 8), layout.blocks) >> 16);
+GS_INLINE u32 block_of(const Layout& layout, u64 hash, u32 row) {
+  const u32 high = hash >> 32, blocks = layout.blocks;
+  return row * blocks + (((high >> 24) << 8 | (high >> 8 & 255)) * blocks >> 16);
 }
 GS_INLINE u64 packed_signs(u64 hash, i64 word) {  // four counters a word, since CUDA has no 16-bit atomic
   return 2 * (hash >> word & 0x0001000100010001ull) - 0x0001000100010001ull;
@@ -143,9 +155,6 @@ GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
   i64 octave_in_class = (code >> layout.mantissa_bits) - first_octave;
   u64 scaled = mantissa(layout, code) << (octave_in_class + VALUE_BITS + 1);
   return ((scaled >> layout.mantissa_bits) + 1) / 2;
-}
-GS_INLINE i64 block_offset(const Layout& layout, i64 row, i64 block) {
-  return (row * layout.rows * layout.blocks + block) * BLOCK_WORDS;
 }
 
 #endif

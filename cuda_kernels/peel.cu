@@ -86,13 +86,15 @@ GS_KERNEL(find_pure, i64 count, const i64* active, const u64* cells, const i32* 
 }
 
 // Takes edges out of the tables that hold them, and makes `touched` nonzero for those tables.
-GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* levels, const i32* multiplicity, const i32* labels,
-          i64 clusters, i64 first_level, const u64* words, u64* cells, u64* touched) {
+// If there are `holders`, only that end of an edge has it in its row.
+GS_KERNEL(remove_edges, i64 count, const i64* keys, const i32* levels, const i32* multiplicity, const i32* holders,
+          const i32* labels, i64 clusters, i64 first_level, const u64* words, u64* cells, u64* touched) {
   const Tables tables{read_layout(words), labels, clusters, first_level};
   GS_EACH(i, count) {
     Peeled edge = place(tables, keys[i], levels[i], multiplicity[i]);
-    if (edge.low_table == edge.high_table) continue;
+    if (!holders && edge.low_table == edge.high_table) continue;
     for (int end = 0; end < 2; ++end) {
+      if (holders && end != (holders[i] == key_high(tables.layout, keys[i]))) continue;
       i64 table = end ? edge.high_table : edge.low_table;
       u64 word = (end ? edge.multiplicity : -edge.multiplicity) * edge.placement.word;
       GS_ADD(cells + table * tables.layout.cells + edge.placement.first, word);

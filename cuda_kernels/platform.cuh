@@ -21,11 +21,14 @@ typedef unsigned char u8;
   for (i64 row = flat_ / (columns), column = flat_ - row * (columns), once_ = 1; once_; once_ = 0)
 // A run is the items i .. stop-1, and its body may lower `stop`. Here it is one item; on a CPU, a loop to vectorise.
 #define GS_EACH_RUN(i, stop, count) GS_EACH(i, count) for (i64 stop = i + 1, once_ = 1; once_; once_ = 0)
+constexpr i64 RUN_ITEMS = 1;
 #define GS_ADD(address, value) atomicAdd(address, (u64)(value))
 #define GS_MIN(address, value) atomicMin(address, (u64)(value))
 #define GS_PREFETCH(address)
+#define GS_SIMD
 #define GS_SIMD_SUM(...)
 GS_INLINE u64 bits_of(double x) { return __double_as_longlong(x); }
+GS_INLINE u32 bits_of(float x) { return __float_as_int(x); }
 GS_INLINE int trailing_zeros(u64 x) { return __ffsll((i64)x) - 1; }
 GS_INLINE int count_ones(u32 x) { return __popc(x); }
 
@@ -69,14 +72,7 @@ struct Slice {
   }
 };
 
-// One copy for each vector width, chosen when the extension loads.
-#if defined(__x86_64__) && defined(__gnu_linux__) && !defined(__clang__) && __GNUC__ >= 12
-#define GS_CLONED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
-#else
-#define GS_CLONED
-#endif
-
-#define GS_KERNEL(name, ...) GS_CLONED void name(Slice slice, __VA_ARGS__)
+#define GS_KERNEL(name, ...) GS_INLINE void name(Slice slice, __VA_ARGS__)  // inlined once for each width of vector
 #define GS_INLINE inline __attribute__((always_inline))
 #define GS_EACH(i, count) for (i64 i = slice.begin(count), end_ = slice.end(count); i < end_; ++i)
 #define GS_EACH_2D(row, rows, column, columns) GS_EACH(row, rows) for (i64 column = 0; column < (columns); ++column)
@@ -93,11 +89,17 @@ constexpr i64 RUN_ITEMS = 1024;  // a few columns of them stay in the first cach
 #define GS_MIN(address, value) slice.lower(address, (u64)(value))
 #define GS_PREFETCH(address) __builtin_prefetch(address)
 #define GS_PRAGMA(text) _Pragma(#text)
+#define GS_SIMD GS_PRAGMA(omp simd)  // Clang thinks that 64-bit products are not worth vectors, unless it is told
 #define GS_SIMD_SUM(...) GS_PRAGMA(omp simd reduction(+ : __VA_ARGS__))
 GS_INLINE int trailing_zeros(u64 x) { return __builtin_ctzll(x); }
 GS_INLINE int count_ones(u32 x) { return __builtin_popcount(x); }
 GS_INLINE u64 bits_of(double x) {
   u64 bits;
+  __builtin_memcpy(&bits, &x, sizeof bits);
+  return bits;
+}
+GS_INLINE u32 bits_of(float x) {
+  u32 bits;
   __builtin_memcpy(&bits, &x, sizeof bits);
   return bits;
 }

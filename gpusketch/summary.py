@@ -317,6 +317,14 @@ def _same_names(first: NameArray | None, second: NameArray | None) -> bool:
     return first is second if first is None or second is None else np.array_equal(first, second)
 
 
+@contextmanager
+def both_locked(summary: Summary, other: Summary) -> Iterator[None]:
+    """Every thread takes the two locks in one order, so that two merges cannot wait for each other."""
+    first, second = sorted((summary, other), key=id)
+    with first._lock.held, second._lock.held:
+        yield
+
+
 def make_summary(kind: Callable[..., SummaryT], settings: State, backend: str) -> SummaryT:
     return kind(**settings, backend=backend)
 

@@ -53,6 +53,6 @@ for way in "$@"; do
     "$bin/pip" install -q --no-compile mypy
     "$bin/python" "$root/tests/typed_script.py"
   fi
-  "$bin/python" -c 'from gpusketch.backends.kernel_source import module_source; assert "scatter_cells" in module_source()'
+  "$bin/python" -c 'from gpusketch.backends.kernel_source import module_source; assert "fold_ends" in module_source()'
   rm -rf "${scratch:?}/$way"
 done

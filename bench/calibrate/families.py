@@ -5,6 +5,7 @@ import functools
 import gpusketch as gs
 from bench.calibrate.verdicts import Case, holds, holds_if_whole, phase_of
 from gpusketch import gallery
+from gpusketch.core.coding import Kind
 from tests.support import scales
 from tests.support.calibration import churned, judged
 from tests.support.families import FAMILIES, HELD_OUT, REAL, STRETCH, data_folder, sketch_of
@@ -49,8 +50,8 @@ def large(name, is_mostly_deleted, seed):
     """What is left after many deletions lies in rows that were made for more, so peeling has to give it all back."""
     surviving = 2 ** -(2 + 3 * phase_of(seed // 2)) if is_mostly_deleted else SURVIVING
     g, sketch = churned(LARGE_FAMILIES[name](LARGE, phase_of(seed), seed), surviving, seed)
-    tables = sketch._flushed().tables
-    assert tables is not None and tables.counters.pool.size, "no vertex was given counters"
+    rows = sketch._settled().rows
+    assert rows is not None and rows.pool(Kind.COUNTERS).size, "no vertex was given counters"
     return judged(g, sketch.sparsify())
 
 

@@ -136,7 +136,7 @@ void sort_in_parallel(i64 threads, i64 count, Items in, Items out, Items spare) 
 }  // namespace radix
 
 // A stable sort of non-negative keys. `load` may be null. The spare arrays have OWN_ROOM more items for each thread.
-inline void sort_keys(Slice, i64 threads, i64 count, const i64* key, const i64* load, i64* sorted_key, i64* sorted_load,
+inline void sort_keys(i64 threads, i64 count, const i64* key, const i64* load, i64* sorted_key, i64* sorted_load,
                       i64* spare_key, i64* spare_load) {
   const radix::Items in{(i64*)key, (i64*)load}, out{sorted_key, sorted_load}, spare{spare_key, spare_load};
   (load ? radix::sort_in_parallel<true> : radix::sort_in_parallel<false>)(threads, count, in, out, spare);
@@ -155,7 +155,7 @@ GS_KERNEL(sum_at_ends, i64 parts, i64 count, const i32* u, const i32* v, const d
 }
 
 // The C library keeps freed blocks of up to 32 MB for itself, where no larger array can use their memory.
-inline void release_memory(Slice) {
+inline void release_memory(i64) {
 #ifdef __GLIBC__
   malloc_trim(0);
 #endif

@@ -11,13 +11,16 @@
 #include "../generate.cu"
 #include "../graphs.cu"
 #include "../heavy_hitters.cu"
-#include "../ingest.cu"
 #include "../peel.cu"
+#include "../rows.cu"
 #include "arrays.h"
-#include "ingest.h"
+#include "demand.h"
+#include "fold.h"
 #include "screen.h"
 #include "sparse.h"
+#include "split.h"
 #include "threads.h"
+#include "vectors.h"
 
 namespace nb = nanobind;
 
@@ -32,35 +35,36 @@ T argument(nb::handle object) {
   }
 }
 
-template <class... Args, size_t... Index>
-void call(void (*kernel)(Slice, Args...), i64 threads, const nb::args& objects, std::index_sequence<Index...>) {
+// A kernel is shared among the threads. A driver is called once, and starts threads of its own.
+template <auto kernel, bool is_driver, class... Args, size_t... Index>
+void call(i64 threads, const nb::args& objects, std::index_sequence<Index...>) {
   if (objects.size() != sizeof...(Args)) throw nb::type_error("wrong number of kernel arguments");
   std::tuple<Args...> values{argument<Args>(objects[Index])...};
   nb::gil_scoped_release released;
-  in_parallel(threads, [&](Slice slice) { kernel(slice, std::get<Index>(values)...); });
+  if constexpr (is_driver)
+    kernel(threads, std::get<Index>(values)...);
+  else
+    in_parallel(threads, [&](Slice slice) { vectorised<kernel>(slice, std::get<Index>(values)...); });
 }
 
-template <class... Args>
-void bind(nb::module_& module, const char* name, void (*kernel)(Slice, Args...)) {
-  module.def(name, [kernel](i64 threads, nb::args objects) {
-    call(kernel, threads, objects, std::index_sequence_for<Args...>{});
+template <auto kernel, class First, class... Args>
+void bind(nb::module_& module, const char* name, void (*)(First, Args...)) {
+  module.def(name, [](i64 threads, nb::args objects) {
+    call<kernel, !std::is_same_v<First, Slice>, Args...>(threads, objects, std::index_sequence_for<Args...>{});
   });
 }
 
 NB_MODULE(_native, module) {
-#define BIND(kernel) bind(module, #kernel, kernel)
-  BIND(ingest);
-  BIND(ingest_entries);
-  BIND(scatter_cells);
-  BIND(scatter_counters);
-  BIND(add_rows);
-  BIND(weight_codes);
+#define BIND(kernel) bind<kernel>(module, #kernel, kernel)
   BIND(make_entries);
   BIND(apply_floor);
-  BIND(route_entries);
-  BIND(count_entries);
-  BIND(add_repeats);
-  BIND(unpack_entries);
+  BIND(split_entries);
+  BIND(group_ends);
+  BIND(fold_lists);
+  BIND(find_wanted_rows);
+  BIND(list_edges);
+  BIND(scatter_counters);
+  BIND(add_rows);
   BIND(find_pure);
   BIND(remove_edges);
   BIND(search_partners);
@@ -84,6 +88,7 @@ NB_MODULE(_native, module) {
   BIND(balance_cliques);
   BIND(screen_ids);
   BIND(sum_arcs);
+  BIND(unpack_records);
   BIND(parse_integers);
   BIND(count_kept);
   BIND(copy_kept);

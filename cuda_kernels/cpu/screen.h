@@ -15,19 +15,56 @@ GS_KERNEL(screen_ids, i64 count, const i32* u, const i32* v, i64 stride, i64 n, 
   stride == 1 ? screen(slice, count, u, v, n, totals) : screen(slice, count, (const i64*)u, (const i64*)v, n, totals);
 }
 
-// totals[0] sums a hash of each arc, in which an arc and its reverse cancel, and totals[1] counts the arcs.
-// `weight` holds the bits of doubles; it and `delta` may be null.
-GS_KERNEL(sum_arcs, i64 count, const u64* a, const u64* b, const u64* weight, const signed char* delta, u64* totals) {
+template <class Id>
+GS_INLINE void sum_arcs_of(Slice slice, i64 count, const Id* a, const Id* b, const u64* weight,
+                           const signed char* delta, u64* totals) {
   const u64 one = 1023ull << 52, infinity = 2047ull << 52;
-  u64 balance = 0, arcs = 0;
-  GS_EACH(i, count) {
-    u64 low = a[i] < b[i] ? a[i] : b[i], high = a[i] ^ b[i] ^ low, bits = weight ? weight[i] : one;
-    u64 code = low * GOLDEN;
-    code = ((code ^ code >> 32) + high) ^ (((bits + (1 << 27)) >> 28 << 28) - one);
-    i64 change = (i64)(delta ? delta[i] : 1) & -(i64)((low != high) & (bits - 1 < infinity));
-    arcs += change, balance += mix(code) * (a[i] == low ? change : -change);
+  u64 balance = 0, arcs = 0, code[RUN_ITEMS];
+  i32 change[RUN_ITEMS], direction[RUN_ITEMS];
+  GS_EACH_RUN(i, stop, count) {
+    const int size = stop - i;
+    for (int k = 0; k < size; ++k) direction[k] = (a[i + k] < b[i + k]) - (a[i + k] > b[i + k]);
+    for (int k = 0; k < size; ++k) change[k] = direction[k] != 0;
+    for (int k = 0; k < (delta ? size : 0); ++k) change[k] *= delta[i + k];
+    GS_SIMD
+    for (int k = 0; k < size; ++k) {
+      const Id low = a[i + k] < b[i + k] ? a[i + k] : b[i + k], high = a[i + k] ^ b[i + k] ^ low;
+      code[k] = (low * GOLDEN ^ low * GOLDEN >> 32) + high;
+    }
+    for (int k = 0; k < (weight ? size : 0); ++k) {
+      code[k] ^= ((weight[i + k] + (1 << 27)) >> 28 << 28) - one;
+      change[k] &= -(weight[i + k] - 1 < infinity);
+    }
+    GS_SIMD_SUM(balance, arcs)
+    for (int k = 0; k < size; ++k) {
+      const i64 sign = change[k] * direction[k];  // 1, 0 or -1
+      const u64 flip = 0 - ((u64)sign >> 63);
+      balance += ((mix(code[k]) & (0 - (sign & 1))) ^ flip) - flip;
+      arcs += change[k];
+    }
   }
   GS_ADD(totals, balance), GS_ADD(totals + 1, arcs);
+}
+
+// totals[0] sums a hash of each arc, in which an arc and its reverse cancel, and totals[1] counts the arcs.
+// An end has `stride` halves. `weight` holds the bits of doubles; it and `delta` may be null.
+GS_KERNEL(sum_arcs, i64 count, const i32* a, const i32* b, i64 stride, const u64* weight, const signed char* delta,
+          u64* totals) {
+  if (stride == 1)
+    sum_arcs_of(slice, count, (const u32*)a, (const u32*)b, weight, delta, totals);
+  else
+    sum_arcs_of(slice, count, (const u64*)a, (const u64*)b, weight, delta, totals);
+}
+
+// Records of nine bytes: a type, and two ids of 32 bits.
+GS_KERNEL(unpack_records, i64 count, const u8* records, u8* type, u32* u, u32* v) {
+  GS_EACH(i, count) {
+    u32 ids[2];
+    __builtin_memcpy(ids, records + 9 * i + 1, sizeof ids);
+    type[i] = records[9 * i];
+    u[i] = ids[0];
+    v[i] = ids[1];
+  }
 }
 
 // Reads digits up to the next other byte. Short numbers take no branch on their length, which cannot be predicted.

@@ -4,7 +4,7 @@
 #include "threads.h"
 
 // Sorts entries into rows, and their mirror images too if `symmetric`. A row keeps their order for any threads.
-inline void build_rows(Slice, i64 threads, i64 count, const i32* row, const i32* column, const double* value,
+inline void build_rows(i64 threads, i64 count, const i32* row, const i32* column, const double* value,
                        i64 symmetric, i64 rows, i64* starts, i32* columns, double* values) {
   constexpr i64 AHEAD = 16;  // entries between a prefetch and its use
   Buckets buckets(threads, rows);

@@ -24,6 +24,15 @@ void in_parallel(i64 parts, Work work) {
   for (std::thread& thread : threads) thread.join();
 }
 
+// Each item goes to whichever thread is free.
+template <class Work>
+void share_out(i64 threads, i64 count, Work work) {
+  std::atomic<i64> claimed{0};
+  in_parallel(std::min(threads, std::max(count, (i64)1)), [&](Slice slice) {
+    for (i64 item; (item = claimed++) < count;) work(slice, item);
+  });
+}
+
 // A counting sort on several threads. Each counts its items in `places_of`; after `lay_out` those are its next places.
 class Buckets {
  public:
@@ -31,7 +40,6 @@ class Buckets {
 
   i64* places_of(Slice slice) { return places.data() + slice.part * pitch(); }
   i64 start(i64 bucket) const { return starts[bucket]; }
-  void clear() { std::fill(places.begin(), places.end(), 0); }
 
   void lay_out() {
     for (i64 bucket = 0, total = 0; bucket < count; starts[++bucket] = total)
@@ -41,10 +49,7 @@ class Buckets {
   // Each bucket's range goes to whichever thread is free.
   template <class Work>
   void share_out(Work work) const {
-    std::atomic<i64> claimed{0};
-    in_parallel(threads, [&](Slice slice) {
-      for (i64 bucket; (bucket = claimed++) < count;) work(slice, starts[bucket], starts[bucket + 1]);
-    });
+    ::share_out(threads, count, [&](Slice slice, i64 bucket) { work(slice, starts[bucket], starts[bucket + 1]); });
   }
 
  private:

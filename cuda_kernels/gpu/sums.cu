@@ -1,6 +1,6 @@
 // Sums of doubles by index, which are the same in any order of threads. Each is kept in fixed point, scaled to its
 // largest term. That holds 62 bits of every term, where a double's own additions hold 53.
-#include "../entries.cuh"
+#include "../ends.cuh"
 
 enum { FIND_SCALES, ADD_TERMS, READ_SUMS };
 enum { LARGEST, HIGH, LOW, SUM_WORDS };

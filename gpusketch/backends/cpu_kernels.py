@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.kernels import id_arguments, update_arguments
-from gpusketch.backends.protocol import Backend, EncodedUpdates, SketchTensors
-from gpusketch.core.arrays import Floats, Ints, Mask, Words, ceil_divide
+from gpusketch.backends.kernels import id_arguments
+from gpusketch.backends.protocol import ITEMS_PER_THREAD, Backend
+from gpusketch.core.arrays import Floats, Ints, Mask, ceil_divide
 
-SORTED_UPDATES = 2**23  # sorted by vertex at once: the more, the more of them share a cache line
-PREFETCHED_WORDS = 8  # the ingest driver fetches this far past the end of its scratch
 SELECTED_TILE = 2**13  # items: enough to share among threads, and few enough to count in 32 bits
 OWN_ROOM = 2**17  # as in arrays.h
 MAX_SUMMED_PARTS = 16  # it does not depend on the threads, so neither does the rounding
@@ -24,30 +22,6 @@ PRODUCTS_PER_ITEM = 32
 COPIES_PER_ITEM = 16
 
 
-def _ingest_scratch(count: int) -> tuple[int, Words, Ints]:
-    """The second array is touched only if some change is too large to fit in its end."""
-    chunk = ceil_divide(count, max(round(count / SORTED_UPDATES), 1))
-    return chunk, np.empty(2 * chunk + PREFETCHED_WORDS, np.uint64), np.empty(2 * chunk, np.int64)
-
-
-def ingest(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
-    """Sort the updates' ends by vertex, and add them to the tensors. The driver starts its own threads."""
-    assert updates.level is None
-    count = len(updates.u)
-    arguments = (*update_arguments(updates), *_ingest_scratch(count), *tensors)
-    backend.launch("ingest", count, backend.workers(count), *arguments, contended=True)
-
-
-def ingest_entries(
-    backend: Backend, *, word: Ints, weight: Ints | None, which: Mask | None, coding: Ints, tensors: SketchTensors
-) -> None:
-    """The same for entries of an edge list, with their weights as bits."""
-    count = len(word)
-    entries = (count, word, weight, None if which is None else which.view(np.uint8), coding)
-    arguments = (*entries, *_ingest_scratch(count), *tensors)
-    backend.launch("ingest_entries", count, backend.workers(count), *arguments, contended=True)
-
-
 def screen_ids(backend: Backend, *, u: Ints, v: Ints, n: int) -> tuple[int, int]:
     """How many updates have an id outside 0 .. n-1, and how many are loops."""
     totals = np.zeros(2, np.uint64)
@@ -55,14 +29,21 @@ def screen_ids(backend: Backend, *, u: Ints, v: Ints, n: int) -> tuple[int, int]
     return int(totals[0]), int(totals[1])
 
 
-def sum_arcs(backend: Backend, *, a: Words, b: Words, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
-    """The sum of a hash in which an arc and its reverse cancel, and the net number of arcs."""
-    ends = (np.ascontiguousarray(a), np.ascontiguousarray(b))
+def sum_arcs(
+    backend: Backend, *, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None
+) -> tuple[int, int]:
+    """The sum of a hash in which an arc and its reverse cancel, and the net number of arcs. Ends are alike."""
+    ends = id_arguments(np.ascontiguousarray(a), np.ascontiguousarray(b))
     weight_bits = None if weight is None else np.ascontiguousarray(weight, np.float64).view(np.uint64)
     signs = None if delta is None else np.ascontiguousarray(delta, np.int8)
     totals = np.zeros(2, np.uint64)
     backend.launch("sum_arcs", len(a) // SCREENED_IDS_PER_ITEM + 1, len(a), *ends, weight_bits, signs, totals)
     return int(totals[0]), int(totals.view(np.int64)[1])
+
+
+def unpack_records(backend: Backend, *, records: np.ndarray, columns: Sequence[np.ndarray]) -> None:
+    """Records of a byte and two 32-bit ids, into three columns. They are in the cache, so one thread takes them."""
+    backend.launch("unpack_records", len(records), len(records), records.view(np.uint8), *columns, contended=True)
 
 
 def parse_integers(
@@ -104,7 +85,7 @@ def sort_keys(backend: Backend, *, keys: Ints, load: Ints | None) -> tuple[Ints,
     given = (np.ascontiguousarray(keys), None if load is None else np.ascontiguousarray(load))
     result = new_arrays(len(keys))
     spare = new_arrays(len(keys) + threads * OWN_ROOM)
-    backend.launch("sort_keys", len(keys), threads, len(keys), *given, *result, *spare, contended=True)
+    backend.launch("sort_keys", len(keys), len(keys), *given, *result, *spare)
     return result
 
 
@@ -136,8 +117,8 @@ def build_rows(backend: Backend, *, rows: int, row: Ints, column: Ints, value: F
     size = 2 * len(row) if symmetric else len(row)
     matrix = SparseRows(np.zeros(rows + 1, np.int64), np.empty(size, np.int32), np.empty(size))
     entries = (len(row), row, column, value)
-    threads = min(backend.workers(len(row)), 1 + size // (ENTRIES_PER_COUNT * rows + 1))
-    backend.launch("build_rows", len(row), threads, *entries, int(symmetric), rows, *matrix, contended=True)
+    work = min(len(row), ITEMS_PER_THREAD * (size // (ENTRIES_PER_COUNT * rows + 1)) + 1)
+    backend.launch("build_rows", work, *entries, int(symmetric), rows, *matrix)
     return matrix
 
 

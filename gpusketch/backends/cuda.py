@@ -10,18 +10,16 @@ from types import ModuleType
 
 import numpy as np
 
-from gpusketch.backends import gpu_ingest, gpu_kernels
+from gpusketch.backends import gpu_kernels
 from gpusketch.backends.gpu_kernels import BLOCK_THREADS, SparseRows
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
 from gpusketch.backends.protocol import (
     Backend,
     Direction,
-    EncodedUpdates,
     KernelArgument,
     Operand,
     Product,
     Result,
-    SketchTensors,
 )
 from gpusketch.core.arrays import Floats, Ints, ceil_divide, on_device, slices
 from gpusketch.core.errors import BackendError
@@ -94,7 +92,6 @@ class CudaBackend(Backend):
         self.device_count: int = self.xp.cuda.runtime.getDeviceCount()
         if device >= self.device_count:
             raise BackendError(f"CuPy sees only the devices 0 to {self.device_count - 1}; check CUDA_VISIBLE_DEVICES")
-        self._chooser = gpu_ingest.Chooser(self)
         with _trial(), self.activated():
             self._compile()
             self._uploads = self.xp.cuda.Stream(non_blocking=True)
@@ -177,25 +174,9 @@ class CudaBackend(Backend):
         self._uploads.synchronize()
         return lent
 
-    def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
-        if on_device(updates.u):
-            self._chooser.method_for(tensors, updates)(updates)
-            return
-        # The batch is too large for the device. One part's arrays serve for all, so that none fails halfway.
-        size = self.tile_items(gpu_ingest.UPDATE_BYTES)
-        room = updates.take(slice(0, size)).with_columns(lambda column: self.xp.empty(len(column), column.dtype))
-        add = None
-        for part in slices(len(updates.u), size):
-            own = room.take(slice(0, part.stop - part.start))
-            for target, column in zip(own, updates.take(part), strict=True):
-                if isinstance(column, np.ndarray):
-                    target.set(np.ascontiguousarray(column))  # type: ignore[union-attr]
-            add = add or self._chooser.method_for(tensors, own)
-            add(own)
-        self.synchronize()
-
     def fused(self, formula: Callable[..., Result], *arguments: Operand) -> Result:
-        return _fusion(self.xp, formula)(*arguments)
+        """CuPy would size a Python integer by the first value that it saw, and cut later ones short."""
+        return _fusion(self.xp, formula)(*(np.int64(own) if type(own) is int else own for own in arguments))
 
     def flatnonzero(self, values: np.ndarray) -> Ints:
         if values.size > gpu_kernels.ONE_BLOCK_ITEMS:

@@ -8,7 +8,7 @@ from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import Floats, Ints
 
 LIGHTEST_INVERSE = 16  # a geometric graph's weights fall from 1 to one over this, as in generate.cu
-MAX_KRONECKER_BITS = 24  # the kernel builds an id from three bytes
+MAX_KRONECKER_BITS = 24  # `by_ones` has every id
 
 
 class Region(NamedTuple):
@@ -50,13 +50,11 @@ def draw_near_edges(backend: Backend, *, places: range, table: Ints, points: Int
     return Edges(*backend.select(is_edge, *outputs))
 
 
-def draw_kronecker_edges(
-    backend: Backend, *, places: range, seed: int, table: Ints, n: int, by_ones: Ints, spread: np.ndarray
-) -> Edges:
+def draw_kronecker_edges(backend: Backend, *, places: range, seed: int, table: Ints, n: int, by_ones: Ints) -> Edges:
     """A few places give no edge."""
     ends = _new_ends(backend, places)
     is_edge = backend.xp.empty(len(places), dtype=bool)
-    inputs = (len(places), places.start, seed, len(table), table, n, by_ones, spread)
+    inputs = (len(places), places.start, seed, len(table), table, n, by_ones)
     backend.launch("draw_kronecker_edges", len(places), *inputs, *ends, is_edge.view(np.uint8))
     return Edges(*backend.select(is_edge, *ends))
 

@@ -12,16 +12,15 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse
+import scipy
 import threadpoolctl
 
-from gpusketch.backends import cpu_kernels, kernels, reference
-from gpusketch.backends.protocol import Backend, EncodedUpdates, Item, KernelArgument, Product, Result, SketchTensors
+from gpusketch.backends import cpu_kernels, reference
+from gpusketch.backends.protocol import ITEMS_PER_THREAD, Backend, Item, KernelArgument, Product, Result
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, slices
 from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.core.errors import BackendError, InputError
 
-ITEMS_PER_THREAD = 20_000  # below this, starting a thread costs more than it saves
 MAX_THREADS = 1024
 PART_WORDS = 2**17  # a few temporaries of this size stay in the cache, and the allocator reuses their pages
 FEW_ITEMS = 2**12  # NumPy selects or sorts these sooner than a kernel starts
@@ -66,9 +65,6 @@ class NumpyBackend(Backend):
     def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
         if work:
             getattr(reference, kernel)(*arguments)
-
-    def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
-        kernels.scatter(self, updates=updates, tensors=tensors)
 
     def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
         matrix = scipy.sparse.csr_array((value, (row, column)), shape=shape)
@@ -122,9 +118,6 @@ class NativeBackend(NumpyBackend):
         if work:
             threads = 1 if contended else _threads_for(work)
             getattr(self._extension, kernel)(threads, *arguments)
-
-    def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
-        cpu_kernels.ingest(self, updates=updates, tensors=tensors)
 
     def workers(self, work: int) -> int:
         return _threads_for(work)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
-HEADERS = ("platform.cuh", "hashing.cuh", "entries.cuh", "distances.cuh", "gpu/blocks.cuh")
+HEADERS = ("platform.cuh", "hashing.cuh", "columns.cuh", "ends.cuh", "distances.cuh", "gpu/blocks.cuh")
 _C_TYPES = {
     "u8": np.uint8,
     "i32": np.int32,
+    "u32": np.uint32,
     "i64": np.int64,
     "u64": np.uint64,
     "float": np.float32,

@@ -10,9 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.backends.protocol import Backend, EncodedUpdates, KernelArgument, SketchTensors
+from gpusketch.backends.protocol import Backend, KernelArgument
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection, Words, to_host
-from gpusketch.core.layout import BLOCK_WORDS
 
 CANDIDATES_PER_VERTEX = 8  # room in the partner search's output; a stuck table holds two or three edges
 # The work in one hyperedge, in units of one pair's distance. It decides only how many threads are started.
@@ -23,45 +22,6 @@ BALANCING_WORK = 50
 def id_arguments(u: Ints, v: Ints) -> tuple[Ints, Ints, int]:
     """Both ends as int32 words, and the stride between ids. So int64 ids are read in place, by their low halves."""
     return u.view(np.int32), v.view(np.int32), u.dtype.itemsize // 4
-
-
-def update_arguments(updates: EncodedUpdates) -> tuple[KernelArgument, ...]:
-    """What every ingest kernel's parameters start with."""
-    return len(updates.u), *id_arguments(updates.u, updates.v), updates.code, updates.delta, updates.sign
-
-
-def scatter_cells(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
-    """Add updates to the peeling tables and the degrees."""
-    outputs = (tensors.layout_words, tensors.cell_place, tensors.cells, tensors.degrees)
-    backend.launch("scatter_cells", len(updates.u), *update_arguments(updates), updates.level, *outputs)
-
-
-def scatter_counters(
-    backend: Backend,
-    *,
-    updates: EncodedUpdates,
-    layout_words: Words,
-    counters: Words,
-    place: Ints | None = None,
-    raw: bool = False,
-) -> None:
-    """Add updates to the heavy-hitter counters. With `raw`, codes are classes of weight and deltas are values."""
-    work = BLOCK_WORDS * len(updates.u)
-    arguments = (*update_arguments(updates), int(raw), layout_words, place, counters)
-    backend.launch("scatter_counters", work, *arguments, contended=True)
-
-
-def scatter(backend: Backend, *, updates: EncodedUpdates, tensors: SketchTensors) -> None:
-    """Both of the above: ingest, for a backend that has no driver of its own."""
-    scatter_cells(backend, updates=updates, tensors=tensors)
-    if tensors.counters.size:
-        scatter_counters(
-            backend,
-            updates=updates,
-            layout_words=tensors.layout_words,
-            counters=tensors.counters,
-            place=tensors.counter_place,
-        )
 
 
 def add_rows(
@@ -143,6 +103,24 @@ class KeyedEdges:
         return KeyedEdges(*map(to_host, self.columns()))
 
 
+def scatter_counters(
+    backend: Backend,
+    *,
+    edges: KeyedEdges,
+    sign: int,
+    layout_words: Words,
+    counters: Words,
+    holders: Ints | None = None,
+    raw: bool = False,
+) -> None:
+    """Add edges to counters that have every row: at both ends, or at their `holders` alone.
+
+    With `raw`, codes are classes of weight and multiplicities are counters' values.
+    """
+    arguments = (len(edges), edges.key, edges.multiplicity, holders, sign, int(raw), layout_words, counters)
+    backend.launch("scatter_counters", backend.team_threads * len(edges), *arguments, contended=True)
+
+
 def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> KeyedEdges:
     """The edges that stand alone in a cell of one of the `active` tables."""
     if not len(active):
@@ -155,10 +133,13 @@ def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> Keyed
     return KeyedEdges.join(backend, [edges.take(slice(0, int(found[0])))])  # a copy, which frees the rest
 
 
-def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges) -> Words:
-    """Take edges out of the tables that hold them. Returns a word for each table, which is 0 unless it changed."""
+def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, holders: Ints | None = None) -> Words:
+    """Take edges out of the tables that hold them: both ends', or their `holders'` alone.
+
+    Returns a word for each table, which is 0 unless it changed.
+    """
     touched = backend.xp.zeros(len(tables.cells) * tables.clusters, dtype=np.uint64)
-    arguments = (len(edges), *edges.columns(), *tables.addressing(), tables.cells, touched)
+    arguments = (len(edges), *edges.columns(), holders, *tables.addressing(), tables.cells, touched)
     backend.launch("remove_edges", len(edges), *arguments, contended=True)
     return touched
 

@@ -20,36 +20,8 @@ Operand: TypeAlias = np.ndarray | np.number | float
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+ITEMS_PER_THREAD = 20_000  # of a launch on a CPU. Below this, starting a thread costs more than it saves
 HOST_TILE_BYTES = 2**23  # about the size of a processor's last cache
-
-
-class SketchTensors(NamedTuple):
-    """A linear graph sketch's state, and the words that tell kernels its layout."""
-
-    layout_words: Words
-    cells: Words
-    degrees: Words
-    counters: Words
-    cell_place: Ints | None  # each vertex's row on each level; None if it has them all
-    counter_place: Ints | None
-
-
-class EncodedUpdates(NamedTuple):
-    """Checked updates, as the ingest kernels take them. Each edge's multiplicity changes by `sign` times `delta`."""
-
-    u: Ints  # contiguous; both ends are int32, or both int64
-    v: Ints
-    code: Ints | None  # int32 weight codes; None if unweighted
-    delta: Ints | None  # int64; None means all ones
-    sign: int
-    level: Ints | None = None  # int32; None means that the key's hash gives it
-
-    def with_columns(self, change: Callable[[Ints], Ints]) -> "EncodedUpdates":
-        code, delta, level = (None if own is None else change(own) for own in (self.code, self.delta, self.level))
-        return EncodedUpdates(change(self.u), change(self.v), code, delta, self.sign, level)
-
-    def take(self, part: slice) -> "EncodedUpdates":
-        return self.with_columns(lambda column: column[part])
 
 
 class Direction(NamedTuple):
@@ -91,10 +63,6 @@ class Backend(ABC):
 
         `contended` says that threads would add to few places, so that one CPU thread is quicker than several.
         """
-
-    @abstractmethod
-    def ingest(self, tensors: SketchTensors, updates: EncodedUpdates) -> None:
-        """Add updates to the tensors: all of them or, on an error, none."""
 
     @abstractmethod
     def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
@@ -212,6 +180,10 @@ class Backend(ABC):
         length = _over_positive(slope, along.curvature)
         solution += length * along.vector
         residual -= length * along.image
+
+    def add_in_place(self, total: Words, term: Words, sign: int) -> None:
+        operation = self.xp.add if sign > 0 else self.xp.subtract
+        operation(total, term, out=total)
 
     def zeros(self, shape: tuple[int, ...]) -> Words:
         """A tensor for a sketch."""

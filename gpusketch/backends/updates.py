@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from gpusketch.backends import gpu_accept
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Words, on_device, to_host
-from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_weights, refuse_first
+from gpusketch.core.checks import check_weights, refuse_first
 from gpusketch.core.errors import InputError
 
 DLPACK_CUDA = 2
-ANY_WEIGHT = (MIN_WEIGHT, MAX_WEIGHT)
 HOST_LIBRARIES = ("numpy", "pyarrow", "pandas")
 
 
@@ -133,18 +132,16 @@ def _given(**columns: ArrayLike | None) -> dict[str, ArrayLike | None]:
     return {name: values for name, values in columns.items() if values is not None or name in ("u", "v")}
 
 
-def accepted_on_device(backend: Backend, n: int, weights: WeightRange, **columns: ArrayLike | None) -> Updates | None:
-    """A GPU's shortcut for `check_updates`, where weights must also lie in a range. None sends the batch there."""
-    if backend.xp is np:
-        return None
+def numeric_columns(backend: Backend, **columns: ArrayLike | None) -> tuple[dict[str, np.ndarray], int]:
+    """Those that are given, each a scalar or a flat array; and their common length."""
     arrays = {name: numeric(name, values, backend) for name, values in _given(**columns).items()}
-    count = _common_length(arrays)
-    accepted = gpu_accept.accept(backend, n, arrays, count, weights)
-    if accepted is None:
+    return arrays, _common_length(arrays)
+
+
+def events_on(backend: Backend, columns: dict[str, np.ndarray], count: int) -> Words | None:
+    if "event" not in columns:
         return None
-    xp = backend.xp
-    event = check_events(xp, xp.broadcast_to(backend.put(arrays["event"]), (count,))) if "event" in arrays else None
-    return Updates(xp, *accepted, event=event)
+    return check_events(backend.xp, backend.xp.broadcast_to(backend.put(columns["event"]), (count,)))
 
 
 def check_updates(
@@ -161,8 +158,10 @@ def check_updates(
     """`any_scale` is for a result, whose weights may have added up past the limits on an input's."""
     given = _given(u=u, v=v, weight=weight, delta=delta, event=event)
     is_on_device = backend.xp is not np and backend_holding(*given.values()).xp is not np
-    if is_on_device and (accepted := accepted_on_device(backend, n, ANY_WEIGHT, **given)):
-        return accepted
+    if is_on_device:
+        arrays, count = numeric_columns(backend, **given)
+        if accepted := gpu_accept.accept(backend, n, arrays, count):
+            return Updates(backend.xp, *accepted, event=events_on(backend, arrays, count))
     xp, columns = aligned(backend, **given)
     first = columns["u"]
     second = columns["v"]

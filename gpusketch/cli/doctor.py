@@ -15,7 +15,7 @@ def _line(result: "Diagnosis") -> str:
     line = f"{result.backend:7} {result.status:8} {result.detail}"
     if result.updates_per_second:
         line += f"; {result.updates_per_second / 1e6:.1f} M updates/s"
-    return line + "".join(f", {rate / 1e6:.1f} by {method}" for method, rate in result.by_method.items())
+    return line
 
 
 def _page(result: "Diagnosis") -> tuple[dict[str, Any], list[str]]:

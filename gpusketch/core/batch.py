@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gpusketch.core.arrays import Floats, Ints
 
 
@@ -38,6 +40,11 @@ class EventBatch(NamedTuple):
     delta: Ints
     weight: Floats | None
     event: Ints
+
+
+def with_wide_ids(batch: Batch) -> Batch:
+    """A file's ids may travel in 32 bits. Users get 64, in which a pair's number does not overflow."""
+    return batch._replace(u=batch.u.astype(np.int64, copy=False), v=batch.v.astype(np.int64, copy=False))
 
 
 class RowBatch(NamedTuple):

@@ -5,11 +5,11 @@ Everything here is part of the saved format.
 
 import math
 from dataclasses import astuple, dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Ints, Words, ceil_divide
+from gpusketch.core.arrays import Words, ceil_divide
 
 COUNT_BITS = 16  # a cell's lowest bits, which count its edges
 MAX_KEY_BITS = 64 - COUNT_BITS
@@ -69,6 +69,11 @@ class Layout:
         return self.depth - 1 + self.classes if self.has_counters else 0
 
     @property
+    def bands(self) -> int:
+        """How many counters a vertex has for its degree."""
+        return ceil_divide(self.octaves, BAND_OCTAVES)
+
+    @property
     def counter_words(self) -> int:
         """For one vertex, on one plane."""
         return self.rows * self.blocks * BLOCK_WORDS
@@ -77,7 +82,7 @@ class Layout:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         return {
             "cells": (self.levels, self.n, self.cells),
-            "degrees": (self.n, ceil_divide(self.octaves, BAND_OCTAVES)),
+            "degrees": (self.n, self.bands),
             "counters": (self.planes, self.n, self.counter_words),
         }
 
@@ -106,37 +111,3 @@ class Layout:
         values[_NISAN_WORDS:] = [tuple(values[_NISAN_WORDS:])]
         values[_FLAGS : _FLAGS + 1] = bool(flags & 1), bool(flags & 2)
         return cls(*values)
-
-
-class Coding(NamedTuple):
-    """How an update becomes an entry of the edge list (``Coding`` in entries.cu). Its methods take CuPy arrays too."""
-
-    lightest: int  # these three are the bits of doubles
-    heaviest: int
-    unit: int
-    has_floor: bool  # at the unit
-    level_bits: int
-    count_bits: int
-
-    @property
-    def count_mask(self) -> int:
-        return (1 << self.count_bits) - 1
-
-    @property
-    def max_count(self) -> int:
-        return self.count_mask >> 1
-
-    def octave_of(self, weight_bits: int) -> int:
-        return (weight_bits - self.unit) >> DOUBLE_MANTISSA_BITS
-
-    def pairs(self, entries: Ints) -> Ints:
-        return entries >> (self.level_bits + self.count_bits)
-
-    def levels(self, entries: Ints) -> Ints:
-        return (entries >> self.count_bits) & ((1 << self.level_bits) - 1)
-
-    def counts(self, entries: Ints) -> Ints:
-        return (entries << (64 - self.count_bits)) >> (64 - self.count_bits)
-
-    def with_counts(self, entries: Ints, counts: Ints) -> Ints:
-        return (entries & ~self.count_mask) | (counts & self.count_mask)

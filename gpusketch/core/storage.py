@@ -5,7 +5,6 @@ import json
 import os
 import secrets
 import shutil
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,11 +13,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save_file
+from zlib_ng.zlib_ng import crc32
 
 from gpusketch.core.arrays import on_device, to_host
 from gpusketch.core.errors import InputError, WriteError
 
-FORMAT_VERSION = 2  # the latest. A file says the earliest version that can hold it
+FORMAT_VERSION = 3  # the latest. A file says the earliest version that can hold it
 SIGNATURE_BYTES = 10  # enough for `looks_saved`
 TOKEN_BYTES = 4  # of randomness in a temporary name
 KEPT_NAME_LENGTH = 100  # so that a temporary name stays within a file system's limit
@@ -79,10 +79,10 @@ def _flatten(value: object, name: str, tensors: dict[str, np.ndarray]) -> object
 
 
 def _checksum(header: str, tensors: dict[str, np.ndarray]) -> int:
-    total = zlib.crc32(header.encode())
+    total = crc32(header.encode())
     for name, tensor in sorted(tensors.items()):
-        total = zlib.crc32(f"{name} {tensor.dtype.name} {list(tensor.shape)}".encode(), total)
-        total = zlib.crc32(tensor.reshape(-1).view(np.uint8).data, total)
+        total = crc32(f"{name} {tensor.dtype.name} {list(tensor.shape)}".encode(), total)
+        total = crc32(tensor.reshape(-1).view(np.uint8).data, total)
     return total
 
 

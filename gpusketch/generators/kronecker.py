@@ -49,17 +49,6 @@ def _ordered_pairs_by_class(n: int, bits: int) -> Ints:
     return np.sum(list(counts.values()), axis=0)
 
 
-def _spread_table() -> np.ndarray:
-    """For each mask and byte: the byte's lowest bits, moved in order to where the mask has ones."""
-    mask, byte = np.mgrid[:256, :256]
-    spread = np.zeros((256, 256), np.int64)
-    for place in range(8):
-        has_one = (mask >> place) & 1
-        spread |= (byte & has_one) << place
-        byte >>= has_one
-    return spread.astype(np.uint8)
-
-
 def kronecker(n: int, density: float, seed: int, *, initiator: ArrayLike = GRAPH500) -> Recipe:
     log_neither, log_second, log_first, log_both = np.log(_checked_initiator(initiator))
     bits = (n - 1).bit_length()
@@ -90,6 +79,6 @@ def kronecker(n: int, density: float, seed: int, *, initiator: ArrayLike = GRAPH
         region_table(counts, candidates, start[source_ones], sources, start[both], overlaps, start[target_only]),
         edges=density * all_pairs(n),
         arguments={"seed": seed, "n": n},
-        arrays={"by_ones": np.argsort(ones_of, kind="stable").astype(np.int32), "spread": _spread_table()},
+        arrays={"by_ones": np.argsort(ones_of, kind="stable").astype(np.int32)},
         draw=generator_kernels.draw_kronecker_edges,
     )

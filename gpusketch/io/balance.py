@@ -36,8 +36,14 @@ def _part(column: np.ndarray | None, part: slice) -> np.ndarray | None:
     return None if column is None else np.ascontiguousarray(column[part])
 
 
-def _sum_arcs(a: Words, b: Words, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
+def _as_words(end: np.ndarray) -> Words:
+    return end.view(np.uint64) if end.itemsize == 8 else end.astype(np.uint64)
+
+
+def _sum_arcs(a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
     """A sum of hashes in which an arc and its reverse cancel, and the number of arcs."""
+    if not a.dtype == b.dtype == np.int32 or on_device(a) or host_backend().name != "native":
+        a, b = _as_words(a), _as_words(b)
     if on_device(a):
         return _sum_arcs_in_numpy(a, b, weight, delta)
     if host_backend().name == "native":
@@ -62,7 +68,6 @@ class ArcBalance:
         self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None, is_all: bool = False
     ) -> None:
         """`a` and `b` are the ends' hashes or positions. `is_all` says that there are no other arcs."""
-        a, b = (end.view(np.uint64) if end.itemsize == 8 else end.astype(np.uint64) for end in (a, b))
         weighted_pairs, arcs = _sum_arcs(a, b, weight, delta)
         pairs = weighted_pairs if weight is None else _sum_arcs(a, b, (weight > 0).astype(np.float64), delta)[0]
         self.arcs += arcs
@@ -70,7 +75,7 @@ class ArcBalance:
         self.weighted_pairs = (self.weighted_pairs + weighted_pairs) % 2**64
         is_settled = is_all and (self.pairs or not self.weighted_pairs)
         if weight is not None and not is_settled:
-            self._add_products(a, b, weight, delta)
+            self._add_products(_as_words(a), _as_words(b), weight, delta)
 
     def _add_products(self, a: Words, b: Words, weight: Floats, delta: Ints | None) -> None:
         backend = backend_holding(a)

@@ -36,6 +36,11 @@ def _as_integer(name: str) -> int | None:
     return int(name) if _PLAIN_INTEGER.fullmatch(name) and -(2**63) <= int(name) < 2**63 else None
 
 
+def _as_unsigned(numbers: Ints) -> np.ndarray:
+    """Negative ones wrap to huge ones."""
+    return numbers.view(f"u{numbers.itemsize}")
+
+
 def _text_hash(name: str) -> int:
     value = _as_integer(name)
     if value is not None:
@@ -46,7 +51,7 @@ def _text_hash(name: str) -> int:
 def name_hashes(names: Names) -> Words:
     """64 bits for each name, the same for 7 read as a number and as text."""
     if isinstance(names, np.ndarray):
-        return names.view(np.uint64)
+        return names.astype(np.int64, copy=False).view(np.uint64)
     coded = names.dictionary_encode()
     values = [_text_hash(name) for name in coded.dictionary.to_pylist()]
     return np.array(values, np.int64).view(np.uint64)[coded.indices.to_numpy()]
@@ -77,7 +82,7 @@ class NameSet:
     def add(self, names: Names) -> None:
         if not isinstance(names, np.ndarray):
             self._texts.update(pc.unique(names).to_pylist())
-        elif len(names) and (highest := int(names.view(np.uint64).max())) < FLAGGED_IDS:
+        elif len(names) and (highest := int(_as_unsigned(names).max())) < FLAGGED_IDS:
             if highest >= len(self._flags):
                 self._flags = np.pad(self._flags, (0, 2 ** highest.bit_length() - len(self._flags)))
             self._flags[names] = True
@@ -154,7 +159,7 @@ class Vertices:
 
     def _of_numbers(self, numbers: Ints) -> Ints:
         if self._first is not None:
-            return numbers - self._first if self._first else numbers
+            return numbers - np.int64(self._first) if self._first else numbers
         coded = pa.array(numbers).dictionary_encode()  # hashing, then a search for each distinct name, is quickest
         distinct = coded.dictionary.to_numpy()
         place = np.minimum(np.searchsorted(self._sorted, distinct), self.n - 1)
@@ -173,7 +178,7 @@ class Vertices:
         else:
             coded = pa.array(names).dictionary_encode()
             found = self._of_texts([str(name) for name in coded.dictionary.to_pylist()])[coded.indices.to_numpy()]
-        as_unsigned = found.view(np.uint64)  # negative ones wrap to huge ones
+        as_unsigned = _as_unsigned(found)
         if len(found) and as_unsigned.max() >= self.n:
             at = int((as_unsigned >= self.n).argmax())
             place = blame(at, f"the vertex {names[at] if isinstance(names, np.ndarray) else shown(names[at])}")

@@ -1,10 +1,12 @@
 """Inputs that are no graphs: a dictionary and its stream of row ids, and the vertices that a question is about."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.batch import RowBatch

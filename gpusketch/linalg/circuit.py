@@ -1,12 +1,14 @@
 """Solves and resistances on a finished graph. Each is proved accurate before it is returned, or is refused."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.linalg.graph import Graph

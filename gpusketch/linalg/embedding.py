@@ -1,7 +1,7 @@
 """Spectral coordinates and clusters. A lone vertex is a component like any other."""
 
 import numpy as np
-import scipy.cluster.vq
+import scipy
 
 from gpusketch.core.arrays import TINY, Floats, Ints
 from gpusketch.linalg.circuit import Circuit

@@ -1,14 +1,13 @@
 """Factorising a Laplacian, where that is less work than iterating. On the host."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
-import scipy.sparse.csgraph
-import scipy.sparse.linalg
+import scipy
 
 from gpusketch.core.arrays import Floats
 

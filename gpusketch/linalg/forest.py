@@ -1,8 +1,7 @@
 """Spanning forests, on the host."""
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
+import scipy
 
 from gpusketch.core.arrays import Ints
 from gpusketch.linalg.graph import Graph

@@ -1,12 +1,14 @@
 """A weighted edge list on a backend: the working form of a graph."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Self
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.backends import Backend, cpu_kernels, graph_kernels, kernels
 from gpusketch.backends.protocol import Product
@@ -67,7 +69,7 @@ class Graph:
         return cls.of(backend, n, np.empty(0), np.empty(0), np.empty(0))
 
     @classmethod
-    def join(cls, parts: Sequence["Graph"]) -> Self:
+    def join(cls, parts: Sequence[Graph]) -> Self:
         backend = parts[0].backend
         return cls(
             backend,
@@ -80,23 +82,23 @@ class Graph:
     def __len__(self) -> int:
         return len(self.u)
 
-    def equals(self, other: "Graph") -> bool:
+    def equals(self, other: Graph) -> bool:
         """Edge for edge, in the same order."""
         columns = ((self.u, other.u), (self.v, other.v), (self.weight, other.weight))
         return self.n == other.n and all(bool(self.backend.xp.array_equal(*pair)) for pair in columns)
 
-    def on(self, backend: Backend) -> "Graph":
+    def on(self, backend: Backend) -> Graph:
         return Graph.of(backend, self.n, self.u, self.v, self.weight)
 
-    def take(self, which: Selection) -> "Graph":
+    def take(self, which: Selection) -> Graph:
         return Graph(self.backend, self.n, *self.backend.select(which, self.u, self.v, self.weight))
 
-    def without_blanks(self) -> tuple["Graph", Mask]:
+    def without_blanks(self) -> tuple[Graph, Mask]:
         """For a list as it came: without its loops and weights of 0, and which entries are left."""
         is_edge = (self.u != self.v) & (self.weight > 0)
         return self if bool(is_edge.all()) else self.take(is_edge), is_edge
 
-    def reweighted(self, weight: Floats) -> "Graph":
+    def reweighted(self, weight: Floats) -> Graph:
         return replace(self, weight=weight)
 
     def degrees(self, values: Floats | None = None) -> Floats:
@@ -147,7 +149,7 @@ class Graph:
         degrees = scipy.sparse.diags_array(adjacency.sum(axis=1), shape=adjacency.shape)
         return (degrees - adjacency).tocsr()
 
-    def contracted(self, labels: Ints, clusters: int) -> "Graph":
+    def contracted(self, labels: Ints, clusters: int) -> Graph:
         """The edges between clusters, not yet added up."""
         u, v, is_between = graph_kernels.contract_edges(self.backend, u=self.u, v=self.v, labels=labels)
         return Graph(self.backend, clusters, u, v, self.weight).take(is_between)
@@ -156,7 +158,7 @@ class Graph:
         backend = self.backend
         return backend.column(len(self), np.int64, lambda at: backend.fused(_pair_key, self.u[at], self.v[at], self.n))
 
-    def _of_pairs(self, keys: Ints, weight: Floats) -> "Graph":
+    def _of_pairs(self, keys: Ints, weight: Floats) -> Graph:
         low = keys // self.n
         return Graph.of(self.backend, self.n, low, keys - low * self.n, weight)
 
@@ -169,7 +171,7 @@ class Graph:
         first, *others = self.backend.parts(len(self)) or [slice(0, 0)]
         return is_in_order(first) and all(self.backend.each(is_in_order, others))
 
-    def distinct(self) -> "Graph":
+    def distinct(self) -> Graph:
         """Each pair once, sorted, with u < v and its weights added."""
         backend = self.backend
         if len(self) == 0 or self.is_distinct():
@@ -182,7 +184,7 @@ class Graph:
         pairs, place = _runs_of(backend, keys)
         return self._of_pairs(pairs, backend.sum_by(place, weight, len(pairs)))
 
-    def distinct_with_places(self) -> tuple["Graph", Ints]:
+    def distinct_with_places(self) -> tuple[Graph, Ints]:
         """`distinct`, and where each edge went."""
         backend = self.backend
         edges = backend.xp.arange(len(self))

@@ -10,7 +10,7 @@ once the iteration has amplified it that much. So the test asks how much it woul
 from typing import NamedTuple
 
 import numpy as np
-import scipy.special
+import scipy
 
 from gpusketch.backends.graph_kernels import PRODUCT_COLUMNS
 from gpusketch.core.arrays import Floats, to_host
@@ -22,8 +22,10 @@ SOLVE_TOLERANCE = 1e-5  # well below the 1/√n of a block that a lone eigenvect
 ROUNDING = 1e-11  # of a ratio, beside the largest. A well's potentials may be some 10⁴ times its drops
 MISS_CHANCE = 1e-3  # for an eigenvalue right at the tested ratio. It falls steeply for one further out
 
-# The start's parts along an eigenvector are standard normal, so their squares add up to χ².
-LEAST_START = float(np.sqrt(scipy.special.chdtri(PRODUCT_COLUMNS, 1 - MISS_CHANCE)))
+
+def _least_start() -> float:
+    """The start's parts along an eigenvector are standard normal, so their squares add up to χ²."""
+    return float(np.sqrt(scipy.special.chdtri(PRODUCT_COLUMNS, 1 - MISS_CHANCE)))
 
 
 class _Step(NamedTuple):
@@ -140,7 +142,7 @@ class Lanczos:
         return self._solve_error + self.rounding
 
     def _rules_out(self, ratio: float) -> bool:
-        return _largest_start(self._start, self._steps, ratio) < LEAST_START
+        return _largest_start(self._start, self._steps, ratio) < _least_start()
 
     def has_none_below(self, ratio: float) -> bool:
         """Whether an eigenvalue below this ratio would have shown by now, but for MISS_CHANCE."""

@@ -4,10 +4,12 @@ They are the largest eigenvectors of (L + σD)⁻¹ D. With σ = 0, one tiny λ 
 far above the lowest come from further passes, with a falling shift σ that holds the tiny ones back.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.errors import GpusketchError

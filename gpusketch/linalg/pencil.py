@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from gpusketch.core.arrays import Floats
 from gpusketch.core.hashing import make_rng

@@ -10,13 +10,14 @@ Laplacian has no null space, is computed without a subtraction, and is well cond
 An ordinary graph has one storey, which is the usual grounding of one vertex in each component.
 """
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy
 
 from gpusketch.core.arrays import Floats, Ints, slices
 from gpusketch.core.hashing import make_rng
@@ -128,7 +129,7 @@ class WellBasis:
         return self.paths[u] - self.paths[v]
 
     @cached_property
-    def laplacian(self) -> "Laplacian":
+    def laplacian(self) -> Laplacian:
         return Laplacian(self, self.graph)
 
     def exact_currents(self, currents: Floats) -> Floats:

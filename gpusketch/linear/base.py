@@ -4,7 +4,7 @@ import copy
 from abc import abstractmethod
 from typing import Self, cast
 
-from gpusketch.summary import BatchT, Summary
+from gpusketch.summary import BatchT, Summary, both_locked
 
 
 class LinearSketch(Summary[BatchT]):
@@ -20,7 +20,7 @@ class LinearSketch(Summary[BatchT]):
 
     def _combine(self, other: Self, sign: int) -> Self:
         self._check_mergeable(other, ignored=("buffer",))
-        with self._working("merging"):
+        with both_locked(self, other), self._working("merging"):
             self._add(other, sign)
             self._add_counts(other)
         return self
@@ -76,7 +76,10 @@ class LinearSketch(Summary[BatchT]):
 
     def __eq__(self, other: object) -> bool:
         """Whether both sketch the same thing with the same settings. Counts of updates and loops may differ."""
-        return self._difference(other, ignored=("buffer",)) is None and self._same_contents(cast(Self, other))
+        if self._difference(other, ignored=("buffer",)) is not None:
+            return False
+        with both_locked(self, cast(Self, other)):
+            return self._same_contents(cast(Self, other))
 
 
 def subtract(sketch: LinearSketch, other: LinearSketch) -> None:

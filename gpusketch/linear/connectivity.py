@@ -1,8 +1,7 @@
 """Components, spanning forests and connectivity certificates (Ahn, Guha and McGregor)."""
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.csgraph
+import scipy
 
 from gpusketch.backends import host_backend
 from gpusketch.core.arrays import Ints
@@ -71,10 +70,10 @@ class ConnectivitySketch(EdgeSketch):
     def _enough_edges(self, k: int) -> Graph:
         """On the host. Every cut has at least k of its edges there, or all of them."""
         with self._working("recovering connectivity"):
-            store = self._flushed()
-            if store.tables is None:
-                return exact_graph(store.listed, self._names).on(host_backend())
-            certifier = Certifier(Contents.of(store, self._codec, self._names), self._names)
+            store = self._settled()
+            if store.rows is None:
+                return exact_graph(store, self._names).on(host_backend())
+            certifier = Certifier(Contents.of(store, self._names), self._names)
             certifier.clusters(k)
         if len(certifier.stuck):
             raise GpusketchError(

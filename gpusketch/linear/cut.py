@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 import numpy as np
-import scipy.sparse.csgraph
+import scipy
 from numpy.typing import ArrayLike
 
 from gpusketch.backends import host_backend
@@ -20,7 +20,6 @@ from gpusketch.linear.decode.contents import Contents, as_graph
 from gpusketch.linear.decode.listed import exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
-from gpusketch.linear.state.store import CHURN_ALLOWANCE
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.verdict import expect_error
@@ -76,8 +75,8 @@ class CutSketch(EdgeSketch):
     def _oversampling(n: int) -> float:
         return OVERSAMPLING
 
-    def _listed_whole(self) -> float:
-        return CHURN_ALLOWANCE * WHOLE_DEGREE * self._k * self.n
+    def _whole_edges(self) -> float:
+        return WHOLE_DEGREE * self._k
 
     def _settings(self) -> State:
         return {"n": self.n, "epsilon": self.epsilon, "seed": self.seed, "buffer": self._buffers}
@@ -103,7 +102,7 @@ class CutSketch(EdgeSketch):
             report = self._start_report(self._method, self.epsilon)
             sample = self._whole_if_small()
             if sample is None:
-                sample = self._sample(Contents.of(self._store.poured(), self._codec, self._names), report)
+                sample = self._sample(Contents.of(self._store.poured(), self._names), report)
             report.exact = is_exact(sample)
             result = sample.fitted()
             if report.exact:
@@ -122,10 +121,10 @@ class CutSketch(EdgeSketch):
         report.expected_error = spectral_error
 
     def _whole_if_small(self) -> EdgeSample | None:
-        store = self._flushed()
-        if store.tables is not None:
+        store = self._settled()
+        if store.rows is not None:
             return None
-        graph = exact_graph(store.listed, self._names)
+        graph = exact_graph(store, self._names)
         return EdgeSample.whole(graph) if len(graph) <= WHOLE_DEGREE * self._k * self.n else None
 
     def _sample(self, contents: Contents, report: Report) -> EdgeSample:

@@ -6,36 +6,25 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Self, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusketch.backends import entry_kernels
-from gpusketch.backends.entry_kernels import Coder
-from gpusketch.backends.protocol import EncodedUpdates
-from gpusketch.backends.updates import Updates, accepted_on_device, check_updates
+from gpusketch.backends.ingest.forms import Coder
 from gpusketch.core.batch import Batch, EventBatch
-from gpusketch.core.checks import WeightRange, admitted_by
+from gpusketch.core.checks import WeightRange
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import uninterrupted
 from gpusketch.core.layout import Layout
 from gpusketch.core.storage import State
 from gpusketch.linear.base import LinearSketch
-from gpusketch.linear.state.legacy import buffered_updates
+from gpusketch.linear.state import legacy, saving
+from gpusketch.linear.state.batches import CheckedBatch, checked_batch
+from gpusketch.linear.state.comparing import are_equal
+from gpusketch.linear.state.policy import Policy
+from gpusketch.linear.state.rows import Rows, check_keys_fit
 from gpusketch.linear.state.sizing import Plan, make_coding
-from gpusketch.linear.state.store import FLUSHED_UPDATES, Policy, Store
-from gpusketch.linear.state.tables import Tables, check_keys_fit
-from gpusketch.linear.state.weights import WeightCodec, check_in_range
+from gpusketch.linear.state.store import Store
+from gpusketch.linear.state.weights import WeightCodec
 from gpusketch.summary import Accepts, Difference, Setting
-
-
-def _weighed(updates: Updates, weight_range: WeightRange | None) -> Updates:
-    if updates.weight is None:
-        return updates
-    check_in_range(updates.weight, weight_range)
-    if bool(updates.weight.all()):
-        return updates
-    is_edge = (updates.weight != 0).astype(np.int64)
-    return updates._replace(delta=is_edge if updates.delta is None else is_edge * updates.delta)
 
 
 class EdgeSketch(LinearSketch[Batch | EventBatch]):
@@ -49,8 +38,8 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         self.weight_range = weight_range
         self._start(plan.layout, plan.codec, buffer)
 
-    def _listed_whole(self) -> float:
-        """No row is made while the list has no more entries than this."""
+    def _whole_edges(self) -> float:
+        """A graph with no more edges than this for each vertex comes back whole."""
         return 0
 
     def _start(self, layout: Layout, codec: WeightCodec, buffer: bool) -> None:
@@ -58,37 +47,35 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         self._codec = codec
         self._buffers = bool(buffer)
         with self._working("making the sketch"):
-            self._store = self._empty_store()
             if not buffer:
                 check_keys_fit(layout)
-            if not buffer and not self._is_open_ended:
-                self._store = replace(self._store, tables=Tables.full(self._backend, layout))
+            starts_full = not buffer and not self._is_open_ended
+            self._store = self._new_store(Rows.full(self._backend, layout) if starts_full else None)
 
     @property
     def _is_open_ended(self) -> bool:
         """Whether it has far more levels than any one stream reaches."""
         return self._layout.events or self._codec.has_floor
 
-    def _empty_store(self) -> Store:
+    def _new_store(self, rows: Rows | None = None) -> Store:
         coder = Coder.of(self._backend, self._layout, make_coding(self._layout, self._codec))
-        return Store.empty(coder, Policy(self._listed_whole(), at_once=not self._buffers))
+        return Store(coder, Policy(self._whole_edges(), at_once=not self._buffers), rows)
 
     @contextmanager
     def _changing(self, doing: str) -> Iterator[None]:
-        """Rows change in place just before the next store is assigned, and Ctrl-C must not come between."""
+        """A store's rows change just before it notes that, and Ctrl-C must not come between."""
         with self._working(doing), uninterrupted(signal.SIGINT):
             yield
 
-    def _flushed(self) -> Store:
-        if self._store.waiting:
-            with self._changing("taking a batch"):
-                self._store = self._store.flushed()
+    def _settled(self) -> Store:
+        with self._changing("taking a batch"):
+            self._store.settle()
         return self._store
 
     @property
     def nbytes(self) -> int:
         """The size of all the state that it holds, once every update has been worked in."""
-        return self._flushed().nbytes
+        return self._settled().nbytes
 
     def insert(
         self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None = None, event: ArrayLike | None = None
@@ -183,11 +170,7 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
 
     def _take(self, batch: Batch | EventBatch) -> None:
         event = batch.event if isinstance(batch, EventBatch) else None
-        on_host = self._backend.xp is np  # there, a batch without deltas is half the size
-        if on_host and len(batch.delta) and batch.delta.min() == batch.delta.max():
-            self._apply(batch.u, batch.v, batch.weight, event, delta=None, sign=int(batch.delta[0]))
-        else:
-            self._apply(batch.u, batch.v, batch.weight, event, batch.delta, sign=1)
+        self._apply(batch.u, batch.v, batch.weight, event, batch.delta, sign=1)
 
     def _apply(
         self,
@@ -204,53 +187,20 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         if event is not None and not self._layout.events:
             raise InputError("event ids need a GraphSketch that was made with events=True")
         with self._changing("taking a batch"):
-            updates = self._checked(u, v, weight, event, delta)
-            self._add_updates(self._keyed(updates), sign)
-            self._count(len(updates.u), updates.loops)
+            batch = self._checked(sign, u=u, v=v, weight=weight, delta=delta, event=event)
+            self._store.add(batch.parts)
+            self._count(batch.updates, batch.loops)
 
-    def _checked(
-        self, u: ArrayLike, v: ArrayLike, weight: ArrayLike | None, event: ArrayLike | None, delta: ArrayLike | None
-    ) -> Updates:
-        """The updates with weights just if the sketch has them, and a delta of 0 where a weight was 0."""
-        is_weighted = self.weight_range is not None or self._codec.has_floor
-        if weight is None and is_weighted:
-            weight = 1.0
-        held = self._weights_held()
-        updates = accepted_on_device(
-            self._backend, self.n, admitted_by(held), u=u, v=v, weight=weight, delta=delta, event=event
-        )
-        if updates is None:
-            updates = _weighed(check_updates(self._backend, self.n, u, v, weight, delta, event=event), held)
-        return updates if is_weighted else updates._replace(weight=None)
-
-    def _weights_held(self) -> WeightRange | None:
-        return self.weight_range
-
-    def _keyed(self, updates: Updates) -> Updates:
-        """The updates to the graph that the layout is for."""
-        return updates
-
-    def _add_updates(self, updates: Updates, sign: int) -> None:
-        store = self._store
-        # A device needs no gathering, and nor does a batch that is large already.
-        goes_straight = self._backend.xp is not np or len(updates.u) >= FLUSHED_UPDATES // 2
-        if goes_straight and store.tables is not None and store.is_full and not self._is_open_ended:
-            code = None
-            if updates.weight is not None and updates.xp is self._backend.xp:
-                code = entry_kernels.weight_codes(store.coder, weight=updates.weight)
-            elif updates.weight is not None:  # the batch is too large for the device
-                code = self._codec.encode(np, updates.weight)
-            self._backend.ingest(store.tables.tensors, EncodedUpdates(updates.u, updates.v, code, updates.delta, sign))
-        else:
-            self._store = store.plus(entry_kernels.make_entries(store.coder, updates=updates, sign=sign))
+    def _checked(self, sign: int, **columns: ArrayLike | None) -> CheckedBatch:
+        return checked_batch(self._store.coder, self.weight_range, sign, **columns)
 
     def _add(self, other: Self, sign: int) -> None:
         with self._changing("merging"):
-            self._store = self._store.merged(other._store, sign)
+            self._store.merge(other._store, sign)
 
     def _same_contents(self, other: Self) -> bool:
-        with self._working("comparing"):
-            return self._store.equals(other._store, self._codec)
+        with self._changing("comparing"):
+            return are_equal(self._store, other._store)
 
     def _detach(self) -> None:
         self._store = self._store.copy()
@@ -261,11 +211,20 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
             return Difference("their tables were laid out by different releases", "sketch both inputs with one")
         return found
 
+    def _saved_store(self) -> Store:
+        """A checkpoint makes no rows. The stream would else go on differently for having had one."""
+        progress = self._origin.progress
+        if progress is None or progress["done"]:
+            return self._settled()
+        with self._changing("taking a batch"):
+            self._store.flush()
+        return self._store
+
     def _contents(self) -> State:
-        return {"layout": self._layout.words(), **self._flushed().arrays()}
+        return {"layout": self._layout.words(), **saving.arrays_of(self._saved_store())}
 
     def _format_version(self) -> int:
-        return 1 if self._flushed().is_full and not self._is_open_ended else 2
+        return 1 if self._saved_store().is_full and not self._is_open_ended else 3
 
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:
@@ -276,8 +235,9 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
     def _set_contents(self, contents: State) -> None:
         self._layout = Layout.from_words(contents["layout"])
         self._codec = replace(self._codec, mantissa_bits=self._layout.mantissa_bits)
-        self._store = self._empty_store()
-        if "runs" in contents:
-            self._add_updates(self._keyed(buffered_updates(contents, self._store.coder.coding.max_count)), sign=1)
-        else:
-            self._store = self._store.with_arrays(contents)
+        self._store = self._new_store()
+        saving.fill(self._store, contents, self._keyed)
+
+    def _keyed(self, edges: legacy.CountedEdges) -> legacy.CountedEdges:
+        """A buffer of format version 1, as edges of the graph that the layout is for."""
+        return edges

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gpusketch.backends.updates import Updates
+from gpusketch.backends.updates import check_updates
 from gpusketch.core.checks import (
     DEFAULT_EPSILON,
     MAX_WEIGHT,
@@ -33,9 +34,11 @@ from gpusketch.linear.decode.contents import Contents
 from gpusketch.linear.decode.floor import FloorCheck
 from gpusketch.linear.decode.listed import decode_list
 from gpusketch.linear.edge_sketch import EdgeSketch
-from gpusketch.linear.state import bit_classes, sizing
+from gpusketch.linear.state import bit_classes, legacy, sizing
+from gpusketch.linear.state.batches import CheckedBatch, checked_batch
 from gpusketch.linear.state.sizing import Plan
-from gpusketch.linear.state.store import CHURN_ALLOWANCE, Store
+from gpusketch.linear.state.store import Store
+from gpusketch.linear.state.weights import check_in_range
 from gpusketch.results.finish import Candidates, finish
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
@@ -286,18 +289,18 @@ class GraphSketch(EdgeSketch):
         max_edges = check_max_edges(max_edges)
         rng = make_rng(self.seed)
         with self._working("recovering the sparsifier"):
-            store = self._flushed()
+            store = self._settled()
             if store.nbytes > LARGE_STATE:
                 self._backend.release_memory()
             report = self._start_report(self._method(store), self.epsilon)
             graph = finish(
                 self._decode(store, max_edges, rng, report), report, rng, max_edges=max_edges, names=self._names
             )
-            if store.tables is not None and self._layout.weighted:
+            if store.rows is not None and self._layout.weighted:
                 graph = graph.reweighted(graph.weight * self._codec.unit)
                 report.exact = False
                 report.expected_error = max(report.expected_error or 0, self._codec.rounding)
-            if store.tables is None:
+            if store.rows is None:
                 self._note_unused_variants(report)
             self._warn_of_budget(report)
             return self._result(graph, report)
@@ -318,29 +321,28 @@ class GraphSketch(EdgeSketch):
             report.notes.append(Message(Code.UNUSED_OPTION, text))
 
     def _method(self, store: Store) -> str:
-        if store.tables is None:
+        if store.rows is None:
             return "buffer"
         return "peeling" if self.decoder == "auto" else self.decoder
 
     def _decode(self, store: Store, max_edges: int | None, rng: np.random.Generator, report: Report) -> Candidates:
         digits = self._layout.n // self.n
         names = self._names if digits == 1 else np.tile(names_or_positions(self), digits)
-        if store.tables is None:
+        if store.rows is None:
             budget = max(edge_budget(self.n, self.epsilon), max_edges or 0)
-            decoded = decode_list(store.listed, digits * budget, rng, report, names)
+            decoded = decode_list(store, digits * budget, rng, report, names)
         elif self.decoder == "auto":
-            audit = Audit(store.tables, self.epsilon, report, names)
-            decoded = default.decode(Contents.of(store, self._codec, names), rng, audit)
+            contents = Contents.of(store, names)
+            decoded = default.decode(contents, rng, Audit(contents.tables, self.epsilon, report, names))
         else:
-            tables = store.poured().tables
-            assert tables is not None
+            tables = Contents.of(store.poured(), names).tables
             decoded = decode_chain(tables, rng, Audit(tables, self.epsilon, report, names))
 
         if self._weight_classes == "bits":
             decoded = Decoded(bit_classes.gather(decoded.sample, self.n), has_repeats=decoded.has_repeats)
         if store.faint is not None:
             unit = self._codec.unit
-            floor = unit if store.tables is None else 1.0
+            floor = unit if store.rows is None else 1.0
             decoded = FloorCheck(store.faint, floor, unit, report, names).applied(decoded, rng)
         if decoded.has_repeats:
             self._note_repeats(report)
@@ -360,15 +362,25 @@ class GraphSketch(EdgeSketch):
             **({"floor": self.floor} if self.floor else {}),
         }
 
-    def _listed_whole(self) -> float:
-        return CHURN_ALLOWANCE * edge_budget(self._layout.n, self.epsilon)
+    def _whole_edges(self) -> float:
+        return edge_budget(self._layout.n, self.epsilon) / self._layout.n
 
-    def _weights_held(self) -> WeightRange | None:
-        if self.floor is None:
-            return self.weight_range
-        return MIN_WEIGHT, self.weight_range[1] if self.weight_range else MAX_WEIGHT
+    def _checked(self, sign: int, **columns: ArrayLike | None) -> CheckedBatch:
+        coder = self._store.coder
+        if self.floor is not None:
+            heaviest = self.weight_range[1] if self.weight_range else MAX_WEIGHT
+            return checked_batch(coder, (MIN_WEIGHT, heaviest), sign, **columns)
+        if self._weight_classes != "bits":
+            return super()._checked(sign, **columns)
+        u, v, weight, delta = (columns[name] for name in ("u", "v", "weight", "delta"))
+        updates = check_updates(self._backend, self.n, u, v, 1.0 if weight is None else weight, delta)  # type: ignore[arg-type]
+        assert updates.weight is not None
+        check_in_range(updates.weight, self.weight_range)
+        digits = bit_classes.spread(updates, self.n, digits=self._layout.n // self.n)
+        parts, *_ = checked_batch(coder, None, sign, u=digits.u, v=digits.v, delta=digits.delta)
+        return CheckedBatch(parts, len(updates.u), updates.loops)
 
-    def _keyed(self, updates: Updates) -> Updates:
+    def _keyed(self, edges: legacy.CountedEdges) -> legacy.CountedEdges:
         if self._weight_classes == "bits":
-            return bit_classes.spread(updates, self.n, digits=self._layout.n // self.n)
-        return updates
+            return legacy.by_digit(edges, self.n, digits=self._layout.n // self.n)
+        return edges

@@ -17,7 +17,6 @@ from gpusketch.linear.base import LinearSketch
 from gpusketch.linear.decode.rows import decode_rows
 from gpusketch.linear.state.dictionary import Dictionary, RowSource
 from gpusketch.linear.state.row_tables import RowTables, table_shape
-from gpusketch.linear.state.tables import add_in_place
 from gpusketch.results.report import Report
 from gpusketch.summary import Accepts, Setting
 
@@ -246,7 +245,7 @@ class RowSketch(LinearSketch[RowBatch]):
         self.update(*batch)
 
     def _add(self, other: Self, sign: int) -> None:
-        add_in_place(self._backend, self._tables.cells, self._backend.put(other._tables.cells), sign)
+        self._backend.add_in_place(self._tables.cells, self._backend.put(other._tables.cells), sign)
 
     def _same_contents(self, other: Self) -> bool:
         with self._working("comparing"):

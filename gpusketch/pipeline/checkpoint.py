@@ -1,24 +1,26 @@
 """Reading a stream into a summary so that a kill at any moment loses nothing but time."""
 
-import functools
 import itertools
 import os
 import signal
 import time
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
+from gpusketch.core.arrays import slices
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import is_stopping, uninterrupted
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.storage import PathLike, remove_unfinished_writes
 from gpusketch.io.generated import Generated
+from gpusketch.io.graph_files import GraphFiles
+from gpusketch.io.source import Source
 from gpusketch.pipeline.both_ways import Stream, counted_once
 from gpusketch.pipeline.saved import load_apart
 from gpusketch.pipeline.tail import AnyBatch, begins_with, columns_of, tail_state
@@ -47,11 +49,13 @@ class Progress(NamedTuple):
     digest: int = 0  # a checksum of them
     done: bool = False
 
-    def after(self, batch: AnyBatch | None) -> "Progress":
-        """None stands for a batch that needs no checksum."""
+    def after(self, source: Source, batch: AnyBatch) -> "Progress":
+        """A generated stream's name vouches for its updates. A file's ids count as 64 bits, however they were read."""
         digest = self.digest
-        for column in () if batch is None else columns_of(batch):
-            digest = zlib.crc32(np.ascontiguousarray(column).data, digest)
+        for at, column in enumerate(() if isinstance(source, Generated) else columns_of(batch)):
+            is_id = isinstance(source, GraphFiles) and at < 2
+            for part in slices(len(column)):
+                digest = crc32(np.ascontiguousarray(column[part], np.int64 if is_id else None).data, digest)
         return Progress(self.batches + 1, digest)
 
 
@@ -117,7 +121,9 @@ class Checkpoints:
     def _skip(self, batches: Iterator[Batch | EventBatch], before: Progress) -> None:
         """Read past the batches that the summary has had, and check that they are the same."""
         path = self._output if before.done else self._path
-        progress = functools.reduce(Progress.after, itertools.islice(batches, before.batches), Progress())
+        progress = Progress()
+        for batch in itertools.islice(batches, before.batches):
+            progress = progress.after(self._stream.source, batch)
         if progress != before._replace(done=False):
             raise _cannot_resume(path, "the input has changed")
         if before.done and next(batches, None) is not None:
@@ -153,7 +159,7 @@ class Checkpoints:
                 if is_stopping():
                     tail.append(batch)
                     continue
-                progress = self._progress.after(None if isinstance(source, Generated) else batch)
+                progress = self._progress.after(source, batch)
                 with uninterrupted(*STOPS):
                     feed(summary, batch)
                     self._progress = progress

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpusketch import gallery
-from gpusketch.backends import NAMES, Backend, Unavailable, gpu_ingest, probe
+from gpusketch.backends import NAMES, Backend, Unavailable, probe
 from gpusketch.core.arrays import to_host
+from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import option
 from gpusketch.generators.stream import synthetic
 from gpusketch.linear.connectivity import ConnectivitySketch
@@ -22,6 +23,8 @@ from gpusketch.results.spectral_error import spectral_error
 VERTICES = 240
 EPSILON = 0.7
 THREADS = 4
+CORE_VERTICES = 300  # nearly a clique of this size earns rows at this ε
+CORE_EPSILON = 0.9
 TIMED_VERTICES = 4096
 TIMED_UPDATES = {"cuda": 2**23, "native": 2**21, "numpy": 2**18}  # a fraction of a second
 
@@ -32,7 +35,6 @@ class Diagnosis:
     status: str  # "ok", "missing" or "faulty"
     detail: str
     updates_per_second: float | None = None
-    by_method: dict[str, float] = field(default_factory=dict)  # the same, for each of a GPU's ways to ingest
     checks: dict[str, str] = field(default_factory=dict)  # "ok", or what went wrong
 
 
@@ -76,9 +78,20 @@ def _generator_fault(backend: Backend) -> str | None:
 
 
 def _ingest_fault(backend: Backend) -> str | None:
-    with backend.activated():
-        agree = IngestTrial(backend, VERTICES, count=VERTICES**2).methods_agree()
-    return None if agree else "its two ways to ingest differ"
+    """At default settings, on a graph whose core earns rows while its fringe stays listed."""
+    core = make_rng(0).integers(0, CORE_VERTICES, (2, CORE_VERTICES**2))
+    fringe = make_rng(1).integers(0, 2 * CORE_VERTICES, (2, CORE_VERTICES))
+    ours, reference = (
+        GraphSketch(2 * CORE_VERTICES, CORE_EPSILON, backend=name) for name in (backend.address, "numpy")
+    )
+    for sketch in (ours, reference):
+        sketch.insert(*core)
+        sketch.insert(*fringe)
+    return (
+        None
+        if ours.nbytes == reference.nbytes and ours == reference
+        else "its lists and rows differ from the reference"
+    )
 
 
 def _threads_fault(backend: Backend) -> str | None:
@@ -93,8 +106,8 @@ def _checks_for(backend: Backend) -> dict[str, Callable[[Backend], str | None]]:
     if backend.name != "numpy":  # which is the reference, and slow at the first of these
         checks["heavy-hitter decoder"] = functools.partial(_decoder_fault, decoder="heavy-hitter")
         checks["generator"] = _generator_fault
+        checks["lists and rows"] = _ingest_fault
     if backend.name == "cuda":
-        checks["scatter against partition"] = _ingest_fault
         checks["threads and repeats"] = _threads_fault
     return checks
 
@@ -119,9 +132,8 @@ def _diagnose(name: str) -> Diagnosis:
         return Diagnosis(name, "faulty", detail, checks=checks)
 
     trial = IngestTrial(backend, TIMED_VERTICES, TIMED_UPDATES[name])
-    by_method = {method: trial.rate_of(method) for method in gpu_ingest.METHODS} if name == "cuda" else {}
     matches = "" if name == "numpy" else "matches the NumPy reference, and "
-    return Diagnosis(name, "ok", f"{matches}recovers within epsilon", trial.rate_from_host(), by_method, checks)
+    return Diagnosis(name, "ok", f"{matches}recovers within epsilon", trial.rate_from_host(), checks)
 
 
 def diagnose() -> list[Diagnosis]:

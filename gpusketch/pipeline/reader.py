@@ -1,22 +1,25 @@
 """The public ways to read a graph: in batches, or whole."""
 
+import math
 from collections.abc import Iterator
 from typing import Unpack
 
-from gpusketch.backends import entry_kernels, host_backend
-from gpusketch.backends.updates import check_updates
-from gpusketch.core.batch import Batch
+from gpusketch.backends import host_backend
+from gpusketch.core.batch import Batch, with_wide_ids
+from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.messages import Message
 from gpusketch.core.names import NameArray
 from gpusketch.core.progress import log
 from gpusketch.io.files import Paths
-from gpusketch.io.graph_files import graph_source
+from gpusketch.io.graph_files import GraphFiles, graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
 from gpusketch.io.names import NameList
 from gpusketch.io.options import ReadingOptions, SourceOptions
 from gpusketch.linear.decode.listed import exact_graph
-from gpusketch.linear.state.edge_list import EdgeList
+from gpusketch.linear.state.batches import checked_batch
+from gpusketch.linear.state.policy import Policy
 from gpusketch.linear.state.sizing import list_coder
+from gpusketch.linear.state.store import Store
 from gpusketch.pipeline.both_ways import Stream
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import Report, tell_of_input
@@ -89,7 +92,8 @@ class EdgeReader:
 
     def __iter__(self) -> Iterator[Batch]:
         stream = self._stream
-        yield from stream.batches(Accepts(any_weight=False))
+        batches = stream.batches(Accepts(any_weight=False))
+        yield from map(with_wide_ids, batches) if isinstance(stream.source, GraphFiles) else batches
         if stream.doubled:  # the batches are in the caller's hands, and cannot be taken back
             stream.note(stream.added_note())
             log.warning("%s", stream.added_note())
@@ -134,14 +138,14 @@ def read_graph(paths: Paths, **options: Unpack[SourceOptions]) -> Sparsifier:
 def whole_graph(stream: Stream) -> Sparsifier:
     source = stream.source
     coder = list_coder(host_backend(), source.n)
-    listed = EdgeList.empty(coder)
+    store = Store(coder, Policy(whole_edges=math.inf, at_once=False))
     loops = 0
     for u, v, delta, weight in stream.batches(Accepts()):
-        updates = check_updates(coder.backend, source.n, u, v, 1.0 if weight is None else weight, delta)
-        listed = listed.plus(entry_kernels.make_entries(coder, updates=updates, sign=1))
-        listed = listed.tidied() if listed.has_doubled() else listed
-        loops += updates.loops
-    graph = exact_graph(listed, source.names)
+        batch = checked_batch(coder, (MIN_WEIGHT, MAX_WEIGHT), sign=1, u=u, v=v, weight=weight, delta=delta)
+        store.add(batch.parts)
+        loops += batch.loops
+    store.flush()
+    graph = exact_graph(store, source.names)
     if stream.doubled:  # held exactly, the two listings are twice the one
         graph = graph.reweighted(graph.weight / 2)
         stream.count_once()

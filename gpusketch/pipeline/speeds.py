@@ -1,15 +1,14 @@
 """Each stage's speed on one backend, beside what its memory can do. `doctor --benchmark` prints them."""
 
 import platform
+import time
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import Backend, gpu_ingest
-from gpusketch.backends.gpu_ingest import seconds_taken
-from gpusketch.backends.protocol import EncodedUpdates
+from gpusketch.backends import Backend
 from gpusketch.backends.updates import check_updates
 from gpusketch.core.arrays import to_host
 from gpusketch.core.hashing import make_rng
@@ -18,8 +17,6 @@ from gpusketch.generators.stream import synthetic
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import COLUMNS
 from gpusketch.linear.graph import GraphSketch
-from gpusketch.linear.state import sizing
-from gpusketch.linear.state.tables import Tables
 from gpusketch.pipeline.points import sparsify_points
 
 TIMINGS = 3  # the first one pays for compiling and for page faults
@@ -37,6 +34,14 @@ class Speed(NamedTuple):
     unit: str
 
 
+def seconds_taken(backend: Backend, work: Callable[[], object]) -> float:
+    backend.synchronize()
+    start = time.perf_counter()
+    work()
+    backend.synchronize()
+    return time.perf_counter() - start
+
+
 def best_rate(backend: Backend, amount: int, work: Callable[[], object]) -> float:
     return amount / min(seconds_taken(backend, work) for _ in range(TIMINGS))
 
@@ -49,22 +54,7 @@ class IngestTrial:
         self.n = n
         self.count = count
         self.u, self.v = make_rng(0).integers(0, n, (2, count), np.int32)
-        self.placed = EncodedUpdates(backend.put(self.u), backend.put(self.v), None, None, sign=1)
-
-    def _tables(self) -> Tables:
-        codec = sizing.make_codec(None, EPSILON, None)
-        return Tables.full(self.backend, sizing.peeling_layout(self.n, EPSILON, codec, seed=0, nisan=False))
-
-    def methods_agree(self) -> bool:
-        tables = self._tables()
-        gpu_ingest.scatter(self.backend, tables.tensors, self.count)(self.placed)
-        has_changed = not tables.is_zero()
-        gpu_ingest.partition(self.backend, tables.tensors, self.count)(self.placed._replace(sign=-1))
-        return has_changed and tables.is_zero()
-
-    def rate_of(self, method: str) -> float:
-        add = gpu_ingest.METHODS[method](self.backend, self._tables().tensors, self.count)
-        return best_rate(self.backend, self.count, lambda: add(self.placed))
+        self.placed = (backend.put(self.u), backend.put(self.v))
 
     def rate_of_insert(self, *columns: np.ndarray) -> float:
         weight_range = (1.0, 2.0) if len(columns) > 2 else None
@@ -108,13 +98,11 @@ def _limits(trial: IngestTrial) -> Iterator[Speed]:
 
 def _ingest(trial: IngestTrial) -> Iterator[Speed]:
     backend = trial.backend
-    u, v = trial.placed[:2]
+    u, v = trial.placed
     source = synthetic("random", trial.n, min(2 * trial.count / trial.n**2, 1), backend=backend.address)
     yield Speed("generate", best_rate(backend, trial.count, lambda: list(source)), "updates")
     yield Speed("check", best_rate(backend, trial.count, lambda: check_updates(backend, trial.n, u, v)), "updates")
     if backend.xp is not np:
-        for method in gpu_ingest.METHODS:
-            yield Speed(f"ingest by {method}", trial.rate_of(method), "updates")
         yield Speed("insert from the device", trial.rate_of_insert(u, v), "updates")
     yield Speed("insert from the host", trial.rate_from_host(), "updates")
     weight = make_rng(0).uniform(1, 2, trial.count)
@@ -123,7 +111,7 @@ def _ingest(trial: IngestTrial) -> Iterator[Speed]:
 
 def _recovery(trial: IngestTrial) -> Iterator[Speed]:
     backend = trial.backend
-    adjacency = Graph(backend, trial.n, *trial.placed[:2], backend.xp.ones(trial.count)).adjacency()
+    adjacency = Graph(backend, trial.n, *trial.placed, backend.xp.ones(trial.count)).adjacency()
     block = backend.xp.ones((trial.n, COLUMNS))
     yield Speed(
         f"sparse product, {COLUMNS} columns", best_rate(backend, trial.count, lambda: adjacency(block)), "edges"

@@ -1,9 +1,11 @@
 """An adjacency matrix, wherever a Sparsifier is taken."""
 
+from __future__ import annotations
+
 from typing import TypeAlias
 
 import numpy as np
-import scipy.sparse
+import scipy
 from numpy.typing import ArrayLike
 
 from gpusketch.backends import host_backend
@@ -12,7 +14,7 @@ from gpusketch.linalg.symmetry import SYMMETRY_CURE, is_symmetric, precision_of
 from gpusketch.results.dense import LAPLACIAN_CURE
 from gpusketch.results.sparsifier import Sparsifier
 
-GraphOrMatrix: TypeAlias = Sparsifier | ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
+GraphOrMatrix: TypeAlias = "Sparsifier | ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix"
 
 
 def _checked_matrix(graph: GraphOrMatrix, name: str) -> scipy.sparse.csr_array:

@@ -1,11 +1,12 @@
 """The result of every graph method, and what can be asked of it."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast, overload
 
 import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from gpusketch.backends import Backend, get_backend, host_backend
@@ -172,7 +173,7 @@ class Sparsifier:
         """
         return graph_of(self).laplacian()
 
-    def to_networkx(self) -> "networkx.Graph":
+    def to_networkx(self) -> networkx.Graph:
         """Every vertex, under its name, and a ``weight`` on each edge.
 
         Returns
@@ -202,7 +203,7 @@ class Sparsifier:
             "weight": np.concatenate([self.weight, np.zeros(len(lone))]),
         }
 
-    def to_arrow(self) -> "pyarrow.Table":
+    def to_arrow(self) -> pyarrow.Table:
         """A table of source, target and weight. A lone vertex is a loop of weight 0, which is no edge.
 
         Returns
@@ -218,7 +219,7 @@ class Sparsifier:
 
         return pyarrow.table({title: pyarrow.array(column) for title, column in self._columns().items()})
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """The same table as `to_arrow` gives.
 
         Returns

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from gpusketch.core.arrays import Floats
 from gpusketch.core.checks import DEFAULT_EPSILON

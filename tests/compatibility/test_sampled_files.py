@@ -161,6 +161,15 @@ def test_the_files_of_version_1_hold_what_they_are_for(tmp_path):
         assert any("gauge" in key for key in tensors(name))
 
 
+def test_the_files_of_version_3_hold_what_they_are_for(tmp_path):
+    tensors = {name: load_file(unpacked(FOLDER / f"v3-{name}.sketch.xz", tmp_path / name)) for name in SINCE_VERSION_2}
+    for name, held in tensors.items():
+        assert held["contents.rows.cells"].any() and len(held["contents.lists.0.ends"]), name
+    for name in ("mixed-counters", *THREE_PARTS):
+        assert tensors[name]["contents.rows.counters"].any(), name
+    assert len(load_file(unpacked(FOLDER / "v3-weighted-buffer.sketch.xz", tmp_path / "s"))["contents.lists.0.weights"])
+
+
 def test_the_files_of_version_2_hold_what_they_are_for(tmp_path):
     tensors = {name: load_file(unpacked(FOLDER / f"v2-{name}.sketch.xz", tmp_path / name)) for name in SINCE_VERSION_2}
     for name, held in tensors.items():

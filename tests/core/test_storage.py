@@ -41,7 +41,7 @@ def test_a_newer_version_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(gs.GraphSketch, "_format_version", lambda _: storage.FORMAT_VERSION + 1)
         gs.GraphSketch(3).save(tmp_path / "s")
-    with pytest.raises(ValueError, match="version 3.*upgrade"):
+    with pytest.raises(ValueError, match=f"version {storage.FORMAT_VERSION + 1}.*upgrade"):
         gs.load(tmp_path / "s")
 
 

@@ -44,8 +44,9 @@ static int far_offsets() {
   u64 *table = reserve(n * cells), *counters = reserve(n * 2 * blocks * 8), *degrees = reserve(n), found = 0;
   i32 u = n - 2, v = n - 1, *labels = (i32*)reserve(n), levels[8], times[8], target = 0;
   labels[u] = u, labels[v] = v;
-  run_grid(1, 8, 2, [&] { scatter_cells(1, &u, &v, 1, 0, 0, 1, 0, words, 0, table, degrees); });
-  run_grid(1, 8, 2, [&] { scatter_counters(1, &u, &v, 1, 0, 0, 1, 0, words, 0, counters); });
+  // One edge, by its two ends. They are counted from the lower vertex.
+  const i64 coding[9] = {0, 0, 0, 0, 24, 0, 0, 8, 14}, two_ends[2] = {(i64)v << 8 | 1, 1ll << 32 | (i64)u << 8 | 1};
+  run_grid(1, 32, 32, [&] { fold_ends(2, two_ends, words, coding, u, -1, 0, degrees, counters, table); });
   i64 active[2] = {u, v}, keys[8], used = 0;
   for (i64 k = 0; k < 2 * blocks * 8; ++k) used += counters[v * 2 * blocks * 8 + k] != 0;
   run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, levels, times); });
@@ -53,16 +54,12 @@ static int far_offsets() {
   std::vector<u64> row(cells);
   run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, row.data()); });
   if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
-  run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, labels, n, 0, words, table, degrees); });
+  run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, 0, labels, n, 0, words, table, degrees); });
   for (i64 k = 0; k < 2 * cells; ++k)
     if (table[u * cells + k]) return 1;
-  // Partitioned ingest, for the last vertex alone.
-  i64* starts = (i64*)reserve(n + 1);
-  const u64 end[2] = {(u64)keys[0], 1};
-  starts[n] = 1, gridDim.x = n, blockDim.x = 1, blockIdx.x = v, threadIdx.x = 0;
-  pthread_barrier_init(&barrier, nullptr, 1);
-  add_ends(n, starts, end, words, table, degrees, counters, 0, 0);
-  if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
+  run_grid(1, 8, 2, [&] { scatter_counters(1, keys, times, 0, -1, 0, words, counters); });
+  for (i64 k = 0; k < 2 * 2 * blocks * 8; ++k)
+    if (counters[u * 2 * blocks * 8 + k]) return 1;
   // One thread of a grid whose own index passes 2^32.
   const i64 far = (1ll << 32) + 5;
   i32* ends = (i32*)reserve(far / 2 + 1);

@@ -22,6 +22,8 @@ inline thread_local Dimension threadIdx, blockIdx, blockDim, gridDim;
 inline unsigned long long atomicAdd(unsigned long long* address, unsigned long long value) {
   return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
 }
+inline unsigned atomicAdd(unsigned* address, unsigned value) { return __atomic_fetch_add(address, value, __ATOMIC_RELAXED); }
+inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
 inline void atomicMin(unsigned long long* address, unsigned long long value) {
   unsigned long long seen = __atomic_load_n(address, __ATOMIC_RELAXED);
   while (value < seen && !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
@@ -39,6 +41,7 @@ inline int __ffsll(long long x) { return __builtin_ffsll(x); }
 
 inline pthread_barrier_t barrier;
 inline void __syncthreads() { pthread_barrier_wait(&barrier); }
+inline void __syncwarp() { __syncthreads(); }  // a kernel with barriers gets blocks of one warp
 
 // Every CPU thread takes some threads of every block, so that races inside a block show too.
 // With a worker for each thread, barriers work, and blocks take turns at the shared memory.

@@ -115,7 +115,7 @@ def test_lists_and_rows_stay_on_the_device(options):
     device.insert(*on_device)
     h = device.sparsify()
     assert sorted(ledger.downloads)[-4] <= 8 * 2048  # but for the result: scalars, and a count for each octave
-    assert len(device._store.listed) and not device._store.tables.is_full
+    assert device._store.listed_ends and device._store.rows and not device._store.is_full
     host.insert(*columns)
     assert device == host and dense_error(g, h) < 0.9 and not false_edges(g, h) and not h.report.warnings
 
@@ -126,7 +126,9 @@ def test_running_out_of_memory_while_rows_are_made_or_filled_changes_nothing(opt
     _, _, on_device = core_updates(sketch)
     other, failures = sketch.copy(), 0
     other.insert(*on_device)
-    for action in (lambda: sketch.insert(*on_device), lambda: sketch.merge(other), lambda: sketch.delete(*on_device)):
+    assert other.nbytes
+    steps = [lambda: sketch.insert(*on_device), lambda: sketch.merge(other), lambda: sketch.delete(*on_device)]
+    for action in [later for step in steps for later in (step, lambda: sketch.nbytes)]:
         before = sketch.copy()
         for allocations in itertools.count(0, 7):
             ledger.fail_after = allocations
@@ -138,7 +140,7 @@ def test_running_out_of_memory_while_rows_are_made_or_filled_changes_nothing(opt
             finally:
                 ledger.fail_after = None
             assert sketch == before and sketch.updates == before.updates
-    assert failures > 20 and sketch._store.tables
+    assert failures > 20 and sketch._store.rows
 
 
 def test_sizes_follow_the_free_device_memory():

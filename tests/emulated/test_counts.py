@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 import gpusketch as gs
-from gpusketch.backends import get_backend, gpu_ingest
+from gpusketch.backends import get_backend
+from gpusketch.backends.ingest.device import FOLDED_UPDATES, DeviceFolder
+from gpusketch.generators.schedule import PIECE_PLACES
+from gpusketch.linear.state import store
 from tests.emulator.ledger import ledger
 
 
@@ -15,27 +18,44 @@ def device_columns(n, count, seed=0):
     return [cupy.asarray(column) for column in (u, v, rng.choice([1, -1], count), rng.uniform(1, 4, count))]
 
 
-@pytest.mark.parametrize("partitions", [False, True])
-def test_a_device_batch_with_weights_and_deltas(monkeypatch, new_process, partitions):
-    new_process()
-    monkeypatch.setattr(gpu_ingest, "partition_wins", lambda *trial: partitions)
+def test_a_device_batch_with_weights_and_deltas():
     sketch = gs.GraphSketch(200, weight_range=(1, 4), decoder="heavy-hitter", buffer=False)
     columns = device_columns(200, 40_000)
     ledger.clear()
     sketch.update(*columns)
-    assert ("add_ends" in ledger.launches) == partitions
-    assert ledger.waits == 1 and ledger.launches.total() <= 8 and not ledger.uploads
+    assert ledger.waits == 1 and ledger.launches.total() <= 2 and not ledger.uploads
 
 
-def test_device_batches_at_default_settings():
-    sketch = gs.GraphSketch(4000)
-    batches = [device_columns(4000, 10_000, seed)[:2] for seed in range(200)]
+BATCHES = FOLDED_UPDATES // PIECE_PLACES  # of a generator's, which are the largest that the library makes, in one fold
+GRAPHS = {
+    "sparse": ("random", 20_000, 0.0005, {}),
+    "dense": ("random", 1000, 0.6, {}),
+    "skewed": ("kronecker", 4096, 0.03, {}),
+    "weighted": ("geometric", 900, 0.6, {}),
+    "a floor": ("geometric", 900, 0.6, {"floor": 0.25}),
+}
+
+
+@pytest.mark.parametrize("graph", GRAPHS)
+def test_device_batches_at_default_settings(monkeypatch, graph):
+    """The stream is scaled down, and the inbox with it, so that a fold has as many batches as at full size."""
+    family, n, density, options = GRAPHS[graph]
+    source = gs.synthetic(family, n, density, churn=0.25, backend="numpy")
+    u, v, delta, weight = (None if own[0] is None else np.concatenate(own) for own in zip(*source, strict=True))
+    parts = np.array_split(np.arange(len(u)), 4 * BATCHES)
+    batches = [[None if own is None else cupy.asarray(own[part]) for own in (u, v, delta, weight)] for part in parts]
+    monkeypatch.setattr(store, "INBOX_BYTES", 0)
+    monkeypatch.setattr(DeviceFolder, "least_folded_updates", BATCHES * len(parts[0]))
+    sketch = gs.GraphSketch(n, weight_range=None if options else source.weight_range, **options)
     ledger.clear()
-    for u, v in batches:
-        sketch.insert(u, v)
-    print(ledger.waits / len(batches), ledger.launches.total() / len(batches))
-    assert sketch._store.tables is not None
-    assert ledger.waits <= 2 * len(batches) and ledger.launches.total() <= 16 * len(batches)
+    for batch in batches:
+        sketch.update(*batch)
+    assert sketch.nbytes and (sketch._store.rows is None) == (graph == "sparse")
+    print(ledger.waits / len(batches), ledger.launches.total() / len(batches), ledger.launches)
+    assert ledger.waits <= 2 * len(batches) and ledger.launches.total() <= 8 * len(batches)
+    assert max(ledger.uploads + ledger.downloads) <= 256  # verdicts, and the addresses of a few batches
+    assert not ledger.wide_shared_atomics
+    assert "list_true" not in ledger.launches and "sum_by_index" not in ledger.launches  # which run in one block
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -50,16 +70,15 @@ def test_recovery(seed):
     assert len(ledger.modules) <= 180
 
 
-def test_global_atomics_of_a_large_batch(monkeypatch, new_process):
+def test_global_atomics_of_a_large_batch():
     n = 2**17
-    u, v = (cupy.asarray(end) for end in np.random.default_rng(0).integers(n - 2000, n, (2, n)))
+    u, v = (cupy.asarray(end) for end in np.random.default_rng(0).integers(n - 256, n, (2, n)))
     sketch = gs.GraphSketch(n, buffer=False)
-    monkeypatch.setattr(sketch._backend, "_chooser", gpu_ingest.Chooser(sketch._backend))
-    monkeypatch.setattr(gpu_ingest, "partition_wins", lambda *trial: True)
     ledger.clear()
     sketch.insert(u, v)
+    assert sketch.nbytes
     print(ledger.global_atomics / n)
-    assert n < ledger.global_atomics <= 4 * n
+    assert n < ledger.global_atomics <= 8 * n  # of the 40 words that an update changes
 
 
 def test_a_sparse_matrixs_peak():

@@ -9,7 +9,10 @@ import numpy as np
 import pytest
 
 import gpusketch as gs
-from gpusketch.backends import cuda, gpu_accept, gpu_ingest
+from gpusketch.backends import columns as raw_columns
+from gpusketch.backends import cuda
+from gpusketch.backends.ingest.device import DeviceFolder
+from gpusketch.linear.state import sizing, store
 from tests.emulator.ledger import ledger
 
 N = 50
@@ -17,7 +20,10 @@ OPTIONS = [
     {"buffer": False},
     {"buffer": False, "sampling_bits": "nisan", "weight_range": (1e-3, 1e4)},
     {"buffer": False, "decoder": "heavy-hitter", "weight_range": (1, 40)},
+    {},
+    {"weight_range": (1, 3)},
     {"floor": 1.5},
+    {"floor": 1e-9, "events": True, "buffer": False},
     {"events": True},
 ]
 
@@ -35,24 +41,37 @@ def sketch_on(backend, *updates):
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
-def test_partitioning_gives_the_same_bits(monkeypatch, new_process, options):
-    new_process()
-    monkeypatch.setattr(gpu_ingest, "MIN_PARTITIONED_UPDATES", 1)
-    monkeypatch.setattr(gpu_ingest, "PARTITIONED_UPDATES", 9000)
-    trial = gpu_ingest.partition_wins
-    monkeypatch.setattr(gpu_ingest, "partition_wins", lambda *arguments: trial(*arguments) or True)
+@pytest.mark.parametrize("piece_ends", [2**30, 9000], ids=["whole", "in pieces"])
+def test_lists_and_rows_have_the_references_bytes(monkeypatch, tmp_path, options, piece_ends):
+    """A hub, a much repeated pair, and several folds that each make rows."""
+    monkeypatch.setattr(sizing, "COUNTERS_FROM", 0)
+    monkeypatch.setattr(sizing, "COUNTER_BLOCKS", 2)
+    monkeypatch.setattr(store, "INBOX_BYTES", 2**16)
+    monkeypatch.setattr(DeviceFolder, "least_folded_updates", 0)
+    monkeypatch.setattr(DeviceFolder, "piece_ends", lambda _: piece_ends)
     rng = np.random.default_rng(0)
     u, v = rng.integers(0, 200, (2, 30_000))
+    u[::5], u[1::50], v[1::50] = 7, 210, 211
     lightest, heaviest = options.get("weight_range", (1, 3) if "floor" in options else (1, 1))
-    weight = np.geomspace(lightest, heaviest, len(u))
+    weight = rng.choice(np.geomspace(lightest, heaviest, 9), len(u))
     event = np.arange(len(u)) if "events" in options else None
-    device, host = (gs.GraphSketch(230, 0.9, backend=name, **options) for name in ("cuda", "numpy"))
-    for sketch in (device, host):
+    for name in ("cuda", "numpy"):
+        sketch = gs.GraphSketch(230, 0.9, backend=name, **options)
         sketch.update(u, v, np.where(np.arange(len(u)) % 50, 1, -1), weight, event)
-    assert ledger.launches["add_ends"] > 2 and device == host
+        sketch.save(tmp_path / name)
+    assert ledger.launches["fold_ends"] and (tmp_path / "cuda").read_bytes() == (tmp_path / "numpy").read_bytes()
 
 
-@pytest.mark.parametrize("dtype", [*gpu_accept.COLUMN_TYPES, np.dtype(">i4")], ids=str)
+def test_ends_too_wide_for_one_key_go_in_ranges_of_vertices():
+    n = 2**21
+    u, v = np.random.default_rng(0).integers(0, n, (2, 500))
+    device, host = (gs.GraphSketch(n, 0.3, backend=name, floor=1e-100, events=True) for name in ("cuda", "numpy"))
+    for sketch in (device, host):
+        sketch.insert(u, v, np.geomspace(1e-100, 1e100, 500), np.arange(500))
+    assert device.nbytes == host.nbytes and ledger.launches["spread_entries"] > 1 and device == host
+
+
+@pytest.mark.parametrize("dtype", [*raw_columns.COLUMN_TYPES, np.dtype(">i4")], ids=str)
 def test_columns_of_any_type(dtype):
     u, v, delta, weight = columns()
     delta = delta if dtype.kind != "u" else np.ones(len(u))
@@ -89,13 +108,13 @@ def test_uploads_in_many_pieces(monkeypatch):
     assert sketch_on("cuda", *columns()) == sketch_on("numpy", *columns())
 
 
-def test_a_batch_too_large_for_the_device_goes_in_parts(monkeypatch):
-    monkeypatch.setattr(gpu_accept, "MEASURED_FROM", 1)
+def test_a_batch_too_large_for_the_device_waits_on_the_host(monkeypatch):
+    monkeypatch.setattr(raw_columns, "MEASURED_FROM", 1)
     device = sketch_on("cuda")
     with monkeypatch.context() as patch:
         patch.setattr(cuda.CudaBackend, "free_bytes", lambda self: 2**15)
         device.update(*columns())
-    assert ledger.launches["scatter_cells"] > 5 and device == sketch_on("numpy", *columns())
+    assert not ledger.launches["make_entries"] and device == sketch_on("numpy", *columns())
 
 
 @pytest.mark.parametrize("place", [np.asarray, cupy.asarray], ids=["host", "device"])

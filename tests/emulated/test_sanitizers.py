@@ -13,26 +13,52 @@ import pytest
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import get_backend, gpu_ingest, reference
+from gpusketch.backends import get_backend, reference
 from gpusketch.backends.cuda import BLOCK_THREADS, MAX_BLOCKS, CudaBackend
+from gpusketch.backends.ingest.device import DeviceFolder
 from gpusketch.backends.kernel_source import module_source, signatures
 from gpusketch.generators.stream import FAMILIES
+from gpusketch.linear.state import sizing
 from tests.support.cases import layered_case, tangled_star
 from tests.support.compiling import compiled
 
 HERE = Path(__file__).parent
-WITH_BARRIERS = ("sum_by_index", "sparse_product", "column_dots", "lay_out_ends", "add_ends", "list_true")
+WITH_BARRIERS = (
+    "sum_by_index",
+    "sparse_product",
+    "column_dots",
+    "list_true",
+    "count_ends",
+    "fold_ends",
+    "find_wanted_rows",
+)
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
 UNORDERED = {
     "find_pure": ("keys", "levels", "multiplicity"),
     "search_partners": ("keys",),
+    "find_wanted_rows": ("wanted",),
     "test_pairs": ("keys", "values"),
     "test_outliers": ("keys", "values"),
 }
 
 
+def _exercise_ingest():
+    """A hub, a sorted core and a much repeated pair, folded in pieces. Some vertices get rows, and some only lists."""
+    core = np.triu_indices(140, 1)
+    u, v = np.r_[core[0], np.zeros(200, int), np.full(300, 150)], np.r_[core[1], np.arange(200), np.full(300, 151)]
+    with (
+        mock.patch.object(DeviceFolder, "piece_ends", lambda _: 12_000),
+        mock.patch.multiple(sizing, COUNTERS_FROM=0, COUNTER_BLOCKS=1),
+    ):
+        for weight_range in (None, (1, 3)):
+            sketch = gs.GraphSketch(200, 0.95, backend="cuda", weight_range=weight_range)
+            sketch.insert(u, v, weight_range and 1 + u % 3 / 7)
+            assert sketch.sparsify().report.method == "peeling"
+
+
 def _exercise_every_kernel():
     rng, backend = np.random.default_rng(0), get_backend("cuda")
+    _exercise_ingest()
     for options in ({}, {"decoder": "heavy-hitter", "sampling_bits": "nisan"}):
         sketch = gs.GraphSketch(24, 0.9, backend="cuda", weight_range=(1, 2), buffer=False, **options)
         for size in (1, BLOCK_THREADS - 1, BLOCK_THREADS, BLOCK_THREADS + 1):
@@ -49,9 +75,7 @@ def _exercise_every_kernel():
             event = np.arange(5000) if sketch.events else None
             sketch.insert(*rng.integers(0, 24, (2, 5000)), rng.uniform(0.01, 1, 5000), event)
         sketch.sparsify()
-    with mock.patch.multiple(gpu_ingest, MIN_PARTITIONED_UPDATES=1, partition_wins=lambda *trial: True):
-        for options in ({}, {"decoder": "heavy-hitter", "weight_range": (0.1, 100)}):
-            gs.GraphSketch(12, 0.9, buffer=False, **options).insert(*rng.integers(0, 12, (2, 300)))
+    gs.InsertionSparsifier(9, backend="cuda").insert(*backend.put(rng.integers(0, 9, (2, 300))), 2.0)
     layered_case("cuda")[1].sparsify()
     for family in FAMILIES:
         source = gs.synthetic(family, 100, 0.2, churn=0.5, backend="cuda")
@@ -172,8 +196,8 @@ def planted(old, new):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("GS_ADD(table + placement.second, word);", "table[placement.second] += word;"),
-        ("atomicAdd(words + (place - first), value);", "words[place - first] += value;"),
+        ("else GS_ADD(words + word, value);", "else words[word] += value;"),
+        ("atomicAdd(low + place, (u32)value);", "(low[place] += value) - value;"),
     ],
     ids=["global", "shared"],
 )
@@ -184,10 +208,7 @@ def test_a_planted_plain_add_is_caught(tmp_path, old, new):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        (
-            "row_of(layout, cell_place, own_level, end ? high : low) * layout.cells",
-            "(i32)(row_of(layout, cell_place, own_level, end ? high : low) * layout.cells)",
-        ),
+        ("+ place * width(layer);", "+ (i32)(place * width(layer));"),
         ("(i64)blockIdx.x * blockDim.x", "blockIdx.x * blockDim.x"),
     ],
     ids=["cell", "thread"],

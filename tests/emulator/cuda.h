@@ -23,7 +23,7 @@ struct Dimensions {
 
 extern "C" {
 extern Dimensions threadIdx, blockIdx, blockDim, gridDim;
-extern unsigned long long global_atomics, offered_words[];
+extern unsigned long long global_atomics, wide_shared_atomics, offered_words[];
 void wait_for_block(int line);
 void wait_for_lanes(unsigned mask);
 // The linker puts these around a module's statics, which are its shared memory.
@@ -56,7 +56,9 @@ T __shfl_up_sync(unsigned mask, T value, int distance, int = warpSize) {
 
 template <class T>
 T exchange(T* address, T value) {
-  global_atomics += (char*)address < __bss_start || (char*)address >= _end;
+  const bool is_shared = (char*)address >= __bss_start && (char*)address < _end;
+  global_atomics += !is_shared;
+  wide_shared_atomics += is_shared && sizeof(T) == 8;
   return std::exchange(*address, value);
 }
 

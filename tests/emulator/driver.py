@@ -173,13 +173,14 @@ class Driver:
 
 def _run(name, entry, copies, blocks, threads, is_strict):
     grid = compiler.grid()
-    atomics = ctypes.c_ulonglong.in_dll(grid, "global_atomics")
-    atomics.value = 0
+    atomics, wide = (ctypes.c_ulonglong.in_dll(grid, name) for name in ("global_atomics", "wide_shared_atomics"))
+    atomics.value = wide.value = 0
     values = (ctypes.c_void_p * len(copies))(*map(ctypes.addressof, copies))
     seed = ledger.order.getrandbits(32)
     if fault := grid.run_grid(entry.run, entry.poison_shared_memory, values, blocks, threads, seed, is_strict):
         ledger.note_fault(f"{name}: {fault.decode()}")
     ledger.global_atomics += atomics.value
+    ledger.wide_shared_atomics += wide.value
 
 
 def install():

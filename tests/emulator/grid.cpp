@@ -16,7 +16,7 @@ struct Dimensions {
 
 extern "C" {
 Dimensions threadIdx, blockIdx, blockDim, gridDim;
-unsigned long long global_atomics, offered_words[MAX_THREADS];
+unsigned long long global_atomics, wide_shared_atomics, offered_words[MAX_THREADS];
 }
 
 namespace {

@@ -12,6 +12,7 @@ class Ledger:
     modules: set = field(default_factory=set)  # those whose kernels ran: what a new machine would have compiled
     devices: set = field(default_factory=set)  # those that ran a kernel
     global_atomics: int = 0
+    wide_shared_atomics: int = 0  # of 64 bits, which a GPU runs as loops of compare-and-swap
     uploads: list = field(default_factory=list)  # bytes
     downloads: list = field(default_factory=list)
     peak_bytes: int = 0

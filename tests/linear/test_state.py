@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import cpu_kernels
+from gpusketch.backends.ingest import native
 from tests.support.oracles import dense_error
 from tests.support.seeds import seeded
 
@@ -71,8 +71,8 @@ def fed_in_batches(sketch, stream, places, batches):
 
 
 def has_rows_and_a_list(sketch):
-    store = sketch._flushed()
-    return store.tables is not None and not store.is_full and len(store.listed) > 0
+    store = sketch._settled()
+    return store.rows is not None and not store.is_full and store.listed_ends > 0
 
 
 DENSE_KINDS = {
@@ -123,7 +123,7 @@ def test_threads_chunks_and_backends_give_the_same_bytes_and_result(
     backend, weight_range, buffer, monkeypatch, tmp_path
 ):
     g, stream = dense_stream(np.random.default_rng(0), 520, 30, weight_range)
-    monkeypatch.setattr(cpu_kernels, "SORTED_UPDATES", 60_001)
+    monkeypatch.setattr(native, "PIECE_ENDS", 60_001)
     files = set()
     results = []
     for name, threads in (("numpy", 1), (backend, 1), (backend, 2), (backend, 7)):

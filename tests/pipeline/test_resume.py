@@ -202,7 +202,7 @@ def test_workers_give_the_sketch_of_one_run(client, tmp_path, monkeypatch, optio
         return gs.GraphSketch(reader.n, 0.9, weight_range=reader.weight_range, **options)
 
     shared = gs.summarise(paths, make, client=client)
-    assert shared == gs.summarise(paths, make) and shared._store.tables
+    assert shared == gs.summarise(paths, make) and shared._settled().rows
 
 
 @pytest.mark.slow

@@ -75,4 +75,5 @@ def churned(g, surviving, seed, **options):
     for part in np.split(order, np.cumsum(np.bincount(batch))[:-1]):
         edges = edge[part]
         sketch.update(g.u[edges], g.v[edges], delta[part], g.weight[edges])
+        sketch._settled()  # it makes rows, as the folds of a far longer stream would
     return gs.Sparsifier(g.n, g.u[survives], g.v[survives], g.weight[survives]), sketch

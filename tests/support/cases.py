@@ -53,7 +53,7 @@ def tangled_star(backend):
 
 
 def peeled_alone(sketch):
-    contents = Contents.of(sketch._flushed(), sketch._codec, None)
+    contents = Contents.of(sketch._settled(), None)
     audit = Audit(contents.tables, sketch.epsilon, Report(), None)
     return default.peel(contents, np.random.default_rng(0), audit).sample.graph.on(host_backend())
 

@@ -91,7 +91,6 @@ def draw_kronecker_edges(
     table: Ints,
     n: int,
     by_ones: Ints,
-    spread: np.ndarray,
     u: Ints,
     v: Ints,
     is_edge: np.ndarray,
@@ -109,11 +108,11 @@ def draw_kronecker_edges(
     shared = by_ones[region.column_start + rest % region.columns]
     apart = by_ones[region.apart_start + rest // region.columns]
     target = np.zeros(count, np.int32)
-    for shift in (0, 8, 16):
-        mask = (source >> shift) & 255
-        target |= (spread[mask, shared & 255] | spread[mask ^ 255, apart & 255]).astype(np.int32) << shift
-        shared >>= np.bitwise_count(mask)
-        apart >>= 8 - np.bitwise_count(mask)
+    for bit in range((n - 1).bit_length()):
+        is_shared = (source >> bit) & 1
+        target |= (np.where(is_shared, shared, apart) & 1) << bit
+        shared >>= is_shared
+        apart >>= 1 - is_shared
     u[:] = source
     v[:] = target
     is_edge[:] = (target < n) & ((np.bitwise_count(source) != np.bitwise_count(target)) | (source < target))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.reference.ingest import add_to_tables
+from gpusketch.backends.reference.rows import add_to_tables
 from gpusketch.core import hashing
 from gpusketch.core.arrays import CACHED_ITEMS, Ints, Mask, Words, ranges, slices
 from gpusketch.core.hashing import Placement, signed, unsigned
@@ -154,6 +154,7 @@ def remove_edges(
     keys: Ints,
     levels: Ints,
     multiplicity: Ints,
+    holders: Ints | None,
     labels: Ints,
     clusters: int,
     first_level: int,
@@ -165,11 +166,14 @@ def remove_edges(
     for part in slices(count):
         edges = addressing.place(unsigned(keys[part]), levels[part])
         word = unsigned(multiplicity[part]) * edges.placement.word
-        add_to_tables(cells, edges.low_table, edges.placement.cells, -word)
-        add_to_tables(cells, edges.high_table, edges.placement.cells, word)
-        between_clusters = unsigned(edges.low_table != edges.high_table)
-        np.add.at(touched, edges.low_table, between_clusters)
-        np.add.at(touched, edges.high_table, between_clusters)
+        at_low = at_high = edges.low_table != edges.high_table
+        if holders is not None:
+            at_high = holders[part] == hashing.split_key(addressing.layout, keys[part])[1]
+            at_low = ~at_high
+        add_to_tables(cells, edges.low_table, edges.placement.cells, -word * at_low)
+        add_to_tables(cells, edges.high_table, edges.placement.cells, word * at_high)
+        np.add.at(touched, edges.low_table, unsigned(at_low))
+        np.add.at(touched, edges.high_table, unsigned(at_high))
 
 
 def search_partners(

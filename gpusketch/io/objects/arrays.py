@@ -1,7 +1,9 @@
 """Arrays and tensors: matrices, columns of edges, and PyTorch Geometric's forms."""
 
+from __future__ import annotations
+
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.backends.updates import backend_holding
 from gpusketch.core.arrays import to_host

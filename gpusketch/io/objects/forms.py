@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.core.batch import Batch
 from gpusketch.core.checks import MAX_VERTICES, check_integer

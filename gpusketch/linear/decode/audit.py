@@ -14,7 +14,7 @@ from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linear.decode.peeling import cell_counts
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import true_degrees

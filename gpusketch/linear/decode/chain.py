@@ -18,8 +18,8 @@ from gpusketch.linear.decode import Decoded, heavy_hitters
 from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.decode.contents import absent_edge
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters, tile_pairs
+from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.state.sizing import leverage_rate
-from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
 

@@ -1,22 +1,22 @@
 """A sketch with rows, as its decoders see it; and edges under their keys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from gpusketch.backends import Backend
+from gpusketch.backends.ingest.entries import list_edges
 from gpusketch.backends.kernels import KeyedEdges
-from gpusketch.backends.protocol import EncodedUpdates
 from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import low_bits
 from gpusketch.core.layout import Layout
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import Graph
+from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.state.store import Store
-from gpusketch.linear.state.tables import Tables
-from gpusketch.linear.state.weights import WeightCodec, decode_weights
+from gpusketch.linear.state.weights import decode_weights
 
 
 class AbsentEdgeError(InputError):
@@ -42,10 +42,6 @@ def unpacked(edges: KeyedEdges, layout: Layout) -> tuple[Ints, Ints, Ints]:
     return u, v, (edges.key >> (2 * bits)).astype(np.int32)
 
 
-def as_updates(edges: KeyedEdges, layout: Layout) -> EncodedUpdates:
-    return EncodedUpdates(*unpacked(edges, layout), delta=edges.multiplicity.astype(np.int64), sign=1)
-
-
 def as_graph(edges: KeyedEdges, backend: Backend, layout: Layout) -> Graph:
     count = len(edges)
     u, v = (backend.xp.empty(count, dtype=np.int32) for _ in range(2))
@@ -65,34 +61,39 @@ def refuse_absent(edges: KeyedEdges, layout: Layout, names: NameArray | None) ->
         raise absent_edge(int(u[0]), int(v[0]), names, events=layout.events)
 
 
+def _in_order_of_pair(backend: Backend, edges: KeyedEdges, layout: Layout) -> KeyedEdges:
+    if not layout.weighted:
+        return edges.sorted(backend)
+    return edges.take(backend.argsort(low_bits(edges.key, 2 * layout.vertex_bits)))
+
+
 @dataclass
 class Contents:
-    """No edge is both in the tables and listed. The listed ones are in order of pair."""
+    """An edge that either end lists is `listed`, in order of pair. The tables hold the others."""
 
     tables: Tables
     listed: KeyedEdges
 
     @classmethod
-    def of(cls, store: Store, codec: WeightCodec, names: NameArray | None) -> Self:
-        assert store.tables is not None
+    def of(cls, store: Store, names: NameArray | None) -> Self:
+        assert store.rows is not None
         backend = store.backend
         layout = store.coder.layout
-        coding = store.coder.coding
-        net = store.rounded_list(codec)
-        listed = KeyedEdges.empty(backend, len(net))
-
-        def unpack(part: slice) -> None:
-            own = net.take(backend, part)
-            listed.key[part] = coding.pairs(own.word)
-            listed.level[part] = coding.levels(own.word)
-            listed.multiplicity[part] = coding.counts(own.word)
-            if own.weight is not None:
-                code = codec.encode(backend.xp, own.weight * codec.unit).astype(np.int64)
-                listed.key[part] |= code << (2 * layout.vertex_bits)
-
-        backend.each(unpack, backend.parts(len(net)))
-        refuse_absent(listed, layout, names)
-        return cls(store.tables, listed)
+        tables = Tables.of(store.rows)
+        counter_places = tables.counters.place if layout.has_counters else None
+        cell_places = tables.cells.place if layout.levels else None
+        listed, lone, holders = [tables.lone], [tables.lone], [tables.holders]
+        for piece in store.pieces:
+            own = list_edges(store.coder, lists=piece, counter_places=counter_places, cell_places=cell_places)
+            *columns, own_holders = backend.select(own.holders >= 0, *own.edges.columns(), own.holders)
+            listed.append(own.edges)
+            lone.append(KeyedEdges(*columns))
+            holders.append(own_holders)
+        tables = replace(tables, lone=KeyedEdges.join(backend, lone), holders=backend.concatenate(holders))
+        edges = KeyedEdges.join(backend, listed)
+        del listed
+        refuse_absent(edges, layout, names)
+        return cls(tables, _in_order_of_pair(backend, edges, layout) if len(tables.lone) else edges)
 
     @property
     def backend(self) -> Backend:

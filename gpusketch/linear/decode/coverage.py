@@ -13,7 +13,7 @@ from gpusketch.core.arrays import Floats, Ints, Mask, to_host
 from gpusketch.core.layout import Layout
 from gpusketch.linear.decode.contents import unpacked
 from gpusketch.linear.decode.peeling import Peeler
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 
 NEVER = np.iinfo(np.int8).max
 MAX_CONTRACTIONS = NEVER - 1  # each at least halves the clusters that have edges, so this is never reached

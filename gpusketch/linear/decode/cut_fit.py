@@ -15,9 +15,9 @@ from gpusketch.core.hashing import counter_value, weight_class
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
-from gpusketch.linear.decode.contents import Contents, as_graph, as_updates, unpacked
+from gpusketch.linear.decode.contents import Contents, as_graph, unpacked
 from gpusketch.linear.decode.heavy_hitters import lanes_of
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.scores import Scores
 
@@ -52,8 +52,7 @@ def fit_cuts(contents: Contents, peeled: KeyedEdges, sample: EdgeSample, scores:
     if not len(across):
         return sample
     counters = tables.all_counters()
-    updates = as_updates(listed, layout)
-    kernels.scatter_counters(backend, updates=updates, layout_words=tables.layout_words, counters=counters)
+    kernels.scatter_counters(backend, edges=listed, sign=1, layout_words=tables.layout_words, counters=counters)
 
     u, v, code = unpacked(across, layout)
     place = graph.place_of(u, v)

@@ -17,15 +17,15 @@ from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
 from gpusketch.linear.decode.audit import Audit, LeftoverRepeats
-from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, as_updates, refuse_absent, unpacked
+from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, refuse_absent, unpacked
 from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters
 from gpusketch.linear.decode.hidden_repeats import LeftoverCounts, has_outlying_block, smoothest_potentials
 from gpusketch.linear.decode.peeling import Peeler
 from gpusketch.linear.decode.regions import Regions, find_by_regions
+from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
-from gpusketch.linear.state.tables import Tables
 from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import is_exact
@@ -120,7 +120,7 @@ def peel(contents: Contents, rng: np.random.Generator, audit: Audit) -> Peeled:
     peeled, _ = trust_cleared_tables(peeler.found, coverage, audit.names)
     del peeler  # its edges are as large as the sample
 
-    sample = sample.with_missing(contents.tables.degrees(without=as_updates(peeled, layout)))
+    sample = sample.with_missing(contents.tables.degrees(without=peeled))
     sample, variance_share = sample.distinct_with_variance_share(multiplicity if layout.events else None)
     total_copies = int(multiplicity.sum())
     can_test = layout.has_counters and not (layout.events and _drowns_counters(multiplicity, total_copies, len(sample)))
@@ -252,7 +252,7 @@ def find_unseen_edges(
         return Graph.empty(tables.backend, tables.layout.n)
 
     hitters = HeavyHitters(tables)
-    hitters.remove(as_updates(peeled.edges, tables.layout))
+    hitters.remove(peeled.edges)
     graph = peeled.sample.graph
     if once_matters:
         _test_pairs(hitters, graph, scores, bound, leverage, rng, audit)

@@ -7,14 +7,12 @@ and Y_u - Y_v sketches the voltage drops that a unit current from u to v causes.
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from gpusketch.backends import Backend, kernels
-from gpusketch.backends.kernels import Hits
-from gpusketch.backends.protocol import EncodedUpdates, SketchTensors
+from gpusketch.backends.kernels import Hits, KeyedEdges
 from gpusketch.core.arrays import Floats, Ints, Words, slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS, Layout
@@ -22,7 +20,7 @@ from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import Projection
 from gpusketch.linalg.solver import Solver
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 
 FALSE_EDGE_PROBABILITY = 1e-4  # an upper bound, for all the pairs of a plane together
 MIN_PAIRS = 1e6  # fewer are tested as strictly as this many, since a chain tests them again at every link
@@ -97,18 +95,10 @@ class HeavyHitters:
         self.values: Floats = self._backend.xp.zeros(0)
         self.tile_size = min(math.isqrt(self._backend.tile_items(BYTES_PER_TILE_PAIR)), MAX_TILE_SIZE)
 
-    def remove(self, edges: EncodedUpdates, raw: bool = False) -> None:
-        assert edges.code is not None and edges.delta is not None
-        deletions = edges._replace(code=edges.code.astype(np.int32), delta=edges.delta.astype(np.int64), sign=-1)
-        if raw:
-            kernels.scatter_counters(
-                self._backend, updates=deletions, layout_words=self.layout_words, counters=self.counters, raw=True
-            )
-            return
-        # Ingest is the quickest way. With no levels it leaves out the cells, and the degrees are thrown away.
-        words = self._backend.put(replace(self.layout, levels=0).words())
-        degrees = self._backend.zeros(self.layout.shapes["degrees"])
-        self._backend.ingest(SketchTensors(words, degrees[:0], degrees, self.counters, None, None), deletions)
+    def remove(self, edges: KeyedEdges, raw: bool = False) -> None:
+        kernels.scatter_counters(
+            self._backend, edges=edges, sign=-1, layout_words=self.layout_words, counters=self.counters, raw=raw
+        )
 
     def graph(self) -> Graph:
         """The edges found, in the order of `keys`."""
@@ -199,7 +189,8 @@ class HeavyHitters:
         """Take hits out of the counters. A hit on an edge found earlier corrects its value."""
         xp = self._backend.xp
         values = xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE))
-        self.remove(EncodedUpdates(*split_key(self.layout, keys), delta=values, sign=1), raw=True)
+        whole_values = values.astype(np.int32)
+        self.remove(KeyedEdges(keys, xp.zeros_like(whole_values), whole_values), raw=True)
         merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
         totals = self._backend.sum_by(place, xp.concatenate([self.values, values]), len(merged))
         self.keys = merged[totals != 0]

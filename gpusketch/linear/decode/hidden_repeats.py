@@ -6,7 +6,7 @@ from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linear.decode.heavy_hitters import counter_drops
 from gpusketch.linear.decode.peeling import cell_counts
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 
 OUTLIER_DEVIATIONS = 3.5  # simple edges put three of a table's cells this far out in a few tables of a million
 DEVIATION_PER_MEAN = 1.25  # of a normal count's size

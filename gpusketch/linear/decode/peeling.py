@@ -11,7 +11,7 @@ from gpusketch.backends.kernels import ClusterTables, KeyedEdges
 from gpusketch.core.arrays import Floats, Ints, Mask, Words, to_host
 from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.hierarchy import Clustering
-from gpusketch.linear.state.tables import Tables
+from gpusketch.linear.decode.tables import Tables
 
 MAX_ROUNDS = 64  # a table that clears at all takes about log log n
 STUCK_CELLS = 4  # a table with no more cells in use than this holds two or three tangled edges
@@ -137,6 +137,9 @@ class _Residual:
         self.tables = ClusterTables(cells, clustering.labels, levels.start, tables.layout_words)
         self.found: list[KeyedEdges] = []
 
+        if len(tables.lone):
+            lone, holders = tables.lone_on(levels)
+            kernels.remove_edges(self._backend, tables=self.tables, edges=lone, holders=holders)
         if len(known):
             is_here = (known.level >= levels.start) & (known.level < levels.stop)
             known = KeyedEdges(*self._backend.select(is_here, *known.columns()))

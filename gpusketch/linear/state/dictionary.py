@@ -1,11 +1,13 @@
 """The rows that a RowSketch's stream may name, in fixed point so that deletions cancel exactly."""
 
+from __future__ import annotations
+
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Self, TypeAlias
 
 import numpy as np
-import scipy.sparse
+import scipy
 from numpy.typing import ArrayLike
 
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
@@ -13,8 +15,8 @@ from gpusketch.core.checks import check_integer
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import State
 
-Matrix: TypeAlias = ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix
-RowSource: TypeAlias = Matrix | Callable[[Ints], Matrix]
+Matrix: TypeAlias = "ArrayLike | scipy.sparse.sparray | scipy.sparse.spmatrix"
+RowSource: TypeAlias = "Matrix | Callable[[Ints], Matrix]"
 
 FRACTION_BITS = 42  # below each column's largest entry; the rest of 64 is room for sums
 MAX_FIXED = 2.0**62  # only a function whose rows have changed reaches it

@@ -1,34 +1,41 @@
 """What a sketch with a floor keeps of the edges below it, besides a sample of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from gpusketch.backends import Backend, entry_kernels
-from gpusketch.backends.entry_kernels import Coder, Entries
+from gpusketch.backends import Backend
+from gpusketch.backends.ingest.entries import apply_floor
+from gpusketch.backends.ingest.forms import Coder, Entries
 from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Words, to_host
 from gpusketch.core.layout import FAINT_BITS
 from gpusketch.core.storage import State
-from gpusketch.linear.state.tables import add_in_place
 
 SUM_TOLERANCE = 1e-9  # far above the rounding of a sum of doubles
 
 
-@dataclass(frozen=True)
+@dataclass
 class FaintCounts:
-    """Immutable, as the list is."""
-
     degrees: Words  # for each vertex: its faint edges' weight, in 2^-FAINT_BITS of the floor; and how many were kept
     octaves: Words  # how many there are, by the exponent field of their weight
+    is_new: bool = False  # and so all zeros, which a merge need not read
 
     @classmethod
     def empty(cls, backend: Backend, n: int) -> Self:
-        return cls(backend.xp.zeros((n, 2), dtype=np.uint64), backend.xp.zeros(DOUBLE_EXPONENTS, dtype=np.uint64))
+        degrees, octaves = (backend.xp.zeros(shape, dtype=np.uint64) for shape in ((n, 2), DOUBLE_EXPONENTS))
+        return cls(degrees, octaves, is_new=True)
 
     @classmethod
     def from_arrays(cls, backend: Backend, arrays: State) -> Self:
         return cls(backend.put(arrays["degrees"]), backend.put(arrays["octaves"]))
+
+    def arrays(self) -> State:
+        return {"degrees": self.degrees, "octaves": self.octaves}
+
+    def copy(self) -> "FaintCounts":
+        return FaintCounts(self.degrees.copy(), self.octaves.copy(), self.is_new)
 
     @property
     def nbytes(self) -> int:
@@ -74,14 +81,24 @@ class FaintCounts:
         is_ordered = all(lesser <= greater * (1 + SUM_TOLERANCE) for lesser, greater in lesser_and_greater)
         return is_ordered and bool((fewest_edges * at_least[0] <= degrees).all())
 
-    def after(self, coder: Coder, arrived: Entries) -> "FaintCounts":
+    def take(self, coder: Coder, arrived: Entries) -> None:
         """It changes the entries: one below the floor is dropped, or raised to it."""
-        counts = FaintCounts(self.degrees.copy(), self.octaves.copy())
-        entry_kernels.apply_floor(coder, entries=arrived, degrees=counts.degrees, octaves=counts.octaves)
-        return counts
+        apply_floor(coder, entries=arrived, degrees=self.degrees, octaves=self.octaves)
+        self.is_new = False
 
-    def plus(self, backend: Backend, other: "FaintCounts", sign: int) -> "FaintCounts":
-        counts = FaintCounts(self.degrees.copy(), self.octaves.copy())
-        add_in_place(backend, counts.degrees, backend.put(other.degrees), sign)
-        add_in_place(backend, counts.octaves, backend.put(other.octaves), sign)
-        return counts
+    def _beside(self, backend: Backend, other: "FaintCounts") -> list[tuple[Words, Words]]:
+        return [(self.degrees, backend.put(other.degrees)), (self.octaves, backend.put(other.octaves))]
+
+    def equals(self, backend: Backend, other: "FaintCounts") -> bool:
+        return all(bool((ours == theirs).all()) for ours, theirs in self._beside(backend, other))
+
+    def adding(self, backend: Backend, other: "FaintCounts", sign: int) -> Callable[[], None]:
+        """A step that adds the other's counts. It allocates nothing, so it cannot fail."""
+        pairs = [] if other.is_new else self._beside(backend, other)
+
+        def add() -> None:
+            for ours, theirs in pairs:
+                backend.add_in_place(ours, theirs, sign)
+                self.is_new = False
+
+        return add

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.backends.entry_kernels import Coder
+from gpusketch.backends.ingest.forms import Coder
 from gpusketch.core.checks import DEFAULT_EPSILON, MAX_WEIGHT, MIN_WEIGHT, WeightRange, check_integer
-from gpusketch.core.hashing import seed_words
-from gpusketch.core.layout import BLOCK_LANES, MAX_KEY_BITS, NISAN_PRIME, Coding, Layout
+from gpusketch.core.coding import KEY_BITS, SHARD_BITS, Coding
+from gpusketch.core.hashing import MAX_HALVINGS, seed_words
+from gpusketch.core.layout import BLOCK_LANES, MAX_KEY_BITS, NISAN_PRIME, Layout
 from gpusketch.linear.state.weights import WeightCodec
 
 MAX_SKETCH_VERTICES = 2 ** (MAX_KEY_BITS // 2)
@@ -26,9 +27,9 @@ SPARE_LEVELS = 3  # for a pair that repeats under several weights
 MIN_WEIGHTED_DEGREE = 1024  # planned for, since a pair's weights count as separate edges
 MAX_EVENTS = 2**40  # at one vertex. The sampling bits reach no further
 
-# The edge list
-ENTRY_BITS = 63
-MAX_COUNT_BITS = 32
+# An end's count
+MIN_COUNT_BITS = 6  # with fewer, a much repeated pair would fill too many ends
+MAX_COUNT_BITS = 31
 
 # The default decoder's counters
 COUNTER_ROWS = 2
@@ -70,11 +71,18 @@ def make_codec(weight_range: WeightRange | None, epsilon: float, floor: float | 
 
 
 def make_coding(layout: Layout, codec: WeightCodec) -> Coding:
-    """A level's bits also hold the level past the last. A sketch that can have no rows needs none."""
-    level_bits = layout.levels.bit_length() if layout.key_bits <= MAX_KEY_BITS or codec.has_floor else 0
-    count_bits = min(ENTRY_BITS - 2 * layout.vertex_bits - level_bits, MAX_COUNT_BITS)
+    """An end takes 32 bits if that leaves room for its count. A sketch that can have no rows needs no codes."""
+    vertex_bits = layout.vertex_bits
+    may_have_rows = layout.key_bits <= MAX_KEY_BITS and (layout.levels > 0 or layout.has_counters)
+    code_bits = may_have_rows * (layout.mantissa_bits + (codec.octaves - 1).bit_length())
+    halving_bits = (may_have_rows and layout.events) * MAX_HALVINGS.bit_length()
+    edge_bits = vertex_bits + code_bits + halving_bits
+    count_bits = 32 - edge_bits
+    if count_bits < MIN_COUNT_BITS:
+        count_bits = min(max(KEY_BITS - vertex_bits - edge_bits, MIN_COUNT_BITS), MAX_COUNT_BITS)
     lightest, heaviest, unit = np.array([codec.lightest, codec.heaviest, codec.unit], float).view(np.int64).tolist()
-    return Coding(lightest, heaviest, unit, codec.has_floor, level_bits, count_bits)
+    bits = (vertex_bits, code_bits, halving_bits, count_bits, max(vertex_bits - SHARD_BITS, 0))
+    return Coding(lightest, heaviest, unit, codec.has_floor, *bits)
 
 
 def list_coder(backend: Backend, n: int) -> Coder:

@@ -1,67 +1,53 @@
-"""All that a linear graph sketch holds: a list of edges, and rows on demand.
+"""All that a linear graph sketch holds. Each vertex owns its part: rows on some layers, and a list of its other ends.
 
-An edge is listed unless both its ends have a row on its level, and on its plane of counters. Only the storage depends
-on which rows exist: with every row made, the tensors are the same.
+An end is in its vertex's rows just if those include its level and its plane. Only the storage depends on which rows
+exist: with every row made, the tensors are the same.
 
-Updates first wait in an inbox. *Flushing* sends each to the list or the rows, and may be done at any time. A *review*
-also tidies the list and makes new rows. Reviews come after set numbers of updates, so that a sketch which was saved, or
-asked for a result, goes on just as one that was not.
+Updates wait in an inbox until a *fold* gives each vertex its new ends. *Growing* then makes the rows that the lists
+have earned. It comes after set numbers of updates, so that a sketch which resumes from a checkpoint goes on just as one
+that never stopped.
+
+Every step leaves a store of the same graph, and a batch enters only after the last that could fail. So a lack of memory
+loses nothing.
 """
 
-import functools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Self
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from gpusketch.backends import Backend, entry_kernels
-from gpusketch.backends.entry_kernels import Coder, Entries
-from gpusketch.core.arrays import Mask
-from gpusketch.core.layout import MAX_KEY_BITS
-from gpusketch.core.storage import State
-from gpusketch.linear.state import demand
-from gpusketch.linear.state.edge_list import EdgeList, Runs, appended, cancelled, signed_run
+from gpusketch.backends import Backend
+from gpusketch.backends.ingest import folder_for
+from gpusketch.backends.ingest.folder import WantedRows
+from gpusketch.backends.ingest.forms import NO_ROWS, Coder, Entries, Lists
+from gpusketch.core.arrays import Ints
+from gpusketch.linear.state import pieces
 from gpusketch.linear.state.faint import FaintCounts
-from gpusketch.linear.state.tables import RowSet, Tables
-from gpusketch.linear.state.weights import WeightCodec, decode_weights
+from gpusketch.linear.state.inbox import Inbox, LooseLists
+from gpusketch.linear.state.policy import Policy
+from gpusketch.linear.state.rows import Rows
 
-GROWTH_BETWEEN_REVIEWS = 1 / 5  # of the state. A sorted stream shows its degrees only in its last quarter
-MIN_REVIEW_UPDATES = 2**12
-FLUSHED_UPDATES = 2**23  # some 60 for each of 131,072 vertices, which then share most cache lines of a row
-CHURN_ALLOWANCE = 1.5  # a graph that would come back whole stays listed while it swells to this many times its size
-FULL_SHARE = 0.8  # of the full tables' size. A larger state could outgrow them before the next review
-MIN_FULL_BYTES = 2**16  # so that a tiny graph is always held exactly
+# A fold reads every row that it adds to, so a larger inbox is quicker. These keep the peak near the state's size.
+INBOX_BYTES = 2**26
+INBOX_SHARE = 1 / 5  # of the state, besides
+MAX_FOLDED_UPDATES = 2**28  # a GPU counts the ends of one shard in 32 bits
+MERGED_PIECE_UPDATES = 2**8  # what a merged piece counts for at least, so that tiny ones do not pile up
 
-
-@dataclass(frozen=True)
-class Policy:
-    """When rows are made."""
-
-    listed_whole: float  # entries: no row is made for a shorter list
-    at_once: bool  # a layer gets all its rows as soon as an update reaches it
+SETTLED_PIECE_ENDS = 2**21  # a flush cuts the pieces anew, so that files and results do not depend on the backend
 
 
-@dataclass(frozen=True)
 class Store:
-    """A method returns the next store. It adds to this one's rows only as its last step, which cannot fail."""
-
-    policy: Policy
-    listed: EdgeList
-    tables: Tables | None = None
-    faint: FaintCounts | None = None
-    inbox: Runs = ()
-    waiting: int = 0  # entries in the inbox
-    until_review: int = MIN_REVIEW_UPDATES
-
-    @classmethod
-    def empty(cls, coder: Coder, policy: Policy) -> Self:
-        faint = FaintCounts.empty(coder.backend, coder.layout.n) if coder.coding.has_floor else None
-        return cls(policy, EdgeList.empty(coder), faint=faint)
-
-    @property
-    def coder(self) -> Coder:
-        return self.listed.coder
+    def __init__(self, coder: Coder, policy: Policy, rows: Rows | None = None) -> None:
+        self.coder = coder
+        self.policy = policy
+        self.rows = rows  # a weighted sketch rounds its listed weights once it has any
+        self.pieces: list[Lists] = []  # in order
+        self.faint = FaintCounts.empty(coder.backend, coder.layout.n) if coder.coding.has_floor else None
+        self.folder = folder_for(coder)
+        self.inbox = Inbox()
+        self.until_growth = self._inbox_updates()
+        self._is_settled = True
 
     @property
     def backend(self) -> Backend:
@@ -69,167 +55,233 @@ class Store:
 
     @property
     def is_full(self) -> bool:
-        return self.tables is not None and self.tables.is_full
+        return self.rows is not None and self.rows.is_full
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the lists keep weights as they came."""
+        return self.coder.layout.weighted and self.rows is None
+
+    @property
+    def listed_ends(self) -> int:
+        return sum(map(len, self.pieces))
 
     @property
     def nbytes(self) -> int:
-        parts = (self.listed, self.tables, self.faint)
-        return self.waiting * self.listed.entry_bytes + sum(part.nbytes for part in parts if part is not None)
+        """Without the inbox."""
+        return sum(part.nbytes for part in (*self.pieces, self.rows, self.faint) if part is not None)
 
-    def arrays(self) -> State:
-        """Of a flushed store. With every row, they are those of format version 1."""
-        if self.tables is not None and self.is_full and self.faint is None:
-            return self.tables.arrays()
-        return {
-            "list": self.listed.arrays(),
-            "rows": None if self.tables is None else self.tables.arrays(),
-            "faint": None if self.faint is None else vars(self.faint),
-            "until_review": self.until_review,
-        }
+    # Taking updates
 
-    def with_arrays(self, arrays: State) -> "Store":
+    def add(self, batches: list[Entries]) -> None:
+        self._work(least=self.folder.run_updates)
+        self.inbox.join_short(self.backend)
+        self.inbox.add(batches)
+        self._is_settled = False
+
+    def flush(self) -> None:
+        """Empty the inbox. It does not change which rows will be made."""
+        self._work(least=1)
+        self.fold()
+        self._cut_anew()
+
+    def settle(self) -> None:
+        """Empty the inbox, and make all the rows that are earned."""
+        if not self._is_settled:
+            self._work(least=1)
+            self.fold()
+            self._grow()
+            self._cut_anew()
+            self._is_settled = True
+
+    def _inbox_updates(self) -> int:
+        update_bytes = 2 * (self.coder.coding.split_type.itemsize + 8 * self.is_exact)
+        updates = int(INBOX_BYTES + INBOX_SHARE * self.nbytes) // update_bytes
+        return min(max(updates, self.folder.least_folded_updates), MAX_FOLDED_UPDATES)
+
+    def _work(self, least: int) -> None:
+        """Split the waiting entries until fewer than `least` are left, and grow whenever that is due."""
+        if self.inbox.folded_shards:
+            self.fold()
+        while self.inbox.waiting >= min(least, self.until_growth):
+            if self.until_growth > 0:
+                self._split()
+            else:
+                self.fold()
+                self._grow()
+
+    def _split(self) -> None:
+        inbox = self.inbox
+        batches = inbox.first(self.folder.run_updates, most=self.until_growth)
+        count = sum(map(len, batches))
+        may_be_shared = len(batches) == 1 and self.faint is None
+        entries = batches[0].on(self.backend) if may_be_shared else Entries.join(self.backend, batches)
+        if self.faint is not None:
+            self.faint.take(self.coder, entries)
+            inbox.replace_first(count, entries)  # if the split fails, they must not be counted again
+        inbox.runs.append(self.folder.split(entries, self.is_exact))
+        inbox.replace_first(count)
+        inbox.split += count
+        self.until_growth -= count
+
+    def _shards_to_fold(self) -> Iterator[range]:
+        """Ranges that have a piece's worth of ends. One is left out if it has no new ends, and splits no piece."""
+        coder = self.coder
+        inbox = self.inbox
+        folder = self.folder
+        loose = [lists for lists, _ in inbox.loose]
+        most = folder.piece_ends()
+        ends = self.listed_ends + 2 * inbox.split + sum(map(len, loose))
+        if ends <= most and len(coder.shards) <= folder.piece_shards() and not inbox.folded_shards:
+            return iter([coder.shards])
+        arrived = sum(map(folder.shard_sizes, inbox.runs), pieces.shard_sizes(coder, loose))
+        sizes = arrived + pieces.shard_sizes(coder, self.pieces)
+        arrived = arrived if inbox.old_rows is None else sizes
+        seams = sorted({lists.shards.stop for lists in (*self.pieces, *loose)})
+        inner = {shard for piece in self.pieces for shard in piece.shards[1:]}
+        ranges = pieces.cut(sizes, most, folder.piece_shards(), inbox.folded_shards, seams)
+        return (own for own in ranges if arrived[own.start : own.stop].any() or {own.start, own.stop} & inner)
+
+    def _joined_within(self, shards: range) -> Lists:
+        return Lists.join(self.coder, shards, pieces.within(self.coder, self.pieces, shards), self.is_exact)
+
+    def _loose_within(self, shards: range) -> Lists:
+        coder = self.coder
+        parts = []
+        for lists, sign in self.inbox.loose:
+            if pieces.overlap(lists.shards, shards):
+                own = lists.within(coder, shards)
+                parts.append(own if sign > 0 else replace(own, ends=coder.coding.negated(own.ends)))
+        return Lists.join(coder, shards, parts, self.is_exact)
+
+    def fold(self) -> None:
+        """Give each vertex the ends that have been split, or have come in lists."""
+        inbox = self.inbox
+        if not inbox.needs_fold:
+            return
+        rows = NO_ROWS if self.rows is None else self.rows.tensors
+        try:
+            for shards in self._shards_to_fold():
+                before, after = pieces.around(self.coder, self.pieces, shards)
+                held = self._joined_within(shards)
+                folded = self.folder.fold(held, inbox.runs, self._loose_within(shards), rows, inbox.old_rows)
+                self.pieces = [*before, folded, *after] if len(folded) else [*before, *after]
+                inbox.folded_shards = shards.stop
+                inbox.loose = [loose for loose in inbox.loose if loose.lists.shards.stop > shards.stop]
+        finally:
+            self.folder.release()
+        inbox.runs = []
+        inbox.loose = []
+        inbox.old_rows = None
+        inbox.split = inbox.folded_shards = 0
+
+    def _cut_anew(self) -> None:
+        coder = self.coder
+        ranges = [coder.shards] if self.pieces else []
+        if self.listed_ends > SETTLED_PIECE_ENDS:
+            ranges = list(pieces.cut(pieces.shard_sizes(coder, self.pieces), SETTLED_PIECE_ENDS, len(coder.shards)))
+        for shards in ranges:
+            before, after = pieces.around(coder, self.pieces, shards)
+            self.pieces = [*before, self._joined_within(shards), *after]
+
+    # Making rows
+
+    def _grow(self) -> None:
+        """The inbox must need no fold."""
         layout = self.coder.layout
-        if "list" not in arrays:
-            return replace(self, tables=Tables.full(self.backend, layout, arrays))
-        return Store(
-            self.policy,
-            EdgeList.from_arrays(self.coder, arrays["list"]),
-            arrays["rows"] and Tables.from_arrays(self.backend, layout, arrays["rows"]),
-            arrays["faint"] and FaintCounts.from_arrays(self.backend, arrays["faint"]),
-            until_review=arrays["until_review"],
-        )
+        active_vertices = sum(len(piece.vertices) for piece in self.pieces)
+        may_grow = self.rows is not None or self.policy.allows_first_rows(layout, self.listed_ends, active_vertices)
+        if may_grow and not self.is_full:
+            self._make_earned_rows()
+            self.fold()
+            if self.policy.wants_every_row(layout, self.nbytes):
+                self._make_every_row()
+                self.fold()
+        self.until_growth = self._inbox_updates()
+
+    def _make_earned_rows(self) -> None:
+        demand = self.policy.demand(self.coder)
+        found = [
+            self.folder.wanted_rows(piece, NO_ROWS if self.rows is None else self.rows.tensors, demand)
+            for piece in self.pieces
+        ]
+        if any(len(wanted.rows) for wanted in found):
+            rows = self.backend.concatenate([wanted.rows for wanted in found]) if len(found) > 1 else found[0].rows
+            by_kind = np.sum([wanted.by_kind for wanted in found], axis=0)
+            self._make_rows(WantedRows(rows, by_kind))
+
+    def _make_rows(self, wanted: WantedRows) -> None:
+        rows = self.rows or Rows.none(self.backend, self.coder.layout)
+        old_rows = rows.counts
+        if len(wanted.rows):
+            rows.make(wanted)
+        if len(wanted.rows) or self.rows is None:
+            self._take_rows(rows, old_rows)
+
+    def _make_every_row(self) -> None:
+        rows = Rows.full(self.backend, self.coder.layout)
+        if self.rows is not None:
+            rows.adding(self.rows, 1)()
+        self._take_rows(rows, rows.counts)
+
+    def _take_rows(self, rows: Rows, old_rows: Ints) -> None:
+        """The next fold moves into them the ends that are listed now, and rounds the weights of the rest."""
+        self.rows = rows
+        if self.inbox.old_rows is None:
+            self.inbox.old_rows = old_rows
+        self._is_settled = False
+
+    # Whole stores
 
     def copy(self) -> "Store":
-        return replace(self, tables=self.tables and self.tables.copy())
+        twin = copy.copy(self)
+        twin.rows = self.rows and self.rows.copy()
+        twin.faint = self.faint and self.faint.copy()
+        twin.folder = folder_for(self.coder)
+        twin.inbox = self.inbox.copy()
+        return twin
 
-    def plus(self, entries: Entries) -> "Store":
-        grown = replace(
-            self,
-            inbox=appended(self.backend, self.inbox, entries),
-            waiting=self.waiting + len(entries),
-            until_review=self.until_review - len(entries),
-        )
-        if grown.until_review <= 0:
-            return grown.flushed(review=True)
-        return grown.flushed() if grown.waiting >= FLUSHED_UPDATES else grown
+    def merge(self, other: "Store", sign: int) -> None:
+        """Add or subtract the other's updates. It may be on another backend."""
+        if other.inbox.needs_fold or (sign < 0 and other.inbox.waiting):
+            with other.backend.activated():
+                other.flush()
+        batches = list(other.inbox.batches)
+        loose = [LooseLists(piece.on(self.backend), sign) for piece in other.pieces]
+        if other is not self:
+            self._work(least=self.folder.run_updates)
 
-    def flushed(self, review: bool = False) -> "Store":
-        if not self.inbox and not review:
-            return self
-        arrived = Entries.join(self.backend, (self.coder.no_entries(), *self.inbox))
-        faint = self.faint and self.faint.after(self.coder, arrived)
-        staying, moves = self._routed(arrived, self.tables)
-        store = replace(self, listed=self.listed.plus(staying), faint=faint, inbox=(), waiting=0)
-        if self.policy.at_once and not self.is_full:
-            store = store._with_rows(demand.whole_layers)
-        if review:
-            store = store._reviewed()
-        if self.tables is not None and store.tables is not None:
-            entry_kernels.ingest_entries(self.coder, entries=arrived, which=moves, tensors=store.tables.tensors)
-        return store
+        last_steps = []
+        if other.rows is not None:
+            self._match_rows(other.rows)
+            assert self.rows is not None
+            last_steps.append(self.rows.adding(other.rows, sign))
+        if self.faint is not None and other.faint is not None:
+            last_steps.append(self.faint.adding(self.backend, other.faint, sign))
+        for step in last_steps:
+            step()
+        self.inbox.add(batches)
+        self.add_lists(loose)
 
-    def _routed(self, entries: Entries, tables: Tables | None) -> tuple[Entries, Mask | None]:
-        """Those that stay in the list; and which of them all these tables take, or None for every one."""
-        backend = self.backend
-        if tables is None:
-            is_edge = (entries.word & self.coder.coding.count_mask) != 0
-            is_whole = backend.xp is np and is_edge.all()  # on a device, asking costs as much as taking
-            return entries if is_whole else entries.take(backend, is_edge), None
-        if not tables.is_full:
-            moves, stays = tables.row_set().router(self.coder)(entries)
-        elif self.faint is not None:  # some may be too heavy for a key
-            moves, stays = entry_kernels.route_entries(self.coder, entries=entries, has_cells=None, has_counters=None)
-        else:
-            return self.coder.no_entries(), None
-        return entries.take(backend, stays), moves
+    def add_lists(self, loose: list[LooseLists]) -> None:
+        self.inbox.loose += loose
+        self.until_growth -= sum(max(len(lists) // 2, MERGED_PIECE_UPDATES) for lists, _ in loose)
+        self._is_settled = False
 
-    def _row_set(self) -> RowSet:
-        return RowSet.empty(self.backend.xp, self.coder.layout.n) if self.tables is None else self.tables.row_set()
-
-    def _moved_into(self, tables: Tables) -> "Store":
-        """With these new tables, which take the listed edges that they have rows for."""
-
-        def move(run: Entries) -> Entries:
-            staying, moves = self._routed(run, tables)
-            entry_kernels.ingest_entries(self.coder, entries=run, which=moves, tensors=tables.tensors)
-            return staying
-
-        return replace(self, listed=self.listed.filtered(move), tables=tables)
-
-    def _new_tables(self, rows: RowSet | None) -> Tables:
-        """A copy of this store's, with these rows; or with all."""
-        layout = self.coder.layout
-        tables = Tables.full(self.backend, layout) if rows is None else Tables.with_rows(self.backend, layout, rows)
-        return tables if self.tables is None else tables.fill(self.tables)
-
-    def _with_rows(self, choose: Callable[[EdgeList, RowSet], RowSet]) -> "Store":
-        """`choose` takes the list and the existing rows, and gives all the rows to have."""
-        existing = self._row_set()
-        rows = choose(self.listed, existing)
-        return self._moved_into(self._new_tables(rows)) if rows.adds_to(existing) else self
+    def _match_rows(self, theirs: Rows) -> None:
+        if self.is_full:
+            return
+        if theirs.is_full:
+            self._make_every_row()
+            return
+        wanted = (self.rows or Rows.none(self.backend, self.coder.layout)).lacking(theirs.names_for(self.backend))
+        self._make_rows(wanted)
 
     def poured(self) -> "Store":
-        """With every row. The store must be flushed."""
-        return self if self.is_full else self._moved_into(self._new_tables(None))
-
-    def _reviewed(self) -> "Store":
-        listed = self.listed.in_few_runs()
-        store = replace(self, listed=listed)
-        may_pass_limit = self.tables is None and len(listed.settled) <= self.policy.listed_whole < len(listed)
-        if listed.pending and (may_pass_limit or listed.is_untidy()):
-            store = replace(self, listed=listed.tidied())
-        if not self.is_full and not self.policy.at_once and self.coder.layout.key_bits <= MAX_KEY_BITS:
-            store = store._grown()
-        room = int(GROWTH_BETWEEN_REVIEWS * store.nbytes) // listed.entry_bytes
-        return replace(store, until_review=max(room, MIN_REVIEW_UPDATES))
-
-    def _grown(self) -> "Store":
-        listed = self.listed
-        store = self
-        is_whole = self.tables is None and len(listed.settled) <= self.policy.listed_whole
-        if not is_whole and (self.tables is not None or not demand.is_much_repeated(listed)):
-            store = self._with_rows(functools.partial(demand.rows_worth_having, state_bytes=self.nbytes))
-        if is_whole or store.nbytes <= max(FULL_SHARE * self.coder.layout.nbytes, MIN_FULL_BYTES):
-            return store
-        return store.poured()
-
-    def merged(self, other: "Store", sign: int) -> "Store":
-        """The other's updates added or subtracted. It may be on another backend."""
-        coder = self.coder
-        inbox = (*self.inbox, *(signed_run(coder, run, sign) for run in other.inbox))
-        pending = (*self.listed.pending, *(signed_run(coder, run, sign) for run in other.listed.runs if len(run)))
-        store = replace(self, listed=replace(self.listed, pending=pending), inbox=inbox)
-        store = replace(store, waiting=self.waiting + other.waiting)
-        if self.faint is not None and other.faint is not None:
-            store = replace(store, faint=self.faint.plus(self.backend, other.faint, sign))
-        if self.tables is not None and other.tables is not None and self.is_full and other.is_full:
-            self.tables.add(other.tables, sign)
-            return store
-        if self.tables is not None or other.tables is not None:
-            rows = None
-            if not self.is_full and not other.is_full:
-                theirs = RowSet(*(self.backend.put(mask) for mask in other._row_set()))
-                rows = self._row_set().union(self.backend.xp, theirs)
-            tables = self._new_tables(rows)
-            if other.tables is not None:
-                tables.add(other.tables, sign)
-            store = store._moved_into(tables)
-        return store.flushed(review=True)
-
-    def rounded_list(self, codec: WeightCodec) -> Entries:
-        """The net entries, with weights as the rows hold them: rounded, and in the codec's units."""
-        xp = self.backend.xp
-        net = self.listed.net()
-        if net.weight is None:
-            return net
-        rounded = decode_weights(codec.encode(xp, net.weight), codec.mantissa_bits)
-        return cancelled(self.coder, Entries(net.word.copy(), rounded))
-
-    def equals(self, other: "Store", codec: WeightCodec) -> bool:
-        """Weights are compared exactly if neither has rows, and else as rounded."""
-        difference = self.copy().merged(other, -1).flushed()
-        if difference.faint is not None and not difference.faint.is_zero():
-            return False
-        if difference.tables is None:
-            return not len(difference.listed.net())
-        return difference.tables.is_zero() and not len(difference.rounded_list(codec))
+        """With every row. It is a copy, unless this one has them. This one must be flushed."""
+        if self.is_full:
+            return self
+        full = Store(self.coder, self.policy, Rows.full(self.backend, self.coder.layout))
+        full.merge(self, 1)
+        full.flush()
+        return full

@@ -8,7 +8,7 @@ from gpusketch import gallery
 from gpusketch.linalg import solver
 from gpusketch.linear.decode import listed as buffer_decoder
 from gpusketch.linear.decode import peeling
-from gpusketch.linear.state import demand
+from gpusketch.linear.state import policy
 from gpusketch.linear.state.sizing import make_layout
 from gpusketch.sampling.scores import score
 from tests.support.calibration import judged
@@ -74,7 +74,7 @@ def test_a_full_buffer_is_thinned_as_it_is_read(backend, weighted, monkeypatch):
     g, scored = gallery.barbell(500, 0.9).graph(), []
     if weighted:
         g.weight = np.random.default_rng(0).uniform(1, 2, len(g.u))
-        monkeypatch.setattr(demand, "MOVABLE_SHARE", np.inf)  # or rows would pay
+        monkeypatch.setattr(policy, "WEIGHTED_END_BYTES", 1)  # or rows would pay
     monkeypatch.setattr(buffer_decoder, "score", lambda graph, rng: scored.append(len(graph)) or score(graph, rng))
     sketch = sketch_of(g, backend=backend, buffer=True)
     sketch.insert(np.arange(1, 100), 499, g.weight[0])

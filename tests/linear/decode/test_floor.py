@@ -79,7 +79,7 @@ def test_edges_too_heavy_for_a_key_stay_listed(monkeypatch):
     g = gallery.random(500, 1).graph()
     g.weight[::1000] = 2.0**20
     sketch = sketched(g, 1, buffer=False)
-    assert sketch._layout.octaves == 4 and sketch.nbytes and len(sketch._store.listed) == len(g.weight[::1000])
+    assert sketch._layout.octaves == 4 and sketch._settled().listed_ends == 2 * len(g.weight[::1000])
     assert dense_error(g, sketch.sparsify()) <= 0.5
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from gpusketch.core.arrays import slices
 from gpusketch.core.messages import option, printable, shown

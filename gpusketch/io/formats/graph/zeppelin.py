@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpusketch.backends import cpu_kernels, host_backend
 from gpusketch.core.arrays import Ints
 from gpusketch.core.batch import Batch
 from gpusketch.core.messages import option
@@ -17,6 +18,8 @@ from gpusketch.io.text.fields import Blame, check_range
 
 HEADER = struct.Struct("<IQ")  # vertices, updates
 RECORD = np.dtype([("kind", "u1"), ("u", "<u4"), ("v", "<u4")])
+FIELDS = ("kind", "u", "v")
+CACHED_RECORDS = 2**16
 INSERT, DELETE, QUERY = range(3)
 
 # The format has no mark of its own. It is known by a plausible count, and the kinds of its first records.
@@ -61,6 +64,27 @@ def _own_records(file: Input, declared: int) -> range:
     return own
 
 
+def _read_columns(file: Input, most: int) -> list[np.ndarray]:
+    """So many records, or all that are left. They are unpacked a few at a time, while they are still in the cache."""
+    backend = host_backend()
+    columns = [np.empty(most, RECORD[name]) for name in FIELDS]
+    count = 0
+    while count < most:
+        wanted = min(CACHED_RECORDS, most - count)
+        data = file.stream.read(wanted * RECORD.itemsize)
+        records = np.frombuffer(data, RECORD, len(data) // RECORD.itemsize)
+        room = [column[count : count + len(records)] for column in columns]
+        if backend.name == "native":
+            cpu_kernels.unpack_records(backend, records=records, columns=room)
+        else:
+            for column, name in zip(room, FIELDS, strict=True):
+                column[:] = records[name]
+        count += len(records)
+        if len(records) < wanted:
+            break
+    return [column[:count] for column in columns]
+
+
 def read(file: Input) -> Iterator[Chunk]:
     header = file.stream.read(HEADER.size)
     if len(header) < HEADER.size:
@@ -71,16 +95,16 @@ def read(file: Input) -> Iterator[Chunk]:
     own = _own_records(file, declared)
     done = own.start
     while done < own.stop:
-        data = file.stream.read(min(RECORDS, own.stop - done) * RECORD.itemsize)
-        records = np.frombuffer(data, RECORD, len(data) // RECORD.itemsize)
-        if not len(records):
+        kind, u, v = _read_columns(file, min(RECORDS, own.stop - done))
+        if not len(kind):
             check_found(file, "updates", declared, done)
-        u, v = (records[end].astype(np.int64) for end in "uv")
-        chunk = chunk_of(records["kind"].copy(), u, v, blame_counting(file, "update", done))
-        for ends in (chunk.source, chunk.target):
-            check_range(ends, chunk.blame, 0, n)
+        is_narrow = max(u.max(), v.max()) < n  # and else in 64 bits, which can show any id to the user
+        u, v = (end.view(np.int32) if is_narrow else end.astype(np.int64) for end in (u, v))
+        chunk = chunk_of(kind, u, v, blame_counting(file, "update", done))
+        for ids in () if is_narrow else (chunk.source, chunk.target):
+            check_range(ids, chunk.blame, 0, n)
         yield chunk
-        done += len(records)
+        done += len(kind)
     if own and not file.is_plain and file.stream.read(1):
         raise file.error(f"{declared} updates declared, and more follow; mend the count")
 

@@ -1,0 +1,166 @@
+// A run of one vertex's ends, hashed in vectors: which rows each needs, and what it adds where in them.
+#pragma once
+#include "../ends.cuh"
+
+constexpr int PLAIN_ROWS = 2;  // of counters
+
+// A sketch's shape. A large unweighted graph's is `Plain`, and the compiler leaves all else out of its loops.
+struct Shape {
+  Layout layout;
+  Coding coding;
+  Rows rows;
+
+  bool is_plain() const {
+    const bool has_variant = layout.mantissa_bits || layout.events || layout.nisan;
+    return !has_variant && layout.levels && layout.depth == 1 && layout.rows == PLAIN_ROWS;
+  }
+
+  template <bool Plain>
+  GS_INLINE Shape knowing() const {
+    Shape known = *this;
+    if (Plain) {
+      known.layout.mantissa_bits = known.coding.code_bits = known.coding.halving_bits = 0;
+      known.layout.events = known.layout.nisan = false;
+      known.layout.depth = known.layout.octaves = known.rows.planes = 1;
+      known.layout.rows = PLAIN_ROWS;
+      if (known.rows.levels <= 0) __builtin_unreachable();
+    }
+    return known;
+  }
+};
+
+// Vectors cannot count trailing zeros. So the lowest bit becomes a double, whose exponent says where it was.
+GS_INLINE u64 halvings_in_vectors(u64 hash) {
+  constexpr u64 EXPONENT_BIAS = 1023;
+  const u64 bounded = hash | 1ull << MAX_HALVINGS, shifted_bits = (bounded & (0 - bounded)) | bits_of(0x1p52);
+  double shifted;
+  __builtin_memcpy(&shifted, &shifted_bits, sizeof shifted);
+  return (bits_of(shifted - 0x1p52) >> DOUBLE_MANTISSA_BITS) - EXPONENT_BIAS;
+}
+
+// A loop's ragged tail would run as scalar code, so each goes on over some ends that are none.
+#define GS_EACH_LANE(i) GS_SIMD for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i)
+
+// Each step has a loop of its own: in one long chain of products, the processor could not look far enough ahead to keep
+// its multipliers busy.
+template <class Word, bool Plain>
+struct HashedRun {
+  static constexpr int MAX_ENDS = 128;  // their arrays and the vertex's rows then share the first cache
+  static constexpr int PADDING = 16;
+  static constexpr int MAX_ROWS = 4;  // of counters, in any layout
+
+  // After `find_layers`. An end needs a row on both of its layers, as Rows::needs says.
+  alignas(64) Word word[MAX_ENDS];
+  alignas(64) i32 counter_layer[MAX_ENDS], cell_layer[MAX_ENDS];
+  // After `find_signs`.
+  alignas(64) i32 copies[MAX_ENDS];
+  // After `find_degrees`.
+  alignas(64) u32 band[MAX_ENDS];
+  alignas(64) u64 degree[MAX_ENDS];
+  // After `find_cells`.
+  alignas(64) i32 first[MAX_ENDS], second[MAX_ENDS], third[MAX_ENDS];
+  alignas(64) u64 cell_word[MAX_ENDS];
+  // After `find_blocks`. An end adds `size` times its signs, which are shifted up by one bit.
+  alignas(64) u32 block[MAX_ROWS][MAX_ENDS];
+  alignas(64) u64 twice_signs[MAX_ROWS][MAX_ENDS], size[MAX_ENDS];
+
+  GS_INLINE void find_layers(const Shape& shape, i32 vertex, const Word* ends, int count) {
+    const Layout& layout = shape.layout;
+    GS_EACH_LANE(i) word[i] = i < count ? ends[i] : 0;
+    GS_EACH_LANE(i) {
+      const i32 other = other_of(shape, i), lower = vertex < other ? vertex : other;
+      const u64 code = code_of(shape, i);
+      key[i] = (code << layout.vertex_bits | (u32)lower) << layout.vertex_bits | (u32)(vertex ^ other ^ lower);
+    }
+    if (layout.levels) GS_EACH_LANE(i) hash[i] = mix(key[i] ^ layout.cell_seed);
+    if (layout.levels) GS_EACH_LANE(i) level_hash[i] = mix(hash[i] ^ layout.level_seed);
+    find_halvings(shape, count);
+
+    const i32 planes = shape.rows.planes, levels = layout.levels, octaves = layout.octaves;
+    const i32 has_counters = planes ? -1 : 0, has_cells = levels ? -1 : 0;
+    const u32 per_plane_octave = layout.per_plane_octave;
+    GS_EACH_LANE(i) {
+      const i32 octave = code_of(shape, i) >> (int)layout.mantissa_bits, survived = cell_layer[i] + octave;
+      const i32 plane = short_product(octave, per_plane_octave) >> RECIPROCAL_BITS;
+      const i32 level = survived < levels ? survived : levels - 1;
+      counter_layer[i] = octave < octaves ? (1 + plane) & has_counters : NO_LAYER;
+      cell_layer[i] = octave < octaves ? (1 + planes + level) & has_cells : NO_LAYER;
+    }
+    for (int i = 0; i < (planes && layout.depth > 1 ? count : 0); ++i)
+      counter_layer[i] = shape.rows.needs(layout, read_end(shape.coding, word[i]), key[i], 0).counters;
+  }
+
+  // Returns whether each end is one copy.
+  GS_INLINE bool find_signs(const Shape& shape, i32 vertex, int count) {
+    const int unused_bits = 32 - shape.coding.count_bits;
+    u32 all_sizes = 0;
+    GS_EACH_LANE(i) {
+      copies[i] = (i32)((u32)word[i] << unused_bits) >> unused_bits;
+      flip[i] = (copies[i] ^ (other_of(shape, i) - vertex)) >> 31;
+    }
+    for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) all_sizes |= magnitude(i);
+    return all_sizes == 1;
+  }
+
+  GS_INLINE void find_degrees(const Shape& shape, int count) {
+    GS_EACH_LANE(i) {
+      band[i] = band_of(shape.layout, code_of(shape, i));
+      degree[i] = copies[i] * degree_units(shape.layout, code_of(shape, i));
+    }
+  }
+
+  template <class Pause>
+  GS_INLINE void find_cells(const Layout& layout, bool are_single, int count, Pause pause) {
+    GS_EACH_LANE(i) cell_word[i] = cell_word_of(layout, hash[i] ^ flip[i], level_hash[i], scramble(layout, key[i]));
+    if (!are_single) GS_EACH_LANE(i) cell_word[i] *= magnitude(i);
+    pause();
+    GS_EACH_LANE(i) choose_cells(layout.cells, hash[i], hash[i] >> 32, first[i], second[i], third[i]);
+    pause();
+  }
+
+  template <class Pause>
+  GS_INLINE void find_blocks(const Shape& shape, bool are_single, int count, Pause pause) {
+    const Layout& layout = shape.layout;
+    if (layout.mantissa_bits)
+      GS_EACH_LANE(i) size[i] = short_product(magnitude(i), counter_value(layout, code_of(shape, i)));
+    else if (!are_single)
+      GS_EACH_LANE(i) size[i] = magnitude(i);
+    GS_EACH_LANE(i) hash[i] = pair_hash(layout, Plain ? key[i] : low_bits(key[i], 2 * layout.vertex_bits));
+    for (i64 row = 0; row < layout.rows; ++row) {
+      pause();
+      GS_EACH_LANE(i) {
+        const u64 signs = row_hash(hash[i], row);
+        block[row][i] = BLOCK_WORDS * block_of(layout, signs, row);
+        twice_signs[row][i] = (signs ^ flip[i]) << 1;
+      }
+    }
+  }
+
+ private:
+  alignas(64) u64 key[MAX_ENDS], hash[MAX_ENDS], level_hash[MAX_ENDS];
+  // All ones where an end is subtracted. An edge's lower end adds, and its higher one subtracts.
+  alignas(64) u64 flip[MAX_ENDS];
+
+  GS_INLINE i32 other_of(const Shape& shape, int i) const {
+    return word[i] >> (int)(shape.coding.end_bits() - shape.coding.vertex_bits);
+  }
+
+  GS_INLINE u32 code_of(const Shape& shape, int i) const {
+    const Coding& coding = shape.coding;
+    return (u32)(word[i] >> (int)(coding.count_bits + coding.halving_bits)) & (u32)low_bits(~0ull, coding.code_bits);
+  }
+
+  GS_INLINE u32 magnitude(int i) const { return copies[i] < 0 ? -copies[i] : copies[i]; }
+
+  // They wait in `cell_layer`.
+  GS_INLINE void find_halvings(const Shape& shape, int count) {
+    const Layout& layout = shape.layout;
+    const u32 halving_mask = low_bits(~0ull, shape.coding.halving_bits);
+    if (layout.events || !layout.levels)
+      GS_EACH_LANE(i) cell_layer[i] = (u32)(word[i] >> (int)shape.coding.count_bits) & halving_mask;
+    else if (layout.nisan)
+      for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) cell_layer[i] = halvings(layout, key[i], 0);
+    else
+      GS_EACH_LANE(i) cell_layer[i] = halvings_in_vectors(level_hash[i]);
+  }
+};

@@ -1,0 +1,36 @@
+// Adding to rows outside ingest: in merges, and in recovery's own copies.
+#include "hashing.cuh"
+
+// Adds edges, times `sign`, to counters that have every row. If there are `holders`, only that end of an edge gets it.
+// With `raw`, a key's code is a class of weight and its multiplicity a counter's value: so recovery's findings come.
+GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity, const i32* holders, i64 sign, i64 raw,
+          const u64* words, u64* counters) {
+  const Layout layout = read_layout(words);
+  const i64 width = layout.rows * layout.blocks * BLOCK_WORDS;
+  GS_EACH_TEAM(i, count) {
+    const i64 low = key_low(layout, keys[i]), high = key_high(layout, keys[i]);
+    const i64 code = keys[i] >> 2 * layout.vertex_bits;
+    const u64 pair = make_key(layout, low, high, 0), hash = pair_hash(layout, pair);
+    const i64 plane = pair_depth(layout, pair, hash) + (raw ? code : weight_class(layout, code));
+    const u64 value = (u64)(sign * multiplicity[i]) * (raw ? 1 : counter_value(layout, code));
+    for (i64 row = 0; row < layout.rows; ++row) {
+      const u64 signs = row_hash(hash, row);
+      for (int end = 0; end < 2; ++end) {
+        const i64 vertex = end ? high : low;
+        if (holders && holders[i] != vertex) continue;
+        u64* block = counters + (plane * layout.n + vertex) * width + block_of(layout, signs, row) * BLOCK_WORDS;
+        for (int word = team_member(); word < BLOCK_WORDS; word += GS_TEAM)
+          GS_ADD(block + word, (end ? 0 - value : value) * packed_signs(signs, word));
+      }
+    }
+  }
+}
+
+// out[target[i]] += factor[i] * rows[source[i]], modulo 2^64. A null `source` or `factor` means i, or 1.
+GS_KERNEL(add_rows, i64 count, i64 width, const u64* rows, const i32* source, const i32* target, const i64* factor,
+          u64* out) {
+  GS_EACH_2D(i, count, column, width) {
+    u64 value = rows[(source ? source[i] : i) * width + column] * (factor ? factor[i] : 1);
+    if (value) GS_ADD(out + target[i] * width + column, value);
+  }
+}

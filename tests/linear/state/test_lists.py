@@ -1,0 +1,92 @@
+"""Each vertex's list holds just the net of its updates, whatever their order, against a dictionary of counts."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gpusketch as gs
+from gpusketch.backends.ingest import native, twin
+from gpusketch.core.arrays import to_host
+from gpusketch.linear.state import legacy, store
+
+
+def listed(sketch):
+    """The copies of each (vertex, other, weight); and how many ends hold them."""
+    state = sketch._settled()
+    counts, ends = Counter(), 0
+    for piece in state.pieces:
+        vertices = np.repeat(to_host(piece.vertices), np.diff(to_host(piece.starts)))
+        end = state.coder.coding.read(to_host(piece.ends))
+        weights = np.ones(len(piece)) if piece.weights is None else to_host(piece.weights)
+        keys = list(zip(vertices.tolist(), end.other.tolist(), weights.tolist(), strict=True))
+        assert keys == sorted(keys) and end.copies.all()
+        for key, copies in zip(keys, end.copies.tolist(), strict=True):
+            counts[key] += copies
+        ends += len(keys)
+    return counts, ends
+
+
+def net_of(u, v, delta, weight):
+    counts = Counter()
+    for a, b, change, own in zip(u.tolist(), v.tolist(), delta.tolist(), weight.tolist(), strict=True):
+        if a != b and own:
+            counts[a, b, own] += change
+            counts[b, a, own] += change
+    return {key: copies for key, copies in counts.items() if copies}
+
+
+# Ends of 32 and 64 bits, with counts of 6 bits to 31, that wait in their shards as either.
+SHAPES = [(5000, None), (2**24, None), (5000, (1, 3)), (2**19, (1, 3)), (2**19, (1e-4, 1e4)), (2**24, (1e-99, 1e99))]
+
+
+@pytest.mark.parametrize(("n", "weight_range"), SHAPES)
+@settings(max_examples=2, deadline=None)
+@given(seed=st.integers(0, 2**32), threads=st.integers(1, 5))
+def test_lists_of_every_length_and_width(backend, monkeypatch, n, weight_range, seed, threads):
+    monkeypatch.setenv("GPUSKETCH_THREADS", str(threads))
+    monkeypatch.setattr(store, "INBOX_BYTES", 2**17 if n < 2**24 else 2**19)
+    for module in (native, twin):
+        monkeypatch.setattr(module, "PIECE_ENDS", 7000)
+    rng = np.random.default_rng(seed)
+    ids = np.r_[0, n - 1, rng.integers(0, n, 2500)]
+    u, v = ids[np.minimum(rng.zipf(1.3, 25_000), len(ids)) - 1], rng.choice(ids, 25_000)
+    v[rng.random(len(v)) < 0.1] = n - 1
+    delta = rng.choice([1, 1, -1], len(u))
+    weight = rng.choice([0, 1, 1.001, 1.002, 3], len(u)) if weight_range else np.ones(len(u))
+
+    sketch = gs.GraphSketch(n, backend=backend, weight_range=weight_range)
+    monkeypatch.setattr(sketch._store, "policy", store.Policy(whole_edges=np.inf, at_once=False))
+    for part in np.split(np.arange(len(u)), np.sort(rng.integers(0, len(u), 6))):
+        sketch.update(u[part], v[part], delta[part], weight[part])
+    expected = net_of(u, v, delta, weight)
+    most = sketch._store.coder.coding.max_count
+    assert listed(sketch) == (expected, sum(-(-abs(copies) // most) for copies in expected.values()))
+
+
+def test_single_updates_do_not_each_keep_an_array():
+    sketch = gs.GraphSketch(50)
+    u, v = np.random.default_rng(0).integers(0, 50, (2, 2000))
+    for a, b in zip(u, v, strict=True):
+        sketch.insert(a, b)
+    assert len(sketch._store.inbox.batches) < 300
+    assert listed(sketch)[0] == net_of(u, v, np.ones(2000, int), np.ones(2000))
+
+
+def test_an_old_buffers_large_counts_are_shared_among_ends():
+    coder = gs.GraphSketch(2**24)._store.coder
+    run = {"pair": np.array([1, 2 << 32 | 5]), "times": np.array([300, -4]), "weight": None}
+    (lists,) = legacy.as_lists(coder, legacy.buffered_edges({"runs": [run]}))
+    assert coder.coding.counts(lists.ends).tolist() == [127, 127, 46, 127, 127, 46, -4, -4]
+
+
+@pytest.mark.parametrize("options", [{}, {"buffer": False}, {"floor": 0.5}])
+def test_a_weight_of_minus_zero_is_no_edge(backend, options):
+    u, v = np.tile(np.triu_indices(20, 1), 2)
+    weight = np.repeat([2.0, -0.0], 190)
+    sketch = gs.GraphSketch(20, backend=backend, weight_range=(1, 2), **options)
+    sketch.insert(u, v, weight)
+    for h in (sketch.sparsify(), gs.sparsify((u, v, weight), backend=backend)):
+        np.testing.assert_allclose(h.weight, [2] * 190, rtol=0.02)
