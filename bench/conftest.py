@@ -4,10 +4,13 @@ from functools import partial
 
 import pytest
 
-from bench.measure import best_runs
+from bench.measure import best_runs, run_command
 from bench.release import both_pythons
 from bench.suite.reached import REACHED
 from tests.conftest import backend, data  # noqa: F401 (fixtures)
+
+# Each gives a degree of about 1,000, where rows take over from the list: 13, 51 and 103 million updates.
+DENSITIES = {16_384: 0.064, 65_536: 0.016, 131_072: 0.008}
 
 _FIGURES = []
 _MISSES = pytest.StashKey[list]()
@@ -94,3 +97,19 @@ def beside_release(benchmark, record, guard):
         return ours, release
 
     return compare
+
+
+@pytest.fixture(scope="session")
+def stream(tmp_path_factory):
+    """The path of a binary stream on so many vertices."""
+    folder = tmp_path_factory.mktemp("streams")
+
+    def path_of(n):
+        path = folder / f"{n}.bin"
+        if not path.exists():
+            run_command("generate", "random", "-n", n, "--density", DENSITIES[n], "--churn", 0.25, "-o", path)
+        return path
+
+    yield path_of
+    for path in folder.iterdir():
+        path.unlink()

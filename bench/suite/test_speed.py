@@ -12,16 +12,6 @@ from bench.suite.graphs import reading_flags
 from tests.support.cases import layered_with_lost_chord
 from tests.support.families import REAL
 
-# Each gives a degree of about 1,000, where rows take over from the list: 13, 51 and 103 million updates.
-DENSITIES = {16_384: 0.064, 65_536: 0.016, 131_072: 0.008}
-# Enough for every vertex to outgrow its list.
-UPDATES = {16_384: 12_500_000, 131_072: 10**8}
-INSERTS = {
-    "plain": (10**6, "plain"),
-    "small batches": (10**4, "plain"),
-    "weighted": (10**6, "weighted"),
-    "tables": (10**6, "tables"),
-}
 SMALL = 16_384
 SIZES = [SMALL, pytest.param(131_072, marks=pytest.mark.long)]
 ROUNDS = 3
@@ -32,33 +22,12 @@ def rounds_at(n):
     return ROUNDS if n == SMALL else LONG_ROUNDS
 
 
-@pytest.fixture(scope="module")
-def stream(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("streams")
-
-    def path_of(n):
-        path = folder / f"{n}.bin"
-        if not path.exists():
-            run_command("generate", "random", "-n", n, "--density", DENSITIES[n], "--churn", 0.25, "-o", path)
-        return path
-
-    yield path_of
-    for path in folder.iterdir():
-        path.unlink()
-
-
 @pytest.mark.parametrize("n", [pytest.param(65_536, marks=pytest.mark.long), *SIZES])
 def test_from_a_file_to_a_file(beside_release, record, stream, tmp_path, n):
     run = partial(run_command, "sparsify", stream(n), "-o", tmp_path / "h.npz", "--json")
     ours, _ = beside_release(f"file to file, {n}", run, rounds_at(n), peak=True)
     record(updates=ours.facts["updates"], edges=ours.facts["edges"])
     assert not ours.facts["warnings"]
-
-
-@pytest.mark.parametrize("kind", INSERTS)
-@pytest.mark.parametrize("n", SIZES)
-def test_insert(beside_release, n, kind):
-    beside_release(f"insert, {kind}, {n}", partial(run_job, "insert", n, UPDATES[n], *INSERTS[kind]), rounds_at(n))
 
 
 @pytest.mark.parametrize("n", SIZES)

@@ -11,16 +11,14 @@ struct Shape {
   Rows rows;
 
   bool is_plain() const {
-    const bool has_variant = layout.mantissa_bits || layout.events || layout.nisan;
-    return !has_variant && layout.levels && layout.depth == 1 && layout.rows == PLAIN_ROWS;
+    return !layout.mantissa_bits && layout.levels && layout.depth == 1 && layout.rows == PLAIN_ROWS;
   }
 
   template <bool Plain>
   GS_INLINE Shape knowing() const {
     Shape known = *this;
     if (Plain) {
-      known.layout.mantissa_bits = known.coding.code_bits = known.coding.halving_bits = 0;
-      known.layout.events = known.layout.nisan = false;
+      known.layout.mantissa_bits = known.coding.code_bits = 0;
       known.layout.depth = known.layout.octaves = known.rows.planes = 1;
       known.layout.rows = PLAIN_ROWS;
       if (known.rows.levels <= 0) __builtin_unreachable();

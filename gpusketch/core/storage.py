@@ -107,7 +107,7 @@ def _read_checked(path: PathLike) -> tuple[str, dict[str, np.ndarray]]:
     with open(path, "rb") as file:
         if not looks_saved(file.read(SIGNATURE_BYTES)):
             raise InputError(f"{path} is not a saved gpusketch summary, or its first bytes are damaged")
-    with safe_open(path, "numpy") as saved:
+    with safe_open(path, "numpy", backend="pread") as saved:  # a mapped file would double the resident memory
         header = saved.metadata()["gpusketch"]
         version = json.loads(header)["version"]
         if version > FORMAT_VERSION:

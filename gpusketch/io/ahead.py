@@ -1,4 +1,4 @@
-"""Reading a file, or generating, on another thread, while the last batch is being sketched."""
+"""Reading a file on another thread, while the last batch is being sketched."""
 
 import contextvars
 from collections.abc import Generator, Iterator

@@ -1,13 +1,10 @@
 """A synthetic stream as a source. It is made on the summary's backend, and can start at any batch."""
 
 import copy
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from typing import Any, Self
 
-import numpy as np
-
-from gpusketch.backends import Backend, get_backend, host_backend
-from gpusketch.backends.host import thread_count
+from gpusketch.backends import get_backend, host_backend
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import MAX_VERTICES, WeightRange, check_integer, check_weight_range
 from gpusketch.core.errors import InputError
@@ -16,7 +13,6 @@ from gpusketch.core.progress import tell
 from gpusketch.core.storage import State
 from gpusketch.generators.schedule import Role
 from gpusketch.generators.stream import Synthetic, generator_of
-from gpusketch.io.ahead import one_ahead
 from gpusketch.io.options import given_options
 from gpusketch.io.source import Source
 from gpusketch.summary import Accepts
@@ -83,16 +79,11 @@ class Generated(Source[Batch | EventBatch]):
 
     def batches(self, accepts: Accepts) -> Iterator[Batch | EventBatch]:
         self.check_accepted(accepts)
-        backend = get_backend(accepts.backend) if accepts.backend else host_backend()
-        batches = self._made_on(backend, accepts.events)
-        return one_ahead(batches) if backend.xp is np and thread_count() > 1 else batches
-
-    def _made_on(self, backend: Backend, events: bool) -> Generator[Batch | EventBatch, None, None]:
-        generator = self._generator.on(backend)
+        generator = self._generator.on(get_backend(accepts.backend) if accepts.backend else host_backend())
         total = self.places
         done = 0
         for piece in self._pieces:
             tell("generating", done, total)
-            yield generator.event_batch(piece) if events else generator.batch(piece)
+            yield generator.event_batch(piece) if accepts.events else generator.batch(piece)
             done += len(piece.places)
         tell("generating", total, total)

@@ -60,7 +60,7 @@ def test_a_checkpoint_resumes_without_replaying(tmp_path, monkeypatch):
     with pytest.raises(gs.InputError, match="has changed"):
         gs.summarise(SPEC.replace("seed=3", "seed=4"), save_as=tmp_path / "a", resume=True)
     gs.summarise(SPEC, save_as=tmp_path / "a", resume=True)
-    assert 1 <= len(made) - len(set(made)) <= 2  # the batch that was refused, and the one made ahead
+    assert len(made) - len(set(made)) == 1  # the batch that was refused
     gs.summarise(SPEC, save_as=tmp_path / "b")
     assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
 

@@ -13,6 +13,7 @@ from gpusketch.core.coding import MAX_SHARDS
 
 PIECE_ENDS = 2**21  # a piece, its grouped ends and its new lists then fit the last cache together
 PIECE_VERTICES = 2**18  # each takes some 50 bytes while it is folded, whether it has an end or not
+RELEASED_BYTES = 2**24  # once the lists have shrunk by this, it goes back to the system: new rows cannot use the heap
 ENDS_PER_ITEM = 4  # that take as long to move as one scattered update. It decides only how many threads are started
 ENDS_PER_COUNT = 4  # each thread that groups ends has a count for every vertex
 
@@ -33,6 +34,7 @@ class NativeFolder(Folder[SplitRun]):
     def __init__(self, coder: Coder) -> None:
         super().__init__(coder)
         self._scratch: dict[str, np.ndarray] = {}  # kept from piece to piece, since fresh pages are dear
+        self._freed_bytes = 0
 
     def piece_ends(self) -> int:
         return PIECE_ENDS
@@ -65,6 +67,7 @@ class NativeFolder(Folder[SplitRun]):
 
     def release(self) -> None:
         self._scratch.clear()
+        self._freed_bytes = 0
 
     def fold(
         self, held: Lists, runs: Sequence[SplitRun], loose: Lists, rows: RowTensors, old_rows: Ints | None
@@ -74,6 +77,9 @@ class NativeFolder(Folder[SplitRun]):
         shards = held.shards
         vertices = coder.vertices_of(shards)
         is_exact = held.weights is not None
+        if self._freed_bytes > RELEASED_BYTES:
+            backend.release_memory()
+            self._freed_bytes = 0
         arrivals = len(loose) + sum(int(run.starts[shards.stop] - run.starts[shards.start]) for run in runs)
 
         counted = len(shards) << coder.coding.shard_bits
@@ -98,7 +104,9 @@ class NativeFolder(Folder[SplitRun]):
         outputs = (list_count, *out.arguments()[1:], weight_bits(out.weights))
         backend.launch("fold_lists", size + 1, *inputs, *rows, old_rows, *spare, *outputs)
         del outputs
-        return _shrunk(out, int(list_count[0]))
+        folded = _shrunk(out, int(list_count[0]))
+        self._freed_bytes += held.nbytes - folded.nbytes
+        return folded
 
 
 def _shrunk(lists: Lists, count: int) -> Lists:

@@ -73,9 +73,13 @@ class Store:
 
     # Taking updates
 
-    def add(self, batches: list[Entries]) -> None:
+    def make_room(self) -> None:
+        """Before a batch's entries are made, so that those can have the memory of the last batch's."""
         self._work(least=self.folder.run_updates)
         self.inbox.join_short(self.backend)
+
+    def add(self, batches: list[Entries]) -> None:
+        """It cannot fail. `make_room` must have come first."""
         self.inbox.add(batches)
         self._is_settled = False
 
@@ -89,8 +93,8 @@ class Store:
         """Empty the inbox, and make all the rows that are earned."""
         if not self._is_settled:
             self._work(least=1)
-            self.fold()
             self._grow()
+            self.fold()
             self._cut_anew()
             self._is_settled = True
 
@@ -107,7 +111,6 @@ class Store:
             if self.until_growth > 0:
                 self._split()
             else:
-                self.fold()
                 self._grow()
 
     def _split(self) -> None:
@@ -187,17 +190,19 @@ class Store:
     # Making rows
 
     def _grow(self) -> None:
-        """The inbox must need no fold."""
+        """New rows stay empty until the next fold, which has to visit their vertices anyway."""
+        self.fold()
         layout = self.coder.layout
+        until_growth = self._inbox_updates()
         active_vertices = sum(len(piece.vertices) for piece in self.pieces)
         may_grow = self.rows is not None or self.policy.allows_first_rows(layout, self.listed_ends, active_vertices)
         if may_grow and not self.is_full:
             self._make_earned_rows()
-            self.fold()
+            if self.policy.wants_every_row(layout, self.nbytes):
+                self.fold()  # the lists may shrink enough
             if self.policy.wants_every_row(layout, self.nbytes):
                 self._make_every_row()
-                self.fold()
-        self.until_growth = self._inbox_updates()
+        self.until_growth = until_growth
 
     def _make_earned_rows(self) -> None:
         demand = self.policy.demand(self.coder)
@@ -249,7 +254,7 @@ class Store:
         batches = list(other.inbox.batches)
         loose = [LooseLists(piece.on(self.backend), sign) for piece in other.pieces]
         if other is not self:
-            self._work(least=self.folder.run_updates)
+            self.make_room()
 
         last_steps = []
         if other.rows is not None:
