@@ -13,6 +13,7 @@ struct Coding {
   GS_INLINE i64 edge_bits() const { return vertex_bits + code_bits + halving_bits; }
   GS_INLINE i64 end_bits() const { return edge_bits() + count_bits; }
   GS_INLINE bool is_wide() const { return end_bits() > 32; }
+  GS_INLINE i64 raised_to_floor(i64 weight) const { return larger(weight, has_floor * unit); }
   GS_INLINE i64 max_count() const { return (1ll << (count_bits - 1)) - 1; }
 };
 
@@ -25,7 +26,10 @@ GS_INLINE i64 weight_code(const Layout& layout, const Coding& coding, i64 weight
 }
 
 // An entry is, from the high bits: the two vertices, an event's halvings, and these flags. Its weight is beside it.
-enum { IS_EDGE = 1, IS_DELETION = 2, IS_DROPPED = 4, FLAG_BITS = 3 };
+// One that the floor has dropped keeps all but IS_EDGE.
+enum { IS_EDGE = 1, IS_DELETION = 2, FLAG_BITS = 2 };
+
+GS_INLINE i64 sign_of_entry(u64 word) { return 1 - (i64)(word & IS_DELETION); }
 
 struct Entry {
   i64 u, v, halvings, change;
@@ -34,7 +38,7 @@ struct Entry {
 GS_INLINE Entry read_entry(const Coding& coding, u64 word) {
   const u64 pair = word >> (FLAG_BITS + coding.halving_bits);
   const i64 halvings = low_bits(word >> FLAG_BITS, coding.halving_bits);
-  const i64 change = (i64)(word & IS_EDGE) - (i64)(word & IS_DELETION);
+  const i64 change = word & IS_EDGE ? sign_of_entry(word) : 0;
   return Entry{(i64)(pair >> coding.vertex_bits), (i64)low_bits(pair, coding.vertex_bits), halvings, change};
 }
 

@@ -28,7 +28,7 @@ GS_INLINE void draw_coins(const Layout& layout, const Coding& coding, const Chec
     const i64 weight = bits_of(run.weight[k]);
     const u64 rounded = (u64)weight >> (DOUBLE_MANTISSA_BITS - layout.mantissa_bits);
     const i64 coin = mix(hash[k] + rounded * GOLDEN) >> (64 - DOUBLE_MANTISSA_BITS);
-    entries[k] |= coin >= (i64)share_of_floor(coding, weight) ? IS_DROPPED : 0;
+    entries[k] ^= coin >= (i64)share_of_floor(coding, weight) ? IS_EDGE : 0;
   }
 }
 
@@ -62,21 +62,26 @@ GS_KERNEL(make_entries, i64 count, const u8* raw_u, i64 u_type, i64 u_step, cons
   if (run.loops) GS_ADD(findings + LOOPS, run.loops);
 }
 
-// Counts the entries below the floor. Those that it dropped then become 0, and the others get its weight.
-GS_KERNEL(apply_floor, i64 count, const i64* coding_words, u64* entries, i64* weight, u64* degrees, u64* octaves) {
+// Counts the entries below the floor. They are picked out first, since a branch on each could not be predicted.
+GS_KERNEL(count_faint, i64 count, const i64* coding_words, const u64* entries, const i64* weight, u64* degrees,
+          u64* octaves) {
   const Coding coding = read_coding(coding_words);
-  GS_EACH(i, count) {
-    if (!entries[i] || weight[i] >= coding.unit) continue;
-    const Entry entry = read_entry(coding, entries[i]);
-    const bool is_kept = !(entries[i] & IS_DROPPED);
-    const u64 units = entry.change * ((share_of_floor(coding, weight[i]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1);
-    GS_ADD(degrees + 2 * entry.u, units);
-    GS_ADD(degrees + 2 * entry.v, units);
-    GS_ADD(degrees + 2 * entry.u + 1, is_kept * entry.change);
-    GS_ADD(degrees + 2 * entry.v + 1, is_kept * entry.change);
-    GS_ADD(octaves + (weight[i] >> DOUBLE_MANTISSA_BITS), entry.change);
-    weight[i] = coding.unit;
-    entries[i] *= is_kept;
+  GS_EACH_RUN(first, stop, count) {
+    i64 faint[RUN_ITEMS], found = 0;
+    for (i64 i = first; i < stop; ++i) {
+      faint[found] = i;
+      found += (entries[i] != 0) & (weight[i] < coding.unit);
+    }
+    for (i64 k = 0; k < found; ++k) {
+      const i64 i = faint[k], sign = sign_of_entry(entries[i]);
+      const Entry entry = read_entry(coding, entries[i]);
+      const u64 units = sign * ((share_of_floor(coding, weight[i]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1);
+      GS_ADD(degrees + 2 * entry.u, units);
+      GS_ADD(degrees + 2 * entry.v, units);
+      GS_ADD(degrees + 2 * entry.u + 1, entry.change);
+      GS_ADD(degrees + 2 * entry.v + 1, entry.change);
+      GS_ADD(octaves + (weight[i] >> DOUBLE_MANTISSA_BITS), sign);
+    }
   }
 }
 

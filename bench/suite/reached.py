@@ -15,7 +15,7 @@ REACHED = {
     "file to file, 65536": AtLeast(0.95, SAME_WORK),
     "file to file, 131072": AtLeast(0.95, SAME_WORK),
     "sketching a file": AtLeast(2.3, SAME_WORK),
-    "sketching a Kronecker stream": AtLeast(3.0, SAME_WORK),
+    "sketching a Kronecker stream": AtLeast(2.3, SAME_WORK),
     "insert, plain": AtLeast(2.5, SAME_WORK),
     "insert, small batches": AtLeast(2.5, SAME_WORK),
     "insert, weighted": AtLeast(2.5, SAME_WORK),

@@ -57,7 +57,7 @@ void bind(nb::module_& module, const char* name, void (*)(First, Args...)) {
 NB_MODULE(_native, module) {
 #define BIND(kernel) bind<kernel>(module, #kernel, kernel)
   BIND(make_entries);
-  BIND(apply_floor);
+  BIND(count_faint);
   BIND(split_entries);
   BIND(group_ends);
   BIND(fold_lists);

@@ -20,9 +20,9 @@ struct Shards {
   GS_INLINE void read(const Coding& coding, const u64* entries, int count) {
     for (int k = 0; k < count; ++k) {
       const Entry entry = read_entry(coding, entries[k]);
-      const u32 past_last = entries[k] & IS_EDGE ? 0 : MAX_SHARDS;
-      of_u[k] = (u64)entry.u >> coding.shard_bits | past_last;
-      of_v[k] = (u64)entry.v >> coding.shard_bits | past_last;
+      const u32 u_shard = (u64)entry.u >> coding.shard_bits, v_shard = (u64)entry.v >> coding.shard_bits;
+      of_u[k] = entries[k] & IS_EDGE ? u_shard : (u32)MAX_SHARDS;
+      of_v[k] = entries[k] & IS_EDGE ? v_shard : (u32)MAX_SHARDS;
     }
   }
 };
@@ -60,7 +60,7 @@ GS_INLINE void place_ends(Slice slice, Layout layout, Coding coding, i64 count, 
       ends[second] = at_v[k];
       __builtin_prefetch(ends + first + LINE, 1);
       __builtin_prefetch(ends + second + LINE, 1);
-      if (end_weights) end_weights[first] = end_weights[second] = weight[i + k];
+      if (end_weights) end_weights[first] = end_weights[second] = coding.raised_to_floor(weight[i + k]);
     }
   }
 }

@@ -31,7 +31,7 @@ GS_KERNEL(spread_entries, i64 count, const u64* entries, const i64* weight, cons
     const i64 place = claimed ? GS_ADD(claimed, 1) : i;
     const u64 end = with_count(coding, edge_of(coding, other, code, entry.halvings), entry.change);
     keys[place] = (vertex - first_vertex) << coding.end_bits() | end;
-    if (key_weights) key_weights[place] = entry.change ? weight[i / 2] : 0;
+    if (key_weights) key_weights[place] = entry.change ? coding.raised_to_floor(weight[i / 2]) : 0;
   }
 }
 

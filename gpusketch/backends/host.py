@@ -143,7 +143,8 @@ class NativeBackend(NumpyBackend):
     def concatenate(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """Most of the time goes to the first touch of each page, which threads can share."""
         starts = offsets_of(np.array([len(column) for column in columns]))
-        if starts[-1] * columns[0].itemsize <= 2 * HUGE_PAGE_BYTES:
+        part_items = 2 * HUGE_PAGE_BYTES // columns[0].itemsize
+        if starts[-1] < 2 * part_items:
             return super().concatenate(columns)
         joined = np.empty(starts[-1], columns[0].dtype)
 
@@ -152,7 +153,7 @@ class NativeBackend(NumpyBackend):
                 start, stop = max(starts[at], part.start), min(starts[at + 1], part.stop)
                 joined[start:stop] = columns[at][start - starts[at] : stop - starts[at]]
 
-        self.each(fill, slices(len(joined), 2 * HUGE_PAGE_BYTES // joined.itemsize))
+        self.each(fill, slices(len(joined), part_items))
         return joined
 
     def sort(self, keys: Ints) -> Ints:

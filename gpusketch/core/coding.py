@@ -15,10 +15,9 @@ MAX_SHARDS = 2**SHARD_BITS
 KEY_BITS = 62  # of an end below its vertex, as a GPU sorts them
 
 # An entry is, from the high bits: the two vertices, an event's halvings, and these flags.
-IS_EDGE = 1
+IS_EDGE = 1  # one that the floor has dropped keeps all but this
 IS_DELETION = 2
-IS_DROPPED = 4  # by the floor
-FLAG_BITS = 3
+FLAG_BITS = 2
 
 # An item of the index of rows is, from the high bits: a vertex, a layer, and the row's place in the pool of its kind.
 # A row that is asked for is its kind, its vertex and its layer.

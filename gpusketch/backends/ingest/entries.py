@@ -28,10 +28,9 @@ def make_entries(
     return None if found[REFUSED] else (entries, int(found[LOOPS]))
 
 
-def apply_floor(coder: Coder, *, entries: Entries, degrees: Words, octaves: Words) -> None:
-    """It changes the entries too, and then none is left below the floor."""
+def count_faint(coder: Coder, *, entries: Entries, degrees: Words, octaves: Words) -> None:
     arguments = (coder.coding_words, entries.word, weight_bits(entries.weight), degrees, octaves)
-    coder.backend.launch("apply_floor", len(entries), len(entries), *arguments, contended=True)
+    coder.backend.launch("count_faint", len(entries), len(entries), *arguments, contended=True)
 
 
 class ListedEdges(NamedTuple):

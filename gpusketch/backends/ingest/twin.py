@@ -10,7 +10,7 @@ from gpusketch.backends.ingest.forms import Coder, Entries, Lists, RowTensors, w
 from gpusketch.backends.reference.entries import read_entries, weight_codes
 from gpusketch.backends.reference.rows import add_ends, has_rows_for
 from gpusketch.core.arrays import Floats, Ints, Selection, offsets_of, ranges, slices
-from gpusketch.core.coding import Coding, End
+from gpusketch.core.coding import IS_EDGE, Coding, End
 
 PIECE_ENDS = 2**21
 
@@ -80,8 +80,10 @@ class NumpyFolder(Folder[SplitEnds]):
 
     def split(self, entries: Entries, is_exact: bool) -> SplitEnds:
         coder = self.coder
-        is_edge = entries.word != 0
+        is_edge = (entries.word & IS_EDGE) != 0
         weight = None if entries.weight is None else entries.weight[is_edge]
+        if weight is not None and coder.coding.has_floor:
+            weight = np.maximum(weight.view(np.int64), coder.coding.unit).view(np.float64)
         ends = ends_of(coder, *read_entries(coder.coding, entries.word[is_edge]), weight)
         shard = (ends.vertex >> coder.coding.shard_bits).astype(np.int16)
         ends = ends._replace(weight=ends.weight if is_exact else None).take(np.argsort(shard, kind="stable"))

@@ -2,7 +2,7 @@
 
 from gpusketch.backends.reference.demand import find_wanted_rows
 from gpusketch.backends.reference.distances import balance_cliques, pair_distances, widest_pairs
-from gpusketch.backends.reference.entries import apply_floor, list_edges, make_entries
+from gpusketch.backends.reference.entries import count_faint, list_edges, make_entries
 from gpusketch.backends.reference.filters import filter_edges, filter_tile, tile_distances
 from gpusketch.backends.reference.generate import draw_decoys, draw_edges, draw_kronecker_edges, draw_near_edges
 from gpusketch.backends.reference.graphs import (
@@ -19,7 +19,7 @@ from gpusketch.backends.reference.rows import add_rows, scatter_counters
 __all__ = [
     "add_laplacian_product",
     "add_rows",
-    "apply_floor",
+    "count_faint",
     "balance_cliques",
     "cheapest_edges",
     "contract_edges",

@@ -6,7 +6,7 @@ from gpusketch.backends.columns import COLUMN_TYPES, LOOPS, REFUSED
 from gpusketch.backends.reference.rows import level_of_end, plane_of_end
 from gpusketch.core import hashing
 from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Mask, Words, slices
-from gpusketch.core.coding import FLAG_BITS, IS_DELETION, IS_DROPPED, IS_EDGE, Coding
+from gpusketch.core.coding import FLAG_BITS, IS_DELETION, IS_EDGE, Coding
 from gpusketch.core.hashing import GOLDEN, low_bits, mix, signed, unsigned
 from gpusketch.core.layout import FAINT_BITS, Layout
 
@@ -18,6 +18,10 @@ def weight_codes(layout: Layout, coding: Coding, weight: Ints) -> Ints:
     return (above_unit + (1 << (dropped - 1))) >> dropped
 
 
+def _signs(entries: Ints) -> Ints:
+    return 1 - (entries & IS_DELETION)
+
+
 def read_entries(coding: Coding, entries: Words) -> tuple[Ints, Ints, Ints, Ints]:
     """The two vertices, the halvings, and a change of 1, 0 or -1."""
     words = signed(entries)
@@ -27,7 +31,7 @@ def read_entries(coding: Coding, entries: Words) -> tuple[Ints, Ints, Ints, Ints
         pair >> coding.vertex_bits,
         low_bits(pair, coding.vertex_bits),
         halvings,
-        (words & IS_EDGE) - (words & IS_DELETION),
+        (words & IS_EDGE) * _signs(words),
     )
 
 
@@ -39,7 +43,7 @@ def _share_of_floor(coding: Coding, weight: Ints) -> Ints:
 
 
 def _coins(layout: Layout, coding: Coding, u: Ints, v: Ints, weight: Ints, event: Words | None) -> Ints:
-    """The bits of an entry that come from its own hash.
+    """The bits of an entry that its own hash flips.
 
     An edge below the floor is kept with a probability of its weight over the floor, and then counts as that heavy.
     """
@@ -55,7 +59,7 @@ def _coins(layout: Layout, coding: Coding, u: Ints, v: Ints, weight: Ints, event
     if coding.has_floor:
         rounded = unsigned(weight >> (DOUBLE_MANTISSA_BITS - layout.mantissa_bits))
         coin = signed(mix(hashed + rounded * GOLDEN) >> (64 - DOUBLE_MANTISSA_BITS))
-        bits |= IS_DROPPED * (coin >= _share_of_floor(coding, weight))
+        bits |= IS_EDGE * (coin >= _share_of_floor(coding, weight))
     return bits
 
 
@@ -109,26 +113,25 @@ def make_entries(
         word = ((first << coding.vertex_bits) | second) << (coding.halving_bits + FLAG_BITS)
         word |= np.where(delta == sign, IS_EDGE, IS_EDGE | IS_DELETION)
         if coding.halving_bits or coding.has_floor:
-            word |= _coins(layout, coding, first, second, weight.view(np.int64), None if event is None else event[part])
+            word ^= _coins(layout, coding, first, second, weight.view(np.int64), None if event is None else event[part])
         entries[part] = word * ((first != second) & (weight != 0))
         if weights is not None:
             weights[part] = weight
         findings[LOOPS] += np.uint64(np.count_nonzero(first == second))
 
 
-def apply_floor(count: int, coding_words: Ints, entries: Words, weight: Ints, degrees: Words, octaves: Words) -> None:
+def count_faint(count: int, coding_words: Ints, entries: Words, weight: Ints, degrees: Words, octaves: Words) -> None:
     """Each vertex has two counters: its weight below the floor, rounded up; and how many such edges were kept."""
     coding = Coding(*coding_words.tolist())
     which = np.flatnonzero((entries != 0) & (weight < coding.unit))
     u, v, _, change = read_entries(coding, entries[which])
-    is_kept = (entries[which] & IS_DROPPED) == 0
-    units = change * ((_share_of_floor(coding, weight[which]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1)
+    sign = _signs(signed(entries[which]))
+    units = sign * ((_share_of_floor(coding, weight[which]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1)
+    terms = unsigned(np.column_stack([units, change]))
+    exponents = weight[which] >> DOUBLE_MANTISSA_BITS
     for end in (u, v):
-        np.add.at(degrees.reshape(-1), 2 * end, unsigned(units))
-        np.add.at(degrees.reshape(-1), 2 * end + 1, unsigned(is_kept * change))
-    np.add.at(octaves, weight[which] >> DOUBLE_MANTISSA_BITS, unsigned(change))
-    weight[which] = coding.unit
-    entries[which[~is_kept]] = 0
+        np.add.at(degrees, end, terms)
+    np.add.at(octaves, exponents, sign.view(np.uint64))
 
 
 def _has_row(places: Ints | None, layers: int, layer: Ints, vertex: Ints) -> Mask:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.backends.ingest.entries import apply_floor
+from gpusketch.backends.ingest.entries import count_faint
 from gpusketch.backends.ingest.forms import Coder, Entries
 from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Words, to_host
 from gpusketch.core.layout import FAINT_BITS
@@ -82,8 +82,7 @@ class FaintCounts:
         return is_ordered and bool((fewest_edges * at_least[0] <= degrees).all())
 
     def take(self, coder: Coder, arrived: Entries) -> None:
-        """It changes the entries: one below the floor is dropped, or raised to it."""
-        apply_floor(coder, entries=arrived, degrees=self.degrees, octaves=self.octaves)
+        count_faint(coder, entries=arrived, degrees=self.degrees, octaves=self.octaves)
         self.is_new = False
 
     def _beside(self, backend: Backend, other: "FaintCounts") -> list[tuple[Words, Words]]:

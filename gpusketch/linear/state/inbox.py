@@ -66,12 +66,13 @@ class Inbox:
             count += len(taken[-1])
         return taken
 
-    def replace_first(self, count: int, *batches: Entries) -> None:
-        """So many entries leave, and any that are given take their place."""
-        self.waiting += sum(map(len, batches)) - count
+    def replace_first(self, count: int, run: object) -> None:
+        """So many entries have been split into this run."""
+        self.runs.append(run)
+        self.split += count
+        self.waiting -= count
         while count:
             entries = self.batches.popleft()
             if len(entries) > count:
                 self.batches.appendleft(entries.part(slice(count, None)))
             count -= min(len(entries), count)
-        self.batches.extendleft(reversed(batches))

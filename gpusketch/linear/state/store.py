@@ -116,16 +116,12 @@ class Store:
     def _split(self) -> None:
         inbox = self.inbox
         batches = inbox.first(self.folder.run_updates, most=self.until_growth)
-        count = sum(map(len, batches))
-        may_be_shared = len(batches) == 1 and self.faint is None
-        entries = batches[0].on(self.backend) if may_be_shared else Entries.join(self.backend, batches)
+        entries = batches[0].on(self.backend) if len(batches) == 1 else Entries.join(self.backend, batches)
+        run = self.folder.split(entries, self.is_exact)
         if self.faint is not None:
             self.faint.take(self.coder, entries)
-            inbox.replace_first(count, entries)  # if the split fails, they must not be counted again
-        inbox.runs.append(self.folder.split(entries, self.is_exact))
-        inbox.replace_first(count)
-        inbox.split += count
-        self.until_growth -= count
+        inbox.replace_first(len(entries), run)
+        self.until_growth -= len(entries)
 
     def _shards_to_fold(self) -> Iterator[range]:
         """Ranges that have a piece's worth of ends. One is left out if it has no new ends, and splits no piece."""
