@@ -27,10 +27,13 @@ GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity,
 }
 
 // out[target[i]] += factor[i] * rows[source[i]], modulo 2^64. A null `source` or `factor` means i, or 1.
+// Targets that are all `apart` need no atomic adds.
 GS_KERNEL(add_rows, i64 count, i64 width, const u64* rows, const i32* source, const i32* target, const i64* factor,
-          u64* out) {
+          i64 apart, u64* out) {
   GS_EACH_2D(i, count, column, width) {
     u64 value = rows[(source ? source[i] : i) * width + column] * (factor ? factor[i] : 1);
-    if (value) GS_ADD(out + target[i] * width + column, value);
+    u64* word = out + target[i] * width + column;
+    if (value && apart) *word += value;
+    else if (value) GS_ADD(word, value);
   }
 }

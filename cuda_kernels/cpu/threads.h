@@ -2,7 +2,7 @@
 #pragma once
 #include <algorithm>
 #include <atomic>
-#include <system_error>
+#include <exception>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -16,8 +16,8 @@ void in_parallel(i64 parts, Work work) {
   for (i64 part = 1; part < parts; ++part) {
     try {
       threads.emplace_back(work, Slice{part, parts});
-    } catch (const std::system_error&) {
-      work(Slice{part, parts});  // out of threads: a batch must still go in whole
+    } catch (const std::exception&) {
+      work(Slice{part, parts});  // out of threads or memory: a batch must still go in whole
     }
   }
   work(Slice{0, parts});

@@ -40,14 +40,8 @@ def add_rows(
     """
     count = len(target)
     width = rows.shape[-1]
-
-    def add(part: slice) -> None:
-        own = [None if column is None else column[part] for column in (source, target, factor)]
-        first = part.start if source is None else 0
-        size = part.stop - part.start
-        backend.launch("add_rows", size * width, size, width, rows[first:], *own, out, contended=True)
-
-    backend.each(add, backend.parts(count, width) if apart else [slice(0, count)])
+    arguments = (count, width, rows, source, target, factor, int(apart), out)
+    backend.launch("add_rows", count * width, *arguments, contended=not apart)
 
 
 class ClusterTables(NamedTuple):

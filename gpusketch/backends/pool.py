@@ -11,7 +11,7 @@ from gpusketch.core.arrays import Words
 GROWTH = 1.25  # where growing takes a copy, the pool gets this much room to spare
 
 
-def _mapped(nbytes: int) -> mmap.mmap:
+def mapped(nbytes: int) -> mmap.mmap:
     """Zeros, which cost nothing until they are touched."""
     private = {"flags": mmap.MAP_PRIVATE} if hasattr(mmap, "MAP_PRIVATE") else {}  # so that a fork shares nothing
     try:
@@ -42,7 +42,7 @@ class Pool:
         if needed <= len(self._room) or self._remap(needed):
             return
         shape = (int(GROWTH * needed), self._room.shape[1])
-        mapping = _mapped(8 * shape[0] * shape[1]) if self._backend.xp is np else None
+        mapping = mapped(8 * shape[0] * shape[1]) if self._backend.xp is np else None
         room = self._backend.zeros(shape) if mapping is None else _rows_in(mapping, shape[1])
         if self.used:
             room[: self.used] = self.rows

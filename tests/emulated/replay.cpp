@@ -52,7 +52,7 @@ static int far_offsets() {
   run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, levels, times); });
   if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
   std::vector<u64> row(cells);
-  run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, row.data()); });
+  run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, 0, row.data()); });
   if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
   run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, 0, labels, n, 0, words, table, degrees); });
   for (i64 k = 0; k < 2 * cells; ++k)

@@ -52,6 +52,9 @@ class Folder(ABC, Generic[Run]):
         If rows have been made since `held` was folded, `old_rows` says how many of each kind there were before.
         """
 
+    def check_scratch(self) -> None:  # noqa: B027 (compiled kernels need none)
+        """Before rows change: raise MemoryError now if adding to them could run out of memory halfway."""
+
     def release(self) -> None:  # noqa: B027 (few keep anything)
         """After the last piece of a fold."""
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from gpusketch.backends.ingest.folder import Folder
 from gpusketch.backends.ingest.forms import Coder, Entries, Lists, RowTensors, weight_bits
+from gpusketch.backends.pool import mapped
 from gpusketch.backends.reference.entries import read_entries, weight_codes
 from gpusketch.backends.reference.rows import add_ends, has_rows_for
 from gpusketch.core.arrays import Floats, Ints, Selection, offsets_of, ranges, slices
 from gpusketch.core.coding import IS_EDGE, Coding, End
 
 PIECE_ENDS = 2**21
+SCRATCH_BYTES = 2**26  # about thrice the temporaries of adding one slice to the rows
 
 
 class Ends(NamedTuple):
@@ -92,6 +94,9 @@ class NumpyFolder(Folder[SplitEnds]):
     def shard_sizes(self, run: SplitEnds) -> Ints:
         return np.diff(run.starts)
 
+    def check_scratch(self) -> None:
+        mapped(SCRATCH_BYTES).close()
+
     def fold(
         self, held: Lists, runs: Sequence[SplitEnds], loose: Lists, rows: RowTensors, old_rows: Ints | None
     ) -> Lists:
@@ -109,6 +114,7 @@ class NumpyFolder(Folder[SplitEnds]):
         lists = lists_of(coding, shards, staying, coding.counts(staying.word))
 
         moving = ends.take(moves)
+        self.check_scratch()
         for part in slices(len(moving.word)):
             add_ends(layout, rows, moving.vertex[part], coding.read(moving.word[part]))
         return lists

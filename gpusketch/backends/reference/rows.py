@@ -123,7 +123,7 @@ def scatter_counters(
 
 
 def add_rows(
-    count: int, width: int, rows: Words, source: Ints | None, target: Ints, factor: Ints | None, out: Words
+    count: int, width: int, rows: Words, source: Ints | None, target: Ints, factor: Ints | None, apart: int, out: Words
 ) -> None:
     for part in slices(count, CACHED_WORDS // width):
         values = rows[part] if source is None else rows[source[part]]

@@ -37,6 +37,6 @@ def are_equal(first: Store, second: Store) -> bool:
         difference = _within(first, shards)
         difference.merge(_within(second, shards), -1)
         difference.fold()
-        if difference.pieces or (difference.rows is not None and not difference.rows.is_zero()):
+        if difference.listed_ends or (difference.rows is not None and not difference.rows.is_zero()):
             return False
     return True

@@ -39,7 +39,9 @@ def cut(sizes: Ints, most: int, most_shards: int, start: int = 0, seams: Sequenc
 
 
 def within(coder: Coder, pieces: Iterable[Lists], shards: range) -> list[Lists]:
-    return [piece.within(coder, shards) for piece in pieces if overlap(piece.shards, shards)]
+    """None of them is empty."""
+    parts = (piece.within(coder, shards) for piece in pieces if overlap(piece.shards, shards))
+    return [part for part in parts if len(part)]
 
 
 def around(coder: Coder, pieces: Sequence[Lists], shards: range) -> tuple[list[Lists], list[Lists]]:

@@ -185,7 +185,7 @@ class Rows:
         return [backend.put(own) for own in names]
 
     def adding(self, other: "Rows", sign: int) -> Callable[[], None]:
-        """A step that adds the other's rows, which must all exist here. It allocates nothing, so it cannot fail."""
+        """A step that adds the other's rows, which must all exist here. All that it needs is allocated now."""
         backend = self.backend
         terms = []
         for kind in Kind:

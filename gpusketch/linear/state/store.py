@@ -244,13 +244,12 @@ class Store:
 
     def merge(self, other: "Store", sign: int) -> None:
         """Add or subtract the other's updates. It may be on another backend."""
+        self.make_room()
         if other.inbox.needs_fold or (sign < 0 and other.inbox.waiting):
             with other.backend.activated():
                 other.flush()
         batches = list(other.inbox.batches)
         loose = [LooseLists(piece.on(self.backend), sign) for piece in other.pieces]
-        if other is not self:
-            self.make_room()
 
         last_steps = []
         if other.rows is not None:
@@ -259,6 +258,7 @@ class Store:
             last_steps.append(self.rows.adding(other.rows, sign))
         if self.faint is not None and other.faint is not None:
             last_steps.append(self.faint.adding(self.backend, other.faint, sign))
+        self.folder.check_scratch()
         for step in last_steps:
             step()
         self.inbox.add(batches)

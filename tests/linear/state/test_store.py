@@ -1,8 +1,11 @@
 """Rows on demand change how a sketch is stored, and nothing else."""
 
 import itertools
+import os
 import pickle
 import signal
+import subprocess
+import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -279,6 +282,62 @@ def test_a_lack_of_memory_at_any_step_changes_nothing(monkeypatch, small_rows, s
                 except gs.OutOfMemoryError:
                     failures += 1
     assert failures > 10 and sketch == expected and sketch.updates == expected.updates
+
+
+UNDER_A_LIMIT = """
+import resource, sys
+import numpy as np
+import gpusketch as gs
+
+def filled(backend, times):
+    sketch = gs.GraphSketch(20_000, backend=backend, buffer=False)
+    sketch.insert(*np.tile(np.random.default_rng(0).integers(0, 20_000, (2, 150_000)), times))
+    return sketch
+
+other, expected = filled("auto", 1), filled("auto", 2)
+assert other.nbytes == expected.nbytes
+failures = 0
+for mebibytes in [*range(0, 24, 4), 64, 128]:
+    sketch = filled(sys.argv[1], 1)
+    for step in (lambda: sketch.nbytes, lambda: sketch.merge(other)):
+        mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (mapped + (mebibytes << 20), -1))
+        try:
+            step()
+        except gs.OutOfMemoryError:
+            failures += 1
+            resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+            step()
+        resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+    assert sketch == expected, mebibytes
+assert failures or sys.argv[1] == "native"  # which may need no more memory, but cannot start its threads
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_a_limit_on_memory_or_on_threads_stacks_changes_nothing(backend):
+    if backend == "cuda":
+        pytest.skip("the limit is on the host's memory")
+    settings = {"GPUSKETCH_THREADS": "4", "MALLOC_MMAP_THRESHOLD_": "65536"}  # so that no freed memory is kept
+    subprocess.run([sys.executable, "-c", UNDER_A_LIMIT, backend], env=os.environ | settings, check=True, timeout=300)
+
+
+def test_a_sketch_equals_itself_where_rows_have_no_list_beside_them():
+    n = 2**19
+    sketch = gs.GraphSketch(n, floor=1, buffer=False)
+    sketch.insert(np.arange(0, 20_000, 2), np.arange(1, 20_000, 2))
+    sketch.insert(n - 1, n - 2, 1e12)  # too heavy for a key, and so the one listed edge
+    assert sketch.nbytes and sketch._store.listed_ends == 2
+    assert sketch == sketch.copy()
+
+
+def test_merging_with_itself_piles_up_no_batches():
+    sketch = gs.GraphSketch(2)
+    sketch.insert(0, 1)
+    for _ in range(14):
+        sketch.merge(sketch)
+    assert len(sketch._store.inbox.batches) < 600 and sketch.sparsify().weight.tolist() == [2**14]
 
 
 def test_a_pool_grows_while_another_array_looks_at_it():
