@@ -46,7 +46,7 @@ def test_device_batches_at_default_settings(monkeypatch, graph):
     batches = [[None if own is None else cupy.asarray(own[part]) for own in (u, v, delta, weight)] for part in parts]
     monkeypatch.setattr(store, "INBOX_BYTES", 0)
     monkeypatch.setattr(DeviceFolder, "least_folded_updates", BATCHES * len(parts[0]))
-    sketch = gs.GraphSketch(n, weight_range=None if options else source.weight_range, **options)
+    sketch = gs.GraphSketch(n, backend="cuda", weight_range=None if options else source.weight_range, **options)
     ledger.clear()
     for batch in batches:
         sketch.update(*batch)

@@ -50,14 +50,16 @@ def _counted(function):
 
 
 @_counted
-def sort(dtype, data, keys, shape):
+def sort(dtype, data, keys, shape, descending=False):
+    assert not descending  # CuPy passes it from 14.3 on
     items = array_at(data, np.prod(shape), dtype).reshape(shape)
     _allocate(items.nbytes)  # a radix sort's second buffer
     items.sort()
 
 
 @_counted
-def argsort(dtype, order, data, keys, shape):
+def argsort(dtype, order, data, keys, shape, descending=False):
+    assert not descending
     items = array_at(data, np.prod(shape), dtype).reshape(shape)
     _allocate(items.nbytes + 8 * items.size)
     array_at(order, items.size, np.int64)[:] = items.argsort(kind="stable").reshape(-1)
