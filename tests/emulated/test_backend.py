@@ -9,7 +9,8 @@ import scipy.sparse.csgraph
 
 import gpusketch as gs
 from gpusketch import gallery
-from gpusketch.backends import cuda, get_backend
+from gpusketch.backends import get_backend
+from gpusketch.backends.ingest.device import DeviceFolder
 from gpusketch.pipeline import doctor
 from tests.emulator import memory
 from tests.emulator.ledger import ledger
@@ -218,5 +219,5 @@ def test_insertion_summaries_and_answers_solve_on_the_device():
 
 
 def test_doctor_finds_a_fault_of_the_device(monkeypatch):
-    monkeypatch.setattr(cuda.CudaBackend, "ingest", lambda *arguments: None)
+    monkeypatch.setattr(DeviceFolder, "fold", lambda self, held, *arguments: held)
     assert "differs from the reference" in doctor.run_checks(get_backend("cuda"))["sketch and recover"]

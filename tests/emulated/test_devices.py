@@ -172,7 +172,7 @@ def test_doctors_page(cli, monkeypatch):
     monkeypatch.setattr(speeds, "TIMINGS", 1)
     monkeypatch.setattr(doctor, "TIMED_VERTICES", 256)
     run = cli("doctor --benchmark")
-    assert run.status == 0 and "Emulated GPU" in run.out and run.out.count("by partition") == 2
+    assert run.status == 0 and "Emulated GPU" in run.out and "insert from the device" in run.out
     assert all(stage in run.out for stage in ("copy", "scattered adds", "threads and repeats", "recover "))
 
 
