@@ -3,9 +3,12 @@
 import bisect
 import ctypes
 import threading
+import time
 from typing import NamedTuple
 
 import numpy as np
+
+from tests.emulator.ledger import ledger
 
 PINNED = -1  # in place of a device's number
 ALIGNMENT = 512
@@ -24,7 +27,9 @@ _lock = threading.RLock()
 
 
 def allocate(size, owner):
+    before = time.perf_counter()
     keeper = np.full(size + ALIGNMENT, POISON, np.uint8)
+    ledger.device_seconds += time.perf_counter() - before  # a real host does not touch the device's new memory
     start = keeper.ctypes.data + -keeper.ctypes.data % ALIGNMENT
     with _lock:
         bisect.insort(_blocks, Block(start, size, owner, keeper), key=lambda block: block.start)
