@@ -1,6 +1,8 @@
 """Each benchmark prints its figures, and fails if one has fallen behind suite/reached.py. Use an idle machine."""
 
+import os
 from functools import partial
+from unittest import mock
 
 import pytest
 
@@ -97,6 +99,13 @@ def beside_release(benchmark, record, guard):
         return ours, release
 
     return compare
+
+
+@pytest.fixture(autouse=True)
+def own_environment():
+    """Dask sets variables for its workers in our process. Later jobs would get one BLAS thread and another allocator."""
+    with mock.patch.dict(os.environ):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -23,7 +23,7 @@ def test_rate_beside_the_linear_sketch(benchmark, record, guard):
         benchmark,
         3,
         resparsify=lambda: fed(gs.InsertionSparsifier(2000), u, v),
-        sketch=lambda: fed(gs.GraphSketch(2000, buffer=False), u, v),
+        sketch=lambda: fed(gs.GraphSketch(2000, buffer=False), u, v).nbytes,  # which works every update in
     )
     record(**{f"{name}_million_a_second": len(u) / taken / 1e6 for name, taken in best.items()})
     guard("resparsify against GraphSketch", best["sketch"] / best["resparsify"])

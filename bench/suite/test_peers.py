@@ -91,7 +91,9 @@ def test_where_oversampling_first_drops_an_edge(benchmark, record):
 def test_variant_against_the_default(benchmark, record, guard, option, name):
     g = gallery.random(1000, 1).graph()
     g.weight = np.random.default_rng(0).integers(1, 1024, len(g.u)).astype(float)
-    best = side_by_side(benchmark, 5, default=lambda: sketch_of(g), variant=lambda: sketch_of(g, **{option: name}))
+    best = side_by_side(
+        benchmark, 5, default=lambda: sketch_of(g).nbytes, variant=lambda: sketch_of(g, **{option: name}).nbytes
+    )
     default, variant = sketch_of(g), sketch_of(g, **{option: name})
     h = variant.sparsify()
     record(**best, default_error=gs.spectral_error(g, default.sparsify()))

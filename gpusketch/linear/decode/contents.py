@@ -89,6 +89,7 @@ class Contents:
             listed.append(own.edges)
             lone.append(KeyedEdges(*columns))
             holders.append(own_holders)
+            del own  # or the last piece's edges would outlive the join
         tables = replace(tables, lone=KeyedEdges.join(backend, lone), holders=backend.concatenate(holders))
         edges = KeyedEdges.join(backend, listed)
         del listed

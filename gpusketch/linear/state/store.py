@@ -30,6 +30,7 @@ from gpusketch.linear.state.rows import Rows
 
 # A fold reads every row that it adds to, so a larger inbox is quicker. These keep the peak near the state's size.
 INBOX_BYTES = 2**26
+MIN_INBOX_BYTES = 2**24  # between the two, it need be no larger than all the rows that a fold could read
 INBOX_SHARE = 1 / 5  # of the state, besides
 MAX_FOLDED_UPDATES = 2**28  # a GPU counts the ends of one shard in 32 bits
 MERGED_PIECE_UPDATES = 2**8  # what a merged piece counts for at least, so that tiny ones do not pile up
@@ -100,7 +101,8 @@ class Store:
 
     def _inbox_updates(self) -> int:
         update_bytes = 2 * (self.coder.coding.split_type.itemsize + 8 * self.is_exact)
-        updates = int(INBOX_BYTES + INBOX_SHARE * self.nbytes) // update_bytes
+        fixed_bytes = min(max(self.coder.layout.nbytes, MIN_INBOX_BYTES), INBOX_BYTES)
+        updates = int(fixed_bytes + INBOX_SHARE * self.nbytes) // update_bytes
         return min(max(updates, self.folder.least_folded_updates), MAX_FOLDED_UPDATES)
 
     def _work(self, least: int) -> None:
