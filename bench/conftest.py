@@ -103,7 +103,7 @@ def beside_release(benchmark, record, guard):
 
 @pytest.fixture(autouse=True)
 def own_environment():
-    """Dask sets variables for its workers in our process. Later jobs would get one BLAS thread and another allocator."""
+    """Dask sets variables for its workers in our process. Later jobs would inherit them, such as one BLAS thread."""
     with mock.patch.dict(os.environ):
         yield
 
