@@ -4,6 +4,7 @@ Each function prepares, and returns the work. The release runs them too, so they
 """
 
 import functools
+import importlib
 import sys
 import time
 
@@ -86,7 +87,14 @@ def shards(vertices, how):
     return work
 
 
+def _import_scipy():
+    """Imports are not timed, and gpusketch puts these off until it needs them."""
+    for name in ("linalg", "sparse.csgraph", "sparse.linalg"):
+        importlib.import_module(f"scipy.{name}")
+
+
 def recover(path):
+    _import_scipy()
     return gs.load(path).sparsify
 
 
@@ -140,6 +148,7 @@ def resparsify():
 def cluster(path):
     from gpusketch import sparsify_points  # neither side's imports are timed
 
+    _import_scipy()
     points = np.load(path)[:PICTURES]
     return lambda: sparsify_points(points, gamma=GAMMA).clusters(10)
 

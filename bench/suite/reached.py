@@ -11,9 +11,9 @@ from bench.suite.limits import ERROR, MEMORY, OTHER_WORK, SAME_WORK, SIZE, AtLea
 
 REACHED = {
     # Times as fast as the release.
-    "file to file, 16384": AtLeast(1.2, SAME_WORK),
+    "file to file, 16384": AtLeast(1.4, SAME_WORK),
     "file to file, 65536": AtLeast(0.95, SAME_WORK),
-    "file to file, 131072": AtLeast(0.95, SAME_WORK),
+    "file to file, 131072": AtLeast(1.5, SAME_WORK),
     "sketching a file": AtLeast(2.4, OTHER_WORK),
     "sketching a Kronecker stream": AtLeast(2.3, OTHER_WORK),
     "insert, plain": AtLeast(2.6, OTHER_WORK),
@@ -26,7 +26,7 @@ REACHED = {
     "recovery, 131072": AtLeast(0.9, SAME_WORK),
     "recovery, layered": AtLeast(0.9, SAME_WORK),
     "components, 16384": AtLeast(1.25, SAME_WORK),
-    "components, 131072": AtLeast(1.0, SAME_WORK),
+    "components, 131072": AtLeast(1.7, SAME_WORK),
     "in memory, sparsify": AtLeast(0.9, SAME_WORK),
     "in memory, resparsify": AtLeast(0.95, SAME_WORK),
     "points to clusters": AtLeast(0.87, SAME_WORK),
@@ -35,7 +35,7 @@ REACHED = {
     "edge resistances, grid": AtLeast(1.0, SAME_WORK),
     "large stream, kronecker": AtLeast(1.0, SAME_WORK),
     "large stream, random": AtLeast(0.9, SAME_WORK),
-    "real graphs": AtLeast(1.0, SAME_WORK),
+    "real graphs": AtLeast(1.3, SAME_WORK),
     "integer text, plain": AtLeast(1.0, SAME_WORK),
     "integer text, weighted": AtLeast(1.0, SAME_WORK),
     "demo": AtLeast(1.0, SAME_WORK),
@@ -43,7 +43,7 @@ REACHED = {
     # Peak memory, over the release's.
     "file to file, 16384: peak": AtMost(0.75, MEMORY),
     "file to file, 65536: peak": AtMost(1.0, MEMORY),
-    "file to file, 131072: peak": AtMost(1.0, MEMORY),
+    "file to file, 131072: peak": AtMost(0.7, MEMORY),
     "sketching a file: peak": AtMost(0.55, MEMORY),
     "sketching a Kronecker stream: peak": AtMost(0.5, MEMORY),
     "in memory, sparsify: peak": AtMost(1.0, MEMORY),
@@ -57,7 +57,7 @@ REACHED = {
     "large check, kronecker: peak": AtMost(0.26, MEMORY),
     "large check, random: peak": AtMost(0.31, MEMORY),
     # Times as fast as another program.
-    "dense stream against SciPy": AtLeast(1.2, OTHER_WORK),
+    "dense stream against SciPy": AtLeast(1.35, OTHER_WORK),
     "sparse stream against SciPy": AtLeast(0.1, OTHER_WORK),
     "clusters against the dense kernel": AtLeast(8.0, OTHER_WORK),
     "clusters against neighbours": AtLeast(0.98, OTHER_WORK),
