@@ -19,10 +19,10 @@ from gpusketch.backends.reference.rows import add_rows, scatter_counters
 __all__ = [
     "add_laplacian_product",
     "add_rows",
-    "count_faint",
     "balance_cliques",
     "cheapest_edges",
     "contract_edges",
+    "count_faint",
     "cover_edges",
     "draw_decoys",
     "draw_edges",
