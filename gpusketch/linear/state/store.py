@@ -198,8 +198,8 @@ class Store:
             self._make_earned_rows()
             if self.policy.wants_every_row(layout, self.nbytes):
                 self.fold()  # the lists may shrink enough
-            if self.policy.wants_every_row(layout, self.nbytes):
-                self._make_every_row()
+                if self.policy.wants_every_row(layout, self.nbytes):
+                    self._make_every_row()
         self.until_growth = until_growth
 
     def _make_earned_rows(self) -> None:
