@@ -21,8 +21,8 @@ GS_INLINE Coding read_coding(const i64* w) { return Coding{w[0], w[1], w[2], w[3
 
 GS_INLINE i64 weight_code(const Layout& layout, const Coding& coding, i64 weight) {
   i64 dropped = DOUBLE_MANTISSA_BITS - layout.mantissa_bits;
-  i64 above_unit = smaller(larger(weight, coding.lightest), coding.heaviest) - coding.unit;
-  return (above_unit + (1ll << (dropped - 1))) >> dropped;
+  u64 above_unit = smaller(larger(weight, coding.lightest), coding.heaviest) - coding.unit;
+  return (above_unit + (1ull << (dropped - 1))) >> dropped;
 }
 
 // An entry is, from the high bits: the two vertices, an event's halvings, and these flags. Its weight is beside it.

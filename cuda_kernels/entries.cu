@@ -4,7 +4,7 @@
 
 // A weight below the floor, over the floor, to 52 binary places.
 GS_INLINE u64 share_of_floor(const Coding& coding, i64 weight) {
-  i64 octaves_below = (coding.unit >> DOUBLE_MANTISSA_BITS) - (weight >> DOUBLE_MANTISSA_BITS);
+  i64 octaves_below = ((u64)coding.unit >> DOUBLE_MANTISSA_BITS) - ((u64)weight >> DOUBLE_MANTISSA_BITS);
   u64 mantissa = 1ull << DOUBLE_MANTISSA_BITS | low_bits(weight, DOUBLE_MANTISSA_BITS);
   return mantissa >> smaller(larger(octaves_below, 0), 63);
 }
@@ -15,10 +15,13 @@ GS_INLINE void draw_coins(const Layout& layout, const Coding& coding, const Chec
   u64 hash[RUN_ITEMS];
   i64 octave[RUN_ITEMS];
   for (int k = 0; k < count; ++k) {
-    const i64 code = weight_code(layout, coding, bits_of(run.weight[k]));
+    const u64 code = weight_code(layout, coding, bits_of(run.weight[k]));
     octave[k] = code >> layout.mantissa_bits;
-    hash[k] = level_hash_of(layout, make_key(layout, run.u[k], run.v[k], code));
+    hash[k] = make_key(layout, run.u[k], run.v[k], code);
   }
+  // This is `level_hash_of`, a step at a time so that a processor can keep its multipliers busy.
+  for (int k = 0; k < count; ++k) hash[k] = mix(hash[k] ^ layout.cell_seed);
+  for (int k = 0; k < count; ++k) hash[k] = mix(hash[k] ^ layout.level_seed);
   for (int k = 0; k < (event ? count : 0); ++k) hash[k] = mix(hash[k] ^ mix(event[k] + GOLDEN));
   for (int k = 0; k < (coding.halving_bits ? count : 0); ++k) {
     const i64 room = larger(layout.levels - 1 - octave[k], 0);  // more halvings would not change its level
@@ -67,13 +70,20 @@ GS_KERNEL(count_faint, i64 count, const i64* coding_words, const u64* entries, c
           u64* octaves) {
   const Coding coding = read_coding(coding_words);
   GS_EACH_RUN(first, stop, count) {
-    i64 faint[RUN_ITEMS], found = 0;
-    for (i64 i = first; i < stop; ++i) {
-      faint[found] = i;
-      found += (entries[i] != 0) & (weight[i] < coding.unit);
+    i32 is_faint[RUN_ITEMS], faint[RUN_ITEMS], found = 0;
+    const int size = stop - first;
+    for (int k = 0; k < size; ++k) is_faint[k] = (entries[first + k] != 0) & (weight[first + k] < coding.unit);
+    for (int k = 0; k < size; ++k) {
+      faint[found] = k;
+      found += is_faint[k];
     }
-    for (i64 k = 0; k < found; ++k) {
-      const i64 i = faint[k], sign = sign_of_entry(entries[i]);
+    for (int k = 0; k < found; ++k) {
+      const Entry entry = read_entry(coding, entries[first + faint[k]]);
+      GS_PREFETCH(degrees + 2 * entry.u);
+      GS_PREFETCH(degrees + 2 * entry.v);
+    }
+    for (int k = 0; k < found; ++k) {
+      const i64 i = first + faint[k], sign = sign_of_entry(entries[i]);
       const Entry entry = read_entry(coding, entries[i]);
       const u64 units = sign * ((share_of_floor(coding, weight[i]) >> (DOUBLE_MANTISSA_BITS - FAINT_BITS)) + 1);
       GS_ADD(degrees + 2 * entry.u, units);

@@ -134,11 +134,10 @@ GS_KERNEL(draw_kronecker_edges, i64 count, i64 first, u64 seed, i64 region_count
     }
     for (int first_bit = 0; 1 << first_bit < n; first_bit += 8)
       for (int k = 0; k < size; ++k) deal_byte(u[i + k] >> first_bit, first_bit, shared[k], apart[k], target[k]);
-    for (int k = 0; k < size; ++k) {
-      const i32 source = u[i + k];
-      v[i + k] = target[k];
-      is_edge[i + k] = (target[k] < n) & ((count_ones(source) != count_ones(target[k])) | (source < target[k]));
-    }
+    const bool has_mirrors = count_ones(u[i]) == count_ones(target[0]);  // which is so for all of a region, or none
+    const i32* sources = u + i;
+    for (int k = 0; k < size; ++k) v[i + k] = target[k];
+    for (int k = 0; k < size; ++k) is_edge[i + k] = (target[k] < (i32)n) & (!has_mirrors | (sources[k] < target[k]));
   }
 }
 

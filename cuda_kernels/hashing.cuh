@@ -8,7 +8,7 @@
 enum { COUNT_BITS = 16, MAX_KEY_BITS = 64 - COUNT_BITS };
 enum { BLOCK_WORDS = 8, BLOCK_LANES = 32, VALUE_BITS = 4, BAND_OCTAVES = 8, MAX_GUESSED_BITS = 6 };
 enum { MAX_HALVINGS = 39 };     // the 24 bits above these in the level's hash are the check bits
-enum { RECIPROCAL_BITS = 24 };  // enough to divide any octave exactly
+enum { RECIPROCAL_BITS = 20 };  // any octave is then divided exactly, with a product of 32 bits
 constexpr u64 GOLDEN = 0x9e3779b97f4a7c15ull;
 
 // The fields of core/layout.py's Layout, in its order.
@@ -17,7 +17,7 @@ struct Layout {
   bool nisan, events;
   u64 key_seed, cell_seed, level_seed, pair_seed;
   const u64* nisan_words;
-  u64 per_plane_octave;  // a reciprocal, since dividing is slow
+  u32 per_plane_octave;  // a reciprocal, since dividing is slow
 };
 
 GS_INLINE Layout read_layout(const u64* w) {
@@ -68,10 +68,18 @@ GS_INLINE i64 key_octave(const Layout& layout, u64 key) {
 }
 
 // Block `index` of Nisan's generator: one affine map modulo 2^31 - 1 for each set bit, highest first.
+GS_INLINE u64 nisan_map(u32 factor, u32 term, u32 x) {
+  constexpr int BITS = 31;
+  constexpr u64 PRIME = (1ull << BITS) - 1;
+  const u64 whole = short_product(factor, x) + term;
+  const u64 folded = (whole & PRIME) + (whole >> BITS);  // 2^31 is 1, and this is below twice the prime
+  return (folded + ((folded + 1) >> BITS)) & PRIME;
+}
+
 GS_INLINE u64 nisan_block(const Layout& layout, u64 index) {
   u64 x = layout.nisan_words[0];
   for (i64 bit = layout.key_bits - 1; bit >= 0; --bit)
-    if (index >> bit & 1) x = (layout.nisan_words[1 + 2 * bit] * x + layout.nisan_words[2 + 2 * bit]) % 0x7fffffffull;
+    if (index >> bit & 1) x = nisan_map(layout.nisan_words[1 + 2 * bit], layout.nisan_words[2 + 2 * bit], x);
   return x;
 }
 
@@ -125,12 +133,10 @@ GS_INLINE i64 level_of(const Layout& layout, u64 key, u64 level_hash) {
 }
 
 // Degrees are exact integers, one for each band of octaves.
-GS_INLINE i64 band_of(const Layout& layout, i64 code) { return (u64)(code >> layout.mantissa_bits) / BAND_OCTAVES; }
-GS_INLINE u64 mantissa(const Layout& layout, i64 code) {
-  return 1ull << layout.mantissa_bits | low_bits(code, layout.mantissa_bits);
-}
-GS_INLINE u64 degree_units(const Layout& layout, i64 code) {
-  return mantissa(layout, code) << (u64)(code >> layout.mantissa_bits) % BAND_OCTAVES;
+GS_INLINE u32 band_of(const Layout& layout, u32 code) { return (code >> (int)layout.mantissa_bits) / BAND_OCTAVES; }
+GS_INLINE u64 degree_units(const Layout& layout, u64 code) {
+  const u64 mantissa = 1ull << layout.mantissa_bits | low_bits(code, layout.mantissa_bits);
+  return mantissa << (code >> layout.mantissa_bits) % BAND_OCTAVES;
 }
 
 // The heavy-hitter sketch. In each row a pair picks one block of 32 counters of 16 bits, and a sign for each.
@@ -146,15 +152,19 @@ GS_INLINE u64 packed_signs(u64 hash, i64 word) {  // four counters a word, since
 GS_INLINE i64 pair_depth(const Layout& layout, u64 pair, u64 hash) {
   return layout.depth == 1 ? 0 : smaller(halvings(layout, pair, hash), layout.depth - 1);
 }
-GS_INLINE i64 weight_class(const Layout& layout, i64 code) {
-  return short_product(code >> layout.mantissa_bits, layout.per_plane_octave) >> RECIPROCAL_BITS;
+GS_INLINE u32 weight_class(const Layout& layout, u32 code) {
+  return (code >> (int)layout.mantissa_bits) * layout.per_plane_octave >> RECIPROCAL_BITS;
 }
-GS_INLINE u64 counter_value(const Layout& layout, i64 code) {
+
+// The weight over its class's lightest, rounded to VALUE_BITS binary places.
+GS_INLINE u32 counter_value(const Layout& layout, u32 code) {
   if (!layout.mantissa_bits) return 1;
-  i64 first_octave = short_product(weight_class(layout, code), layout.plane_octaves);
-  i64 octave_in_class = (code >> layout.mantissa_bits) - first_octave;
-  u64 scaled = mantissa(layout, code) << (octave_in_class + VALUE_BITS + 1);
-  return ((scaled >> layout.mantissa_bits) + 1) / 2;
+  constexpr int TOP_BIT = 31;
+  const int mantissa_bits = layout.mantissa_bits;
+  const u32 octave_in_class = (code >> mantissa_bits) - weight_class(layout, code) * (u32)layout.plane_octaves;
+  const u32 at_top = code << (TOP_BIT - mantissa_bits) | 1u << TOP_BIT;
+  const u32 halves = at_top >> (TOP_BIT - VALUE_BITS - 1 - octave_in_class);
+  return (halves + 1) / 2;
 }
 
 #endif

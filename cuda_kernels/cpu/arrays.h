@@ -8,6 +8,7 @@
 #endif
 
 #include "../hashing.cuh"
+#include "compress.h"
 #include "threads.h"
 
 // `before` gets, for each tile, the items that it keeps.
@@ -19,24 +20,23 @@ GS_KERNEL(count_kept, i64 count, const u8* mask, i64 tile, i64* before) {
   }
 }
 
-// Each item is written, and then overwritten unless it is kept. A branch on the mask could not be predicted.
 template <class Item>
-GS_INLINE void copy_tiles(Slice slice, i64 tiles, const u8* mask, i64 tile, const i64* before, const Item* in,
+GS_INLINE void copy_tiles(Slice slice, i64 count, const u8* mask, i64 tile, const i64* before, const Item* in,
                           Item* out) {
-  GS_EACH(at, tiles) {
-    for (i64 i = at * tile, next = before[at], end = before[at + 1]; next < end; ++i) {
-      out[next] = in[i];
-      next += mask[i];
-    }
+  Item kept[RUN_ITEMS];  // compressed straight into `out`, a tile could write over the next, which is another thread's
+  GS_EACH(at, (count + tile - 1) / tile) {
+    Item* next = out + before[at];
+    for (i64 i = at * tile, end = smaller(i + tile, count); i < end; i += RUN_ITEMS)
+      next = std::copy_n(kept, compress(mask + i, smaller(RUN_ITEMS, end - i), Moved<Item>{in + i, kept}), next);
   }
 }
 
 // `before` has been summed by now. An item is `halves` words of 32 bits: one or two.
-GS_KERNEL(copy_kept, i64 tiles, const u8* mask, i64 tile, const i64* before, i64 halves, const i32* in, i32* out) {
+GS_KERNEL(copy_kept, i64 count, const u8* mask, i64 tile, const i64* before, i64 halves, const i32* in, i32* out) {
   if (halves == 1)
-    copy_tiles(slice, tiles, mask, tile, before, in, out);
+    copy_tiles(slice, count, mask, tile, before, in, out);
   else
-    copy_tiles(slice, tiles, mask, tile, before, (const i64*)in, (i64*)out);
+    copy_tiles(slice, count, mask, tile, before, (const i64*)in, (i64*)out);
 }
 
 namespace radix {

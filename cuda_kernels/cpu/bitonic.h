@@ -24,7 +24,7 @@ GS_INLINE void shuffle(const Words& first, const Words& second, Words& out) {
 template <class Word, int Bytes>
 class Network {
  public:
-  // Returns where `sorted` and `loose` then stand, in order.
+  // Returns where `sorted` and `loose` then stand, in order. A loop over lanes may read a word before and after.
   GS_INLINE Word* join(const Word* sorted, int sorted_count, const Word* loose, int loose_count) {
     const int before = (sorted_count + LANES - 1) / LANES, after = (loose_count + LANES - 1) / LANES;
     int middle = 1;
@@ -45,7 +45,8 @@ class Network {
   static constexpr int LANES = Bytes / sizeof(Word);
   typedef typename Vector<Word, Bytes>::Aligned Words;
   typedef std::make_index_sequence<LANES> EachLane;
-  Words vectors[2 * MAX_WORDS / LANES];
+  Words room[1 + (2 * MAX_WORDS + PADDING) / LANES];
+  Words* const vectors = room + 1;
 
   template <int Flip, size_t... Lane>
   static GS_INLINE void flip(const Words& v, Words& out, std::index_sequence<Lane...>) {

@@ -1,8 +1,11 @@
 // A run of one vertex's ends, hashed in vectors: which rows each needs, and what it adds where in them.
 #pragma once
 #include "../ends.cuh"
+#include "compress.h"
 
-constexpr int PLAIN_ROWS = 2;  // of counters
+constexpr int PLAIN_ROWS = 2;      // of counters
+constexpr int PLAIN_LAYERS = 64;   // at most, so that a word has a bit for each
+constexpr int PLAIN_CELLS = 2047;  // at most, so that `share_of` takes one product
 
 // A sketch's shape. A large unweighted graph's is `Plain`, and the compiler leaves all else out of its loops.
 struct Shape {
@@ -11,7 +14,8 @@ struct Shape {
   Rows rows;
 
   bool is_plain() const {
-    return !layout.mantissa_bits && layout.levels && layout.depth == 1 && layout.rows == PLAIN_ROWS;
+    const bool is_small = rows.layers() <= PLAIN_LAYERS && layout.cells <= PLAIN_CELLS;
+    return !layout.mantissa_bits && layout.levels && layout.depth == 1 && layout.rows == PLAIN_ROWS && is_small;
   }
 
   template <bool Plain>
@@ -21,7 +25,7 @@ struct Shape {
       known.layout.mantissa_bits = known.coding.code_bits = 0;
       known.layout.depth = known.layout.octaves = known.rows.planes = 1;
       known.layout.rows = PLAIN_ROWS;
-      if (known.rows.levels <= 0) __builtin_unreachable();
+      if (known.rows.levels <= 0 || known.layout.cells < 3 || known.layout.cells > PLAIN_CELLS) __builtin_unreachable();
     }
     return known;
   }
@@ -36,16 +40,12 @@ GS_INLINE u64 halvings_in_vectors(u64 hash) {
   return (bits_of(shifted - 0x1p52) >> DOUBLE_MANTISSA_BITS) - EXPONENT_BIAS;
 }
 
-// A loop's ragged tail would run as scalar code, so each goes on over some ends that are none.
-#define GS_EACH_LANE(i) GS_SIMD for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i)
-
 // Each step has a loop of its own: in one long chain of products, the processor could not look far enough ahead to keep
 // its multipliers busy.
 template <class Word, bool Plain>
 struct HashedRun {
-  static constexpr int MAX_ENDS = 128;  // their arrays and the vertex's rows then share the first cache
-  static constexpr int PADDING = 16;
-  static constexpr int MAX_ROWS = 4;  // of counters, in any layout
+  static constexpr int MAX_ENDS = 240;  // their arrays and the vertex's rows then share the first cache
+  static constexpr int MAX_ROWS = 4;    // of counters, in any layout
 
   // After `find_layers`. An end needs a row on both of its layers, as Rows::needs says.
   alignas(64) Word word[MAX_ENDS];
@@ -64,7 +64,8 @@ struct HashedRun {
 
   GS_INLINE void find_layers(const Shape& shape, i32 vertex, const Word* ends, int count) {
     const Layout& layout = shape.layout;
-    GS_EACH_LANE(i) word[i] = i < count ? ends[i] : 0;
+    if (count == MAX_ENDS) __builtin_memcpy(word, ends, sizeof word);
+    else GS_EACH_LANE(i) word[i] = i < count ? ends[i] : 0;
     GS_EACH_LANE(i) {
       const i32 other = other_of(shape, i), lower = vertex < other ? vertex : other;
       const u64 code = code_of(shape, i);
@@ -76,16 +77,22 @@ struct HashedRun {
 
     const i32 planes = shape.rows.planes, levels = layout.levels, octaves = layout.octaves;
     const i32 has_counters = planes ? -1 : 0, has_cells = levels ? -1 : 0;
-    const u32 per_plane_octave = layout.per_plane_octave;
     GS_EACH_LANE(i) {
-      const i32 octave = code_of(shape, i) >> (int)layout.mantissa_bits, survived = cell_layer[i] + octave;
-      const i32 plane = short_product(octave, per_plane_octave) >> RECIPROCAL_BITS;
+      const i32 octave = octave_of(shape, i), survived = cell_layer[i] + octave;
+      const i32 plane = weight_class(layout, code_of(shape, i));
       const i32 level = survived < levels ? survived : levels - 1;
       counter_layer[i] = octave < octaves ? (1 + plane) & has_counters : NO_LAYER;
       cell_layer[i] = octave < octaves ? (1 + planes + level) & has_cells : NO_LAYER;
     }
     for (int i = 0; i < (planes && layout.depth > 1 ? count : 0); ++i)
       counter_layer[i] = shape.rows.needs(layout, read_end(shape.coding, word[i]), key[i], 0).counters;
+  }
+
+  // Drops the ends that are not flagged, and returns how many are left.
+  GS_INLINE int keep(const i32* flags, int count) {
+    if (!Plain) compress(flags, count, in_place(counter_layer));
+    const auto hashes = in_place(hash), level_hashes = in_place(level_hash);
+    return compress(flags, count, in_place(word), in_place(cell_layer), in_place(key), hashes, level_hashes);
   }
 
   // Returns whether each end is one copy.
@@ -119,10 +126,8 @@ struct HashedRun {
   template <class Pause>
   GS_INLINE void find_blocks(const Shape& shape, bool are_single, int count, Pause pause) {
     const Layout& layout = shape.layout;
-    if (layout.mantissa_bits)
-      GS_EACH_LANE(i) size[i] = short_product(magnitude(i), counter_value(layout, code_of(shape, i)));
-    else if (!are_single)
-      GS_EACH_LANE(i) size[i] = magnitude(i);
+    if (layout.mantissa_bits || !are_single) GS_EACH_LANE(i) size[i] = counter_value(layout, code_of(shape, i));
+    if (!are_single) GS_EACH_LANE(i) size[i] *= magnitude(i);
     GS_EACH_LANE(i) hash[i] = pair_hash(layout, Plain ? key[i] : low_bits(key[i], 2 * layout.vertex_bits));
     for (i64 row = 0; row < layout.rows; ++row) {
       pause();
@@ -143,21 +148,42 @@ struct HashedRun {
     return word[i] >> (int)(shape.coding.end_bits() - shape.coding.vertex_bits);
   }
 
+  GS_INLINE u32 field_of(int i, int lowest_bit, int bits) const {
+    return (u32)(word[i] >> lowest_bit) & (u32)low_bits(~0ull, bits);
+  }
+
+  // Only of an end that is light enough for a row: a heavier one's code may have more than 32 bits.
   GS_INLINE u32 code_of(const Shape& shape, int i) const {
+    return field_of(i, shape.coding.count_bits + shape.coding.halving_bits, shape.coding.code_bits);
+  }
+
+  GS_INLINE u32 octave_of(const Shape& shape, int i) const {
     const Coding& coding = shape.coding;
-    return (u32)(word[i] >> (int)(coding.count_bits + coding.halving_bits)) & (u32)low_bits(~0ull, coding.code_bits);
+    const i64 mantissa_bits = shape.layout.mantissa_bits;
+    return field_of(i, coding.count_bits + coding.halving_bits + mantissa_bits, coding.code_bits - mantissa_bits);
   }
 
   GS_INLINE u32 magnitude(int i) const { return copies[i] < 0 ? -copies[i] : copies[i]; }
 
+  // As `nisan_block`, but a bit of all the keys at a time.
+  GS_INLINE void find_nisan_halvings(const Layout& layout, int count) {
+    alignas(64) u64 x[MAX_ENDS];
+    const u64 first_block = layout.nisan_words[0];
+    GS_EACH_LANE(i) x[i] = first_block;
+    for (i64 bit = layout.key_bits - 1; bit >= 0; --bit) {
+      const u32 factor = layout.nisan_words[1 + 2 * bit], term = layout.nisan_words[2 + 2 * bit];
+      GS_EACH_LANE(i) x[i] ^= (x[i] ^ nisan_map(factor, term, x[i])) & (0 - (key[i] >> bit & 1));
+    }
+    GS_EACH_LANE(i) cell_layer[i] = halvings_in_vectors(x[i]);
+  }
+
   // They wait in `cell_layer`.
   GS_INLINE void find_halvings(const Shape& shape, int count) {
     const Layout& layout = shape.layout;
-    const u32 halving_mask = low_bits(~0ull, shape.coding.halving_bits);
     if (layout.events || !layout.levels)
-      GS_EACH_LANE(i) cell_layer[i] = (u32)(word[i] >> (int)shape.coding.count_bits) & halving_mask;
+      GS_EACH_LANE(i) cell_layer[i] = field_of(i, shape.coding.count_bits, shape.coding.halving_bits);
     else if (layout.nisan)
-      for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) cell_layer[i] = halvings(layout, key[i], 0);
+      find_nisan_halvings(layout, count);
     else
       GS_EACH_LANE(i) cell_layer[i] = halvings_in_vectors(level_hash[i]);
   }

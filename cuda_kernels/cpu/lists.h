@@ -6,6 +6,7 @@
 
 #include "../ends.cuh"
 #include "bitonic.h"
+#include "compress.h"
 
 namespace lists {
 
@@ -176,6 +177,31 @@ GS_INLINE i64 add_repeats(const Coding& coding, Ends<Word, Exact> ends, i64 coun
   return size;
 }
 
+// The same in vectors, for a network's words. Returns -1, and writes nothing, unless all repeats are pairs whose counts
+// fit one end: deletions nearly always make such pairs.
+template <class Word>
+GS_INLINE i64 add_pairs(const Coding& coding, const Word* ends, int count, Word* out) {
+  typedef std::make_signed_t<Word> Signed;
+  const int count_bits = coding.count_bits;
+  const Signed most = coding.max_count();
+  const Word count_mask = low_bits(~0ull, count_bits), sign = most + 1;
+  const auto count_in = [=](Word end) GS_INLINED { return (Signed)(((end & count_mask) ^ sign) - sign); };
+  alignas(64) Word sums[2 * bitonic::MAX_WORDS];
+  alignas(64) i32 is_kept[2 * bitonic::MAX_WORDS], is_other[2 * bitonic::MAX_WORDS];
+  GS_EACH_LANE(i) {
+    const Word own = ends[i], next = ends[i + 1];
+    const Signed is_first = -(Signed)((i + 1 < count) & !((own ^ next) & ~count_mask));
+    const Signed is_second = -(Signed)((i > 0) & !((own ^ ends[i - 1]) & ~count_mask));
+    const Signed total = count_in(own) + (count_in(next) & is_first);
+    sums[i] = (own & ~count_mask) | (total & count_mask);
+    is_kept[i] = (total != 0) & ~is_second;
+    is_other[i] = is_first & (is_second | (total > most) | (total < -most));
+  }
+  i32 has_others = 0;
+  for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) has_others |= is_other[i];
+  return has_others ? -1 : compress(is_kept, count, Moved<Word>{sums, out});
+}
+
 template <class Word, bool Exact, int Bytes>
 GS_INLINE i64 join(Coding coding, Ends<Word, Exact> held, i64 held_count, Ends<Word, Exact> arrived, i64 arrived_count,
                    Ends<Word, Exact> out) {
@@ -183,7 +209,8 @@ GS_INLINE i64 join(Coding coding, Ends<Word, Exact> held, i64 held_count, Ends<W
     if (arrived_count && larger(held_count, arrived_count) <= bitonic::MAX_WORDS) {
       bitonic::Network<Word, Bytes> network;
       const Ends<Word, Exact> all{network.join(held.word, held_count, arrived.word, arrived_count), nullptr};
-      return add_repeats(coding, all, held_count + arrived_count, out);
+      const i64 size = add_pairs(coding, all.word, held_count + arrived_count, out.word);
+      return size < 0 ? add_repeats(coding, all, held_count + arrived_count, out) : size;
     }
   }
   if (!arrived_count) return add_repeats(coding, held, held_count, out);

@@ -17,6 +17,7 @@
 #include "demand.h"
 #include "fold.h"
 #include "screen.h"
+#include "spans.h"
 #include "sparse.h"
 #include "split.h"
 #include "threads.h"
@@ -25,13 +26,24 @@
 namespace nb = nanobind;
 
 // Arrays must have the exact type and be contiguous: a converted copy of an output would lose the result.
-template <class T>
-T argument(nb::handle object) {
-  if constexpr (std::is_pointer_v<T>) {
-    using Array = nb::ndarray<std::remove_pointer_t<T>, nb::c_contig, nb::device::cpu>;
-    return object.is_none() ? nullptr : nb::cast<Array>(object, false).data();
-  } else {
-    return nb::cast<T>(object);
+template <class Item>
+using Array = nb::ndarray<Item, nb::c_contig, nb::device::cpu>;
+
+template <class Number>
+void convert_argument(nb::handle object, Number& number) {
+  number = nb::cast<Number>(object);
+}
+
+template <class Item>
+void convert_argument(nb::handle object, Item*& items) {
+  items = object.is_none() ? nullptr : nb::cast<Array<Item>>(object, false).data();
+}
+
+template <class Item>
+void convert_argument(nb::handle object, Spans<Item>& spans) {
+  for (nb::handle own : nb::cast<nb::list>(object)) {
+    const auto array = own.is_none() ? Array<const Item>() : nb::cast<Array<const Item>>(own, false);
+    spans.push_back({own.is_none() ? nullptr : array.data(), (i64)array.size()});
   }
 }
 
@@ -39,7 +51,8 @@ T argument(nb::handle object) {
 template <auto kernel, bool is_driver, class... Args, size_t... Index>
 void call(i64 threads, const nb::args& objects, std::index_sequence<Index...>) {
   if (objects.size() != sizeof...(Args)) throw nb::type_error("wrong number of kernel arguments");
-  std::tuple<Args...> values{argument<Args>(objects[Index])...};
+  std::tuple<std::decay_t<Args>...> values;
+  (convert_argument(objects[Index], std::get<Index>(values)), ...);
   nb::gil_scoped_release released;
   if constexpr (is_driver)
     kernel(threads, std::get<Index>(values)...);
@@ -56,10 +69,10 @@ void bind(nb::module_& module, const char* name, void (*)(First, Args...)) {
 
 NB_MODULE(_native, module) {
 #define BIND(kernel) bind<kernel>(module, #kernel, kernel)
+  BIND(limit_vectors);
   BIND(make_entries);
   BIND(count_faint);
   BIND(split_entries);
-  BIND(group_ends);
   BIND(fold_lists);
   BIND(find_wanted_rows);
   BIND(list_edges);

@@ -9,15 +9,23 @@ namespace own_rows {
 
 constexpr u64 ONES = 0x0001000100010001ull, MAX_LANE_SIZE = 0x7fff;
 
-// A vertex's row on each layer, or null.
+// A vertex's rows.
 struct ByLayer {
   u64* row[MAX_LAYERS] = {};
+  i32 has_row[MAX_LAYERS] = {};
+  u64 plain_layers = 0;  // a bit for each that has a row, if the shape is plain
 
+  void put(i64 layer, u64* own) {
+    row[layer] = own;
+    has_row[layer] = 1;
+    plain_layers |= 1ull << layer % PLAIN_LAYERS;
+  }
   void find(const Rows& rows, i64 vertex, i64 first_slot, i64 stop_slot) {
-    for (i64 slot = first_slot; slot < stop_slot; ++slot) row[rows.layer_in(slot, vertex)] = rows.row_in(slot, vertex);
+    for (i64 slot = first_slot; slot < stop_slot; ++slot) put(rows.layer_in(slot, vertex), rows.row_in(slot, vertex));
   }
   void forget(const Rows& rows, i64 vertex, i64 first_slot, i64 stop_slot) {
-    for (i64 slot = first_slot; slot < stop_slot; ++slot) row[rows.layer_in(slot, vertex)] = nullptr;
+    for (i64 slot = first_slot; slot < stop_slot; ++slot) has_row[rows.layer_in(slot, vertex)] = 0;
+    plain_layers = 0;
   }
 };
 
@@ -38,8 +46,8 @@ class Upcoming {
   }
 
   GS_INLINE void fetch_some() {
-    const i64 last = smaller(next + LINES_AT_ONCE, stop);
-    for (; next < last; ++next) __builtin_prefetch(lines[next], 1, 2);
+    const i64 first = std::exchange(next, smaller(next + LINES_AT_ONCE, stop));
+    for (i64 line = first; line < next; ++line) __builtin_prefetch(lines[line], 1, 2);
   }
 
  private:
@@ -49,107 +57,92 @@ class Upcoming {
 };
 
 // Adds size * packed_signs(signs, word) to each word of a block. A product of 16-bit lanes is the quickest by far.
-template <int Bytes>
+// Ends often meet in a block, and the processor passes on half a cache line sooner than a whole one.
 GS_INLINE void add_to_block(u64* block, u64 twice_signs, u64 size) {
   if (__builtin_expect(size > MAX_LANE_SIZE, 0)) {
     for (int word = 0; word < BLOCK_WORDS; ++word) block[word] += size * packed_signs(twice_signs >> 1, word);
     return;
   }
-  typedef typename Vector<u64, Bytes>::Unaligned Words;
-  typedef typename Vector<unsigned short, Bytes>::Aligned Lanes;
+  constexpr int BYTES = 32;
+  typedef Vector<u64, BYTES>::Unaligned Words;
+  typedef Vector<unsigned short, BYTES>::Aligned Lanes;
   static constexpr u64 SHIFTS[BLOCK_WORDS] = {0, 1, 2, 3, 4, 5, 6, 7};
   const Words all = Words{} + twice_signs;
   const Lanes once = Lanes{} + (unsigned short)size;
-  for (int word = 0; word < BLOCK_WORDS; word += Bytes / 8) {
+  for (int word = 0; word < BLOCK_WORDS; word += BYTES / 8) {
     const Words twice = all >> *(const Words*)(SHIFTS + word) & 2 * ONES;
     *(Words*)(block + word) += (Words)((Lanes)twice * once) - (Words)once;
   }
 }
 
-// The ends of a run that have both their rows.
+// Leaves in the run the ends that have both their rows, and returns their number. The others go to `staying`.
 template <class Word, bool Plain>
-class Taken {
-  typedef HashedRun<Word, Plain> Run;
-
- public:
-  // The others go to `staying`, whose new end is returned. A branch on which it is could not be predicted.
-  GS_INLINE Word* find(const Run& run, int run_count, const ByLayer& own, Word* staying) {
-    const bool has_only_plane = own.row[1];
-    i64 taken = 0;
-    for (int i = 0; i < run_count; ++i) {
-      u64 *const own_cells = own.row[run.cell_layer[i]], *const own_counters = own.row[run.counter_layer[i]];
-      const bool has_rows = (own_cells != nullptr) & (Plain ? has_only_plane : own_counters != nullptr);
-      place[taken] = i;
-      cells[taken] = own_cells;
-      if (!Plain) counters[taken] = own_counters;
-      staying[i - taken] = run.word[i];
-      taken += has_rows;
-    }
-    count = taken;
-    return staying + run_count - taken;
+GS_INLINE int take(HashedRun<Word, Plain>& run, int count, const ByLayer& own, Word* staying) {
+  alignas(64) i32 has_rows[run.MAX_ENDS], lacks_rows[run.MAX_ENDS];
+  const u64 with_counters = own.has_row[1] ? own.plain_layers : 0;
+  GS_EACH_LANE(i) {
+    const i32 cells = run.cell_layer[i], counters = run.counter_layer[i];
+    has_rows[i] = Plain ? with_counters >> (u64)cells & 1 : own.has_row[cells] & own.has_row[counters];
   }
+  GS_EACH_LANE(i) lacks_rows[i] = has_rows[i] ^ 1;
+  return compress(lacks_rows, count, Moved<Word>{run.word, staying}) ? run.keep(has_rows, count) : count;
+}
 
-  // `AreOnes` says that each end is one unweighted copy.
-  template <int Bytes, bool AreOnes>
-  GS_INLINE void add(const Layout& layout, const Run& run, const ByLayer& own) const {
-    u64 *const degrees = own.row[DEGREE_LAYER], *const only_plane = own.row[1];
-    i64 copies = 0;
-    for (i64 k = 0, stop = count; k < stop; ++k) {
-      const i64 i = place[k];
-      if (!AreOnes && layout.mantissa_bits) degrees[run.band[i]] += run.degree[i];
-      else copies += run.copies[i];
-      if (Plain || layout.levels) {
-        u64 *const row = cells[k], term = run.cell_word[i];
-        const i64 first = run.first[i], second = run.second[i], third = run.third[i];
-        row[first] += term;
-        row[second] += term;
-        row[third] += term;
-      }
-      u64 *const plane = Plain ? only_plane : counters[k], size = AreOnes ? 1 : run.size[i];
-      for (i64 row = 0; row < Run::MAX_ROWS; ++row)
-        if (row < layout.rows) add_to_block<Bytes>(plane + run.block[row][i], run.twice_signs[row][i], size);
+// `AreOnes` says that each end is one unweighted copy.
+template <bool AreOnes, class Word, bool Plain>
+GS_INLINE void add(const Layout& layout, const HashedRun<Word, Plain>& run, int count, const ByLayer& own) {
+  u64 *const degrees = own.row[DEGREE_LAYER], *const only_plane = own.row[1];
+  i64 copies = 0;
+  for (i64 i = 0; i < count; ++i) {
+    if (!AreOnes && layout.mantissa_bits) degrees[run.band[i]] += run.degree[i];
+    else copies += run.copies[i];
+    if (Plain || layout.levels) {
+      u64 *const row = own.row[run.cell_layer[i]], term = run.cell_word[i];
+      const i64 first = run.first[i], second = run.second[i], third = run.third[i];
+      row[first] += term;
+      row[second] += term;
+      row[third] += term;
     }
-    degrees[0] += copies;
+    u64 *const plane = Plain ? only_plane : own.row[run.counter_layer[i]], size = AreOnes ? 1 : run.size[i];
+#pragma GCC unroll 4
+    for (i64 row = 0; row < run.MAX_ROWS; ++row)
+      if (row < layout.rows) add_to_block(plane + run.block[row][i], run.twice_signs[row][i], size);
   }
+  degrees[0] += copies;
+}
 
-  i64 count;
-
- private:
-  u32 place[Run::MAX_ENDS];
-  u64 *cells[Run::MAX_ENDS], *counters[Run::MAX_ENDS];
-};
-
-// All the ends of a run are hashed: sorting out those that stay would cost more.
-template <class Word, bool Plain, int Bytes>
-GS_INLINE i64 add_runs(const Shape& given, i64 vertex, const ByLayer& own, Upcoming& upcoming, Word* ends, i64 count) {
+template <class Word, bool Plain>
+GS_INLINE i64 add_runs(const Shape& given, i64 vertex, const ByLayer& own, Upcoming& upcoming, const Word* ends,
+                       i64 count, Word* staying) {
   const Shape shape = given.knowing<Plain>();
   const Layout& layout = shape.layout;
   const auto pause = [&] { upcoming.fetch_some(); };
   HashedRun<Word, Plain> run;
-  Taken<Word, Plain> taken;
-  Word* staying = ends;
+  i64 stayed = 0;
   for (i64 first = 0; first < count; first += run.MAX_ENDS) {
-    const int size = smaller(run.MAX_ENDS, count - first);
-    run.find_layers(shape, vertex, ends + first, size);
-    staying = taken.find(run, size, own, staying);
-    if (!taken.count) continue;
+    const int read = smaller(run.MAX_ENDS, count - first);
+    run.find_layers(shape, vertex, ends + first, read);
+    const int size = take(run, read, own, staying + stayed);
+    stayed += read - size;
+    if (!size) continue;
     pause();
     const bool are_single = run.find_signs(shape, vertex, size);
     if (layout.mantissa_bits) run.find_degrees(shape, size);
     if (layout.levels) run.find_cells(layout, are_single, size, pause);
     if (layout.rows) run.find_blocks(shape, are_single, size, pause);
-    if (are_single && !layout.mantissa_bits) taken.template add<Bytes, true>(layout, run, own);
-    else taken.template add<Bytes, false>(layout, run, own);
+    if (are_single && !layout.mantissa_bits) add<true>(layout, run, size, own);
+    else add<false>(layout, run, size, own);
   }
-  return staying - ends;
+  return stayed;
 }
 
-// Adds the ends that have their rows. The others move to the front, and their number is returned.
+// Adds the ends that have their rows. The others go to `staying`, and their number is returned.
+// `staying` has room for all, and may be `ends`.
 template <class Word>
-i64 add_ends(const Shape& shape, i64 vertex, const ByLayer& own, Upcoming& upcoming, Word* ends, i64 count) {
-  if (shape.is_plain())
-    return vectorised<add_runs<Word, true, 32>, add_runs<Word, true, 64>>(shape, vertex, own, upcoming, ends, count);
-  return vectorised<add_runs<Word, false, 32>, add_runs<Word, false, 64>>(shape, vertex, own, upcoming, ends, count);
+i64 add_ends(const Shape& shape, i64 vertex, const ByLayer& own, Upcoming& upcoming, const Word* ends, i64 count,
+             Word* staying) {
+  if (shape.is_plain()) return vectorised<add_runs<Word, true>>(shape, vertex, own, upcoming, ends, count, staying);
+  return vectorised<add_runs<Word, false>>(shape, vertex, own, upcoming, ends, count, staying);
 }
 
 }  // namespace own_rows

@@ -1,27 +1,37 @@
-// Runs one function on several threads. No pool: nothing outlives a call, so forking is safe.
+// Runs one function on several threads.
 #pragma once
 #include <algorithm>
 #include <atomic>
-#include <exception>
-#include <thread>
+#include <new>
 #include <utility>
 #include <vector>
 
 #include "../platform.cuh"
+#include "helper.h"
+
+// Parts must not wait for each other, since one thread may run several.
+inline void run_parts(i64 parts, decltype(Part::call) call, const void* work) noexcept {
+  thread_local std::vector<Helper> idle_helpers;
+  std::vector<Helper> helpers = std::exchange(idle_helpers, {});
+  try {
+    if ((i64)helpers.size() < parts - 1) helpers.resize(parts - 1);
+  } catch (const std::bad_alloc&) {  // a batch must still go in whole
+  }
+  const i64 helped = std::min<i64>(helpers.size(), parts - 1);
+  for (i64 at = 0; at < helped; ++at) helpers[at].offer({call, work, {parts - 1 - at, parts}});
+  for (i64 part = 0; part < parts - helped; ++part) call(work, {part, parts});
+  for (i64 at = 0; at < helped; ++at) helpers[at].finish();
+  idle_helpers = std::move(helpers);
+}
 
 template <class Work>
-void in_parallel(i64 parts, Work work) {
-  std::vector<std::thread> threads;
-  threads.reserve(parts);
-  for (i64 part = 1; part < parts; ++part) {
-    try {
-      threads.emplace_back(work, Slice{part, parts});
-    } catch (const std::exception&) {
-      work(Slice{part, parts});  // out of threads or memory: a batch must still go in whole
-    }
-  }
-  work(Slice{0, parts});
-  for (std::thread& thread : threads) thread.join();
+void in_parallel(i64 parts, const Work& work) {
+  if (parts < 2) return work(Slice{0, 1});
+  const auto call = [](const void* shared, Slice slice) noexcept {
+    const Work own = *(const Work*)shared;  // a copy, whose captures the compiler may keep in registers
+    own(slice);
+  };
+  run_parts(parts, call, &work);
 }
 
 // Each item goes to whichever thread is free.

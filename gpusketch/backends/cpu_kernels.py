@@ -70,7 +70,7 @@ def select(backend: Backend, *, mask: Mask, columns: Sequence[np.ndarray]) -> li
     for column, out in zip(columns, selected, strict=True):
         assert len(column) == len(mask) and column.itemsize in (4, 8)
         items = (column.itemsize // 4, np.ascontiguousarray(column).view(np.int32), out.view(np.int32))
-        backend.launch("copy_kept", work, tiles, flags, SELECTED_TILE, before, *items)
+        backend.launch("copy_kept", work, len(mask), flags, SELECTED_TILE, before, *items)
     return selected
 
 

@@ -56,7 +56,8 @@ def draw_kronecker_edges(backend: Backend, *, places: range, seed: int, table: I
     is_edge = backend.xp.empty(len(places), dtype=bool)
     inputs = (len(places), places.start, seed, len(table), table, n, by_ones)
     backend.launch("draw_kronecker_edges", len(places), *inputs, *ends, is_edge.view(np.uint8))
-    return Edges(*backend.select(is_edge, *ends))
+    keeps_all = backend.xp is np and is_edge.all()  # as most regions do. A GPU copies sooner than it answers
+    return Edges(*(ends if keeps_all else backend.select(is_edge, *ends)))
 
 
 def draw_decoys(backend: Backend, *, places: range, seed: int, n: int, weighted: bool) -> Edges:

@@ -13,14 +13,15 @@ from gpusketch.core.errors import OutOfMemoryError
 from gpusketch.core.progress import readable_size
 
 Product: TypeAlias = Callable[[Floats], Floats]  # a matrix, as its product with a row-major block of columns
-KernelArgument: TypeAlias = np.ndarray | float | None  # None is a null pointer
+# None is a null pointer. Only the CPU's own drivers take lists of arrays.
+KernelArgument: TypeAlias = np.ndarray | Sequence[np.ndarray | None] | float | None
 
 Operand: TypeAlias = np.ndarray | np.number | float
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-ITEMS_PER_THREAD = 20_000  # of a launch on a CPU. Below this, starting a thread costs more than it saves
+ITEMS_PER_THREAD = 20_000  # of a launch on a CPU. Below this, calling on a thread costs more than it saves
 HOST_TILE_BYTES = 2**23  # about the size of a processor's last cache
 
 

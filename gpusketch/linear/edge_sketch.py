@@ -187,7 +187,6 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         if event is not None and not self._layout.events:
             raise InputError("event ids need a GraphSketch that was made with events=True")
         with self._changing("taking a batch"):
-            self._store.make_room()
             batch = self._checked(sign, u=u, v=v, weight=weight, delta=delta, event=event)
             self._store.add(batch.parts)
             self._count(batch.updates, batch.loops)

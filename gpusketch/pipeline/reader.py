@@ -141,7 +141,6 @@ def whole_graph(stream: Stream) -> Sparsifier:
     store = Store(coder, Policy(whole_edges=math.inf, at_once=False))
     loops = 0
     for u, v, delta, weight in stream.batches(Accepts()):
-        store.make_room()
         batch = checked_batch(coder, (MIN_WEIGHT, MAX_WEIGHT), sign=1, u=u, v=v, weight=weight, delta=delta)
         store.add(batch.parts)
         loops += batch.loops

@@ -57,20 +57,27 @@ class DeviceFolder(Folder[WaitingEntries]):
         coding = self.coder.coding
         return 1 << (KEY_BITS - coding.end_bits - coding.shard_bits)
 
-    def split(self, entries: Entries, is_exact: bool) -> WaitingEntries:
+    def split(self, batches: list[Entries], is_exact: bool) -> WaitingEntries:
         """The sort does it all, once the piece is known."""
+        [entries] = batches
         return WaitingEntries(self.coder, entries)
 
     def shard_sizes(self, run: WaitingEntries) -> Ints:
         return run.shard_sizes
 
     def fold(
-        self, held: Lists, runs: Sequence[WaitingEntries], loose: Lists, rows: RowTensors, old_rows: Ints | None
+        self,
+        held: Lists,
+        runs: Sequence[WaitingEntries],
+        loose: Sequence[Lists],
+        rows: RowTensors,
+        old_rows: Ints | None,
     ) -> Lists:
         """The held ends are sorted with the new ones, so they find any new rows too."""
         coder = self.coder
         first_vertex = coder.vertices_of(held.shards).start
-        keys, weights = self._sorted(self._spread(held, runs, loose))
+        joined = Lists.join(coder, held.shards, loose, is_exact=held.weights is not None)
+        keys, weights = self._sorted(self._spread(held, runs, joined))
         takes_all = rows.row_count == EVERY_ROW and not coder.coding.has_floor
         if len(keys) and not takes_all:
             keys, stays = self._netted(_Keys(keys, weights), first_vertex, rows)

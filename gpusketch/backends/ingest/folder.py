@@ -34,8 +34,13 @@ class Folder(ABC, Generic[Run]):
         """The most shards to fold at once."""
         return len(self.coder.shards)
 
+    def gathered(self, batches: list[Entries]) -> list[Entries]:
+        """On this backend, as `split` takes them: in one array, so that each kernel is launched once."""
+        backend = self.coder.backend
+        return [batches[0].on(backend) if len(batches) == 1 else Entries.join(backend, batches)]
+
     @abstractmethod
-    def split(self, entries: Entries, is_exact: bool) -> Run:
+    def split(self, batches: list[Entries], is_exact: bool) -> Run:
         """`is_exact` says that the lists keep their weights."""
 
     @abstractmethod
@@ -43,8 +48,10 @@ class Folder(ABC, Generic[Run]):
         """On the host: how many ends it has for each shard."""
 
     @abstractmethod
-    def fold(self, held: Lists, runs: Sequence[Run], loose: Lists, rows: RowTensors, old_rows: Ints | None) -> Lists:
-        """Take the ends that the runs have for the shards of `held`, and those of `loose`, which may be in any order.
+    def fold(
+        self, held: Lists, runs: Sequence[Run], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
+    ) -> Lists:
+        """Take the ends that the runs have for the shards of `held`, and those of `loose`, which are within them.
 
         Those whose vertex has the rows that they need are added there. The others join `held` in the lists that are
         returned. If memory runs out, the rows are as they were.

@@ -1,4 +1,4 @@
-"""Ingest on the CPU: the drivers of ``cpu/split.h`` and ``cpu/fold.h``, which start their own threads."""
+"""Ingest on the CPU: the drivers of ``cpu/split.h`` and ``cpu/fold.h``, which share out their own work."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,29 +7,24 @@ import numpy as np
 
 from gpusketch.backends.ingest.folder import Folder
 from gpusketch.backends.ingest.forms import Coder, Entries, Lists, RowTensors, weight_bits
-from gpusketch.backends.protocol import ITEMS_PER_THREAD
 from gpusketch.core.arrays import Ints
 from gpusketch.core.coding import MAX_SHARDS
 
-PIECE_ENDS = 2**21  # a piece, its grouped ends and its new lists then fit the last cache together
+PIECE_ENDS = 2**21  # its new lists are then still in the last cache when their gaps are closed
 PIECE_VERTICES = 2**18  # each takes some 50 bytes while it is folded, whether it has an end or not
 RELEASED_BYTES = 2**24  # once the lists have shrunk by this, it goes back to the system: new rows cannot use the heap
-ENDS_PER_ITEM = 4  # that take as long to move as one scattered update. It decides only how many threads are started
-ENDS_PER_COUNT = 4  # each thread that groups ends has a count for every vertex
+ENDS_PER_ITEM = 4  # that take as long to move as one scattered update. It decides only how many threads are used
 
 
 class SplitRun(NamedTuple):
     starts: Ints  # of each shard's ends
-    ends: np.ndarray
+    ends: np.ndarray  # as halves of words
     weights: Ints | None
-
-    def addresses(self) -> list[int]:
-        return [0 if array is None else array.ctypes.data for array in self]
 
 
 class NativeFolder(Folder[SplitRun]):
     batch_updates = 2**20
-    run_updates = 2**19  # a run then has some thousand ends for each shard
+    run_updates = 2**20  # a run then has some thousand ends for each shard and thread
 
     def __init__(self, coder: Coder) -> None:
         super().__init__(coder)
@@ -42,14 +37,17 @@ class NativeFolder(Folder[SplitRun]):
     def piece_shards(self) -> int:
         return max(PIECE_VERTICES >> self.coder.coding.shard_bits, 1)
 
-    def split(self, entries: Entries, is_exact: bool) -> SplitRun:
+    def gathered(self, batches: list[Entries]) -> list[Entries]:
+        """They need no joining."""
+        return [entries.on(self.coder.backend) for entries in batches]
+
+    def split(self, batches: list[Entries], is_exact: bool) -> SplitRun:
         coder = self.coder
-        size = 2 * len(entries)
-        weights = np.empty(size, np.int64) if is_exact else None
-        run = SplitRun(np.empty(MAX_SHARDS + 1, np.int64), np.empty(size, coder.coding.split_type), weights)
-        outputs = (run.starts, run.ends.view(np.uint32), run.weights)
-        arguments = (len(entries), entries.word, weight_bits(entries.weight), *coder.words, *outputs)
-        coder.backend.launch("split_entries", size // ENDS_PER_ITEM + 1, *arguments)
+        size = 2 * sum(map(len, batches))
+        ends = np.empty(size, coder.coding.split_type).view(np.uint32)
+        run = SplitRun(np.empty(MAX_SHARDS + 1, np.int64), ends, np.empty(size, np.int64) if is_exact else None)
+        columns = ([entries.word for entries in batches], [weight_bits(entries.weight) for entries in batches])
+        coder.backend.launch("split_entries", size // ENDS_PER_ITEM + 1, *columns, *coder.words, *run)
         return run
 
     def shard_sizes(self, run: SplitRun) -> Ints:
@@ -70,7 +68,7 @@ class NativeFolder(Folder[SplitRun]):
         self._freed_bytes = 0
 
     def fold(
-        self, held: Lists, runs: Sequence[SplitRun], loose: Lists, rows: RowTensors, old_rows: Ints | None
+        self, held: Lists, runs: Sequence[SplitRun], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
     ) -> Lists:
         coder = self.coder
         backend = coder.backend
@@ -80,14 +78,15 @@ class NativeFolder(Folder[SplitRun]):
         if self._freed_bytes > RELEASED_BYTES:
             backend.release_memory()
             self._freed_bytes = 0
-        arrivals = len(loose) + sum(int(run.starts[shards.stop] - run.starts[shards.start]) for run in runs)
+        arrivals = sum(int(run.starts[shards.stop] - run.starts[shards.start]) for run in runs) + sum(map(len, loose))
 
-        counted = len(shards) << coder.coding.shard_bits
-        arrived = (np.empty(counted + 1, np.int64), *self._room("arrived", arrivals, is_exact))
-        addresses = np.array([run.addresses() for run in runs], np.uint64)
-        sources = (shards.start, shards.stop, len(runs), addresses, *loose.arguments(), weight_bits(loose.weights))
-        work = min(arrivals // ENDS_PER_ITEM, ITEMS_PER_THREAD * arrivals // (ENDS_PER_COUNT * counted))
-        backend.launch("group_ends", work + 1, *sources, coder.coding_words, *arrived)
+        of_runs = ([run.starts for run in runs], [run.ends for run in runs], [run.weights for run in runs])
+        of_loose = (
+            [lists.vertices for lists in loose],
+            [lists.starts for lists in loose],
+            [lists.ends.view(np.uint32) for lists in loose],
+            [weight_bits(lists.weights) for lists in loose],
+        )
 
         size = len(held) + arrivals
         list_count = np.zeros(1, np.int64)
@@ -99,10 +98,10 @@ class NativeFolder(Folder[SplitRun]):
             np.empty(size, coder.coding.end_type),
             np.empty(size) if is_exact else None,
         )
-        spare = self._room("spare", size, is_exact)
-        inputs = (vertices.start, len(vertices), *held.arguments(), weight_bits(held.weights), *arrived, *coder.words)
+        scratch = (*self._room("arrived", size, is_exact), *self._room("spare", size, is_exact))
+        inputs = (vertices.start, len(vertices), *held.arguments(), weight_bits(held.weights), *of_runs, *of_loose)
         outputs = (list_count, *out.arguments()[1:], weight_bits(out.weights))
-        backend.launch("fold_lists", size + 1, *inputs, *rows, old_rows, *spare, *outputs)
+        backend.launch("fold_lists", size + 1, *inputs, *coder.words, *rows, old_rows, *scratch, *outputs)
         del outputs
         folded = _shrunk(out, int(list_count[0]))
         self._freed_bytes += held.nbytes - folded.nbytes

@@ -80,8 +80,9 @@ class NumpyFolder(Folder[SplitEnds]):
     def piece_ends(self) -> int:
         return PIECE_ENDS
 
-    def split(self, entries: Entries, is_exact: bool) -> SplitEnds:
+    def split(self, batches: list[Entries], is_exact: bool) -> SplitEnds:
         coder = self.coder
+        [entries] = batches
         is_edge = (entries.word & IS_EDGE) != 0
         weight = None if entries.weight is None else entries.weight[is_edge]
         if weight is not None and coder.coding.has_floor:
@@ -98,14 +99,14 @@ class NumpyFolder(Folder[SplitEnds]):
         mapped(SCRATCH_BYTES).close()
 
     def fold(
-        self, held: Lists, runs: Sequence[SplitEnds], loose: Lists, rows: RowTensors, old_rows: Ints | None
+        self, held: Lists, runs: Sequence[SplitEnds], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
     ) -> Lists:
         layout = self.coder.layout
         coding = self.coder.coding
         shards = held.shards
         is_exact = held.weights is not None
         own_ends = (run.ends.take(slice(run.starts[shards.start], run.starts[shards.stop])) for run in runs)
-        ends = Ends.join([Ends.of_lists(held), Ends.of_lists(loose), *own_ends], is_exact)
+        ends = Ends.join([Ends.of_lists(held), *map(Ends.of_lists, loose), *own_ends], is_exact)
 
         moves = np.zeros(len(ends.word), bool)
         for part in slices(len(moves) if rows.row_count else 0):

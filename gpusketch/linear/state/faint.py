@@ -81,8 +81,9 @@ class FaintCounts:
         is_ordered = all(lesser <= greater * (1 + SUM_TOLERANCE) for lesser, greater in lesser_and_greater)
         return is_ordered and bool((fewest_edges * at_least[0] <= degrees).all())
 
-    def take(self, coder: Coder, arrived: Entries) -> None:
-        count_faint(coder, entries=arrived, degrees=self.degrees, octaves=self.octaves)
+    def take(self, coder: Coder, batches: list[Entries]) -> None:
+        for entries in batches:
+            count_faint(coder, entries=entries, degrees=self.degrees, octaves=self.octaves)
         self.is_new = False
 
     def _beside(self, backend: Backend, other: "FaintCounts") -> list[tuple[Words, Words]]:

@@ -55,12 +55,12 @@ class Inbox:
             self.batches.append(joined)
             self._short = 0
 
-    def first(self, least: int, most: int) -> list[Entries]:
-        """Whole batches until they have `least` entries, but no more than `most` entries."""
+    def first(self, most: int) -> list[Entries]:
+        """So many entries, or all."""
         taken = []
         count = 0
         for entries in self.batches:
-            if count >= min(least, most):
+            if count >= most:
                 break
             taken.append(entries.part(slice(most - count)))
             count += len(taken[-1])

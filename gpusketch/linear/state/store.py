@@ -74,13 +74,8 @@ class Store:
 
     # Taking updates
 
-    def make_room(self) -> None:
-        """Before a batch's entries are made, so that those can have the memory of the last batch's."""
-        self._work(least=self.folder.run_updates)
-        self.inbox.join_short(self.backend)
-
     def add(self, batches: list[Entries]) -> None:
-        """It cannot fail. `make_room` must have come first."""
+        self._make_room()
         self.inbox.add(batches)
         self._is_settled = False
 
@@ -105,6 +100,10 @@ class Store:
         updates = int(fixed_bytes + INBOX_SHARE * self.nbytes) // update_bytes
         return min(max(updates, self.folder.least_folded_updates), MAX_FOLDED_UPDATES)
 
+    def _make_room(self) -> None:
+        self._work(least=self.folder.run_updates)
+        self.inbox.join_short(self.backend)
+
     def _work(self, least: int) -> None:
         """Split the waiting entries until fewer than `least` are left, and grow whenever that is due."""
         if self.inbox.folded_shards:
@@ -117,13 +116,13 @@ class Store:
 
     def _split(self) -> None:
         inbox = self.inbox
-        batches = inbox.first(self.folder.run_updates, most=self.until_growth)
-        entries = batches[0].on(self.backend) if len(batches) == 1 else Entries.join(self.backend, batches)
-        run = self.folder.split(entries, self.is_exact)
+        batches = self.folder.gathered(inbox.first(min(self.folder.run_updates, self.until_growth)))
+        run = self.folder.split(batches, self.is_exact)
         if self.faint is not None:
-            self.faint.take(self.coder, entries)
-        inbox.replace_first(len(entries), run)
-        self.until_growth -= len(entries)
+            self.faint.take(self.coder, batches)
+        count = sum(map(len, batches))
+        inbox.replace_first(count, run)
+        self.until_growth -= count
 
     def _shards_to_fold(self) -> Iterator[range]:
         """Ranges that have a piece's worth of ends. One is left out if it has no new ends, and splits no piece."""
@@ -146,14 +145,14 @@ class Store:
     def _joined_within(self, shards: range) -> Lists:
         return Lists.join(self.coder, shards, pieces.within(self.coder, self.pieces, shards), self.is_exact)
 
-    def _loose_within(self, shards: range) -> Lists:
+    def _loose_within(self, shards: range) -> list[Lists]:
         coder = self.coder
         parts = []
         for lists, sign in self.inbox.loose:
             if pieces.overlap(lists.shards, shards):
                 own = lists.within(coder, shards)
                 parts.append(own if sign > 0 else replace(own, ends=coder.coding.negated(own.ends)))
-        return Lists.join(coder, shards, parts, self.is_exact)
+        return parts
 
     def fold(self) -> None:
         """Give each vertex the ends that have been split, or have come in lists."""
@@ -246,7 +245,7 @@ class Store:
 
     def merge(self, other: "Store", sign: int) -> None:
         """Add or subtract the other's updates. It may be on another backend."""
-        self.make_room()
+        self._make_room()
         if other.inbox.needs_fold or (sign < 0 and other.inbox.waiting):
             with other.backend.activated():
                 other.flush()
