@@ -20,7 +20,7 @@ from gpusketch.linear.state import legacy, saving
 from gpusketch.linear.state.batches import CheckedBatch, checked_batch
 from gpusketch.linear.state.comparing import are_equal
 from gpusketch.linear.state.policy import Policy
-from gpusketch.linear.state.rows import Rows, check_keys_fit
+from gpusketch.linear.state.rows import Rows, check_keys_fit, check_octaves_fit
 from gpusketch.linear.state.sizing import Plan, make_coding
 from gpusketch.linear.state.store import Store
 from gpusketch.linear.state.weights import WeightCodec
@@ -49,6 +49,8 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         with self._working("making the sketch"):
             if not buffer:
                 check_keys_fit(layout)
+            if not buffer and not codec.has_floor:
+                check_octaves_fit(layout, codec.octaves)
             starts_full = not buffer and not self._is_open_ended
             self._store = self._new_store(Rows.full(self._backend, layout) if starts_full else None)
 

@@ -35,11 +35,11 @@ def absent_edge(
 
 
 def unpacked(edges: KeyedEdges, layout: Layout) -> tuple[Ints, Ints, Ints]:
-    """As `split_key`, but in int32 and with one wide temporary at a time."""
+    """As `split_key`, but with vertices in int32 and with one wide temporary at a time."""
     bits = layout.vertex_bits
     u = low_bits((edges.key >> bits).astype(np.int32), bits)
     v = low_bits(edges.key.astype(np.int32), bits)
-    return u, v, (edges.key >> (2 * bits)).astype(np.int32)
+    return u, v, edges.key >> (2 * bits)
 
 
 def as_graph(edges: KeyedEdges, backend: Backend, layout: Layout) -> Graph:

@@ -36,6 +36,11 @@ def check_keys_fit(layout: Layout) -> None:
         )
 
 
+def check_octaves_fit(layout: Layout, octaves: int) -> None:
+    if layout.octaves < octaves:
+        raise InputError(f"weights over {octaves} octaves have more rounded values than tables take; {_cure()}")
+
+
 def _widths(layout: Layout) -> tuple[int, int, int]:
     return layout.bands, layout.counter_words, layout.cells
 

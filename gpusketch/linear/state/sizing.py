@@ -16,6 +16,7 @@ from gpusketch.linear.state.weights import WeightCodec
 
 MAX_SKETCH_VERTICES = 2 ** (MAX_KEY_BITS // 2)
 MIN_KEY_BITS = 24  # so that scrambling mixes well even for a few vertices
+ROW_CODE_BITS = 32  # at most. Where a tiny ε needs more, the saved format wraps the count of octaves
 ROUNDING_SHARE = 32  # a weight is rounded within ε over this
 
 # The invertible Bloom lookup tables
@@ -93,9 +94,10 @@ def list_coder(backend: Backend, n: int) -> Coder:
 
 
 def _keyed_octaves(n: int, codec: WeightCodec) -> int:
-    """With a floor, as many as a key has room for. Heavier edges stay in the list."""
+    """Heavier edges stay in the list. With a floor, there are as many as a key has room for."""
+    octaves = (codec.octaves - 1) % 2 ** (ROW_CODE_BITS - codec.mantissa_bits) + 1
     spare_bits = MAX_KEY_BITS - 2 * max(n - 1, 1).bit_length() - codec.mantissa_bits
-    return min(codec.octaves, 2 ** max(spare_bits, 0)) if codec.has_floor else codec.octaves
+    return min(octaves, 2 ** max(spare_bits, 0)) if codec.has_floor else octaves
 
 
 def leverage_rate(epsilon: float) -> float:

@@ -46,7 +46,7 @@ class WeightCodec:
         bits = (xp.clip(weight, self.lightest, self.heaviest) / self.unit).view(np.int64) - DOUBLE_ONE
         dropped = DOUBLE_MANTISSA_BITS - self.mantissa_bits
         half = 1 << (dropped - 1)
-        return ((bits + half) >> dropped).astype(np.int32)
+        return (bits + half) >> dropped
 
 
 def decode_weights(code: Ints, mantissa_bits: int) -> Floats:

@@ -90,3 +90,43 @@ def test_a_weight_of_minus_zero_is_no_edge(backend, options):
     sketch.insert(u, v, weight)
     for h in (sketch.sparsify(), gs.sparsify((u, v, weight), backend=backend)):
         np.testing.assert_allclose(h.weight, [2] * 190, rtol=0.02)
+
+
+@pytest.mark.parametrize("n", [100, 2**24])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_held_end_and_a_new_one_may_add_up_to_more_than_an_end_holds(backend, n, sign):
+    """Lists in which every repeat is a pair are added up in a way of their own."""
+    sketch = gs.GraphSketch(n, backend=backend)
+    most = min(sketch._store.coder.coding.max_count, 200)
+    for counts in ([most, most - 1, 1, 1], [1, 1, 1, 0]):
+        others = np.repeat([1, 2, 3, n - 1], counts)
+        part = gs.GraphSketch(n, backend=backend)
+        part.update(np.zeros_like(others), others, np.full(len(others), sign))
+        assert part.nbytes  # which adds up its counts
+        sketch.merge(part)
+        assert sketch.nbytes
+    totals = {1: most + 1, 2: most, 3: 2, n - 1: 1}
+    assert listed(sketch)[0] == {key: sign * total for v, total in totals.items() for key in [(0, v, 1), (v, 0, 1)]}
+
+
+FINE_AND_WIDE = [{"weight_range": (1, 2.0**260)}, {"weight_range": (1, 2.0**400)}, {"floor": 1}, {"floor": 2.0**-20}]
+
+
+@pytest.mark.parametrize("options", FINE_AND_WIDE, ids=str)
+@pytest.mark.parametrize("n", [20, 2000])
+def test_a_code_of_more_than_32_bits_leaves_its_edge_whole(backend, n, options):
+    weight = [0.7 * 2**259, 1.5 * 2**256, 3]
+    sketch = gs.GraphSketch(n, 1e-6, backend=backend, **options)
+    sketch.insert([0, 3, 4], [1, 5, 6], weight)
+    h = sketch.sparsify()
+    assert (h.u.tolist(), h.v.tolist(), h.weight.tolist()) == ([0, 3, 4], [1, 5, 6], weight)
+
+
+def test_tables_take_no_code_of_more_than_32_bits(backend):
+    with pytest.raises(gs.InputError, match=r"261 octaves.*raise epsilon"):
+        gs.GraphSketch(20, 1e-6, weight_range=(1, 2.0**260), buffer=False)
+    weight = [3.0 * 2**256, 3]  # the first has the second's code, in its low 32 bits
+    sketch = gs.GraphSketch(2000, 1e-6, backend=backend, floor=2, buffer=False)
+    sketch.insert([0, 3], [1, 5], weight)
+    assert sketch.sparsify().weight.tolist() == weight
+    assert gs.GraphSketch(20, 1e-6, weight_range=(1, 2.0**260))._layout.octaves == 5  # as saved files have it
