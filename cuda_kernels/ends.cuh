@@ -153,7 +153,7 @@ struct Rows {
     return slot < stop && index[slot] >> PLACE_BITS == row_item(vertex, layer) >> PLACE_BITS ? slot : -1;
   }
 
-  // With a floor, an end may be too heavy for a key. It then stays listed.
+  // An end may be heavier than the layout's octaves. It then stays listed.
   GS_INLINE Needs needs(const Layout& layout, const End& end, u64 key, u64 level_hash) const {
     if (end.code >> layout.mantissa_bits >= layout.octaves) return Needs{NO_LAYER, NO_LAYER};
     return Needs{planes ? 1 + plane_of_end(layout, end, key) : DEGREE_LAYER,

@@ -84,7 +84,7 @@ class Folding {
   };
   std::vector<i64> slots;
   std::vector<i64> arrived_starts;  // empty unless the threads grouped together
-  std::vector<i64> before;          // how many ends the new lists have before each vertex; at first, just the last's
+  std::vector<i64> before;          // each new list's size, one place up, until `write` sums them
   std::vector<Task> tasks;
   std::vector<HubShare> hub_shares;
   std::vector<Worker> workers;

@@ -179,6 +179,7 @@ GS_INLINE i64 add_repeats(const Coding& coding, Ends<Word, Exact> ends, i64 coun
 
 // The same in vectors, for a network's words. Returns -1, and writes nothing, unless all repeats are pairs whose counts
 // fit one end: deletions nearly always make such pairs.
+// It reads one word before `ends` and up to PADDING after them, and may write `count` places of `out`.
 template <class Word>
 GS_INLINE i64 add_pairs(const Coding& coding, const Word* ends, int count, Word* out) {
   typedef std::make_signed_t<Word> Signed;

@@ -226,7 +226,8 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         return {"layout": self._layout.words(), **saving.arrays_of(self._saved_store())}
 
     def _format_version(self) -> int:
-        return 1 if self._saved_store().is_full and not self._is_open_ended else 3
+        store = self._saved_store()
+        return 1 if store.is_full and not store.pieces and not self._is_open_ended else 3
 
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:

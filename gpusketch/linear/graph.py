@@ -36,6 +36,7 @@ from gpusketch.linear.decode.listed import decode_list
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import bit_classes, legacy, sizing
 from gpusketch.linear.state.batches import CheckedBatch, checked_batch
+from gpusketch.linear.state.rows import check_octaves_fit
 from gpusketch.linear.state.sizing import Plan
 from gpusketch.linear.state.store import Store
 from gpusketch.linear.state.weights import check_in_range
@@ -335,7 +336,10 @@ class GraphSketch(EdgeSketch):
             contents = Contents.of(store, names)
             decoded = default.decode(contents, rng, Audit(contents.tables, self.epsilon, report, names))
         else:
-            tables = Contents.of(store.poured(), names).tables
+            full = store.poured()
+            if full.pieces:  # which this decoder cannot read
+                check_octaves_fit(self._layout, self._codec.octaves)
+            tables = Contents.of(full, names).tables
             decoded = decode_chain(tables, rng, Audit(tables, self.epsilon, report, names))
 
         if self._weight_classes == "bits":

@@ -78,7 +78,7 @@ class DeviceFolder(Folder[WaitingEntries]):
         first_vertex = coder.vertices_of(held.shards).start
         joined = Lists.join(coder, held.shards, loose, is_exact=held.weights is not None)
         keys, weights = self._sorted(self._spread(held, runs, joined))
-        takes_all = rows.row_count == EVERY_ROW and not coder.coding.has_floor
+        takes_all = rows.row_count == EVERY_ROW and not coder.has_heavy_ends
         if len(keys) and not takes_all:
             keys, stays = self._netted(_Keys(keys, weights), first_vertex, rows)
             lists = self._gathered(_Keys(keys, weights), stays, held.shards)

@@ -38,6 +38,11 @@ class Coder:
         return self.layout_words, self.coding_words
 
     @property
+    def has_heavy_ends(self) -> bool:
+        """Whether an end may be too heavy for any row."""
+        return self.coding.code_bits > self.layout.mantissa_bits + (self.layout.octaves - 1).bit_length()
+
+    @property
     def shards(self) -> range:
         return range(((self.layout.n - 1) >> self.coding.shard_bits) + 1)
 

@@ -12,8 +12,8 @@ from gpusketch.linear.state.store import Store
 
 
 def arrays_of(store: Store) -> State:
-    """Of a flushed store. With every row and no floor, they are those of format version 1."""
-    if store.rows is not None and store.is_full and store.faint is None:
+    """Of a flushed store. With every row, no list and no floor, they are those of format version 1."""
+    if store.rows is not None and store.is_full and not store.pieces and store.faint is None:
         return store.rows.arrays()
     return {
         "lists": [vars(piece) | {"shards": [piece.shards.start, piece.shards.stop]} for piece in store.pieces],

@@ -16,7 +16,7 @@ from gpusketch.linear.state.weights import WeightCodec
 
 MAX_SKETCH_VERTICES = 2 ** (MAX_KEY_BITS // 2)
 MIN_KEY_BITS = 24  # so that scrambling mixes well even for a few vertices
-ROW_CODE_BITS = 32  # at most. Where a tiny ε needs more, the saved format wraps the count of octaves
+ROW_CODE_BITS = 32  # a row holds no longer code of a weight
 ROUNDING_SHARE = 32  # a weight is rounded within ε over this
 
 # The invertible Bloom lookup tables
@@ -95,6 +95,7 @@ def list_coder(backend: Backend, n: int) -> Coder:
 
 def _keyed_octaves(n: int, codec: WeightCodec) -> int:
     """Heavier edges stay in the list. With a floor, there are as many as a key has room for."""
+    # A tiny ε may need longer codes. The count then wraps: saved layouts have it so, and must still merge.
     octaves = (codec.octaves - 1) % 2 ** (ROW_CODE_BITS - codec.mantissa_bits) + 1
     spare_bits = MAX_KEY_BITS - 2 * max(n - 1, 1).bit_length() - codec.mantissa_bits
     return min(octaves, 2 ** max(spare_bits, 0)) if codec.has_floor else octaves

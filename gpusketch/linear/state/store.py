@@ -75,6 +75,7 @@ class Store:
     # Taking updates
 
     def add(self, batches: list[Entries]) -> None:
+        """If it fails, none of them has entered."""
         self._make_room()
         self.inbox.add(batches)
         self._is_settled = False

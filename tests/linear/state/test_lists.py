@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import gpusketch as gs
 from gpusketch.backends.ingest import native, twin
 from gpusketch.core.arrays import to_host
+from gpusketch.linear import edge_sketch
 from gpusketch.linear.state import legacy, store
 
 
@@ -130,3 +131,20 @@ def test_tables_take_no_code_of_more_than_32_bits(backend):
     sketch.insert([0, 3], [1, 5], weight)
     assert sketch.sparsify().weight.tolist() == weight
     assert gs.GraphSketch(20, 1e-6, weight_range=(1, 2.0**260))._layout.octaves == 5  # as saved files have it
+
+
+@pytest.mark.parametrize("decoder", ["auto", "heavy-hitter"])
+def test_saved_tables_with_too_few_octaves_lose_no_heavy_edge(backend, monkeypatch, tmp_path, decoder):
+    with monkeypatch.context() as as_in_earlier_releases:
+        as_in_earlier_releases.setattr(edge_sketch, "check_octaves_fit", lambda *_: None)
+        gs.GraphSketch(8, 1e-6, weight_range=(1, 2.0**260), decoder=decoder, buffer=False).save(tmp_path / "s")
+    sketch = gs.load(tmp_path / "s", backend)
+    sketch.insert([0, 2], [1, 3], [3, 1000])
+    sketch.save(tmp_path / "s")
+    reloaded = gs.load(tmp_path / "s", backend)
+    assert reloaded == sketch and listed(reloaded)[1] == 2
+    if decoder == "auto":
+        assert reloaded.sparsify().weight.tolist() == [3, 1000]
+    else:
+        with pytest.raises(gs.InputError, match="261 octaves"):
+            reloaded.sparsify()
