@@ -12,7 +12,7 @@ from gpusketch.core.coding import MAX_SHARDS
 
 PIECE_ENDS = 2**21  # its new lists are then still in the last cache when their gaps are closed
 PIECE_VERTICES = 2**18  # each takes some 50 bytes while it is folded, whether it has an end or not
-RELEASED_BYTES = 2**24  # once the lists have shrunk by this, it goes back to the system: new rows cannot use the heap
+RELEASED_BYTES = 2**24  # once so much is freed, the heap's holes go back to the system: new rows cannot use them
 ENDS_PER_ITEM = 4  # that take as long to move as one scattered update. It decides only how many threads are used
 
 
@@ -48,6 +48,7 @@ class NativeFolder(Folder[SplitRun]):
         run = SplitRun(np.empty(MAX_SHARDS + 1, np.int64), ends, np.empty(size, np.int64) if is_exact else None)
         columns = ([entries.word for entries in batches], [weight_bits(entries.weight) for entries in batches])
         coder.backend.launch("split_entries", size // ENDS_PER_ITEM + 1, *columns, *coder.words, *run)
+        self._freed_bytes += sum(entries.word.nbytes for entries in batches)
         return run
 
     def shard_sizes(self, run: SplitRun) -> Ints:
@@ -65,7 +66,6 @@ class NativeFolder(Folder[SplitRun]):
 
     def release(self) -> None:
         self._scratch.clear()
-        self._freed_bytes = 0
 
     def fold(
         self, held: Lists, runs: Sequence[SplitRun], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None

@@ -13,7 +13,7 @@ from gpusketch.io.names import event_ids
 from gpusketch.io.text.fields import Blame, Names, Numbers, parse_names, parse_ops
 from gpusketch.linalg.symmetry import precision_of
 
-RECORDS = 2**21  # read at once: some tens of megabytes
+RECORDS = 2**21  # read at once: some tens of megabytes. A saved checkpoint counts its place in these
 UUID_BYTES = 16
 
 
