@@ -30,6 +30,7 @@ class NativeFolder(Folder[SplitRun]):
         super().__init__(coder)
         self._scratch: dict[str, np.ndarray] = {}  # kept from piece to piece, since fresh pages are dear
         self._freed_bytes = 0
+        self._is_fold_large = False
 
     def piece_ends(self) -> int:
         return PIECE_ENDS
@@ -66,6 +67,9 @@ class NativeFolder(Folder[SplitRun]):
 
     def release(self) -> None:
         self._scratch.clear()
+        if self._is_fold_large:  # its runs have left holes, which the next ones may not fit
+            self._is_fold_large = False
+            self.coder.backend.release_memory()
 
     def fold(
         self, held: Lists, runs: Sequence[SplitRun], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
@@ -78,6 +82,7 @@ class NativeFolder(Folder[SplitRun]):
         if self._freed_bytes > RELEASED_BYTES:
             backend.release_memory()
             self._freed_bytes = 0
+            self._is_fold_large = True
         arrivals = sum(int(run.starts[shards.stop] - run.starts[shards.start]) for run in runs) + sum(map(len, loose))
 
         of_runs = ([run.starts for run in runs], [run.ends for run in runs], [run.weights for run in runs])

@@ -169,12 +169,12 @@ class Store:
                 self.pieces = [*before, folded, *after] if len(folded) else [*before, *after]
                 inbox.folded_shards = shards.stop
                 inbox.loose = [loose for loose in inbox.loose if loose.lists.shards.stop > shards.stop]
+            inbox.runs = []
+            inbox.loose = []
+            inbox.old_rows = None
+            inbox.split = inbox.folded_shards = 0
         finally:
             self.folder.release()
-        inbox.runs = []
-        inbox.loose = []
-        inbox.old_rows = None
-        inbox.split = inbox.folded_shards = 0
 
     def _cut_anew(self) -> None:
         coder = self.coder
