@@ -29,7 +29,7 @@ from gpusketch.linear.state.policy import Policy
 from gpusketch.linear.state.rows import Rows
 
 # A fold reads every row that it adds to, so a larger inbox is quicker. These keep the peak near the state's size.
-INBOX_BYTES = 48 * 2**20
+INBOX_BYTES = 2**26
 MIN_INBOX_BYTES = 2**24  # between the two, it need be no larger than all the rows that a fold could read
 INBOX_SHARE = 1 / 5  # of the state, besides
 MAX_FOLDED_UPDATES = 2**28  # a GPU counts the ends of one shard in 32 bits
