@@ -47,20 +47,19 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         self._codec = codec
         self._buffers = bool(buffer)
         with self._working("making the sketch"):
+            coder = self._new_coder()
             if not buffer:
                 check_keys_fit(layout)
             if not buffer and not codec.has_floor:
-                check_octaves_fit(layout, codec.octaves)
-            starts_full = not buffer and not self._is_open_ended
-            self._store = self._new_store(Rows.full(self._backend, layout) if starts_full else None)
+                check_octaves_fit(coder, codec.octaves)
+            is_open_ended = layout.events or codec.has_floor  # it has far more levels than any one stream reaches
+            starts_full = not buffer and not is_open_ended
+            self._store = self._new_store(coder, Rows.full(self._backend, layout) if starts_full else None)
 
-    @property
-    def _is_open_ended(self) -> bool:
-        """Whether it has far more levels than any one stream reaches."""
-        return self._layout.events or self._codec.has_floor
+    def _new_coder(self) -> Coder:
+        return Coder.of(self._backend, self._layout, make_coding(self._layout, self._codec))
 
-    def _new_store(self, rows: Rows | None = None) -> Store:
-        coder = Coder.of(self._backend, self._layout, make_coding(self._layout, self._codec))
+    def _new_store(self, coder: Coder, rows: Rows | None = None) -> Store:
         return Store(coder, Policy(self._whole_edges(), at_once=not self._buffers), rows)
 
     @contextmanager
@@ -226,8 +225,7 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
         return {"layout": self._layout.words(), **saving.arrays_of(self._saved_store())}
 
     def _format_version(self) -> int:
-        store = self._saved_store()
-        return 1 if store.is_full and not store.pieces and not self._is_open_ended else 3
+        return saving.version_of(self._saved_store())
 
     @classmethod
     def _blank(cls, settings: State, backend: str) -> Self:
@@ -238,7 +236,7 @@ class EdgeSketch(LinearSketch[Batch | EventBatch]):
     def _set_contents(self, contents: State) -> None:
         self._layout = Layout.from_words(contents["layout"])
         self._codec = replace(self._codec, mantissa_bits=self._layout.mantissa_bits)
-        self._store = self._new_store()
+        self._store = self._new_store(self._new_coder())
         saving.fill(self._store, contents, self._keyed)
 
     def _keyed(self, edges: legacy.CountedEdges) -> legacy.CountedEdges:

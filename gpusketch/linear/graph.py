@@ -338,7 +338,7 @@ class GraphSketch(EdgeSketch):
         else:
             full = store.poured()
             if full.pieces:  # which this decoder cannot read
-                check_octaves_fit(self._layout, self._codec.octaves)
+                check_octaves_fit(full.coder, self._codec.octaves)
             tables = Contents.of(full, names).tables
             decoded = decode_chain(tables, rng, Audit(tables, self.epsilon, report, names))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusketch.backends import Backend, kernels
 from gpusketch.backends.ingest.folder import WantedRows
-from gpusketch.backends.ingest.forms import EVERY_ROW, RowTensors
+from gpusketch.backends.ingest.forms import EVERY_ROW, Coder, RowTensors
 from gpusketch.backends.pool import Pool
 from gpusketch.backends.reference.rows import kind_of
 from gpusketch.core.arrays import Ints, Words, offsets_of, to_host
@@ -36,8 +36,8 @@ def check_keys_fit(layout: Layout) -> None:
         )
 
 
-def check_octaves_fit(layout: Layout, octaves: int) -> None:
-    if layout.octaves < octaves:
+def check_octaves_fit(coder: Coder, octaves: int) -> None:
+    if coder.has_heavy_ends:
         raise InputError(f"weights over {octaves} octaves have more rounded values than tables take; {_cure()}")
 
 

@@ -11,9 +11,18 @@ from gpusketch.linear.state.rows import Rows
 from gpusketch.linear.state.store import Store
 
 
+def _is_only_tables(store: Store) -> bool:
+    return store.is_full and not store.pieces and store.faint is None
+
+
+def version_of(store: Store) -> int:
+    """The earliest format that holds a flushed store. Version 1 has no events."""
+    return 1 if _is_only_tables(store) and not store.coder.layout.events else 3
+
+
 def arrays_of(store: Store) -> State:
-    """Of a flushed store. With every row, no list and no floor, they are those of format version 1."""
-    if store.rows is not None and store.is_full and not store.pieces and store.faint is None:
+    """Of a flushed store. Full tables alone are laid out as in format version 1."""
+    if store.rows is not None and _is_only_tables(store):
         return store.rows.arrays()
     return {
         "lists": [vars(piece) | {"shards": [piece.shards.start, piece.shards.stop]} for piece in store.pieces],
