@@ -4,22 +4,11 @@
 #include <array>
 
 #include "../hashing.cuh"
+#include "moved.h"
 #include "vectors.h"
 #if defined(__x86_64__)
 #include <immintrin.h>
 #endif
-
-// An array, and where its items go.
-template <class Item>
-struct Moved {
-  const Item* in;
-  Item* out;
-};
-
-template <class Item>
-GS_INLINE Moved<Item> in_place(Item* items) {
-  return {items, items};
-}
 
 namespace compressing {
 

@@ -103,7 +103,7 @@ struct HashedRun {
       copies[i] = (i32)((u32)word[i] << unused_bits) >> unused_bits;
       flip[i] = (copies[i] ^ (other_of(shape, i) - vertex)) >> 31;
     }
-    for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) all_sizes |= magnitude(i);
+    for (int i = 0; i < padded(count); ++i) all_sizes |= magnitude(i);
     return all_sizes == 1;
   }
 

@@ -186,6 +186,7 @@ GS_INLINE i64 add_pairs(const Coding& coding, const Word* ends, int count, Word*
   const int count_bits = coding.count_bits;
   const Signed most = coding.max_count();
   const Word count_mask = low_bits(~0ull, count_bits), sign = most + 1;
+  // As `count_of`, but in lanes no wider than a word.
   const auto count_in = [=](Word end) GS_INLINED { return (Signed)(((end & count_mask) ^ sign) - sign); };
   alignas(64) Word sums[2 * bitonic::MAX_WORDS];
   alignas(64) i32 is_kept[2 * bitonic::MAX_WORDS], is_other[2 * bitonic::MAX_WORDS];
@@ -199,7 +200,7 @@ GS_INLINE i64 add_pairs(const Coding& coding, const Word* ends, int count, Word*
     is_other[i] = is_first & (is_second | (total > most) | (total < -most));
   }
   i32 has_others = 0;
-  for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i) has_others |= is_other[i];
+  for (int i = 0; i < padded(count); ++i) has_others |= is_other[i];
   return has_others ? -1 : compress(is_kept, count, Moved<Word>{sums, out});
 }
 

@@ -1,7 +1,8 @@
 // The two passes of a counting sort. Each reads several buckets before it writes to any: a processor that has seen two
 // items meet in one bucket would else let every read wait for the write before it.
 #pragma once
-#include "compress.h"
+#include "moved.h"
+#include "vectors.h"
 
 constexpr int SCATTERED_AT_ONCE = 8;  // so many places fit the registers
 

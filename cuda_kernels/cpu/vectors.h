@@ -14,7 +14,8 @@ struct Vector {
 
 // A loop's ragged tail would run as scalar code, so this one goes on past `count`, over some items that are none.
 constexpr int PADDING = 16;
-#define GS_EACH_LANE(i) GS_SIMD for (int i = 0; i < ((count + PADDING - 1) & -PADDING); ++i)
+constexpr int padded(int count) { return (count + PADDING - 1) & -PADDING; }
+#define GS_EACH_LANE(i) GS_SIMD for (int i = 0; i < padded(count); ++i)
 
 #define GS_INLINED __attribute__((always_inline))  // GS_INLINE, for a lambda
 
