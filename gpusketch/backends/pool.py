@@ -42,7 +42,8 @@ class Pool:
         if needed <= len(self._room) or self._remap(needed):
             return
         shape = (int(GROWTH * needed), self._room.shape[1])
-        mapping = mapped(8 * shape[0] * shape[1]) if self._backend.xp is np else None
+        nbytes = 8 * shape[0] * shape[1]
+        mapping = mapped(nbytes) if nbytes and self._backend.xp is np else None
         room = self._backend.zeros(shape) if mapping is None else _rows_in(mapping, shape[1])
         if self.used:
             room[: self.used] = self.rows

@@ -93,10 +93,14 @@ def list_coder(backend: Backend, n: int) -> Coder:
     return Coder.of(backend, layout, make_coding(layout, codec))
 
 
+def _coded_octaves(codec: WeightCodec) -> int:
+    """A tiny ε may need longer codes. The count then wraps, even to 0: saved layouts have it so, and must merge."""
+    return codec.octaves % (1 << (ROW_CODE_BITS - codec.mantissa_bits))
+
+
 def _keyed_octaves(n: int, codec: WeightCodec) -> int:
     """Heavier edges stay in the list. With a floor, there are as many as a key has room for."""
-    # A tiny ε may need longer codes. The count then wraps: saved layouts have it so, and must still merge.
-    octaves = (codec.octaves - 1) % 2 ** (ROW_CODE_BITS - codec.mantissa_bits) + 1
+    octaves = _coded_octaves(codec)
     spare_bits = MAX_KEY_BITS - 2 * max(n - 1, 1).bit_length() - codec.mantissa_bits
     return min(octaves, 2 ** max(spare_bits, 0)) if codec.has_floor else octaves
 
@@ -170,7 +174,7 @@ def heavy_hitter_layout(n: int, epsilon: float, codec: WeightCodec, seed: int, n
     lanes = LANES_PER_RATE * min(rate, max(n, MIN_LANE_RATE))
     blocks = min(math.ceil(lanes / (HEAVY_HITTER_ROWS * BLOCK_LANES)), MAX_BLOCKS)
     depth = SPARE_DEPTH + max(math.ceil(math.log2(n / (2 * rate))), 0)  # a complete graph's leverages are 2/n
-    if codec.octaves > 1:
+    if _coded_octaves(codec) > 1:
         depth += WEIGHTED_SPARE_DEPTH
     return make_layout(n, codec, seed, nisan, rows=HEAVY_HITTER_ROWS, blocks=blocks, depth=depth)
 

@@ -340,6 +340,22 @@ def test_merging_with_itself_piles_up_no_batches():
     assert len(sketch._store.inbox.batches) < 600 and sketch.sparsify().weight.tolist() == [2**14]
 
 
+@pytest.mark.parametrize("epsilon", [1e-4, 3e-5])
+def test_backends_agree_on_rows_of_more_blocks_than_16_bits_count(backend, epsilon):
+    ours, reference = (gs.GraphSketch(8, epsilon, backend=own, buffer=False) for own in (backend, "numpy"))
+    for sketch in (ours, reference):
+        sketch.insert(*np.triu_indices(8, 1))
+    assert ours._layout.blocks > 2**16 and ours == reference
+
+
+def test_a_pool_takes_rows_of_no_words():
+    """Those are the degrees of a saved layout whose octaves have wrapped to 0."""
+    pool = Pool(gs.GraphSketch(2, backend="numpy")._backend, np.ones((0, 0), np.uint64))
+    pool.reserve(5)
+    pool.used += 5
+    assert pool.rows.shape == (5, 0)
+
+
 def test_a_pool_grows_while_another_array_looks_at_it():
     pool = Pool(gs.GraphSketch(2, backend="numpy")._backend, np.ones((1, 3), np.uint64))
     views = []
