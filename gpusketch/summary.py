@@ -83,6 +83,10 @@ class Origin:
             state["skipped"] = self.skipped
         return state | ({"progress": self.progress} if self.progress else {})
 
+    def format_version(self) -> int:
+        """A reader of an earlier version would pass over a checkpoint's tail, and so lose its updates."""
+        return 3 if self.progress and "tail" in self.progress else 1
+
     @classmethod
     def from_state(cls, state: State) -> Self:
         notes = [Message(Code.SAVED, text) for text in state.get("notes", [])]
@@ -398,7 +402,7 @@ def state_of(summary: Summary) -> State:
     if names is not None and names.dtype == object:
         names = np.frombuffer(json.dumps(names.tolist()).encode(), np.uint8)
     return {
-        "version": summary._format_version(),
+        "version": max(summary._format_version(), summary._origin.format_version()),
         "kind": type(summary).__name__,
         "settings": summary._settings(),
         "contents": summary._contents(),

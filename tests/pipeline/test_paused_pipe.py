@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import gpusketch as gs
+from gpusketch.core import storage
 from gpusketch.io import inputs
 from gpusketch.io.writers import write_stream
 from gpusketch.pipeline import both_ways
@@ -83,6 +84,15 @@ def test_every_whole_line_is_saved(cli, send, blocks, flags, lines):
     checkpoint = stop_and_resume(cli, send, f"{SKETCH} {flags}", cut_in_a_line, TEXT)
     h = checkpoint.sparsify()
     assert checkpoint.updates == lines and (h.u.tolist(), h.v.tolist()) == (U[:lines].tolist(), V[:lines].tolist())
+
+
+@pytest.mark.parametrize("flags", ["--weight-range 1 1 --both-ways add --no-buffer", "--method resparsify"])
+def test_a_release_that_would_lose_the_tail_refuses_the_checkpoint(cli, send, flags):
+    send(TEXT, pauses=True)
+    cli(f"{SKETCH} {flags} -o stopped")
+    send(TEXT)
+    cli(f"{SKETCH} {flags} -o whole")
+    assert [storage.read_state(Path(name))["version"] for name in ("stopped.checkpoint", "whole")] == [3, 1]
 
 
 def test_a_binary_stream_is_saved_up_to_its_last_whole_record(cli, send):

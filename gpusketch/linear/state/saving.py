@@ -10,14 +10,18 @@ from gpusketch.linear.state.inbox import LooseLists
 from gpusketch.linear.state.rows import Rows
 from gpusketch.linear.state.store import Store
 
+VERSION_1_CODE_BITS = 31  # its readers hold a weight's code as a signed 32-bit number
+
 
 def _is_only_tables(store: Store) -> bool:
     return store.is_full and not store.pieces and store.faint is None
 
 
 def version_of(store: Store) -> int:
-    """The earliest format that holds a flushed store. Version 1 has no events."""
-    return 1 if _is_only_tables(store) and not store.coder.layout.events else 3
+    """The earliest format that holds a flushed store."""
+    coder = store.coder
+    fits_version_1 = not coder.layout.events and coder.coding.code_bits <= VERSION_1_CODE_BITS
+    return 1 if fits_version_1 and _is_only_tables(store) else 3
 
 
 def arrays_of(store: Store) -> State:

@@ -1,6 +1,7 @@
 """Each vertex's list holds just the net of its updates, whatever their order, against a dictionary of counts."""
 
 from collections import Counter
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 import gpusketch as gs
 from gpusketch.backends.ingest import native, twin
+from gpusketch.core import storage
 from gpusketch.core.arrays import to_host
 from gpusketch.linear import edge_sketch
 from gpusketch.linear.state import legacy, store
@@ -130,7 +132,24 @@ def test_tables_take_no_code_of_more_than_32_bits(backend):
     sketch = gs.GraphSketch(2000, 1e-6, backend=backend, floor=2, buffer=False)
     sketch.insert([0, 3], [1, 5], weight)
     assert sketch.sparsify().weight.tolist() == weight
-    assert gs.GraphSketch(20, 1e-6, weight_range=(1, 2.0**260))._layout.octaves == 5  # as saved files have it
+
+
+@pytest.mark.parametrize(("top", "sizes"), [(100, (101, 104, 6)), (255, (0, 3, 2)), (256, (1, 4, 2)), (260, (5, 8, 6))])
+def test_fine_and_wide_weights_have_the_layout_of_saved_files(backend, top, sizes):
+    """The octaves, levels and depth are those of release 0.2.0."""
+    make = partial(gs.GraphSketch, 8, 1e-6, weight_range=(1, 2.0**top), backend=backend)
+    sketch = make()
+    assert (sketch._layout.octaves, sketch._layout.levels, make(decoder="heavy-hitter")._layout.depth) == sizes
+    sketch.insert([0, 2], [1, 3], [3, 2.0**top])
+    assert (sketch + sketch).sparsify().weight.tolist() == [6, 2.0 ** (top + 1)]
+
+
+@pytest.mark.parametrize(("top", "version"), [(127, 1), (128, 3)])
+def test_a_code_of_32_bits_is_not_saved_as_version_1(tmp_path, top, version):
+    sketch = gs.GraphSketch(2, 1e-6, weight_range=(1, 2.0**top), decoder="heavy-hitter", buffer=False)
+    sketch.insert(0, 1, 2.0**top)
+    sketch.save(tmp_path / "s")
+    assert storage.read_state(tmp_path / "s")["version"] == version and gs.load(tmp_path / "s") == sketch
 
 
 @pytest.mark.parametrize("decoder", ["auto", "heavy-hitter"])
