@@ -17,13 +17,11 @@ GS_INLINE bool is_much_repeated(const Coding& coding, const Demand& demand, cons
 // How many ends need each of the layers of one kind.
 class Tally {
  public:
-  // Only those for which `counts(i)` holds.
-  template <class Counts>
-  GS_INLINE void add(const i32* layers, int count, Counts counts) {
+  GS_INLINE void add(const i32* layers, int count) {
     int i = 0;
     for (; i + PARTS <= count; i += PARTS)
-      for (int part = 0; part < PARTS; ++part) parts[layers[i + part]][part] += counts(i + part);
-    for (; i < count; ++i) parts[layers[i]][0] += counts(i);
+      for (int part = 0; part < PARTS; ++part) ++parts[layers[i + part]][part];
+    for (; i < count; ++i) ++parts[layers[i]][0];
     i32 top = highest;
     for (i = 0; i < count; ++i) top = std::max(top, layers[i] == NO_LAYER ? 0 : layers[i]);
     highest = top;
@@ -47,14 +45,39 @@ class Tally {
 };
 
 template <class Word, bool Plain>
+GS_INLINE void count_planes(const Shape& shape, i64 vertex, const Word* ends, i64 size, Tally& tally) {
+  HashedRun<Word, Plain> run;
+  for (i64 first = 0; first < size; first += run.MAX_ENDS) {
+    const int count = smaller(run.MAX_ENDS, size - first);
+    run.find_planes(shape, vertex, ends + first, count);
+    tally.add(run.counter_layer, count);
+  }
+}
+
+// An end counts for its level only if its plane has a row, so the others are not hashed.
+template <class Word, bool Plain>
+GS_INLINE void count_levels(const Shape& shape, i64 vertex, const Word* ends, i64 size, const i32* has_row,
+                            Tally& tally) {
+  HashedRun<Word, Plain> run;
+  alignas(64) i32 counts[run.MAX_ENDS];
+  for (i64 first = 0; first < size; first += run.MAX_ENDS) {
+    const int count = smaller(run.MAX_ENDS, size - first);
+    run.find_planes(shape, vertex, ends + first, count);
+    if (!Plain) GS_EACH_LANE(i) counts[i] = has_row[run.counter_layer[i]];
+    const int counted = Plain ? count * has_row[1] : compress(counts, count, in_place(run.word));
+    run.find_levels(shape, vertex, counted);
+    tally.add(run.cell_layer, counted);
+  }
+}
+
+template <class Word, bool Plain>
 GS_INLINE void judge_lists(Slice slice, const Shape& given, const Demand& demand, i64 count, const i32* vertices,
                            const i64* starts, const Word* all_ends, u64* found, i64* wanted) {
   const Shape shape = given.knowing<Plain>();
   const Rows& rows = shape.rows;
   i64 earned_layers[MAX_LAYERS], by_kind[CELLS + 1] = {}, stop_slot = -1;
-  bool has_row[MAX_LAYERS] = {};
-  Tally on_plane, on_level;
-  HashedRun<Word, Plain> run;
+  i32 has_row[MAX_LAYERS] = {};
+  Tally tally;
   GS_EACH(list, count) {
     const i64 vertex = vertices[list], size = starts[list + 1] - starts[list];
     if (demand.is_too_short(rows, size, true)) continue;
@@ -73,21 +96,15 @@ GS_INLINE void judge_lists(Slice slice, const Shape& given, const Demand& demand
       if (!std::exchange(has_row[layer], true)) earned_layers[earned++] = layer;
     };
 
-    // An end counts for its level only if its plane has a row. So a new plane calls for a second count.
-    if (Plain && size > demand.plane_ends) earn(1);
-    for (bool counts_planes = !Plain && rows.planes && size > demand.plane_ends;; counts_planes = false) {
-      for (i64 first = 0; first < size; first += run.MAX_ENDS) {
-        const int run_count = smaller(run.MAX_ENDS, size - first);
-        run.find_layers(shape, vertex, ends + first, run_count);
-        if (counts_planes) on_plane.add(run.counter_layer, run_count, [](int) { return true; });
-        on_level.add(run.cell_layer, run_count, [&](int i) { return has_row[Plain ? 1 : run.counter_layer[i]]; });
-      }
-      const i64 earned_before = earned;
-      on_plane.drain(1, demand.plane_ends, earn);
-      if (earned == earned_before) break;
-      on_level.drain(1 + rows.planes, demand.level_ends, [](i64) {});
+    if (rows.planes && size > demand.plane_ends) {
+      if (Plain) earn(1);
+      else count_planes<Word, Plain>(shape, vertex, ends, size, tally);
+      tally.drain(1, demand.plane_ends, earn);
     }
-    on_level.drain(1 + rows.planes, demand.level_ends, earn);
+    if (rows.levels) {
+      count_levels<Word, Plain>(shape, vertex, ends, size, has_row, tally);
+      tally.drain(1 + rows.planes, demand.level_ends, earn);
+    }
 
     if (earned && !has_rows) earned_layers[earned++] = DEGREE_LAYER;
     for (i64 k = 0, first = earned ? GS_ADD(found, earned) : 0; k < earned; ++k) {

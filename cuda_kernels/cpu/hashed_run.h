@@ -1,5 +1,7 @@
 // A run of one vertex's ends, hashed in vectors: which rows each needs, and what it adds where in them.
 #pragma once
+#include <utility>
+
 #include "../ends.cuh"
 #include "compress.h"
 
@@ -47,9 +49,11 @@ struct HashedRun {
   static constexpr int MAX_ENDS = 240;  // their arrays and the vertex's rows then share the first cache
   static constexpr int MAX_ROWS = 4;    // of counters, in any layout
 
-  // After `find_layers`. An end needs a row on both of its layers, as Rows::needs says.
+  // After `find_planes`. An end needs a row on both of its layers, as Rows::needs says.
   alignas(64) Word word[MAX_ENDS];
-  alignas(64) i32 counter_layer[MAX_ENDS], cell_layer[MAX_ENDS];
+  alignas(64) i32 counter_layer[MAX_ENDS];
+  // After `find_levels`.
+  alignas(64) i32 cell_layer[MAX_ENDS];
   // After `find_signs`.
   alignas(64) i32 copies[MAX_ENDS];
   // After `find_degrees`.
@@ -62,35 +66,50 @@ struct HashedRun {
   alignas(64) u32 block[MAX_ROWS][MAX_ENDS];
   alignas(64) u64 twice_signs[MAX_ROWS][MAX_ENDS], size[MAX_ENDS];
 
-  GS_INLINE void find_layers(const Shape& shape, i32 vertex, const Word* ends, int count) {
+  // Starts a run.
+  GS_INLINE void find_planes(const Shape& shape, i32 vertex, const Word* ends, int count) {
     const Layout& layout = shape.layout;
     if (count == MAX_ENDS) __builtin_memcpy(word, ends, sizeof word);
     else GS_EACH_LANE(i) word[i] = i < count ? ends[i] : 0;
-    GS_EACH_LANE(i) {
-      const i32 other = other_of(shape, i), lower = vertex < other ? vertex : other;
-      const u64 code = code_of(shape, i);
-      key[i] = (code << layout.vertex_bits | (u32)lower) << layout.vertex_bits | (u32)(vertex ^ other ^ lower);
-    }
-    if (layout.levels) GS_EACH_LANE(i) hash[i] = mix(key[i] ^ layout.cell_seed);
-    if (layout.levels) GS_EACH_LANE(i) level_hash[i] = mix(hash[i] ^ layout.level_seed);
-    find_halvings(shape, count);
+    is_hashed = false;
 
+    const i32 octaves = layout.octaves, has_counters = shape.rows.planes ? -1 : 0;
+    GS_EACH_LANE(i) {
+      const i32 octave = octave_of(shape, i), plane = weight_class(layout, code_of(shape, i));
+      counter_layer[i] = octave < octaves ? (1 + plane) & has_counters : NO_LAYER;
+    }
+    if (!has_counters || layout.depth == 1) return;
+    for (int i = 0; i < count; ++i) {
+      const End end = read_end(shape.coding, word[i]);
+      counter_layer[i] = shape.rows.needs(layout, end, key_of(shape, vertex, i), 0).counters;
+    }
+  }
+
+  GS_INLINE void find_levels(const Shape& shape, i32 vertex, int count) {
+    const Layout& layout = shape.layout;
+    find_halvings(shape, vertex, count);
     const i32 planes = shape.rows.planes, levels = layout.levels, octaves = layout.octaves;
-    const i32 has_counters = planes ? -1 : 0, has_cells = levels ? -1 : 0;
+    const i32 has_cells = levels ? -1 : 0;
     GS_EACH_LANE(i) {
       const i32 octave = octave_of(shape, i), survived = cell_layer[i] + octave;
-      const i32 plane = weight_class(layout, code_of(shape, i));
       const i32 level = survived < levels ? survived : levels - 1;
-      counter_layer[i] = octave < octaves ? (1 + plane) & has_counters : NO_LAYER;
       cell_layer[i] = octave < octaves ? (1 + planes + level) & has_cells : NO_LAYER;
     }
-    for (int i = 0; i < (planes && layout.depth > 1 ? count : 0); ++i)
-      counter_layer[i] = shape.rows.needs(layout, read_end(shape.coding, word[i]), key[i], 0).counters;
+  }
+
+  // Cells and blocks need them. They are found once, and as late as may be, since ends are dropped on the way.
+  GS_INLINE void find_hashes(const Shape& shape, i32 vertex, int count) {
+    const Layout& layout = shape.layout;
+    if (std::exchange(is_hashed, true)) return;
+    GS_EACH_LANE(i) key[i] = key_of(shape, vertex, i);
+    if (layout.levels) GS_EACH_LANE(i) hash[i] = mix(key[i] ^ layout.cell_seed);
+    if (layout.levels) GS_EACH_LANE(i) level_hash[i] = mix(hash[i] ^ layout.level_seed);
   }
 
   // Drops the ends that are not flagged, and returns how many are left.
   GS_INLINE int keep(const i32* flags, int count) {
     if (!Plain) compress(flags, count, in_place(counter_layer));
+    if (!is_hashed) return compress(flags, count, in_place(word), in_place(cell_layer));
     const auto hashes = in_place(hash), level_hashes = in_place(level_hash);
     return compress(flags, count, in_place(word), in_place(cell_layer), in_place(key), hashes, level_hashes);
   }
@@ -140,6 +159,7 @@ struct HashedRun {
   }
 
  private:
+  bool is_hashed;
   alignas(64) u64 key[MAX_ENDS], hash[MAX_ENDS], level_hash[MAX_ENDS];
   // All ones where an end is subtracted. An edge's lower end adds, and its higher one subtracts.
   alignas(64) u64 flip[MAX_ENDS];
@@ -163,6 +183,13 @@ struct HashedRun {
     return field_of(i, coding.count_bits + coding.halving_bits + mantissa_bits, coding.code_bits - mantissa_bits);
   }
 
+  GS_INLINE u64 key_of(const Shape& shape, i32 vertex, int i) const {
+    const i64 vertex_bits = shape.layout.vertex_bits;
+    const i32 other = other_of(shape, i), lower = vertex < other ? vertex : other;
+    const u64 code = code_of(shape, i);
+    return (code << vertex_bits | (u32)lower) << vertex_bits | (u32)(vertex ^ other ^ lower);
+  }
+
   GS_INLINE u32 magnitude(int i) const { return copies[i] < 0 ? -copies[i] : copies[i]; }
 
   // As `nisan_block`, but a bit of all the keys at a time.
@@ -178,13 +205,14 @@ struct HashedRun {
   }
 
   // They wait in `cell_layer`.
-  GS_INLINE void find_halvings(const Shape& shape, int count) {
+  GS_INLINE void find_halvings(const Shape& shape, i32 vertex, int count) {
     const Layout& layout = shape.layout;
-    if (layout.events || !layout.levels)
+    if (layout.events || !layout.levels) {
       GS_EACH_LANE(i) cell_layer[i] = field_of(i, shape.coding.count_bits, shape.coding.halving_bits);
-    else if (layout.nisan)
-      find_nisan_halvings(layout, count);
-    else
-      GS_EACH_LANE(i) cell_layer[i] = halvings_in_vectors(level_hash[i]);
+      return;
+    }
+    find_hashes(shape, vertex, count);
+    if (layout.nisan) find_nisan_halvings(layout, count);
+    else GS_EACH_LANE(i) cell_layer[i] = halvings_in_vectors(level_hash[i]);
   }
 };

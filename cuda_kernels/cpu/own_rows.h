@@ -121,11 +121,13 @@ GS_INLINE i64 add_runs(const Shape& given, i64 vertex, const ByLayer& own, Upcom
   i64 stayed = 0;
   for (i64 first = 0; first < count; first += run.MAX_ENDS) {
     const int read = smaller(run.MAX_ENDS, count - first);
-    run.find_layers(shape, vertex, ends + first, read);
+    run.find_planes(shape, vertex, ends + first, read);
+    run.find_levels(shape, vertex, read);
     const int size = take(run, read, own, staying + stayed);
     stayed += read - size;
     if (!size) continue;
     pause();
+    run.find_hashes(shape, vertex, size);
     const bool are_single = run.find_signs(shape, vertex, size);
     if (layout.mantissa_bits) run.find_degrees(shape, size);
     if (layout.levels) run.find_cells(layout, are_single, size, pause);

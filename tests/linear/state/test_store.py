@@ -110,6 +110,17 @@ def test_any_order_batching_split_and_save_equal_one_run(backend, small_rows, sm
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
+def test_backends_make_the_same_rows(backend, small_rows, kind):
+    rows_made = []
+    for name in (backend, "numpy"):
+        sketch = KINDS[kind](backend=name)
+        sketch.update(*core_and_fringe(np.random.default_rng(0), sketch))
+        assert is_mixed(sketch)
+        rows_made.append([sketch._settled().rows.named(each)[0].tolist() for each in Kind])
+    assert rows_made[0] == rows_made[1]
+
+
 @pytest.mark.parametrize("kind", ["default", "weighted", "events and floor"])
 def test_checkpoints_leave_the_bytes_as_they_were(small_rows, small_folds, tmp_path, kind):
     straight, paused = KINDS[kind](), KINDS[kind]()
