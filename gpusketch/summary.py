@@ -26,6 +26,8 @@ from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
 BatchT = TypeVar("BatchT")
 Value = TypeVar("Value")
 
+TAIL = "tail"  # where a checkpoint's progress holds the updates that its state does not
+
 
 def _fixed(summary: object, name: str) -> AttributeError:
     return AttributeError(f"{name} was fixed when this {type(summary).__name__} was made; make a new one")
@@ -85,7 +87,7 @@ class Origin:
 
     def format_version(self) -> int:
         """A reader of an earlier version would pass over a checkpoint's tail, and so lose its updates."""
-        return 3 if self.progress and "tail" in self.progress else 1
+        return 3 if self.progress and TAIL in self.progress else 1
 
     @classmethod
     def from_state(cls, state: State) -> Self:

@@ -43,7 +43,8 @@ class Pool:
             return
         shape = (int(GROWTH * needed), self._room.shape[1])
         nbytes = 8 * shape[0] * shape[1]
-        mapping = mapped(nbytes) if nbytes and self._backend.xp is np else None
+        can_map = self._backend.xp is np and nbytes > 0  # a kind of row that the sketch lacks has no words
+        mapping = mapped(nbytes) if can_map else None
         room = self._backend.zeros(shape) if mapping is None else _rows_in(mapping, shape[1])
         if self.used:
             room[: self.used] = self.rows

@@ -14,7 +14,7 @@ from gpusketch.core.batch import Batch, EventBatch, RowBatch
 from gpusketch.core.storage import State
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch
 from gpusketch.sampling.hyperedges import HyperedgeSample
-from gpusketch.summary import Summary, origin_of
+from gpusketch.summary import TAIL, Summary, origin_of
 
 AnyBatch: TypeAlias = Batch | EventBatch | RowBatch | HyperedgeBatch
 
@@ -36,7 +36,7 @@ def begins_with(batch: AnyBatch, start: AnyBatch) -> bool:
 def tail_state(tail: Sequence[AnyBatch]) -> State:
     """For a checkpoint's progress."""
     batches = [asdict(batch) if isinstance(batch, HyperedgeBatch) else batch._asdict() for batch in tail]
-    return {"tail": batches} if batches else {}
+    return {TAIL: batches} if batches else {}
 
 
 def _batch_of(state: State) -> AnyBatch:
@@ -51,4 +51,4 @@ def _batch_of(state: State) -> AnyBatch:
 def pop_tail(summary: Summary) -> list[AnyBatch]:
     """Take it from a summary that has just been opened, so that it is not saved again."""
     progress = origin_of(summary).progress or {}
-    return [_batch_of(state) for state in progress.pop("tail", [])]
+    return [_batch_of(state) for state in progress.pop(TAIL, [])]

@@ -169,6 +169,7 @@ class Store:
                 self.pieces = [*before, folded, *after] if len(folded) else [*before, *after]
                 inbox.folded_shards = shards.stop
                 inbox.loose = [loose for loose in inbox.loose if loose.lists.shards.stop > shards.stop]
+            # The runs are freed before the release, so that it can return their memory.
             inbox.runs = []
             inbox.loose = []
             inbox.old_rows = None
