@@ -162,7 +162,7 @@ struct Rows {
 };
 
 GS_INLINE Rows rows_of(const Layout& layout, i64 count, const i64* index, u64* degrees, u64* counters, u64* cells) {
-  const i64 classes = weight_class(layout, (layout.octaves - 1) << layout.mantissa_bits) + 1;
+  const i64 classes = layout.octaves ? weight_class(layout, (layout.octaves - 1) << layout.mantissa_bits) + 1 : 0;
   const i64 planes = layout.rows ? layout.depth - 1 + classes : 0;
   const i64 bands = (layout.octaves + BAND_OCTAVES - 1) / BAND_OCTAVES;
   const i64 counter_words = layout.rows * layout.blocks * BLOCK_WORDS;

@@ -145,7 +145,7 @@ GS_INLINE u64 row_hash(u64 hash, i64 row) { return mix(hash + (u64)row * GOLDEN)
 GS_INLINE u32 block_of(const Layout& layout, u64 hash, u32 row) {
   const u32 high = hash >> 32, blocks = layout.blocks;
   const u32 fraction = (high >> 24) << 8 | (high >> 8 & 255);  // of 16 bits
-  // In vectors, two products of 32 bits are quicker than one of 64.
+  // At a tiny epsilon, `blocks` has more than 16 bits too. In vectors, two short products are quicker than a long one.
   return row * blocks + fraction * (blocks >> 16) + (fraction * (blocks & 0xffff) >> 16);
 }
 GS_INLINE u64 packed_signs(u64 hash, i64 word) {  // four counters a word, since CUDA has no 16-bit atomic

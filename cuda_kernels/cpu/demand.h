@@ -59,13 +59,13 @@ template <class Word, bool Plain>
 GS_INLINE void count_levels(const Shape& shape, i64 vertex, const Word* ends, i64 size, const i32* has_row,
                             Tally& tally) {
   HashedRun<Word, Plain> run;
-  alignas(64) i32 counts[run.MAX_ENDS];
+  alignas(64) i32 is_counted[run.MAX_ENDS];
   for (i64 first = 0; first < size; first += run.MAX_ENDS) {
     const int count = smaller(run.MAX_ENDS, size - first);
     run.find_planes(shape, vertex, ends + first, count);
-    if (!Plain) GS_EACH_LANE(i) counts[i] = has_row[run.counter_layer[i]];
-    const int counted = Plain ? count * has_row[1] : compress(counts, count, in_place(run.word));
-    run.find_levels(shape, vertex, counted);
+    if (!Plain) GS_EACH_LANE(i) is_counted[i] = has_row[run.counter_layer[i]];
+    const int counted = Plain ? count * has_row[1] : compress(is_counted, count, in_place(run.word));
+    run.find_levels(shape, vertex, counted);  // it reads only the words
     tally.add(run.cell_layer, counted);
   }
 }
@@ -96,9 +96,11 @@ GS_INLINE void judge_lists(Slice slice, const Shape& given, const Demand& demand
       if (!std::exchange(has_row[layer], true)) earned_layers[earned++] = layer;
     };
 
-    if (rows.planes && size > demand.plane_ends) {
-      if (Plain) earn(1);
-      else count_planes<Word, Plain>(shape, vertex, ends, size, tally);
+    const bool may_earn_plane = rows.planes && size > demand.plane_ends;
+    if (may_earn_plane && Plain) {
+      earn(1);
+    } else if (may_earn_plane) {
+      count_planes<Word, Plain>(shape, vertex, ends, size, tally);
       tally.drain(1, demand.plane_ends, earn);
     }
     if (rows.levels) {

@@ -66,7 +66,7 @@ struct HashedRun {
   alignas(64) u32 block[MAX_ROWS][MAX_ENDS];
   alignas(64) u64 twice_signs[MAX_ROWS][MAX_ENDS], size[MAX_ENDS];
 
-  // Starts a run.
+  // Starts a run: it reads these ends into `word`, and forgets the last ones' hashes.
   GS_INLINE void find_planes(const Shape& shape, i32 vertex, const Word* ends, int count) {
     const Layout& layout = shape.layout;
     if (count == MAX_ENDS) __builtin_memcpy(word, ends, sizeof word);
@@ -97,7 +97,7 @@ struct HashedRun {
     }
   }
 
-  // Cells and blocks need them. They are found once, and as late as may be, since ends are dropped on the way.
+  // It must come before `find_cells` and `find_blocks`. A run is hashed once, and late, since ends drop out on the way.
   GS_INLINE void find_hashes(const Shape& shape, i32 vertex, int count) {
     const Layout& layout = shape.layout;
     if (std::exchange(is_hashed, true)) return;
@@ -159,7 +159,7 @@ struct HashedRun {
   }
 
  private:
-  bool is_hashed;
+  bool is_hashed = false;
   alignas(64) u64 key[MAX_ENDS], hash[MAX_ENDS], level_hash[MAX_ENDS];
   // All ones where an end is subtracted. An edge's lower end adds, and its higher one subtracts.
   alignas(64) u64 flip[MAX_ENDS];

@@ -43,7 +43,7 @@ class Pool:
             return
         shape = (int(GROWTH * needed), self._room.shape[1])
         nbytes = 8 * shape[0] * shape[1]
-        can_map = self._backend.xp is np and nbytes > 0  # a kind of row that the sketch lacks has no words
+        can_map = self._backend.xp is np and nbytes > 0  # where a layout has no octaves, degrees have no words
         mapping = mapped(nbytes) if can_map else None
         room = self._backend.zeros(shape) if mapping is None else _rows_in(mapping, shape[1])
         if self.used:

@@ -37,6 +37,7 @@ def check_keys_fit(layout: Layout) -> None:
 
 
 def check_octaves_fit(coder: Coder, octaves: int) -> None:
+    """`octaves` is how many the weights span, for the message."""
     if coder.has_heavy_ends:
         raise InputError(f"weights over {octaves} octaves have more rounded values than tables take; {_cure()}")
 

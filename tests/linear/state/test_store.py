@@ -109,9 +109,10 @@ def test_any_order_batching_split_and_save_equal_one_run(backend, small_rows, sm
     assert one_run != fed(first + second, columns, [slice(0, 50)])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_backends_make_the_same_rows(backend, small_rows, kind):
+    if backend == "numpy":
+        pytest.skip("it is the reference")
     rows_made = []
     for name in (backend, "numpy"):
         sketch = KINDS[kind](backend=name)
@@ -121,6 +122,7 @@ def test_backends_make_the_same_rows(backend, small_rows, kind):
     assert rows_made[0] == rows_made[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["default", "weighted", "events and floor"])
 def test_checkpoints_leave_the_bytes_as_they_were(small_rows, small_folds, tmp_path, kind):
     straight, paused = KINDS[kind](), KINDS[kind]()
