@@ -18,7 +18,7 @@ REACHED = {
     "sketching a Kronecker stream": AtLeast(2.2, OTHER_WORK),
     "insert, plain": AtLeast(2.2, OTHER_WORK),
     "insert, small batches": AtLeast(2.0, OTHER_WORK),
-    "insert, weighted": AtLeast(2.3, OTHER_WORK),
+    "insert, weighted": AtLeast(2.5, OTHER_WORK),
     "insert, events": AtLeast(2.3, OTHER_WORK),
     "insert, floor": AtLeast(2.0, OTHER_WORK),
     "insert, tables": AtLeast(1.8, OTHER_WORK),
