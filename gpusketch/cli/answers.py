@@ -46,8 +46,7 @@ class _Question:
 
     def listed(self, typed: list[str] | None, path: str | None, columns: int, flag: str) -> "np.ndarray":
         """Positions, a row for each column, from the command line or from a file."""
-        import pyarrow
-
+        from gpusketch.io.arrow import pa
         from gpusketch.io.side_tables import read_vertex_table
 
         if bool(typed) == bool(path) or len(typed or ()) % columns:
@@ -55,7 +54,7 @@ class _Question:
             raise InputError(f"name the vertices{in_pairs} after GRAPH, or list them in {flag} FILE")
         if path:
             return read_vertex_table(path, self.vertices, columns, numbered=False)[0]
-        positions = self.vertices.positions(pyarrow.array(typed), lambda _, problem: InputError(problem))
+        positions = self.vertices.positions(pa.array(typed), lambda _, problem: InputError(problem))
         return positions.reshape(-1, columns).T
 
     def answer(self, key: str, titles: list[str], vertices: "list[np.ndarray] | None", values: "np.ndarray") -> None:

@@ -1,11 +1,13 @@
 """The titles and first values of typed tables: Arrow's, and pandas' or any like them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns import SAMPLE_ROWS, Column
 from gpusketch.io.columns.column import MAX_COLUMNS, as_text
 from gpusketch.io.formats.typed import plain

@@ -18,11 +18,11 @@ from functools import cached_property
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import is_stopping, stop_if_put_off, then_stopping
 from gpusketch.core.messages import Code, Message, option
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns import Roles
 from gpusketch.io.options import (
     FREELY_UNPACKED_BYTES,
@@ -326,6 +326,8 @@ def opened(part: FilePart, options: ReadOptions) -> Iterator[Input]:
 def _explaining_damage(part: FilePart) -> Iterator[None]:
     try:
         yield
+    except (InputError, GeneratorExit, KeyboardInterrupt):  # they pass without the next clause importing Arrow
+        raise
     except (EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot read {part.label}: {error.strerror}") from error

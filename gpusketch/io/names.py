@@ -1,5 +1,7 @@
 """Vertex names: gathering them from an input, and turning them into positions."""
 
+from __future__ import annotations
+
 import hashlib
 import json
 import os
@@ -9,8 +11,6 @@ from decimal import Decimal
 from typing import TypeAlias
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Ints, Words
 from gpusketch.core.checks import check_integer
@@ -18,6 +18,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.core.names import NameArray, name_array
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.inputs import FilePart, opened
 from gpusketch.io.options import MAX_DECLARED_VERTICES, ReadOptions
 from gpusketch.io.text.fields import Blame, Names, plain_integers
@@ -98,7 +99,7 @@ class NameSet:
         self._numbers = numbers[is_first]
         self._waiting = []
 
-    def merge(self, other: "NameSet") -> None:
+    def merge(self, other: NameSet) -> None:
         self._waiting += [np.flatnonzero(other._flags), other._numbers, *other._waiting]
         self._texts |= other._texts
 

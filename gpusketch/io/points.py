@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Floats
 from gpusketch.core.messages import Code, Message, option, shown
 from gpusketch.core.names import NameArray, name_array
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns.column import MAX_COLUMNS, is_number
 from gpusketch.io.formats.graph import npy, parquet
 from gpusketch.io.formats.typed import blame_counting, is_numeric, plain, typed_names

@@ -1,18 +1,20 @@
 """The one writer of tables: a graph's edges, an answer for each vertex, or a sweep's runs."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, slices
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import json_text, printable
 from gpusketch.core.names import Named, names_or_positions
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pa, pq
 from gpusketch.io.formats import GRAPH_FORMATS
 from gpusketch.io.paths import suffix_of
 from gpusketch.io.text.fields import FORMULA
@@ -77,11 +79,9 @@ def write_csv(stream: IO[bytes], columns: Columns) -> None:
 
 
 def write_parquet(stream: IO[bytes], columns: Columns) -> None:
-    import pyarrow.parquet  # slow to import
-
     (whole,) = _parts(columns, str, rows=max(_length(columns), 1))
     sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(pa.table(whole, list(columns)), sink, write_page_checksum=True)
+    pq.write_table(pa.table(whole, list(columns)), sink, write_page_checksum=True)
     stream.write(sink.getvalue())
 
 

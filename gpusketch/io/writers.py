@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.batch import Batch
 from gpusketch.core.errors import InputError
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats import FORMATS, GRAPH_FORMATS, HYPERGRAPH_FORMATS, Format
 from gpusketch.io.formats.detect import named_format
 from gpusketch.io.formats.graph import zeppelin

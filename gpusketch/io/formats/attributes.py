@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-import pyarrow as pa
-
 from gpusketch.core.arrays import Floats
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns import SAMPLE_ROWS, Column, decide_attributes
 from gpusketch.io.columns.column import MAX_COLUMNS, as_text
 from gpusketch.io.inputs import Input

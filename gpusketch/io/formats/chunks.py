@@ -1,15 +1,17 @@
 """What a format's reader yields: a part of a file, with the vertices still under the file's own names."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
 from gpusketch.core.messages import Code, option
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns.titles import SKIPPED, UNKNOWN
 from gpusketch.io.inputs import Input
 from gpusketch.io.text.fields import Blame, Names, Numbers, blame_file, blame_lines

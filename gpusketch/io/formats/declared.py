@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator
 from typing import IO
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import option, shown
 from gpusketch.core.names import Named
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns.column import INTEGER
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES, MAX_VERTICES_OF_A_SHORT_FILE

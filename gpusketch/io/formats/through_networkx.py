@@ -4,10 +4,9 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from types import ModuleType
 from typing import Any
 
-import pyarrow as pa
-
 from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.core.messages import option, printable
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.attributes import attribute_columns, attribute_weights, weight_title
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.typed import blame_counting

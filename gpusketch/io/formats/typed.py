@@ -1,12 +1,14 @@
 """What the binary formats share: columns that have types of their own."""
 
+from __future__ import annotations
+
 import functools
 import uuid
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.messages import option
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.inputs import Input
 from gpusketch.io.names import event_ids

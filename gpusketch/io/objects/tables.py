@@ -1,11 +1,11 @@
 """Tables in memory: a list of edges, or a square adjacency matrix."""
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Ints
 from gpusketch.core.errors import InputError
 from gpusketch.core.names import NameArray, name_array
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns import ReadNote, decide
 from gpusketch.io.frames import Frame
 from gpusketch.io.objects.common import GraphLike, array_of, ordered, refuse_weight

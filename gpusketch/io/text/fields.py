@@ -1,5 +1,7 @@
 """Columns of text become names, numbers and operations, or an error that names the line."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Callable
@@ -7,12 +9,11 @@ from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import either, option, shown
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.columns.column import DELETES, INSERTS
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_NAME_BYTES

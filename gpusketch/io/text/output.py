@@ -1,5 +1,7 @@
 """Writing: an atomic, perhaps compressed stream, and lines of text made from columns."""
 
+from __future__ import annotations
+
 import bz2
 import gzip
 import lzma
@@ -11,10 +13,9 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.storage import PathLike, atomic_path
+from gpusketch.io.arrow import pa, pc
 
 LINES_AT_ONCE = 2**18
 GZIP_LEVEL = 6  # the gzip command's own default
@@ -62,7 +63,7 @@ def write_text(stream: IO[bytes], lines: Iterable[str]) -> None:
         stream.write(f"{line}\n".encode())
 
 
-def write_lines(stream: IO[bytes], *columns: "str | np.ndarray | pa.Array") -> None:
+def write_lines(stream: IO[bytes], *columns: str | np.ndarray | pa.Array) -> None:
     """Each line is the columns' entries end to end. A str stands for itself on every line."""
     texts = [column if isinstance(column, str) else pa.array(column).cast(pa.string()) for column in columns]
     lines = pc.binary_join_element_wise(*texts, "\n", "")

@@ -1,17 +1,17 @@
 """Lines become rows of fields. Regular blocks go through Arrow's CSV reader; the rest take slower paths."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.csv
 
 from gpusketch.backends import cpu_kernels, host_backend
 from gpusketch.core.arrays import Ints, Mask, offsets_of
+from gpusketch.io.arrow import pa, pa_csv, pc
 from gpusketch.io.inputs import Block
 
 MAX_INTEGER_LINE = 200  # bytes: a longer first line is hardly a row of ids
@@ -46,10 +46,10 @@ class Rows:
             return [column[index].as_py() for column in self.columns]
         return self.fields.slice(self.starts[index], self.widths[index]).to_pylist()
 
-    def after(self, line: int) -> "Rows":
+    def after(self, line: int) -> Rows:
         return self.take(self.lines > line)
 
-    def take(self, mask: Mask) -> "Rows":
+    def take(self, mask: Mask) -> Rows:
         if mask.all():
             return self
         columns = self.columns and [column.filter(mask) for column in self.columns]
@@ -70,11 +70,11 @@ def _csv_columns(data: bytes, delimiter: str, width: int, has_quotes: bool) -> l
     """None unless each line is one row of this width."""
     titles = [str(k) for k in range(width)]
     try:
-        table = pyarrow.csv.read_csv(
+        table = pa_csv.read_csv(
             pa.BufferReader(data),
-            pyarrow.csv.ReadOptions(column_names=titles, block_size=ARROW_BLOCK_BYTES),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
-            pyarrow.csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(titles, pa.string())),
+            pa_csv.ReadOptions(column_names=titles, block_size=ARROW_BLOCK_BYTES),
+            pa_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
+            pa_csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(titles, pa.string())),
         )
     except pa.ArrowInvalid:
         return None

@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.messages import Code, option
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import Body, check_found
 from gpusketch.io.inputs import Block, Input

@@ -7,11 +7,10 @@ from dataclasses import replace
 from typing import IO, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Ints
 from gpusketch.core.messages import Code, option
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.columns import Roles, decide
 from gpusketch.io.columns.column import columns_of_rows
 from gpusketch.io.columns.titles import name_both_ends

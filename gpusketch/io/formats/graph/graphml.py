@@ -8,12 +8,12 @@ from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import slices
 from gpusketch.core.errors import InputError
 from gpusketch.core.messages import shown
 from gpusketch.core.names import names_or_positions
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.attributes import attribute_columns, weight_title
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.inputs import Input

@@ -6,9 +6,9 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.messages import option
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.attributes import Attributes, attribute_columns, attribute_weights, weight_title
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.inputs import Input

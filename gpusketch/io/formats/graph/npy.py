@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, slices
 from gpusketch.core.messages import option
+from gpusketch.io.arrow import pa
 from gpusketch.io.columns import SAMPLE_ROWS, Column, decide
 from gpusketch.io.columns.column import as_text
 from gpusketch.io.formats.chunks import Chunk

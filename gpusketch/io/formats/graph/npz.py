@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import slices
 from gpusketch.core.errors import InputError
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import declared_count
 from gpusketch.io.formats.typed import RECORDS, blame_counting, typed_names

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import ranges
 from gpusketch.core.messages import option, shown
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import declared_count
 from gpusketch.io.inputs import Input

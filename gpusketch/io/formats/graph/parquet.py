@@ -1,14 +1,15 @@
 """Parquet tables. A worker takes whole row groups."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import IO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import offsets_of, slices
 from gpusketch.core.messages import shown
+from gpusketch.io.arrow import pa, pc, pq
 from gpusketch.io.columns import SAMPLE_ROWS, Column, Roles, decide
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.typed import RECORDS, typed_chunk
@@ -27,18 +28,16 @@ def recognises(file: Input) -> bool:
     return file.head.startswith(b"PAR1")
 
 
-def open_table(file: Input) -> "pa.parquet.ParquetFile":
+def open_table(file: Input) -> pq.ParquetFile:
     """Text stays in its dictionaries, so that a long value costs its length only once."""
-    import pyarrow.parquet  # slow to import, and detection asks every format
-
     path = file.seekable_path()
-    metadata = pyarrow.parquet.read_metadata(path)
+    metadata = pq.read_metadata(path)
     leaves = [metadata.schema.column(k) for k in range(metadata.num_columns)]
     texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY" and leaf.path == leaf.name]
-    return pyarrow.parquet.ParquetFile(path, metadata=metadata, read_dictionary=texts, page_checksum_verification=True)
+    return pq.ParquetFile(path, metadata=metadata, read_dictionary=texts, page_checksum_verification=True)
 
 
-def _overlong(table: "pa.parquet.ParquetFile") -> set[str]:
+def _overlong(table: pq.ParquetFile) -> set[str]:
     """The columns that the metadata alone shows to hold values past the limit."""
     groups = (table.metadata.row_group(k) for k in range(table.num_row_groups))
     return {
@@ -50,7 +49,7 @@ def _overlong(table: "pa.parquet.ParquetFile") -> set[str]:
     }
 
 
-def sample(table: "pa.parquet.ParquetFile") -> list[Column]:
+def sample(table: pq.ParquetFile) -> list[Column]:
     schema = table.schema_arrow
     overlong = _overlong(table)
     wanted = [field.name for field in schema if not pa.types.is_nested(field.type) and field.name not in overlong]
@@ -62,7 +61,7 @@ def sample(table: "pa.parquet.ParquetFile") -> list[Column]:
     return arrow_columns(schema, batches)
 
 
-def _roles(file: Input, table: "pa.parquet.ParquetFile") -> Roles:
+def _roles(file: Input, table: pq.ParquetFile) -> Roles:
     settled = file.part.settled
     if settled and list(settled.header) == table.schema_arrow.names:
         return settled.roles

@@ -1,15 +1,16 @@
 """An adjacency matrix as a square table of text, with or without names."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import Ints, ranges
 from gpusketch.core.messages import option
+from gpusketch.io.arrow import pa, pc
 from gpusketch.io.columns.column import INTEGER, MISSING, is_number
 from gpusketch.io.columns.titles import role_of
 from gpusketch.io.formats.chunks import Chunk

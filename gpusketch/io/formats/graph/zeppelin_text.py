@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow.compute as pc
 
 from gpusketch.core.messages import Code, option
+from gpusketch.io.arrow import pc
 from gpusketch.io.columns.column import INTEGER
 from gpusketch.io.formats.chunks import Chunk
 from gpusketch.io.formats.declared import Body, check_found

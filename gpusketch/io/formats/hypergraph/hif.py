@@ -5,11 +5,11 @@ import json
 from collections.abc import Hashable, Iterator
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.messages import option
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats.chunks import HyperedgeChunk, check_file_weights
 from gpusketch.io.inputs import Input
 from gpusketch.io.text.fields import blame_file, parse_names

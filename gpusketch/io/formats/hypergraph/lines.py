@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from gpusketch.core.arrays import ranges
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pc
 from gpusketch.io.formats.chunks import HyperedgeChunk, parse_weights
 from gpusketch.io.inputs import Input
 from gpusketch.io.text.dialect import OWN_MARK, sniff

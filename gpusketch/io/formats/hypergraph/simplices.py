@@ -1,16 +1,18 @@
 """NAME-nverts.txt has each hyperedge's size, NAME-simplices.txt their members, and any NAME-weights.txt weights."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 
 import numpy as np
-import pyarrow as pa
 
 from gpusketch.core.arrays import Ints, ranges
 from gpusketch.core.messages import option
 from gpusketch.core.storage import PathLike
+from gpusketch.io.arrow import pa
 from gpusketch.io.formats import SIMPLICES_PAIR
 from gpusketch.io.formats.chunks import HyperedgeChunk, parse_weights
 from gpusketch.io.formats.declared import check_found
