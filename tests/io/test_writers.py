@@ -1,3 +1,5 @@
+import gzip
+import io
 import tempfile
 from pathlib import Path
 
@@ -11,6 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpusketch as gs
+from gpusketch.backends import get_backend, host_backend
+from gpusketch.results import sparsifier
 from tests.io.test_inputs import edges_of
 
 awkward = st.sampled_from(
@@ -84,3 +88,22 @@ def test_other_libraries_read_what_we_write(tmp_path):
     }.items():
         gs.write_graph(g, tmp_path / f"g.{suffix}")
         np.testing.assert_allclose(read(tmp_path / f"g.{suffix}").toarray(), g.to_scipy().toarray(), err_msg=suffix)
+
+
+@pytest.mark.parametrize("host", [host_backend(), get_backend("numpy")], ids=["fastest", "numpy"])
+@pytest.mark.parametrize("edges", [0, 500])
+@pytest.mark.parametrize("name", ["g.npz", "g.npz.gz"])
+def test_an_npz_file_has_scipys_own_arrays(tmp_path, monkeypatch, host, edges, name):
+    monkeypatch.setattr(sparsifier, "host_backend", lambda: host)
+    rng = np.random.default_rng(0)
+    g = gs.Sparsifier(60, *rng.integers(0, 50, (2, edges)), rng.random(edges))
+    half = scipy.sparse.csr_array((g.weight, (g.u, g.v)), (g.n, g.n))
+    expected = half + half.T
+    g.u, g.v = g.v, g.u  # the user may leave the edges in any order
+    gs.write_graph(g, tmp_path / name)
+    data = (tmp_path / name).read_bytes()
+    found = scipy.sparse.load_npz(io.BytesIO(gzip.decompress(data) if name.endswith(".gz") else data))
+    assert found.shape == expected.shape
+    assert found.indices.dtype == np.int32
+    for array in ("indptr", "indices", "data"):
+        np.testing.assert_array_equal(getattr(found, array), getattr(expected, array))

@@ -4,11 +4,13 @@ import io
 import math
 import zipfile
 from collections.abc import Iterator
-from typing import IO
+from types import SimpleNamespace
+from typing import IO, Any
 
 import numpy as np
 
-from gpusketch.core.arrays import slices
+from gpusketch.backends import cpu_kernels
+from gpusketch.core.arrays import Floats, Ints, offsets_of, slices
 from gpusketch.core.errors import InputError
 from gpusketch.io.arrow import pa
 from gpusketch.io.formats.chunks import Chunk
@@ -17,8 +19,9 @@ from gpusketch.io.formats.typed import RECORDS, blame_counting, typed_names
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES
 from gpusketch.io.text.fields import check_range
+from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.symmetry import precision_of
-from gpusketch.results.sparsifier import Sparsifier
+from gpusketch.results.sparsifier import Sparsifier, graph_of
 
 MAX_READ_BYTES = 2**31
 
@@ -86,16 +89,42 @@ def read(file: Input) -> Iterator[Chunk]:
         raise file.error(f"it is not a sparse matrix from scipy.sparse.save_npz, or is damaged ({error})") from error
 
 
-def write(stream: IO[bytes], graph: Sparsifier) -> None:
-    matrix = graph.to_scipy()
-    arrays = {name: getattr(matrix, name) for name in ("data", "indices", "indptr", "shape")}
-    arrays["format"] = b"csr"
-    names = graph.names
+def _adjacency(graph: Graph) -> tuple[Ints, Ints, Floats]:
+    """Of a distinct graph: where each row starts, and its other ends and weights, in ascending order."""
+    if graph.backend.name == "native":
+        return cpu_kernels.build_rows(
+            graph.backend, rows=graph.n, row=graph.u, column=graph.v, value=graph.weight, symmetric=True
+        )
+    row = np.concatenate([graph.v, graph.u])
+    order = np.argsort(row, kind="stable")
+    starts = offsets_of(np.bincount(row, minlength=graph.n))
+    return starts, np.concatenate([graph.u, graph.v])[order], np.tile(graph.weight, 2)[order]
+
+
+def _write_member(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
+    """Straight from the array's memory, which `np.savez` would copy."""
+    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+        np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
+        member.write(np.ascontiguousarray(array).view(np.uint8).data)
+
+
+def write(stream: IO[bytes], sparsifier: Sparsifier) -> None:
+    graph = graph_of(sparsifier)
+    starts, other, weight = _adjacency(graph)
+    arrays = {
+        "data": weight,
+        "indices": other,
+        "indptr": starts.astype(np.int32) if len(other) < 2**31 else starts,  # or SciPy would widen the indices
+        "shape": np.array([graph.n, graph.n]),
+        "format": np.array(b"csr"),
+    }
+    names = sparsifier.names
     if names is not None:
         arrays["names"] = np.array([str(name) for name in names]) if names.dtype == object else names
-    if isinstance(stream, io.BufferedWriter) and stream.seekable():
-        np.savez(stream, **arrays)
-    else:  # a zip file needs to seek, and a compressed stream cannot
-        memory = io.BytesIO()
-        np.savez(memory, **arrays)
-        stream.write(memory.getbuffer())
+    # A compressed stream cannot seek back to a member's header. Without `seek`, sizes are put after each member.
+    target: Any = stream
+    if not isinstance(stream, io.BufferedWriter):
+        target = SimpleNamespace(write=stream.write, flush=stream.flush)
+    with zipfile.ZipFile(target, "w") as archive:
+        for name, array in arrays.items():
+            _write_member(archive, name, array)
