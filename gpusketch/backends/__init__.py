@@ -1,7 +1,9 @@
 """Where arrays live and kernels run: NumPy, the native extension, or CUDA."""
 
+import ctypes
 import functools
 import re
+import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ __all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "pr
 
 _ON_HOST: dict[str, Callable[[], Backend]] = {"native": NativeBackend, "numpy": NumpyBackend}
 NAMES = ("cuda", *_ON_HOST)
+DRIVER_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 
 Made = TypeVar("Made")
 
@@ -60,9 +63,19 @@ def host_backend() -> Backend:
     return get_backend("numpy")
 
 
+@functools.cache
+def _has_driver() -> bool:
+    try:
+        ctypes.CDLL(DRIVER_LIBRARY)
+    except OSError:
+        return False
+    return True
+
+
 def get_backend(name: str) -> Backend:
     if name == "auto":
-        cuda = probe("cuda")
+        # CuPy is slow to import, and finds no device without a driver. Once it is imported, asking it costs nothing.
+        cuda = probe("cuda") if "cupy" in sys.modules or _has_driver() else None
         return cuda if isinstance(cuda, Backend) else host_backend()
     if name not in NAMES and not (isinstance(name, str) and re.fullmatch("cuda:[0-9]{1,4}", name)):
         choices = f"auto, {', '.join(NAMES)}, or one device such as cuda:1"
