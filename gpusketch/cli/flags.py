@@ -2,6 +2,8 @@
 
 import dataclasses
 import functools
+import gc
+import importlib
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -125,6 +127,17 @@ class Sizing:
         return cluster_client(self.workers, self.scheduler, self.backend)
 
 
+@functools.cache
+def _load_library() -> None:
+    """Imports make many objects and no garbage, so the collector is kept from them: now, later and at exit."""
+    gc.disable()
+    try:
+        importlib.import_module("gpusketch.pipeline.job")
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """Give Typer each dataclass parameter as separate flags, and run the function with progress and notes shown."""
     parameters = list(inspect.signature(function).parameters.values())
@@ -145,6 +158,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             for name, group in groups.items()
         }
         with wording(for_command=True), showing_progress():
+            _load_library()
             function(**flags, **gathered)
 
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
