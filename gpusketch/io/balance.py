@@ -4,53 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpusketch.backends import cpu_kernels, host_backend
+from gpusketch.backends.reading import as_words, sum_arcs
 from gpusketch.backends.updates import backend_holding
-from gpusketch.core.arrays import DOUBLE_ONE, Floats, Ints, Words, on_device, slices, to_host
-from gpusketch.core.hashing import GOLDEN, mix
+from gpusketch.core.arrays import Floats, Ints, Words, on_device, slices, to_host
+from gpusketch.core.hashing import GOLDEN
 from gpusketch.linalg.symmetry import DOUBLE_PRECISION, arc_products, products_agree
 
-DROPPED_BITS = 28  # of a weight's 52: a computed similarity may differ between the two ways in its last bits
-ARCS_AT_ONCE = 2**14  # the temporaries then stay in cache
 GROUP_BITS = 14  # the rule for symmetry sees the vertices in so many bits' worth of groups, whose sums stay in cache
 GROUPED_AT_ONCE = 2**16
-
-
-def _sum_arcs_in_numpy(a: Words, b: Words, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
-    direction = (a < b).view(np.int8) - (a > b).view(np.int8)
-    edge = np.minimum(a, b) * GOLDEN
-    edge ^= edge >> 32
-    edge += np.maximum(a, b)
-    if weight is not None:
-        direction *= weight > 0
-        rounded = ((weight.view(np.uint64) + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS) << DROPPED_BITS
-        edge ^= rounded - DOUBLE_ONE  # a weight of 1 is the same as none
-    arcs = np.abs(direction)
-    if delta is not None:
-        arcs = arcs * delta
-        direction = direction * delta
-    return int((mix(edge).view(np.int64) * direction).sum()), int(arcs.sum())
-
-
-def _part(column: np.ndarray | None, part: slice) -> np.ndarray | None:
-    return None if column is None else np.ascontiguousarray(column[part])
-
-
-def _as_words(end: np.ndarray) -> Words:
-    return end.view(np.uint64) if end.itemsize == 8 else end.astype(np.uint64)
-
-
-def _sum_arcs(a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None) -> tuple[int, int]:
-    """A sum of hashes in which an arc and its reverse cancel, and the number of arcs."""
-    if not a.dtype == b.dtype == np.int32 or on_device(a) or host_backend().name != "native":
-        a, b = _as_words(a), _as_words(b)
-    if on_device(a):
-        return _sum_arcs_in_numpy(a, b, weight, delta)
-    if host_backend().name == "native":
-        return cpu_kernels.sum_arcs(host_backend(), a=a, b=b, weight=weight, delta=delta)
-    parts = slices(len(a), ARCS_AT_ONCE)
-    sums = [_sum_arcs_in_numpy(a[part], b[part], _part(weight, part), _part(delta, part)) for part in parts]
-    return sum(hashes for hashes, _ in sums), sum(arcs for _, arcs in sums)
 
 
 @dataclass
@@ -68,14 +29,14 @@ class ArcBalance:
         self, a: np.ndarray, b: np.ndarray, weight: Floats | None, delta: Ints | None, is_all: bool = False
     ) -> None:
         """`a` and `b` are the ends' hashes or positions. `is_all` says that there are no other arcs."""
-        weighted_pairs, arcs = _sum_arcs(a, b, weight, delta)
-        pairs = weighted_pairs if weight is None else _sum_arcs(a, b, (weight > 0).astype(np.float64), delta)[0]
+        weighted_pairs, arcs = sum_arcs(a, b, weight, delta)
+        pairs = weighted_pairs if weight is None else sum_arcs(a, b, (weight > 0).astype(np.float64), delta)[0]
         self.arcs += arcs
         self.pairs = (self.pairs + pairs) % 2**64
         self.weighted_pairs = (self.weighted_pairs + weighted_pairs) % 2**64
         is_settled = is_all and (self.pairs or not self.weighted_pairs)
         if weight is not None and not is_settled:
-            self._add_products(_as_words(a), _as_words(b), weight, delta)
+            self._add_products(as_words(a), as_words(b), weight, delta)
 
     def _add_products(self, a: Words, b: Words, weight: Floats, delta: Ints | None) -> None:
         backend = backend_holding(a)

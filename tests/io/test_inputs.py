@@ -15,8 +15,7 @@ import scipy.io
 import scipy.sparse
 
 import gpusketch as gs
-from gpusketch.backends import get_backend
-from gpusketch.io import balance, inputs
+from gpusketch.io import inputs
 from tests.io.support import edges_of, write, written_edges
 
 MTX = "%%MatrixMarket matrix coordinate real symmetric / "
@@ -218,20 +217,6 @@ def test_the_compiled_integer_parser_agrees_with_the_general_one(odd, tmp_path, 
     assert quick == edges_of(gs.read_graph(tmp_path / "a")) and sum(quick.values()) == (
         1999 if odd == "- 1 2" else 2001
     )
-
-
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("signed", [False, True])
-def test_the_compiled_sum_of_arcs_agrees_with_numpys(weighted, signed, monkeypatch):
-    """A cluster's workers add theirs up, and some may lack the extension."""
-    rng, count = np.random.default_rng(0), 200_001
-    a, b = rng.integers(-20, 20, (count, 2)).view(np.uint64).T
-    weight = rng.choice([1, 0.3, 7e200, 5e-324, 0, -0.0, -2, np.inf, np.nan], count) if weighted else None
-    delta = rng.choice(np.array([-1, 1, 1], np.int8), count) if signed else None
-    quick = balance._sum_arcs(a, b, weight, delta)
-    monkeypatch.setattr(balance, "host_backend", lambda: get_backend("numpy"))
-    plain, reverse = balance._sum_arcs(a, b, weight, delta), balance._sum_arcs(b, a, weight, delta)
-    assert quick[1] == plain[1] and quick[0] % 2**64 == plain[0] % 2**64 == -reverse[0] % 2**64 != 0
 
 
 def test_a_code_page_is_asked_for(tmp_path):

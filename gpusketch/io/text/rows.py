@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from gpusketch.backends import cpu_kernels, host_backend
+from gpusketch.backends.reading import parse_integers
 from gpusketch.core.arrays import Ints, Mask, offsets_of
 from gpusketch.io.arrow import pa, pa_csv, pc
 from gpusketch.io.inputs import Block
@@ -100,19 +100,16 @@ class Splitter:
         return self._split_quoted(block) if b'"' in block.data else self._split_plain(block)
 
     def _split_integers(self, block: Block) -> Rows | None:
-        """A block of nothing but plain integers, by the native extension."""
+        """A block of nothing but plain integers, if the backend has a quick way to parse it."""
         first = block.data[: block.data.find(b"\n")].removeprefix(b"+ ").removeprefix(b"- ")
         delimiter = "\t" if self.delimiter == " " and b"\t" in first else self.delimiter
         width = first.count(delimiter.encode()) + 1
         plausible = (
             len(first) <= MAX_INTEGER_LINE and width * block.lines <= len(block.data) and not delimiter.isdigit()
         )
-        backend = host_backend()
-        if not plausible or backend.name != "native":
+        if not plausible:
             return None
-        parsed = cpu_kernels.parse_integers(
-            backend, text=block.data, lines=block.lines, width=width, delimiter=delimiter
-        )
+        parsed = parse_integers(block.data, lines=block.lines, width=width, delimiter=delimiter)
         if parsed is None:
             return None
         columns, signs = parsed

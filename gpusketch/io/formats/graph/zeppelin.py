@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpusketch.backends import cpu_kernels, host_backend
+from gpusketch.backends.reading import unpack_records
 from gpusketch.core.arrays import Ints
 from gpusketch.core.batch import Batch
 from gpusketch.core.messages import option
@@ -66,19 +66,13 @@ def _own_records(file: Input, declared: int) -> range:
 
 def _read_columns(file: Input, most: int) -> list[np.ndarray]:
     """So many records, or all that are left. They are unpacked a few at a time, while they are still in the cache."""
-    backend = host_backend()
     columns = [np.empty(most, RECORD[name]) for name in FIELDS]
     count = 0
     while count < most:
         wanted = min(CACHED_RECORDS, most - count)
         data = file.stream.read(wanted * RECORD.itemsize)
         records = np.frombuffer(data, RECORD, len(data) // RECORD.itemsize)
-        room = [column[count : count + len(records)] for column in columns]
-        if backend.name == "native":
-            cpu_kernels.unpack_records(backend, records=records, columns=room)
-        else:
-            for column, name in zip(room, FIELDS, strict=True):
-                column[:] = records[name]
+        unpack_records(records, [column[count : count + len(records)] for column in columns])
         count += len(records)
         if len(records) < wanted:
             break
