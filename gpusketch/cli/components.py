@@ -16,7 +16,7 @@ def components(
     Example: gpusketch components stream.bin -o labels.tsv
     """
     import numpy as np
-    import scipy.sparse.csgraph
+    import scipy  # which loads csgraph only on use
 
     from gpusketch.io.tables import vertex_column
     from gpusketch.pipeline.job import Job, graph_result_of
