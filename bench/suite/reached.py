@@ -40,6 +40,10 @@ REACHED = {
     "integer text, weighted": AtLeast(1.0, SAME_WORK),
     "demo": AtLeast(1.0, SAME_WORK),
     "help": AtLeast(1.0, SAME_WORK),
+    "small job, generated": AtLeast(2.4, OTHER_WORK, floor=2),
+    "small job, file": AtLeast(2.4, OTHER_WORK),
+    "small job, sketch": AtLeast(2.4, OTHER_WORK),
+    "small job, components": AtLeast(2.4, OTHER_WORK),
     # Peak memory, over the release's.
     "file to file, 16384: peak": AtMost(0.75, MEMORY),
     "file to file, 65536: peak": AtMost(1.0, MEMORY),
