@@ -4,7 +4,7 @@ A wrapper alone knows its kernel's order of arguments, the size of its launch, i
 overflow. backends/reference/ says what each kernel computes.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -164,14 +164,17 @@ class Hits(NamedTuple):
     keys: Ints  # with a class of weight for a code
     values: Floats
 
-    @classmethod
-    def empty(cls, backend: Backend, capacity: int) -> Self:
-        xp = backend.xp
-        return cls(xp.zeros(1, dtype=np.uint64), xp.empty(capacity, dtype=np.int64), xp.empty(capacity))
 
-    def listed(self) -> tuple[Ints, Floats]:
-        count = min(int(self.found[0]), len(self.keys))
-        return self.keys[:count].copy(), self.values[:count].copy()
+def all_hits(backend: Backend, capacity: int, search: Callable[[Hits], None]) -> tuple[Ints, Floats]:
+    """The keys and values that `search` adds. If they overflow it runs again, or threads would choose which stay."""
+    xp = backend.xp
+    while True:
+        hits = Hits(xp.zeros(1, dtype=np.uint64), xp.empty(capacity, dtype=np.int64), xp.empty(capacity))
+        search(hits)
+        count = int(hits.found[0])
+        if count <= capacity:
+            return hits.keys[:count].copy(), hits.values[:count].copy()
+        capacity = count
 
 
 def test_pairs(
@@ -179,8 +182,6 @@ def test_pairs(
     *,
     left: Ints,
     right: Ints,
-    resistance: Floats,
-    least_resistance: float,
     potentials: np.ndarray,
     plane: int,
     classes: int,
@@ -189,7 +190,7 @@ def test_pairs(
     hits: Hits,
 ) -> None:
     """Test each pair of `left` × `right` as a heavy hitter in one plane. If `left` is `right`, each is tested once."""
-    tile = (len(left), left, len(right), right, int(left is right), resistance, least_resistance)
+    tile = (len(left), left, len(right), right, int(left is right))
     test = (potentials, plane, classes, threshold, layout_words)
     backend.launch("test_pairs", backend.team_threads * len(left) * len(right), *tile, *test, len(hits.keys), *hits)
 

@@ -3,7 +3,7 @@
 An edge (u, v) of value c adds c·s to one block of u's counters and subtracts it from v's, where s is a vector of signs
 that belongs to the pair. `potentials` is K⁺ times the counters. So in that block,
 
-    drop = (potentials[u] - potentials[v]) / R(u, v) = c·s + noise from other edges.
+    drop = potentials[u] - potentials[v] = c·R(u, v)·s + noise from other edges.
 
 For a pair that is no edge, s is independent of the drop. The test is the squared correlation of the two.
 """
@@ -12,12 +12,12 @@ import numpy as np
 
 from gpusketch.backends.reference.peel import append
 from gpusketch.core import hashing
-from gpusketch.core.arrays import Floats, Ints, Words, slices
+from gpusketch.core.arrays import Floats, Ints, Mask, Words, slices
 from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, Layout
 
 # The same two are in heavy_hitters.cu.
 FIRST_ROW_CORRELATION = 0.1  # squared. Pairs below it skip the other rows: some 93% of those that are no edge
-MIN_VALUE = 0.5  # a smaller one would round to no edge
+MIN_ENERGY = 1e-30  # below it, squares underflow and a correlation means nothing
 
 CACHED_PAIRS = 2**13
 
@@ -31,11 +31,15 @@ def _products(signs: Words, drop: np.ndarray) -> tuple[Floats, Floats]:
     return np.where(is_positive, drop, -drop).sum(axis=1), (drop * drop).sum(axis=1)
 
 
-def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, resistance: Floats, row: int) -> tuple[Floats, Floats]:
+def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, row: int) -> tuple[Floats, Floats]:
     """Those products, in one row of the counters."""
     low, high, _ = hashing.split_key(layout, pairs)
     block, signs = hashing.counter_block(layout, pairs, row)
-    return _products(signs, (blocks[low, block] - blocks[high, block]) / resistance[:, None])
+    return _products(signs, blocks[low, block] - blocks[high, block])
+
+
+def _is_hit(along: Floats, energy: Floats, lanes: int, threshold: float) -> Mask:
+    return (energy >= MIN_ENERGY) & (along * along >= threshold * lanes * energy)
 
 
 def test_pairs(
@@ -44,8 +48,6 @@ def test_pairs(
     right_count: int,
     right: Ints,
     diagonal: int,
-    resistance: Floats,
-    least_resistance: float,
     potentials: np.ndarray,
     plane: int,
     classes: int,
@@ -57,10 +59,9 @@ def test_pairs(
     values: Floats,
 ) -> None:
     layout = Layout.from_words(words)
-    due = resistance >= least_resistance
-    i, j = np.nonzero(np.triu(due, 1) if diagonal else due)
+    every = np.ones((left_count, right_count), dtype=bool)
+    i, j = np.nonzero(np.triu(every, 1) if diagonal else every)
     pairs = hashing.make_key(layout, left[i], right[j])
-    pair_resistance = resistance[i, j]
 
     # A plane is a depth plus a class of weight, so the plane and the pair's depth fix the class that it would have.
     pair_class = plane - hashing.pair_depth(layout, pairs)
@@ -70,20 +71,19 @@ def test_pairs(
     lanes = layout.rows * BLOCK_LANES
     for part in slices(len(possible), CACHED_PAIRS):
         which = possible[part]
-        along, energy = _correlate(layout, blocks, pairs[which], pair_resistance[which], row=0)
+        along, energy = _correlate(layout, blocks, pairs[which], row=0)
         hopeful = along * along >= FIRST_ROW_CORRELATION * BLOCK_LANES * energy
         which = which[hopeful]
         along = along[hopeful]
         energy = energy[hopeful]
         for row in range(1, layout.rows):
-            row_along, row_energy = _correlate(layout, blocks, pairs[which], pair_resistance[which], row)
+            row_along, row_energy = _correlate(layout, blocks, pairs[which], row)
             along += row_along
             energy += row_energy
 
-        value = along / lanes
-        is_hit = (along * along >= threshold * lanes * energy) & (np.abs(value) >= MIN_VALUE)
+        is_hit = _is_hit(along, energy, lanes, threshold)
         key = hashing.make_key(layout, left[i[which]], right[j[which]], pair_class[which])
-        append(found, (keys, key[is_hit]), (values, value[is_hit]))
+        append(found, (keys, key[is_hit]), (values, along[is_hit] / lanes))
 
 
 def test_outliers(
@@ -114,7 +114,7 @@ def test_outliers(
             row_along, row_energy = _products(signs, blocks[block])
             along = along + row_along
             energy = energy + row_energy
-        is_hit = along * along >= threshold * lanes * energy
+        is_hit = _is_hit(along, energy, lanes, threshold)
         key = pairs[is_hit] | (plane << (2 * layout.vertex_bits))
         append(found, (keys, key), (values, along[is_hit] / lanes))
 

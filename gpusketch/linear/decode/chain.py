@@ -103,7 +103,7 @@ def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Deco
         hits = hitters.test(solver, projection, tiles, _planes_to_test(layout, projection, rate, is_last=not shift))
         known, probability = _sample_by_leverage(tables, hitters, projection, rate)
         coarse = known.reweighted(known.weight / probability)
-        if link > len(shifts) and hits <= SETTLED_HITS * len(known):
+        if link > len(shifts) and sum(map(len, hits.values())) <= SETTLED_HITS * len(known):
             break
     if not solver.converged:
         warn(audit.report, NOT_CONVERGED)

@@ -6,7 +6,7 @@ and Y_u - Y_v sketches the voltage drops that a unit current from u to v causes.
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -17,27 +17,25 @@ from gpusketch.core.arrays import Floats, Ints, Words, slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
-from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.linalg.resistance import Projection
+from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.resistance import RELATIVE_TOLERANCE, Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode.tables import Tables
 
 FALSE_EDGE_PROBABILITY = 1e-4  # an upper bound, for all the pairs of a plane together
 MIN_PAIRS = 1e6  # fewer are tested as strictly as this many, since a chain tests them again at every link
 PROJECTION_COLUMNS = 64  # a hit's weight is its drop over the estimated resistance, so that must be close
-SOLVE_TOLERANCE = 0.3  # over √n: a column's energy is about n, and one pair's share of it must not drown
-MIN_RESISTANCE = 1e-200  # pairs in different components have a resistance of 0 in a tile, and are never tested
-
-DENSE_VERTICES = 1000  # an inverse then takes less time than the solves, and less room than the potentials
-ROUNDING = 1e-14  # added to its eigenvalues, since a faint bridge could make one vanish
+LANE_TOLERANCE = 0.3  # over √n: a lane's currents have an energy of about n, and one pair's share must not drown
+VERTEX_ERROR = 1e-3  # in energy, as a share of 1 / degree. A resistance is then read within 3% at the very worst
 
 LANE_BIAS = 2**15
 MAX_LANE = LANE_BIAS - 1.0
-MAX_TILE_SIZE = 8192
-BYTES_PER_TILE_PAIR = 32
-BYTES_PER_SOLVED_ENTRY = 256  # a solve holds some 32 blocks of doubles
-BYTES_PER_READ_WORD = 64  # of temporaries
-COLUMN_MULTIPLE = 16  # of a solve: a whole number of words, and of vector registers
+MAX_POTENTIAL = 1e15  # in a plane's units: the kernel's sums of squares then fit float32
+
+# These are fixed, since sizes that followed the free memory would change the rounding and the pairs that are tested.
+TILE_SIZE = 512  # vertices: their potentials about fill a processor's last cache
+COLUMNS_AT_ONCE = 64  # of a solve or a product. They then take no more memory than the projection's do
+FEW_VERTICES = 1000  # with more, a product with their columns of K⁺ takes longer than a solve on an expander
 TILES_WORTH_PROGRESS = 100
 
 Tiles: TypeAlias = list[tuple[Ints, Ints]]
@@ -49,10 +47,10 @@ def tile_pairs(vertices: Ints, size: int) -> Tiles:
     return list(itertools.combinations_with_replacement(runs, 2))
 
 
-def lanes_of(words: Words, dtype: type = np.float64) -> Floats:
+def lanes_of(words: Words) -> Floats:
     """The four signed counters in each word. A bias in each lane undoes the borrows between lanes."""
     biased = words + np.uint64(LANE_BIAS * 0x0001_0001_0001_0001)
-    return (biased.view(np.int16) ^ np.int16(-LANE_BIAS)).astype(dtype)
+    return (biased.view(np.int16) ^ np.int16(-LANE_BIAS)).astype(np.float64)
 
 
 def correlation_threshold(layout: Layout, pairs: float) -> float:
@@ -60,26 +58,38 @@ def correlation_threshold(layout: Layout, pairs: float) -> float:
     return 1 - (FALSE_EDGE_PROBABILITY / max(pairs, MIN_PAIRS)) ** (2 / (layout.rows * BLOCK_LANES))
 
 
+def plane_unit(layout: Layout, plane: int) -> float:
+    """About the weight that an edge of this plane stands for. Drops times it fit float32, whatever the weights."""
+    return 2.0 ** (plane * layout.plane_octaves)
+
+
 def counter_drops(backend: Backend, counters: Words, potentials: Floats) -> Floats:
     """One plane's counters, weighted by each column of potentials. That sketches the drops across its edges."""
     drops = backend.xp.zeros((potentials.shape[1], LANES_PER_WORD * counters.shape[1]))
-    for part in slices(len(counters), backend.tile_items(BYTES_PER_READ_WORD * counters.shape[1])):
+    for part in slices(len(counters), TILE_SIZE):
         drops += potentials[part].T @ lanes_of(counters[part])
     return drops
 
 
-def _grounded_inverse(solver: Solver, n: int) -> Floats:
-    """Of the Laplacian on the first n vertices. If there is no ground after them, each component gets a mean of 0."""
+def _solved(solver: Solver, vertices: Ints, currents: Floats, tolerance: float, floor: float = 0.0) -> Floats:
+    """These vertices' potentials, from currents at them alone. The solver's graph may have others, such as a ground."""
+    everywhere = solver.backend.xp.zeros((solver.n, currents.shape[1]))
+    everywhere[vertices] = currents
+    return solver.solve(everywhere, tolerance, floor)[vertices]
+
+
+def _pseudoinverse(solver: Solver, vertices: Ints) -> Callable[[Floats], Floats]:
+    """K⁺ between these vertices, as a product with currents. Few vertices take fewer solves than the lanes do."""
     xp = solver.backend.xp
-    identity = xp.eye(solver.n)
-    scale = xp.sqrt(reciprocal(solver.backend, solver.degrees))
-    normalised = (identity - scale[:, None] * solver.adjacency(identity) * scale)[:n, :n]
-    if solver.n == n:
-        volume = solver.backend.sum_by(solver.component, solver.degrees, n)[solver.component]
-        null = xp.sqrt(solver.degrees * reciprocal(solver.backend, volume))
-        normalised += null[:, None] * null * (solver.component[:, None] == solver.component)
-    inverse = xp.linalg.inv(normalised + ROUNDING * identity[:n, :n])
-    return scale[:n, None] * inverse * scale[:n]
+    if len(vertices) > FEW_VERTICES:
+        return lambda currents: _solved(solver, vertices, currents, LANE_TOLERANCE / math.sqrt(solver.n))
+    degrees = solver.degrees[vertices]
+    strength = xp.sqrt(xp.where(degrees > 0, degrees, 1.0))  # so that one bound on the error suits every column
+    currents = xp.diag(strength)
+    parts = slices(len(vertices), COLUMNS_AT_ONCE)
+    columns = [_solved(solver, vertices, currents[:, part], RELATIVE_TOLERANCE, VERTEX_ERROR) for part in parts]
+    inverse = (xp.concatenate(columns, axis=1) / strength).T  # a row's error is then that of one solve
+    return lambda currents: inverse @ currents
 
 
 class HeavyHitters:
@@ -93,7 +103,7 @@ class HeavyHitters:
         self._lanes = LANES_PER_WORD * self.counters.shape[2]
         self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
         self.values: Floats = self._backend.xp.zeros(0)
-        self.tile_size = min(math.isqrt(self._backend.tile_items(BYTES_PER_TILE_PAIR)), MAX_TILE_SIZE)
+        self.tile_size = TILE_SIZE
 
     def remove(self, edges: KeyedEdges, raw: bool = False) -> None:
         kernels.scatter_counters(
@@ -107,86 +117,65 @@ class HeavyHitters:
         octave = weight_class * layout.plane_octaves - (VALUE_BITS if layout.weighted else 0)
         return Graph.of(self._backend, layout.n, u, v, self.values * self._backend.xp.exp2(octave.astype(np.float64)))
 
-    def _solve(self, solver: Solver, currents: Floats) -> Floats:
-        """The solver's graph may have one more vertex than the sketch: the ground, which takes the net current."""
-        n = self.layout.n
-        tolerance = SOLVE_TOLERANCE / math.sqrt(n)
-        if solver.n == n:
-            return solver.solve(currents, tolerance)
-        currents = self._backend.xp.concatenate([currents, -currents.sum(axis=0, keepdims=True)])
-        potentials = solver.solve(currents, tolerance)
-        return potentials[:n] - potentials[n:]
+    def _potentials(self, pseudoinverse: Callable[[Floats], Floats], vertices: Ints, plane: int) -> np.ndarray:
+        """These rows of Y, in the plane's units.
 
-    def _columns_at_once(self, solver: Solver) -> int:
-        fitting = self._backend.tile_items(BYTES_PER_SOLVED_ENTRY * solver.n)
-        return max(fitting // COLUMN_MULTIPLE, 1) * COLUMN_MULTIPLE
-
-    def _potentials_by_counter(self, solver: Solver, plane: int) -> np.ndarray:
-        """Y for one plane, in float32."""
-        potentials = self._backend.xp.empty((self.layout.n, self._lanes), dtype=np.float32)
-        for lanes in steps("heavy-hitter solves", list(slices(self._lanes, self._columns_at_once(solver)))):
-            words = self.counters[plane][:, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
-            potentials[:, lanes] = self._solve(solver, lanes_of(words))
+        Only the result is in float32. That rounds off the order of the products' sums, which threads may decide.
+        """
+        unit = plane_unit(self.layout, plane)
+        limit = MAX_POTENTIAL / unit
+        potentials = self._backend.xp.zeros((self.layout.n, self._lanes), dtype=np.float32)
+        for lanes in steps("heavy-hitter solves", list(slices(self._lanes, COLUMNS_AT_ONCE))):
+            words = self.counters[plane][vertices, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
+            potentials[vertices, lanes] = pseudoinverse(lanes_of(words)).clip(-limit, limit) * unit
         return potentials
 
-    def _potentials_by_vertex(self, solver: Solver, planes: list[int]) -> np.ndarray:
-        """Y for every plane: solve for a tile of vertices, and multiply the counters by it."""
-        xp = self._backend.xp
-        n = self.layout.n
-        potentials = xp.empty((len(planes), n, self._lanes), dtype=np.float32)
-        if n <= DENSE_VERTICES:
-            inverse = _grounded_inverse(solver, n).astype(np.float32)
-            for at, plane in enumerate(planes):
-                potentials[at] = inverse @ lanes_of(self.counters[plane], np.float32)
-            return potentials
-        for vertices in slices(n, min(self._backend.tile_items(8 * n), n // 2 + 1)):
-            units = xp.eye(n, vertices.stop - vertices.start, -vertices.start)
-            parts = slices(units.shape[1], self._columns_at_once(solver))
-            inverse = xp.concatenate([self._solve(solver, units[:, part]) for part in parts], axis=1)
-            for of_plane, plane in zip(potentials, planes, strict=True):
-                of_plane[vertices] = inverse.T @ lanes_of(self.counters[plane])
-        return potentials
-
-    def _potentials(self, solver: Solver, planes: list[int]) -> Iterable[np.ndarray]:
-        """By whichever takes fewer solves."""
-        if self.layout.n < self._lanes * len(planes):
-            return self._potentials_by_vertex(solver, planes)
-        return (self._potentials_by_counter(solver, plane) for plane in planes)
-
-    def test(self, solver: Solver, projection: Projection, tiles: Tiles, least_resistance: dict[int, float]) -> int:
-        """Test the tiles' pairs in the given planes, from each plane's least resistance up. Returns the hits."""
-        xp = self._backend.xp
-        planes = [plane for plane in least_resistance if bool(self.counters[plane].any())]
+    def _correlated(self, potentials: np.ndarray, plane: int, tiles: Tiles) -> tuple[Ints, Floats]:
+        """The keys of the pairs whose drops follow their signs, and each one's value times its resistance."""
         pairs = sum(len(left) * len(right) for left, right in tiles)
-        if not planes or not pairs:
-            return 0
-        threshold = correlation_threshold(self.layout, pairs)
-        capacity = min(pairs, self.layout.n * self.counters.shape[2])
-        listed = []
-        for plane, potentials in zip(planes, self._potentials(solver, planes), strict=True):
-            hits = Hits.empty(self._backend, capacity)
+
+        def search(hits: Hits) -> None:
             for left, right in steps("heavy-hitter tests", tiles) if len(tiles) > TILES_WORTH_PROGRESS else tiles:
                 kernels.test_pairs(
                     self._backend,
                     left=left,
                     right=right,
-                    resistance=projection.tile(left, right),
-                    least_resistance=max(least_resistance[plane], MIN_RESISTANCE),
                     potentials=potentials,
                     plane=plane,
                     classes=self.layout.classes,
-                    threshold=threshold,
+                    threshold=correlation_threshold(self.layout, pairs),
                     layout_words=self.layout_words,
                     hits=hits,
                 )
-            listed.append(hits.listed())
-        keys, values = (xp.concatenate(column) for column in zip(*listed, strict=True))
-        if len(keys):
-            self.accept(keys, values)
-        return len(keys)
+
+        keys, drops = kernels.all_hits(self._backend, min(pairs, self.counters[plane].size), search)
+        return keys, drops / plane_unit(self.layout, plane)
+
+    def test(
+        self, solver: Solver, projection: Projection, tiles: Tiles, least_resistance: dict[int, float]
+    ) -> dict[int, Ints]:
+        """Test the tiles' pairs in the given planes, from each plane's least resistance up. Returns the hits' keys."""
+        xp = self._backend.xp
+        has_edges = {plane: self.counters[plane].any(axis=1) for plane in least_resistance}
+        planes = [plane for plane in has_edges if bool(has_edges[plane].any())]
+        if not planes or not tiles:
+            return {}
+        vertices = xp.flatnonzero(xp.stack([has_edges[plane] for plane in planes]).any(axis=0))
+        pseudoinverse = _pseudoinverse(solver, vertices)
+        listed = {}
+        for plane in planes:
+            keys, drops = self._correlated(self._potentials(pseudoinverse, vertices, plane), plane, tiles)
+            u, v, _ = split_key(self.layout, keys)
+            resistance = projection.between(u.astype(np.int32), v.astype(np.int32)).resistance
+            is_hit = (resistance >= least_resistance[plane]) & (abs(drops) > resistance / 2)  # less would round to 0
+            listed[plane] = keys[is_hit], drops[is_hit] / resistance[is_hit]
+        self.accept(*(xp.concatenate(column) for column in zip(*listed.values(), strict=True)))
+        return {plane: keys for plane, (keys, _) in listed.items()}
 
     def accept(self, keys: Ints, values: np.ndarray) -> None:
         """Take hits out of the counters. A hit on an edge found earlier corrects its value."""
+        if not len(keys):
+            return
         xp = self._backend.xp
         values = xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE))
         whole_values = values.astype(np.int32)

@@ -20,14 +20,9 @@ from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import reciprocal
 from gpusketch.linalg.resistance import RELATIVE_TOLERANCE, Projection
 from gpusketch.linalg.solver import Solver
-from gpusketch.linear.decode.heavy_hitters import (
-    COLUMN_MULTIPLE,
-    HeavyHitters,
-    correlation_threshold,
-    counter_drops,
-    lanes_of,
-)
+from gpusketch.linear.decode.heavy_hitters import HeavyHitters, correlation_threshold, counter_drops, lanes_of
 
+COLUMN_MULTIPLE = 16  # of a solve: a whole number of vector registers
 MAX_REGIONS = 256  # with more, a solve for each counter is about as quick
 # Shares of the least resistance that matters. Resistance is a metric, so two radii are the most that a pair loses.
 RADIUS = 1 / 6
@@ -103,20 +98,19 @@ class _Suspect(NamedTuple):
 
 def _suspects(layout: Layout, regions: Regions, drops: Floats, least_resistance: float) -> list[_Suspect]:
     """The pairs of regions whose blocks stand out in every row, clearest first. `drops` has a row for each region."""
-    lightest_value = 2**VALUE_BITS if layout.weighted else 1
+    signal = 4**VALUE_BITS if layout.weighted else 1  # the lightest value, squared
     suspects = []
     for a, resistances in enumerate(regions.resistance):
         others = a + 1 + np.flatnonzero(resistances[a + 1 :] >= (1 - 2 * RADIUS) * least_resistance)
-        lanes = (drops[a] - drops[others]).reshape(len(others), layout.rows, layout.blocks, BLOCK_LANES)
-        energy = (lanes * lanes).mean(axis=3)
+        values = (drops[a] - drops[others]) / resistances[others, None]  # whose squares no range of weights underflows
+        energy = (values * values).reshape(len(others), layout.rows, layout.blocks, BLOCK_LANES).mean(axis=3)
         noise = np.median(energy.reshape(len(others), layout.rows * layout.blocks), axis=1)
-        signal = (lightest_value * resistances[others]) ** 2
 
         is_outlying = energy > np.maximum(BLOCK_OVER_NOISE * noise, BLOCK_SIGNAL * (signal + noise))[:, None, None]
         largest = energy.max(axis=2).mean(axis=1)
         stands_out = largest > np.maximum(MEAN_OVER_NOISE * noise, MEAN_SIGNAL * (signal + noise))
         for at in np.flatnonzero(stands_out & is_outlying.any(axis=2).all(axis=1)):
-            suspects.append((largest[at] / resistances[others[at]], _Suspect(a, int(others[at]), is_outlying[at])))
+            suspects.append((largest[at] * resistances[others[at]], _Suspect(a, int(others[at]), is_outlying[at])))
     return [suspect for _, suspect in sorted(suspects, key=lambda ranked: -ranked[0])]
 
 
@@ -126,22 +120,25 @@ def _hits_between(
     """Their keys and values. `pairs` is about how many will be correlated in all."""
     backend = regions.backend
     a, b, is_outlying = suspect
-    hits = Hits.empty(backend, len(regions.members[a]) + len(regions.members[b]))
-    kernels.test_outliers(
-        backend,
-        left=regions.members[a],
-        right=regions.members[b],
-        drops=backend.put((drops[a] - drops[b]).astype(np.float32)),
-        is_outlying=backend.put(is_outlying),
-        plane=plane,
-        threshold=correlation_threshold(hitters.layout, pairs),
-        layout_words=hitters.layout_words,
-        hits=hits,
-    )
-    keys, along = hits.listed()
+    resistance = regions.resistance[a, b]
+
+    def search(hits: Hits) -> None:
+        kernels.test_outliers(
+            backend,
+            left=regions.members[a],
+            right=regions.members[b],
+            drops=backend.put(((drops[a] - drops[b]) / resistance).astype(np.float32)),
+            is_outlying=backend.put(is_outlying),
+            plane=plane,
+            threshold=correlation_threshold(hitters.layout, pairs),
+            layout_words=hitters.layout_words,
+            hits=hits,
+        )
+
+    keys, along = kernels.all_hits(backend, len(regions.members[a]) + len(regions.members[b]), search)
     u, v, _ = split_key(hitters.layout, keys)
-    drop = regions.drop(a, b, u, v)
-    is_across = backend.xp.abs(drop) > regions.resistance[a, b] / 2
+    drop = regions.drop(a, b, u, v) / resistance
+    is_across = backend.xp.abs(drop) > 1 / 2
     values = backend.xp.rint(along[is_across] / drop[is_across])
     return keys[is_across][values != 0], values[values != 0]
 

@@ -11,16 +11,18 @@ from tests.support.cases import layered_case, peeled_alone
 from tests.support.families import false_edges
 
 LAYERS, WIDTH = 450, 14
+TOO_HEAVY_FOR_FLOAT32 = 162  # octaves: the drops across such edges underflow
 
 
-def with_chords(seed, weighted):
+def with_chords(seed, weighted, octave=0):
     """Three chords whose cycles overlap. Returns the graph, its sketch, and the chords that peeling loses."""
     g = gallery.layered(LAYERS, WIDTH).graph()
     g = gs.Sparsifier(g.n, np.r_[g.u, 20, 0.4 * g.n].astype(int), np.r_[g.v, 0.6 * g.n, g.n - 30].astype(int))
     if weighted:
-        g.weight = np.random.default_rng(seed).uniform(1, 1.9, len(g.u))
-    sketch = gs.GraphSketch(g.n, 0.9, seed, weight_range=(1, 1.9) if weighted else None)
-    layout = sizing.make_layout(g.n, sketch._codec, seed, levels=5, cells=8, rows=2, blocks=8, plane_octaves=1)
+        g.weight = 2.0**octave * np.random.default_rng(seed).uniform(1, 1.9, len(g.u))
+    sketch = gs.GraphSketch(g.n, 0.9, seed, weight_range=(1, 1.9 * 2.0**octave) if weighted else None)
+    sizes = {"levels": 5 + octave, "cells": 8, "rows": 2, "blocks": 8, "plane_octaves": 3 if octave else 1}
+    layout = sizing.make_layout(g.n, sketch._codec, seed, **sizes)
     sketch._start(layout, sketch._codec, buffer=False)
     sketch.insert(g.u, g.v, g.weight)
     alone = peeled_alone(sketch)
@@ -43,6 +45,16 @@ def test_lost_chords_are_found_with_their_weights(monkeypatch, weighted, way):
         assert false_edges(g, h) == 0
         lost_in_all += len(lost)
     assert lost_in_all >= 2 and bool(calls) == (way == "by regions")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("most_regions", [regions.MAX_REGIONS, 1])
+def test_lost_chords_are_found_however_heavy_the_graph(monkeypatch, most_regions):
+    monkeypatch.setattr(regions, "MAX_REGIONS", most_regions)
+    g, sketch, lost = with_chords(1, weighted=True, octave=TOO_HEAVY_FOR_FLOAT32)
+    h = sketch.sparsify()
+    assert lost and h.to_scipy()[g.u[lost], g.v[lost]] == pytest.approx(g.weight[lost], rel=0.5)
+    assert false_edges(g, h) == 0
 
 
 def test_a_chord_is_found_though_its_bound_came_out_a_little_low(monkeypatch):
