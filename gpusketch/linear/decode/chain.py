@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 
 from gpusketch.backends import kernels
-from gpusketch.core.arrays import TINY, Floats
+from gpusketch.core.arrays import TINY, Floats, Ints
 from gpusketch.core.hashing import low_bits
 from gpusketch.core.layout import Layout
 from gpusketch.core.names import NameArray
@@ -26,7 +26,7 @@ from gpusketch.sampling.edges import EdgeSample
 SHIFT_STEP = 4  # the paper halves; this takes half the links, and ε still holds
 SMALLEST_SHIFT_SHARE = 2.0**-42  # of the largest: a smaller shift would vanish beside the degrees in a solve
 LAST_LINKS = 3  # without a shift
-SETTLED_HITS = 1 / 100  # of the edges known: a last link that finds no more ends the chain
+MOVED = 1.5  # a reach that changes by this factor unsettles every plane. A link can change one by SHIFT_STEP
 ABSENT_VALUE = -12  # three quarters of the lightest weight, to VALUE_BITS places. Noise gives smaller ones
 DEGREE_SLACK = 1 / 4  # times ε: weights read from counters are estimates, so they may add up to more than a degree
 
@@ -54,8 +54,8 @@ def halvings_for(xp: ModuleType, probability: Floats) -> Floats:
 
 def _sample_by_leverage(
     tables: Tables, hitters: HeavyHitters, projection: Projection, rate: float
-) -> tuple[Graph, Floats]:
-    """Of the edges found, those that survive down to the sampling rate their leverage calls for; and that rate."""
+) -> tuple[Ints, Floats]:
+    """The places of the edges found that survive down to the rate their leverage calls for; and that rate."""
     backend = tables.backend
     xp = backend.xp
     found = hitters.graph()
@@ -64,18 +64,19 @@ def _sample_by_leverage(
     pairs = low_bits(hitters.keys, 2 * tables.layout.vertex_bits)
     survived = kernels.pair_depths(backend, pairs=pairs, layout_words=tables.layout_words)
     kept = xp.flatnonzero((found.weight > 0) & (survived >= halvings))
-    return found.take(kept), xp.exp2(-halvings[kept])
+    return kept, xp.exp2(-halvings[kept])
 
 
-def _planes_to_test(layout: Layout, projection: Projection, rate: float, is_last: bool) -> dict[int, float]:
-    """For each plane, the resistance from which a pair calls for its sampling rate."""
-    if is_last:  # a repeated pair is heavier than its plane says, so the last links test every pair
-        return dict.fromkeys(range(layout.planes), 0.0)
-    to_origin = projection.local[: layout.n] + (projection.remote**2).sum(axis=1)[: layout.n]
-    max_resistance = 4 * float(to_origin.max())
+def _reaches(projection: Projection, vertices: Ints) -> Floats:
+    """For each vertex, a share of its resistances: no pair's is more than the sum of its ends' reaches."""
+    centred = projection.remote[vertices] - projection.remote[vertices].mean(axis=0)
+    return projection.local[vertices] + 2 * (centred * centred).sum(axis=1)
+
+
+def _planes_due(layout: Layout, max_resistance: float, rate: float) -> list[int]:
+    """The planes whose sampling rate some pair may call for."""
     heaviest = 2 if layout.weighted else 1
-    least = {plane: 0.5 ** (plane + 1) / (rate * heaviest) for plane in range(layout.planes)}
-    return {plane: resistance for plane, resistance in least.items() if resistance <= max_resistance}
+    return [plane for plane in range(layout.planes) if rate * heaviest * max_resistance >= 0.5 ** (plane + 1)]
 
 
 def _refuse_absent(hitters: HeavyHitters, layout: Layout, names: NameArray | None) -> None:
@@ -86,24 +87,42 @@ def _refuse_absent(hitters: HeavyHitters, layout: Layout, names: NameArray | Non
 
 
 def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
+    """A plane is *settled* once a test of it adds nothing to the sample. Links pass it by until resistances move."""
     layout = tables.layout
     xp = tables.backend.xp
     rate = leverage_rate(audit.epsilon)
     hitters = HeavyHitters(tables)
-    tiles = tile_pairs(xp.arange(layout.n, dtype=np.int32), hitters.tile_size)
     degrees = tables.degrees()
+    vertices = xp.arange(layout.n, dtype=np.int32)
+    tiles = tile_pairs(vertices, hitters.tile_size)
     largest = 2 * max(float(xp.abs(degrees).max()), 1.0)  # no eigenvalue of a Laplacian is larger
     shifts = shift_schedule(largest, max(1 / (4 * layout.n), largest * SMALLEST_SHIFT_SHARE))
+    if bool(degrees.any()):  # the reach of a vertex without edges would move at every link
+        vertices = xp.flatnonzero(degrees)
 
     known = coarse = Graph.empty(tables.backend, layout.n)
+    settled: set[int] = set()
+    settled_reaches = xp.zeros(len(vertices))
     for link, shift in enumerate(steps("chain of sparsifiers", shifts + [0.0] * LAST_LINKS)):
         graph = _shifted(coarse, shift) if shift else coarse
         solver = Solver(graph, rng)
         projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
-        hits = hitters.test(solver, projection, tiles, _planes_to_test(layout, projection, rate, is_last=not shift))
-        known, probability = _sample_by_leverage(tables, hitters, projection, rate)
+        reaches = _reaches(projection, vertices)
+        has_moved = bool(((reaches > MOVED * settled_reaches) | (MOVED * reaches < settled_reaches)).any())
+        if has_moved or link == len(shifts):
+            settled.clear()
+            settled_reaches = reaches
+
+        # A repeated pair is heavier than its plane says, so the last links test every pair.
+        due = _planes_due(layout, 2 * float(reaches.max()) if shift else math.inf, rate)
+        hits = hitters.test(solver, projection, tiles, {plane: 0.0 for plane in due if plane not in settled})
+        kept, probability = _sample_by_leverage(tables, hitters, projection, rate)
+        known = hitters.graph().take(kept)
         coarse = known.reweighted(known.weight / probability)
-        if link > len(shifts) and sum(map(len, hits.values())) <= SETTLED_HITS * len(known):
+
+        added = {plane for plane, keys in hits.items() if bool(xp.isin(keys, hitters.keys[kept]).any())}
+        settled |= set(due) - added
+        if not shift and not added:
             break
     if not solver.converged:
         warn(audit.report, NOT_CONVERGED)
