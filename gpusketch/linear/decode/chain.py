@@ -7,11 +7,14 @@ import numpy as np
 
 from gpusketch.backends import kernels
 from gpusketch.core.arrays import TINY, Floats, Ints
+from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import low_bits
 from gpusketch.core.layout import Layout
-from gpusketch.core.names import NameArray
+from gpusketch.core.messages import either, option
+from gpusketch.core.names import NameArray, name_of
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.hierarchy import Clustering, components
 from gpusketch.linalg.resistance import Projection, project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
@@ -25,6 +28,8 @@ from gpusketch.sampling.edges import EdgeSample
 
 SHIFT_STEP = 4  # the paper halves; this takes half the links, and ε still holds
 SMALLEST_SHIFT_SHARE = 2.0**-42  # of the largest: a smaller shift would vanish beside the degrees in a solve
+FAINT_CUT_SHARE = 2.0**-46  # of n times the largest shift. A solve takes a cut some five times lighter for none
+MAX_DEGREE = 1e140  # over the lightest weight: sums of squared weights must fit a double
 LAST_LINKS = 3  # without a shift
 MOVED = 1.5  # a reach that changes by this factor unsettles every plane. A link can change one by SHIFT_STEP
 ABSENT_VALUE = -12  # three quarters of the lightest weight, to VALUE_BITS places. Noise gives smaller ones
@@ -86,6 +91,48 @@ def _refuse_absent(hitters: HeavyHitters, layout: Layout, names: NameArray | Non
         raise absent_edge(int(found.u[at]), int(found.v[at]), names)
 
 
+def _strongly_joined(graph: Graph, weight: float) -> Clustering:
+    """Clusters within which every cut has at least this weight."""
+    labels = graph.backend.xp.arange(graph.n, dtype=np.int32)
+    while len(strong := graph.take(graph.weight >= weight)):
+        parent, clusters = components(strong)
+        labels = parent[labels]
+        graph = graph.contracted(parent, clusters).distinct()
+    return Clustering(labels, graph.n)
+
+
+def _refuse_faint_cut(tables: Tables, coarse: Graph, largest: float, names: NameArray | None) -> None:
+    """Within a cluster an edge's counters cancel, so their sum shows whether any edge leaves it, found or not."""
+    backend = tables.backend
+    layout = tables.layout
+    faint = FAINT_CUT_SHARE * largest * layout.n
+    if faint <= 1:  # the lightest weight
+        return
+    labels, clusters = _strongly_joined(coarse, faint)
+    for counters in tables.all_counters()[: math.ceil(math.log2(faint)) + layout.depth - 1]:
+        sums = backend.zeros((clusters, layout.counter_words))
+        kernels.add_rows(backend, rows=counters, target=labels, out=sums)
+        is_left = backend.xp.any(sums, axis=1)[labels]
+        if bool(is_left.any()):
+            decoder = either(library="decoder='auto'", command="--method sketch")
+            raise InputError(
+                "the weights span too wide a range for the heavy-hitter decoder: the edges of a cut around vertex "
+                f"{name_of(int(is_left.argmax()), names)} are too light to read beside the heaviest ones; sketch again "
+                f"with {decoder}, or bring the weights closer together"
+            )
+
+
+def _largest_eigenvalue(degrees: Floats) -> float:
+    """An upper bound, for a Laplacian."""
+    degree = float(abs(degrees).max())
+    if degree > MAX_DEGREE:
+        raise InputError(
+            f"the heavy-hitter decoder cannot read a degree of over {MAX_DEGREE:.0e} times the low end of the "
+            f"{option('weight_range')}; sketch again with a narrower one"
+        )
+    return 2 * max(degree, 1.0)
+
+
 def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
     """A plane is *settled* once a test of it adds nothing to the sample. Links pass it by until resistances move."""
     layout = tables.layout
@@ -95,7 +142,7 @@ def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Deco
     degrees = tables.degrees()
     vertices = xp.arange(layout.n, dtype=np.int32)
     tiles = tile_pairs(vertices, hitters.tile_size)
-    largest = 2 * max(float(xp.abs(degrees).max()), 1.0)  # no eigenvalue of a Laplacian is larger
+    largest = _largest_eigenvalue(degrees)
     shifts = shift_schedule(largest, max(1 / (4 * layout.n), largest * SMALLEST_SHIFT_SHARE))
     if bool(degrees.any()):  # the reach of a vertex without edges would move at every link
         vertices = xp.flatnonzero(degrees)
@@ -124,6 +171,7 @@ def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Deco
         settled |= set(due) - added
         if not shift and not added:
             break
+    _refuse_faint_cut(tables, coarse, largest, audit.names)
     if not solver.converged:
         warn(audit.report, NOT_CONVERGED)
     _refuse_absent(hitters, layout, audit.names)

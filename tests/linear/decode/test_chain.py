@@ -77,3 +77,29 @@ def test_a_wide_range_is_read_if_the_heaviest_edges_join_the_graph(backend, eith
         "every octave": WIDE**share,
     }[spread]
     assert_good(g, recovered(g, backend=backend, weight_range=(1, WIDE)))
+
+
+def with_light_cut(shape, ratio):
+    g = (gallery.barbell(N) if shape == "bridge" else gallery.random(N, 0.9)).graph()
+    is_heavy = np.arange(len(g.u)) == 7 if shape == "one heavy edge" else (g.u < N // 2) == (g.v < N // 2)
+    return gs.Sparsifier(N, g.u, g.v, np.where(is_heavy, ratio, 1))
+
+
+@pytest.mark.parametrize("shape", ["bridge", "halves", "one heavy edge"])
+@pytest.mark.parametrize("octaves", [30, 36, 39, 42, 45, 200])
+def test_a_light_cut_is_read_or_refused_with_its_cause_and_a_cure(shape, octaves):
+    g = with_light_cut(shape, 2.0**octaves)
+    try:
+        h = recovered(g)
+    except gs.InputError as error:
+        assert octaves > 30 and "too wide a range" in str(error) and "decoder='auto'" in str(error)
+        h = recovered(g, decoder="auto")
+    assert_good(g, h)
+
+
+def test_weights_whose_squares_would_overflow_are_refused():
+    g = gallery.random(N, 0.9).graph()
+    g.weight[:] = 1e100
+    with pytest.raises(gs.InputError, match="weight_range; sketch again with a narrower one"):
+        recovered(g, weight_range=(1e-100, 1e100))
+    assert_good(g, recovered(g, weight_range=(1, 1e100)))
