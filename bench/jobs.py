@@ -106,6 +106,15 @@ def recover_layers(layers, width, seed):
     return sketch.sparsify
 
 
+def recover_heavy_hitters(vertices):
+    _import_scipy()
+    graph = gs.gallery.random(int(vertices), 0.5).graph()
+    sketch = gs.GraphSketch(graph.n, decoder="heavy-hitter", buffer=False, backend="native")
+    sketch.insert(graph.u, graph.v)
+    assert sketch.nbytes  # which works every update in
+    return sketch.sparsify
+
+
 def read(path):
     from gpusketch import EdgeReader  # imports are not timed
 
