@@ -37,8 +37,10 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
-nanobind_add_module(_native NOMINSIZE cuda_kernels/cpu/module.cpp)
+file(GLOB parts CONFIGURE_DEPENDS cuda_kernels/cpu/*.cpp)
+nanobind_add_module(_native NOMINSIZE ${parts})
 target_compile_features(_native PRIVATE cxx_std_17)
-target_compile_options(_native PRIVATE -O3 -fopenmp-simd)
+# Nothing reads errno or the floating-point flags, and keeping them would bar many loops from vectors.
+target_compile_options(_native PRIVATE -O3 -fopenmp-simd -fno-math-errno -fno-trapping-math)
 target_link_libraries(_native PRIVATE Threads::Threads)
 install(TARGETS _native DESTINATION gpusketch/backends)

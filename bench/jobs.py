@@ -106,6 +106,44 @@ def recover_layers(layers, width, seed):
     return sketch.sparsify
 
 
+def recover_chain(communities, size):
+    _import_scipy()
+    family = gs.gallery.blocks([int(size)] * int(communities), bridges=400)
+    sketch = gs.GraphSketch(family.n, backend="native")
+    for batch in family.stream():
+        sketch.insert(batch.u, batch.v)
+    assert sketch.nbytes  # which works every update in
+    return sketch.sparsify
+
+
+def recover_shrunken(vertices, degree):
+    """Three quarters of the edges are deleted once the tables have been made for them all."""
+    _import_scipy()
+    graph = gs.gallery.random(int(vertices), int(degree) / int(vertices)).graph()
+    sketch = gs.GraphSketch(graph.n, backend="native")
+    is_lost = np.random.default_rng(0).random(len(graph.u)) < 0.75
+    sketch.insert(graph.u, graph.v)
+    assert sketch.nbytes
+    sketch.delete(graph.u[is_lost], graph.v[is_lost])
+    assert sketch.nbytes
+    return sketch.sparsify
+
+
+def clique_among(size, vertices):
+    """From insertion to the result. The clique's vertices are spread among the idle ones."""
+    size, vertices = int(size), int(vertices)
+    ids = np.random.default_rng(0).choice(vertices, size, replace=False)
+    u, v = ids[np.array(np.triu_indices(size, 1))]
+    new_sketch = functools.partial(gs.GraphSketch, backend="native")
+
+    def work():
+        sketch = new_sketch(vertices)
+        sketch.insert(u, v)
+        assert not sketch.sparsify().report.warnings
+
+    return work
+
+
 def recover_heavy_hitters(vertices):
     _import_scipy()
     graph = gs.gallery.random(int(vertices), 0.5).graph()

@@ -1,11 +1,13 @@
 // Squared distances between points, a row for each vertex: resistances, when the points are a random projection.
 #include "distances.cuh"
 
-GS_KERNEL(pair_distances, i64 count, const i32* u, const i32* v, const double* points, i64 width, double* out) {
-  GS_EACH_TEAM(i, count) {
-    double distance = team_sum(squared_distance<GS_TEAM>(points, width, u[i], v[i], team_member()));
-    if (team_member() == 0) out[i] = distance;
-  }
+GS_KERNEL(pair_distances, i64 count, const i32* u, const i32* v, Reals points, i64 width, double* out) {
+  points.typed([&](const auto* rows) GS_INLINED {
+    GS_EACH_TEAM(i, count) {
+      double distance = team_sum(squared_distance<GS_TEAM>(rows, width, u[i], v[i], team_member()));
+      if (team_member() == 0) out[i] = distance;
+    }
+  });
 }
 
 // gpusketch/backends/reference/distances.py has the algebra, and the reason for each of these.

@@ -100,17 +100,6 @@ GS_INLINE i64 vertex_of_row(i64 item) { return item >> (LAYER_BITS + PLACE_BITS)
 GS_INLINE i64 layer_of_row(i64 item) { return low_bits(item >> PLACE_BITS, LAYER_BITS); }
 GS_INLINE i64 row_item(i64 vertex, i64 layer) { return (vertex << LAYER_BITS | layer) << PLACE_BITS; }
 
-// The first of some sorted items that is not below `value`.
-template <class Item>
-GS_INLINE i64 lower_bound(const Item* items, i64 first, i64 stop, i64 value) {
-  while (first < stop) {
-    const i64 middle = first + (stop - first) / 2;
-    if (items[middle] < value) first = middle + 1;
-    else stop = middle;
-  }
-  return first;
-}
-
 // The two layers that an end needs a row on. Where the sketch has no such kind, the degrees' layer stands in.
 struct Needs {
   i64 counters, cells;

@@ -1,4 +1,4 @@
-// Updates become entries, and lists become edges again. gpusketch/backends/reference/entries.py says the same.
+// Updates become entries. gpusketch/backends/reference/entries.py says the same.
 #include "columns.cuh"
 #include "ends.cuh"
 
@@ -91,35 +91,6 @@ GS_KERNEL(count_faint, i64 count, const i64* coding_words, const u64* entries, c
       GS_ADD(degrees + 2 * entry.u + 1, entry.change);
       GS_ADD(degrees + 2 * entry.v + 1, entry.change);
       GS_ADD(octaves + (weight[i] >> DOUBLE_MANTISSA_BITS), sign);
-    }
-  }
-}
-
-// `places` has a column for each vertex on each of so many layers. Null means that all have rows.
-GS_INLINE bool has_row(const Layout& layout, const i32* places, i64 layers, i64 layer, i64 vertex) {
-  return !places || (layer < layers && places[layer * layout.n + vertex] >= 0);
-}
-
-// Each end as an edge. Its `holder` is the other vertex if that has the edge in its rows, and else -1.
-// `speaks` is 1 for just one end of each edge: the lower, if both are listed.
-GS_KERNEL(list_edges, i64 count, const i32* vertices, const i64* starts, const u32* ends, const u64* words,
-          const i64* coding_words, i64 planes, const i32* counter_places, i64 levels, const i32* cell_places, i64* keys,
-          i32* level, i32* multiplicity, i32* holder, u8* speaks) {
-  const Layout layout = read_layout(words);
-  const Coding coding = read_coding(coding_words);
-  GS_EACH_TEAM(list, count) {
-    for (i64 i = starts[list] + team_member(); i < starts[list + 1]; i += GS_TEAM) {
-      const End end = read_end(coding, end_at(coding, ends, i));
-      const u64 key = make_key(layout, vertices[list], end.other, end.code);
-      const i64 own_level = layout.levels ? level_of_end(layout, end, key, level_hash_of(layout, key)) : 0;
-      const bool is_held = end.code >> layout.mantissa_bits < layout.octaves &&
-                           has_row(layout, cell_places, levels, own_level, end.other) &&
-                           has_row(layout, counter_places, planes, plane_of_end(layout, end, key), end.other);
-      keys[i] = key;
-      level[i] = (i32)own_level;
-      multiplicity[i] = (i32)end.count;
-      holder[i] = is_held ? (i32)end.other : -1;
-      speaks[i] = is_held | (vertices[list] < end.other);
     }
   }
 }

@@ -1,6 +1,9 @@
-// Passes over every edge of a graph. gpusketch/backends/reference/graphs.py has the algebra.
+// Clusters, and the edges between them. gpusketch/backends/reference/graphs.py says the same in NumPy.
+#include "adjacency.cuh"
 #include "distances.cuh"
-#include "hashing.cuh"
+
+enum { PROBES = 8 };
+constexpr float MIN_DISTANCE = 1e-14f;  // about the square of rounding, so that weights decide between even probes
 
 GS_KERNEL(contract_edges, i64 count, const i32* u, const i32* v, const i32* labels, i32* a, i32* b, u8* is_between) {
   GS_EACH(i, count) {
@@ -11,51 +14,117 @@ GS_KERNEL(contract_edges, i64 count, const i32* u, const i32* v, const i32* labe
   }
 }
 
-// An edge costs its weight; or, with `points`, its squared length and `least` over its weight. The top half of a
-// positive double orders like the double, and the edge's number below it breaks ties.
-GS_KERNEL(cheapest_edges, i64 count, const i32* u, const i32* v, const double* weight, const double* points, i64 width,
-          double least, u64* cheapest) {
-  GS_EACH(i, count) {
-    double cost = points ? (squared_distance(points, width, u[i], v[i]) + least) / weight[i] : weight[i];
-    u64 ranked = bits_of(cost) >> 32 << 32 | i;
-    GS_MIN(cheapest + u[i], ranked);
-    GS_MIN(cheapest + v[i], ranked);
+GS_KERNEL(key_pairs, i64 count, const i32* u, const i32* v, i64 n, i64* keys) {
+  GS_EACH(i, count) keys[i] = lesser(u[i], v[i]) * n + greater(u[i], v[i]);
+}
+
+// Raises `found` unless u < v in each pair, and the pairs rise.
+GS_KERNEL(find_disorder, i64 count, const i32* u, const i32* v, u8* found) {
+  GS_EACH_RUN(first, stop, count) {
+    i32 wrong = u[first] >= v[first];
+    for (i64 i = larger(first, 1); i < stop; ++i)
+      wrong |= (u[i] >= v[i]) | (u[i] < u[i - 1]) | ((u[i] == u[i - 1]) & (v[i] <= v[i - 1]));
+    if (!wrong) continue;
+    GS_RAISE(found);
+    return;
   }
 }
 
-// `ranked` is what `cheapest_edges` leaves: its low half is all ones for a vertex with no edge.
-GS_INLINE i64 chosen_by(i64 vertex, const u64* ranked, const i32* u, const i32* v) {
-  const u32 edge = (u32)ranked[vertex];
-  return edge == ~0u ? vertex : u[edge] ^ v[edge] ^ vertex;
-}
-
-GS_KERNEL(link_vertices, i64 n, const u64* ranked, const i32* u, const i32* v, i64* link) {
-  GS_EACH(vertex, n) {
-    const i64 other = chosen_by(vertex, ranked, u, v);
-    link[vertex] = vertex < other && chosen_by(other, ranked, u, v) == vertex ? vertex : other;
-  }
-}
-
-// An edge's inclusion probability is 1, less the shares of the open levels on which neither end's cluster cleared
-// while the two were apart. It is 0 if the edge was found on such a level. `rounds` and `first_cleared` have a row for
-// each vertex, and `shares` one for each octave. Edges that are `exempt` were listed, whatever their level.
-GS_KERNEL(cover_edges, i64 count, const i64* keys, const i32* levels, const u8* exempt, const u64* words,
-          i64 round_count, const i32* rounds, i64 open_count, const i32* open_levels, const u8* first_cleared,
-          const double* shares, double least, double* probability) {
-  const Layout layout = read_layout(words);
+// Union-find on any number of threads. A parent is never above its child, so a set's root is its lowest vertex.
+// A null `u` means that edge i is at vertex i.
+GS_KERNEL(join_ends, i64 count, const i32* u, const i32* v, u64* scratch) {
+  u64* const parent = scratch;
+  auto root_above = [&](u64 vertex) GS_INLINED {
+    u64 above = GS_LOAD(parent + vertex);
+    for (u64 further; (further = GS_LOAD(parent + above)) != above; vertex = above, above = further)
+      GS_MIN(parent + vertex, further);
+    return above;
+  };
   GS_EACH(i, count) {
-    i64 low = key_low(layout, keys[i]), high = key_high(layout, keys[i]), apart = 0;
-    i64 octave = smaller(key_octave(layout, keys[i]), layout.octaves - 1);
-    const u8 *at_low = first_cleared + low * open_count, *at_high = first_cleared + high * open_count;
-    for (i64 round = 0; round < round_count; ++round)
-      apart += rounds[low * round_count + round] != rounds[high * round_count + round];
-    double chance = 1;
-    bool is_verified = true;
-    for (i64 k = 0; k < open_count && !(exempt && exempt[i]); ++k) {
-      bool is_uncovered = smaller(at_low[k], at_high[k]) >= apart;
-      chance -= is_uncovered * shares[octave * open_count + k];
-      is_verified &= !is_uncovered | (levels[i] != open_levels[k]);
+    u64 a = u ? u[i] : i, b = v[i];
+    while ((a = root_above(a)) != (b = root_above(b))) {
+      const u64 low = lesser(a, b), high = greater(a, b);
+      a = GS_MIN(parent + high, low);  // if another thread has just given it a parent, that one must be joined too
+      b = low;
     }
-    probability[i] = is_verified * (chance > least ? chance : least);
+  }
+}
+
+// `is_root` is written from 1 on.
+GS_KERNEL(find_roots, i64 n, const u64* parent, i32* root, i64* is_root) {
+  GS_EACH(vertex, n) {
+    u64 above = vertex;
+    while (parent[above] != above) above = parent[above];
+    root[vertex] = (i32)above;
+    is_root[vertex + 1] = above == (u64)vertex;
+  }
+}
+
+GS_KERNEL(sum_ends, Adjacency graph, double* sums) {
+  graph.weight.typed([&](const auto* weight) GS_INLINED {
+    GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
+      double sum = 0;
+      GS_SIMD_SUM(sum)
+      GS_EACH_END(end) sum += weight[end];
+      sum = team_sum(sum);
+      if (!team_member()) sums[vertex] = sum;
+    }
+  });
+}
+
+// Lists the edges that are wanted and whose ends' labels differ, each from its lower end. Either test may be null.
+// While `u` is null it only counts them, in `offsets` from 1 on. Ends are given as their `names`, if there are any.
+GS_KERNEL(select_edges, Adjacency graph, const u8* is_wanted, const i32* labels, const i32* names, i64* offsets, i32* u,
+          i32* v, double* weight, i64* places) {
+  GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
+    Writer writer{u ? offsets[vertex] : 0};
+    if (u && writer.next == offsets[vertex + 1]) continue;
+    GS_EACH_TURN(end) {
+      const i32 other = end < stop_end ? graph.other[end] : -1;
+      const bool is_kept =
+          other > vertex && (!is_wanted || is_wanted[end]) && (!labels || labels[other] != labels[vertex]);
+      const i64 at = writer.place(is_kept);
+      if (!u || !is_kept) continue;
+      u[at] = names ? names[vertex] : (i32)vertex;
+      v[at] = names ? names[other] : other;
+      weight[at] = graph.weight[end];
+      if (places) places[at] = end;
+    }
+    if (!u && !team_member()) offsets[vertex + 1] = writer.next;
+  }
+}
+
+// Where u's list has v; or the complement of where it would. Lists must be in order.
+GS_KERNEL(find_ends, i64 count, const i32* u, const i32* v, Adjacency graph, i64* places) {
+  GS_EACH(i, count) {
+    const i64 stop = graph.starts[u[i] + 1], end = lower_bound(graph.other, graph.starts[u[i]], stop, v[i]);
+    places[i] = end < stop && graph.other[end] == v[i] ? end : ~end;
+  }
+}
+
+// Uniform, with a variance of 1.
+GS_KERNEL(draw_probes, i64 n, const i32* ids, u64 seed, float* probes) {
+  constexpr float RANGE = 3.4641016f;  // the root of 12
+  GS_EACH_2D(vertex, n, k, PROBES) {
+    const u64 place = (ids ? ids[vertex] : vertex) * PROBES + k;
+    probes[vertex * PROBES + k] = (coin_of(mix(place * GOLDEN + seed)) - 0.5f) * RANGE;
+  }
+}
+
+// The neighbour whose probes are nearest, for its edge's weight; or the vertex itself, if it has none.
+// The top half of a positive double orders like the double.
+GS_KERNEL(nearest_neighbours, Adjacency graph, const float* probes, i32* nearest) {
+  const i64 ends = graph.starts[graph.n];
+  GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
+    u64 best = 0;
+    GS_EACH_END(end) {
+      fetch_ahead<PROBES>(graph, end, ends, probes, PROBES);
+      const i32 other = graph.other[end];
+      const float distance = short_squared_distance<PROBES>(probes, vertex, other);
+      const double affinity = graph.weight[end] / (distance + MIN_DISTANCE);
+      best = greater(best, bits_of(affinity) >> 32 << 32 | (u32)(other + 1));
+    }
+    best = team_largest(best);
+    if (!team_member()) nearest[vertex] = best ? (i32)((u32)best - 1) : (i32)vertex;
   }
 }

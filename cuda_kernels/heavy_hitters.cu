@@ -1,6 +1,6 @@
 // The heavy-hitter test of one tile of candidate pairs, in one plane of the sketch.
 // gpusketch/backends/reference/heavy_hitters.py has the algebra.
-#include "hashing.cuh"
+#include "adjacency.cuh"
 
 constexpr float FIRST_ROW_CORRELATION = 0.1f;  // squared; pairs below it skip the other rows
 constexpr float MIN_ENERGY = 1e-30f;           // below it, squares underflow and a correlation means nothing
@@ -26,19 +26,19 @@ GS_INLINE bool is_hit(float along, float energy, float lanes, double threshold) 
   return energy >= MIN_ENERGY && along * along >= (float)threshold * lanes * energy;
 }
 
-// `potentials` is K^+ times the plane's counters, a row for each vertex. For an edge, the difference of its two
-// rows follows the pair's own signs; for any other pair those signs are independent of it. A pair is a hit when
+// `potentials` is K^+ times the plane's counters, a row for each numbered vertex. For an edge, the difference of its
+// two rows follows the pair's own signs; for any other pair those signs are independent of it. A pair is a hit when
 // the squared correlation reaches `threshold`, and `values` then gets the mean of signs times drops.
 // `found` may pass `capacity`; the lists do not.
 GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i32* right, i64 diagonal,
-          const float* potentials, i64 plane, i64 classes, double threshold, const u64* words, i64 capacity,
-          u64* found, i64* keys, double* values) {
+          Numbering vertices, const float* potentials, i64 plane, i64 classes, double threshold, const u64* words,
+          i64 capacity, u64* found, i64* keys, double* values) {
   const Layout layout = read_layout(words);
   const i64 width = layout.rows * layout.blocks * BLOCK_LANES;
   GS_EACH_TEAM_2D(i, left_count, j, right_count) {
     if (diagonal && j <= i) continue;
     i64 low = smaller(left[i], right[j]), high = larger(left[i], right[j]);
-    u64 pair = make_key(layout, low, high, 0), hash = pair_hash(layout, pair);
+    u64 pair = make_key(layout, vertices.id_of(low), vertices.id_of(high), 0), hash = pair_hash(layout, pair);
     i64 pair_class = plane - pair_depth(layout, pair, hash);
     if (pair_class < 0 || pair_class >= classes) continue;
     float along = 0, energy = 0;
@@ -54,7 +54,7 @@ GS_KERNEL(test_pairs, i64 left_count, const i32* left, i64 right_count, const i3
     if (row < layout.rows || team_member() != 0 || !is_hit(along, energy, lanes, threshold)) continue;
     u64 slot = GS_ADD(found, 1);
     if (slot >= (u64)capacity) continue;
-    keys[slot] = make_key(layout, low, high, pair_class);
+    keys[slot] = pair | pair_class << 2 * layout.vertex_bits;
     values[slot] = along / lanes;
   }
 }

@@ -1,9 +1,9 @@
 // Adding to rows outside ingest: in merges, and in recovery's own copies.
-#include "hashing.cuh"
+#include "adjacency.cuh"
 
-// Adds edges, times `sign`, to counters that have every row. If there are `holders`, only that end of an edge gets it.
+// Adds edges, times `sign`, to counters that have a row for each numbered vertex on each plane.
 // With `raw`, a key's code is a class of weight and its multiplicity a counter's value: so recovery's findings come.
-GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity, const i32* holders, i64 sign, i64 raw,
+GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity, i64 sign, i64 raw, Numbering vertices,
           const u64* words, u64* counters) {
   const Layout layout = read_layout(words);
   const i64 width = layout.rows * layout.blocks * BLOCK_WORDS;
@@ -16,9 +16,8 @@ GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity,
     for (i64 row = 0; row < layout.rows; ++row) {
       const u64 signs = row_hash(hash, row);
       for (int end = 0; end < 2; ++end) {
-        const i64 vertex = end ? high : low;
-        if (holders && holders[i] != vertex) continue;
-        u64* block = counters + (plane * layout.n + vertex) * width + block_of(layout, signs, row) * BLOCK_WORDS;
+        const i64 place = plane * vertices.count + vertices.number_of(end ? high : low);
+        u64* block = counters + place * width + block_of(layout, signs, row) * BLOCK_WORDS;
         for (int word = team_member(); word < BLOCK_WORDS; word += GS_TEAM)
           GS_ADD(block + word, (end ? 0 - value : value) * packed_signs(signs, word));
       }
@@ -26,14 +25,21 @@ GS_KERNEL(scatter_counters, i64 count, const i64* keys, const i32* multiplicity,
   }
 }
 
-// out[target[i]] += factor[i] * rows[source[i]], modulo 2^64. A null `source` or `factor` means i, or 1.
-// Targets that are all `apart` need no atomic adds.
+// out[target[i]] += factor[i] * rows[source[i]], modulo 2^64. A null `source` or `target` means i, and `factor` 1.
+// A negative source is no row. Targets that are all `apart` need no atomic adds.
 GS_KERNEL(add_rows, i64 count, i64 width, const u64* rows, const i32* source, const i32* target, const i64* factor,
           i64 apart, u64* out) {
-  GS_EACH_2D(i, count, column, width) {
-    u64 value = rows[(source ? source[i] : i) * width + column] * (factor ? factor[i] : 1);
-    u64* word = out + target[i] * width + column;
-    if (value && apart) *word += value;
-    else if (value) GS_ADD(word, value);
+  GS_EACH_TEAM(i, count) {
+    if (source && source[i] < 0) continue;
+    const u64* from = rows + (source ? source[i] : i) * width;
+    u64* to = out + (target ? target[i] : i) * width;
+    const u64 times = factor ? factor[i] : 1;
+    if ((apart || GS_IS_ALONE) && !factor) {
+      GS_SIMD
+      for (i64 column = team_member(); column < width; column += GS_TEAM) to[column] += from[column];
+    } else {
+      for (i64 column = team_member(); column < width; column += GS_TEAM)
+        if (from[column]) GS_ADD(to + column, times * from[column]);
+    }
   }
 }

@@ -3,13 +3,14 @@
 A summary's public methods are the user's. What the pipeline asks of one is the functions at the end of this file.
 """
 
+import copy
 import json
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -110,10 +111,20 @@ class _Lock:
         return _Lock, ()
 
 
+class _Recovered(NamedTuple):
+    """The last result, which a summary keeps until it changes."""
+
+    question: tuple[object, ...]  # the arguments, and whatever else can change without an update
+    names: NameArray | None  # those that its warnings speak of
+    items: Any
+    report: Report
+
+
 class Summary(ABC, Generic[BatchT]):
     _accepts = Accepts()
     seed = Setting[int]()
     _over_budget: Message | None = None  # the warning that a budget of memory overruled the ε that was asked for
+    _recovered: _Recovered | None = None
 
     def __init__(self, n: int, seed: int, backend: str) -> None:
         self.seed = check_seed(seed)
@@ -143,6 +154,9 @@ class Summary(ABC, Generic[BatchT]):
             twin._origin = replace(self._origin, notes=list(self._origin.notes))
             twin._detach()
         return twin
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_recovered"}
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in self._settings().items())
@@ -258,6 +272,22 @@ class Summary(ABC, Generic[BatchT]):
     def _count(self, updates: int, loops: int) -> None:
         self._updates += updates
         self._loops += loops
+        self._recovered = None
+
+    def _recalled(self, argument: object, recover: Callable[[], tuple[Value, Report]]) -> tuple[Value, Report]:
+        """What `recover` gives, or gave when last asked the same. The caller holds the lock, and copies the items."""
+        origin = self._origin
+        question = (argument, self.n, self._over_budget, tuple(origin.notes), origin.skipped, origin.listings)
+        last = self._recovered
+        if last is not None and last.question == question and _same_names(last.names, self._names):
+            report = replace(copy.deepcopy(last.report), warnings=[])
+            for warning in last.report.warnings:
+                warn(report, warning)
+            return last.items, report
+        last = self._recovered = None  # frees its room first
+        items, report = recover()
+        self._recovered = _Recovered(question, copy.copy(self._names), items, copy.deepcopy(report))
+        return items, report
 
     def _loops_note(self) -> Message:
         plural = "s" if self._loops > 1 else ""
@@ -389,6 +419,11 @@ def describe(summary: Summary) -> Report:
     report = summary._start_report(type(summary).__name__, settings_of(summary).get("epsilon"))
     summary._warn_of_budget(report)
     return report
+
+
+def forget_result(summary: Summary) -> None:
+    """The next result will be recovered anew, as a timing needs."""
+    summary._recovered = None
 
 
 def origin_of(summary: Summary) -> Origin:

@@ -6,7 +6,8 @@ import pytest
 import gpusketch as gs
 from bench.measure import once
 from gpusketch import gallery
-from gpusketch.linear.decode import cut_fit
+from gpusketch.sampling import scores
+from gpusketch.summary import forget_result
 from tests.support.families import false_edges, streamed
 
 
@@ -38,7 +39,8 @@ def test_a_chain_of_thin_cuts(benchmark, record, monkeypatch, epsilon, count, si
         assert not h.report.warnings
         if sketch._layout.rows:
             with monkeypatch.context() as patch:
-                patch.setattr(cut_fit, "THIN", np.inf)
+                patch.setattr(scores, "REMOTE_SHARE", np.inf)
+                forget_result(sketch)
                 plain = sketch.sparsify()
         return cut_errors(h, bridges), cut_errors(plain, bridges)
 

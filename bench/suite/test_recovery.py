@@ -7,9 +7,20 @@ import pytest
 import gpusketch as gs
 from bench.measure import once, run_command, side_by_side, timed
 from gpusketch import gallery
+from gpusketch.summary import forget_result
 from tests.support.cases import layered_with_lost_chord
 from tests.support.families import false_edges, sketch_of, streamed
 from tests.support.real import fashion_graph, kernel_sketch
+
+
+def recovery_of(sketch):
+    """Work that can be timed again and again. A sketch would only copy its last result."""
+
+    def recover():
+        forget_result(sketch)
+        sketch.sparsify()
+
+    return recover
 
 
 @pytest.mark.parametrize(("decoder", "n"), [("auto", 2000), ("heavy-hitter", 400)])
@@ -18,7 +29,7 @@ def test_backend_against_numpy(benchmark, record, guard, backend, decoder, n):
         pytest.skip("NumPy is the yardstick")
     g = gallery.random(n, 0.5).graph()
     sketches = {name: sketch_of(g, backend=name, decoder=decoder) for name in (backend, "numpy")}
-    best = side_by_side(benchmark, 3, **{name: sketch.sparsify for name, sketch in sketches.items()})
+    best = side_by_side(benchmark, 3, **{name: recovery_of(sketch) for name, sketch in sketches.items()})
     results = [sketch.sparsify() for sketch in sketches.values()]
     error, kept = max(gs.spectral_error(g, h) for h in results), max(len(h.u) for h in results)
     record(**best, error=error, kept=kept)
@@ -28,7 +39,7 @@ def test_backend_against_numpy(benchmark, record, guard, backend, decoder, n):
 
 def test_ten_times_the_vertices(benchmark, record, guard):
     small, large = (streamed(gallery.random(n, 1000 / n)) for n in (4096, 40_960))
-    best = side_by_side(benchmark, 3, small=small.sparsify, large=large.sparsify)
+    best = side_by_side(benchmark, 3, small=recovery_of(small), large=recovery_of(large))
     record(**best)
     guard("time for ten times the vertices", best["large"] / best["small"])
 
@@ -55,7 +66,7 @@ def test_structure_against_a_random_graph(benchmark, record, guard, request, kin
     else:
         sketch = kernel_sketch(fashion_graph(request.getfixturevalue("data"), 10_000))
     alike = streamed(gallery.random(sketch.n, degree / sketch.n), buffer=True)
-    best = side_by_side(benchmark, 3, structured=sketch.sparsify, random=alike.sparsify)
+    best = side_by_side(benchmark, 3, structured=recovery_of(sketch), random=recovery_of(alike))
     recovered = [len(own.sparsify(max_edges=10**9).u) for own in (sketch, alike)]
     record(**best, recovered=recovered)
     guard(f"time over a random graph's, {kind}", best["structured"] / best["random"])

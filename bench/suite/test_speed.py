@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.csv
 import pytest
 
-from bench.measure import Run, run_command, run_job
+from bench.measure import Run, best_runs, run_command, run_job
 from bench.release import both_pythons
 from bench.suite.graphs import reading_flags
 from tests.support.cases import layered_with_lost_chord
@@ -22,12 +22,38 @@ def rounds_at(n):
     return ROUNDS if n == SMALL else LONG_ROUNDS
 
 
-@pytest.mark.parametrize("n", [pytest.param(65_536, marks=pytest.mark.long), *SIZES])
+@pytest.mark.parametrize("n", [SMALL, pytest.param(65_536, marks=pytest.mark.long), 131_072])
 def test_from_a_file_to_a_file(beside_release, record, stream, tmp_path, n):
     run = partial(run_command, "sparsify", stream(n), "-o", tmp_path / "h.npz", "--json")
     ours, _ = beside_release(f"file to file, {n}", run, rounds_at(n), peak=True)
     record(updates=ours.facts["updates"], edges=ours.facts["edges"])
     assert not ours.facts["warnings"]
+
+
+@pytest.mark.parametrize(("kind", "n", "density"), [("dense", 16_384, 0.5), ("sparse", 131_072, 0.0015)])
+def test_a_dense_and_a_sparse_stream(beside_release, record, tmp_path, kind, n, density):
+    path = tmp_path / "stream.bin"
+    run_command("generate", "random", "-n", n, "--density", density, "--churn", 0.25, "-o", path)
+    run = partial(run_command, "sparsify", path, "-o", tmp_path / "h.npz", "--json")
+    ours, _ = beside_release(f"file to file, {kind}", run, LONG_ROUNDS, peak=True)
+    path.unlink()
+    record(updates=ours.facts["updates"], edges=ours.facts["edges"])
+    assert not ours.facts["warnings"]
+
+
+@pytest.mark.parametrize(("shape", "sizes"), [("chain", (20, 2000)), ("shrunken", (32_768, 1000))])
+def test_recovery_that_has_to_peel(beside_release, shape, sizes):
+    beside_release(f"recovery, {shape}", partial(run_job, f"recover_{shape}", *sizes), LONG_ROUNDS)
+
+
+@pytest.mark.parametrize(("size", "n"), [(300, 10**7), (4000, 400_000)])
+def test_a_clique_among_idle_vertices(benchmark, record, guard, size, n):
+    sides = {"among": n, "alone": size}
+    jobs = {name: partial(run_job, "clique_among", size, vertices) for name, vertices in sides.items()}
+    among, alone = best_runs(benchmark, LONG_ROUNDS, **jobs).values()
+    record(among=among.seconds, alone=alone.seconds, peak_gb=among.peak_gb, alone_gb=alone.peak_gb)
+    guard(f"time among idle vertices, {size}", among.seconds / alone.seconds)
+    guard(f"peak among idle vertices, {size}", among.peak_gb / alone.peak_gb)
 
 
 @pytest.mark.parametrize("n", SIZES)
@@ -41,7 +67,6 @@ def test_recovery(beside_release, stream, tmp_path, n):
         path.unlink()
 
 
-@pytest.mark.long
 def test_the_layered_example(beside_release, record):
     layers, width = 1200, 84
     family, sketch = layered_with_lost_chord(layers, width)
@@ -49,7 +74,7 @@ def test_the_layered_example(beside_release, record):
     beside_release("recovery, layered", partial(run_job, "recover_layers", layers, width, sketch.seed), LONG_ROUNDS)
 
 
-@pytest.mark.parametrize("n", SIZES)
+@pytest.mark.parametrize("n", [SMALL, 131_072])
 def test_components(beside_release, stream, n):
     beside_release(f"components, {n}", partial(run_command, "components", stream(n)), rounds_at(n))
 

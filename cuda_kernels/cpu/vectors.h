@@ -17,8 +17,6 @@ constexpr int PADDING = 16;
 constexpr int padded(int count) { return (count + PADDING - 1) & -PADDING; }
 #define GS_EACH_LANE(i) GS_SIMD for (int i = 0; i < padded(count); ++i)
 
-#define GS_INLINED __attribute__((always_inline))  // GS_INLINE, for a lambda
-
 enum class VectorWidth { BASELINE, AVX2, AVX512 };
 
 // The function must be GS_INLINE, as must all that it calls in its loops. One that names the size of its vectors comes

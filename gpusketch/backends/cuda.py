@@ -7,20 +7,14 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 import numpy as np
 
 from gpusketch.backends import gpu_kernels
-from gpusketch.backends.gpu_kernels import BLOCK_THREADS, SparseRows
+from gpusketch.backends.gpu_kernels import BLOCK_THREADS
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
-from gpusketch.backends.protocol import (
-    Backend,
-    Direction,
-    KernelArgument,
-    Operand,
-    Product,
-    Result,
-)
+from gpusketch.backends.protocol import Backend, KernelArgument, Operand, Result
 from gpusketch.core.arrays import Floats, Ints, ceil_divide, on_device, slices
 from gpusketch.core.errors import BackendError
 from gpusketch.core.progress import log
@@ -31,6 +25,7 @@ STAGED_BYTES = 2**23  # one piece of pinned memory is filled while the last cros
 STAGED_PIECES = 3
 TILES_IN_FREE_MEMORY = 16  # a tile's temporaries are several times its size
 MAX_TILE_BYTES = 2**29
+FIXED_TILE_BYTES = 2**26  # with its temporaries, it fits in 1 GiB
 
 
 class FaultyDeviceError(BackendError):
@@ -81,10 +76,17 @@ def _fusion(cupy: ModuleType, formula: Callable[..., Result]) -> Callable[..., R
     return cupy.fuse(kernel_name=formula.__name__.strip("_"))(functools.partial(formula, cupy))
 
 
+def _by_value(words: list) -> object:
+    """CuPy passes a struct as a host array of one item."""
+    if len(words) == 1:
+        return words[0]
+    packed = b"".join((np.uint64(word.data.ptr) if on_device(word) else word).tobytes() for word in words)
+    return np.frombuffer(packed, f"V{len(packed)}")
+
+
 class CudaBackend(Backend):
     name = "cuda"
     team_threads = 8  # as in platform.cuh
-    rounds_between_tests = 4
 
     def __init__(self, device: int) -> None:
         self.xp = import_cupy()
@@ -119,25 +121,32 @@ class CudaBackend(Backend):
         """Run a kernel, Thrust and cuBLAS once: importing them proves nothing."""
         ends = self.put(np.array([0, 1], np.int32))
         points = self.put(np.array([[1.0, 2.0], [3.0, 4.0]]))
-        swapped = self.sparse((2, 2), ends[:1], ends[1:], points[0, :1], symmetric=True)(points)
-        if (swapped @ points).get().tolist() != [[15, 22], [7, 10]]:
+        _, other, _ = self.lay_out(2, ends[:1], ends[1:], points[0, :1])
+        if other.tolist() != [1, 0] or (points @ points).get().tolist() != [[7, 10], [15, 22]]:
             raise RuntimeError("wrong result")
 
-    def _checked(self, kernel: str, parameter: Parameter, value: KernelArgument) -> object:
-        """CuPy checks nothing at a launch: it drops strides, and passes a one-item host array by value."""
+    def words_of(self, kernel: str, parameter: Parameter, value: KernelArgument) -> list:
+        """The arrays and numbers of an argument, one for each word of it. CuPy checks nothing at a launch: it drops
+        strides, and passes a one-item host array by value."""
+        if parameter.fields:
+            fields = zip(parameter.fields, cast(tuple, value), strict=True)
+            return [word for field, own in fields for word in self.words_of(kernel, field, own)]
         if not parameter.is_array:
-            return parameter.dtype(value)
+            return [parameter.dtype(value)]
+        is_narrow = getattr(value, "dtype", None) == np.float32
+        width = [np.int64(is_narrow)] if parameter.dtype is np.floating else []
         if value is None:
-            return np.uint64(0)
-        if not isinstance(value, self.xp.ndarray) or value.dtype != parameter.dtype or not value.flags.c_contiguous:
-            raise TypeError(f"{kernel}: {parameter.name} must be a contiguous device array of {parameter.dtype}")
+            return [np.uint64(0), *width]
+        dtype = (np.float32 if is_narrow else np.float64) if width else parameter.dtype
+        if not isinstance(value, self.xp.ndarray) or value.dtype != dtype or not value.flags.c_contiguous:
+            raise TypeError(f"{kernel}: {parameter.name} must be a contiguous device array of {dtype}")
         if value.size and value.data.device_id != self.device:
             raise TypeError(f"{kernel}: {parameter.name} is on device {value.data.device_id}, not {self.device}")
-        return value
+        return [value, *width]
 
-    def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
+    def launch(self, kernel: str, work: int, *arguments: KernelArgument, cost: int | None = None) -> None:
         pairs = zip(self._signatures[kernel], arguments, strict=True)
-        checked = tuple(self._checked(kernel, parameter, value) for parameter, value in pairs)
+        checked = tuple(_by_value(self.words_of(kernel, parameter, value)) for parameter, value in pairs)
         if work:
             blocks = min(MAX_BLOCKS, ceil_divide(work, BLOCK_THREADS))
             self._kernels[kernel]((blocks,), (BLOCK_THREADS,), checked)
@@ -189,27 +198,8 @@ class CudaBackend(Backend):
     def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
         return gpu_kernels.sum_by_index(self, index=u, other=v, values=values, size=n)
 
-    def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
-        return SparseRows.of(self, shape[0], row, column, value, symmetric)
-
-    def laplacian_product(self, adjacency: Product, degrees: Floats, block: Floats) -> Floats:
-        assert isinstance(adjacency, SparseRows)
-        return adjacency(block, as_laplacian=True)
-
-    def jacobi_sweep(self, adjacency: Product, degrees: Floats, damping: Floats, block: Floats) -> Floats:
-        assert isinstance(adjacency, SparseRows)
-        return adjacency(block, as_laplacian=True, damping=damping)
-
-    def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
-        return gpu_kernels.column_dots(self, block=block, first=first, second=second)
-
-    def conjugate(self, step: Floats, last: Direction | None, dots: Floats | None, least: Floats | None) -> None:
-        earlier = (None, None, None) if last is None or dots is None else (last.vector, dots[1], last.curvature)
-        self.launch("conjugate", step.size, *step.shape, *earlier, None if dots is None else dots[0], least, step)
-
-    def descend(self, solution: Floats, residual: Floats, along: Direction, slope: Floats) -> None:
-        vectors = (along.vector, along.image)
-        self.launch("descend", solution.size, *solution.shape, *vectors, slope, along.curvature, solution, residual)
+    def lay_out(self, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:
+        return gpu_kernels.build_rows(self, n=n, u=u, v=v, load=load)
 
     def synchronize(self) -> None:
         with self.activated():
@@ -224,3 +214,6 @@ class CudaBackend(Backend):
     def tile_items(self, item_bytes: int) -> int:
         tile_bytes = min(self.free_bytes() // TILES_IN_FREE_MEMORY, MAX_TILE_BYTES)
         return max(1, tile_bytes // item_bytes)
+
+    def fixed_tile_items(self, item_bytes: int) -> int:
+        return max(1, FIXED_TILE_BYTES // item_bytes)

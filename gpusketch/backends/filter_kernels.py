@@ -4,50 +4,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.protocol import Backend, KernelArgument
+from gpusketch.backends.protocol import Backend
+from gpusketch.backends.records import ResistanceTables
 from gpusketch.core.arrays import Floats, Ints, Mask
+
+BY_PAIR = -1
 
 
 class Screen(NamedTuple):
-    """Resistances at every scale, laid out for a kernel, and the rate to sample them at."""
+    """Resistances, and the rate to sample at."""
 
-    nodes: Ints  # scales × vertices: each vertex's row in the next three
-    component: Ints
-    local: Floats
-    remote: Floats
+    resistances: ResistanceTables
     reach: Floats  # for each vertex. A pair's chance is at most its weight times the sum of its two
     rate: float
     emphasis: float  # the remote part of a resistance counts this many more times
 
-    def arguments(self) -> tuple[KernelArgument, ...]:
-        scales, n = self.nodes.shape
-        return n, scales, self.remote.shape[1], *self
-
 
 class Coins(NamedTuple):
-    """Each place in a stream has its own."""
+    """Each place in a stream has its own. Where no pair repeats, each pair may have its own instead."""
 
     seed: int  # a whole word, already mixed
-    first: int
+    first: int  # the first place, or BY_PAIR
 
 
 def filter_edges(backend: Backend, *, u: Ints, v: Ints, weight: Floats, screen: Screen, coins: Coins | None) -> Floats:
     """Each edge's chance of being kept. With coins, it is 0 for an edge that is not."""
     chance = backend.xp.empty(len(u))
-    flips = (0, 0, 0) if coins is None else (1, *coins)
-    backend.launch("filter_edges", len(u), len(u), u, v, weight, *flips, *screen.arguments(), chance)
+    flips = (0, Coins(0, 0)) if coins is None else (1, coins)
+    backend.launch("filter_edges", len(u), len(u), u, v, weight, *flips, screen, chance)
     return chance
 
 
-def filter_tile(backend: Backend, *, rows: Ints, columns: Ints, weights: Floats, screen: Screen, seed: int) -> Mask:
-    """Which entries of a contiguous tile of float32 or float64 are kept."""
+def filter_tile(
+    backend: Backend, *, rows: Ints, columns: Ints, weights: Floats, screen: Screen, seed: int, corner: tuple[int, int]
+) -> Mask:
+    """Which entries of a contiguous tile of float32 or float64 are kept. `corner` is its place in the whole matrix."""
     xp = backend.xp
     kept = xp.empty(weights.shape, dtype=bool)
     n = len(screen.reach)
     reaches = xp.where(columns < n, screen.reach[xp.minimum(columns, n - 1)], np.inf)
-    either = (weights, None) if weights.dtype == np.float32 else (None, weights)
-    tile: tuple[KernelArgument, ...] = (len(rows), rows, len(columns), columns, reaches, *either, seed)
-    backend.launch("filter_tile", weights.size, *tile, *screen.arguments(), kept.view(np.uint8))
+    tile = (len(rows), rows, len(columns), columns, reaches, weights)
+    backend.launch("filter_tile", weights.size, *tile, seed, *corner, screen, kept.view(np.uint8))
     return kept
 
 

@@ -1,15 +1,14 @@
 """One typed wrapper for each kernel of ``graphs.cu``. backends/reference/graphs.py says what each computes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gpusketch.backends.gpu_kernels import SparseRows
-from gpusketch.backends.kernels import KeyedEdges, id_arguments
 from gpusketch.backends.protocol import Backend
-from gpusketch.core.arrays import Floats, Ints, Mask, Words
-from gpusketch.core.layout import BLOCK_WORDS
+from gpusketch.backends.records import LIGHT_ENDS_PER_ITEM, AdjacencyLists, launch_on_lists, totalled
+from gpusketch.core.arrays import Floats, Ints, Mask
 
-NO_EDGE = np.iinfo(np.int64).max
-PRODUCT_COLUMNS = BLOCK_WORDS  # a row is then one cache line
+PROBES = 8  # as in graphs.cu
 
 
 def contract_edges(backend: Backend, *, u: Ints, v: Ints, labels: Ints) -> tuple[Ints, Ints, Mask]:
@@ -22,56 +21,86 @@ def contract_edges(backend: Backend, *, u: Ints, v: Ints, labels: Ints) -> tuple
     return a, b, is_between
 
 
-def cheapest_links(
-    backend: Backend, *, n: int, u: Ints, v: Ints, weight: Floats, points: Floats | None = None, least: float = 0.0
-) -> Ints:
-    """The other end of each vertex's cheapest edge. A root links to itself: the lower of two that chose each other.
+def key_pairs(backend: Backend, *, u: Ints, v: Ints, n: int) -> Ints:
+    """The lower end times n, plus the higher."""
+    keys = backend.xp.empty(len(u), dtype=np.int64)
+    ends = (backend.xp.ascontiguousarray(end) for end in (u, v))
+    backend.launch("key_pairs", len(u), len(u), *ends, n, keys, cost=len(u) // LIGHT_ENDS_PER_ITEM)
+    return keys
 
-    An edge costs its weight; or, with `points`, the squared distance between its ends plus `least`, over its weight.
+
+def are_in_order(backend: Backend, *, u: Ints, v: Ints) -> bool:
+    """Whether u < v in each pair, and the pairs rise."""
+    found = backend.xp.zeros(1, dtype=np.uint8)
+    ends = (backend.xp.ascontiguousarray(end) for end in (u, v))
+    backend.launch("find_disorder", len(u), len(u), *ends, found, cost=len(u) // LIGHT_ENDS_PER_ITEM)
+    return not found[0].item()
+
+
+def label_components(backend: Backend, *, n: int, u: Ints | None, v: Ints) -> tuple[Ints, int]:
+    """Each vertex's component, numbered in order of their first vertices; and their number.
+
+    Without `u`, edge i is at vertex i.
     """
     xp = backend.xp
-    ranked = xp.full(n, NO_EDGE, dtype=np.int64)
-    edges = (len(u), *(xp.ascontiguousarray(column) for column in (u, v, weight)))
-    width = 0 if points is None else points.shape[1]
-    backend.launch("cheapest_edges", len(u), *edges, points, width, least, ranked.view(np.uint64))
-    link = xp.empty(n, dtype=np.int64)
-    backend.launch("link_vertices", n, n, ranked.view(np.uint64), *edges[1:3], link)
-    return link
+    parent = xp.arange(n, dtype=np.int64).view(np.uint64)
+    ends = (None if end is None else xp.ascontiguousarray(end, dtype=np.int32) for end in (u, v))
+    backend.launch("join_ends", len(v), len(v), *ends, parent)
+    root, roots_before = xp.empty(n, dtype=np.int32), xp.zeros(n + 1, dtype=np.int64)
+    backend.launch("find_roots", n, n, parent, root, roots_before)
+    count = totalled(backend, roots_before)
+    return roots_before[root].astype(np.int32), count
 
 
-def cover_edges(
+def sum_ends(backend: Backend, graph: AdjacencyLists) -> Floats:
+    sums = backend.xp.empty(graph.n)
+    launch_on_lists(backend, "sum_ends", graph, sums)
+    return sums
+
+
+class Selected(NamedTuple):
+    u: Ints
+    v: Ints
+    weight: Floats
+    places: Ints  # of their lower ends, if those were asked for
+
+
+def select_edges(
     backend: Backend,
+    graph: AdjacencyLists,
     *,
-    edges: KeyedEdges,
-    exempt: Mask | None,
-    layout_words: Words,
-    rounds: Ints,
-    open_levels: Ints,
-    first_cleared: Ints,
-    shares: Floats,
-    least: float,
-) -> Floats:
-    """Each edge's inclusion probability, at least `least`; or 0 if the level that it was found on is not covered.
-
-    `rounds` has each vertex's cluster in each round. `first_cleared` has a row for each vertex, `shares` one for each
-    octave, and both a column for each open level.
-    """
-    probability = backend.xp.empty(len(edges))
-    found = (len(edges), edges.key, edges.level, None if exempt is None else exempt.view(np.uint8), layout_words)
-    coverage = (rounds.shape[1], rounds, len(open_levels), open_levels, first_cleared.view(np.uint8), shares)
-    backend.launch("cover_edges", len(edges), *found, *coverage, least, probability)
-    return probability
+    is_wanted: Mask | None,
+    labels: Ints | None,
+    names: Ints | None,
+    with_places: bool,
+) -> Selected:
+    """The wanted edges whose ends' labels differ, in the order of their lower ends. None leaves out either test."""
+    xp = backend.xp
+    tests = (None if is_wanted is None else is_wanted.view(np.uint8), labels, names)
+    offsets = xp.zeros(graph.n + 1, dtype=np.int64)
+    launch_on_lists(backend, "select_edges", graph, *tests, offsets, None, None, None, None)
+    count = totalled(backend, offsets)
+    columns = (xp.empty(count, dtype=np.int32), xp.empty(count, dtype=np.int32), xp.empty(count))
+    places = xp.empty(count * with_places, dtype=np.int64)
+    if count:
+        launch_on_lists(backend, "select_edges", graph, *tests, offsets, *columns, places if with_places else None)
+    return Selected(*columns, places)
 
 
-def add_laplacian_product(
-    backend: Backend, *, u: Ints, v: Ints, weight: Floats | None, delta: Ints | None, block: Floats, out: Floats
-) -> None:
-    """``out += L @ block``, for PRODUCT_COLUMNS columns. On a CPU it uses one thread, so give each its own `out`."""
-    assert block.shape[1] == out.shape[1] == PRODUCT_COLUMNS
-    if backend.xp is not np:  # rows of a matrix add in one order, which a GPU's atomics would not
-        conductance = backend.xp.ones(len(u)) if weight is None else weight
-        rows = SparseRows.of(backend, len(block), u, v, conductance if delta is None else conductance * delta, True)
-        out += rows(block, as_laplacian=True)
-        return
-    arguments = (len(u), *id_arguments(u, v), weight, delta, block, out)
-    backend.launch("add_laplacian_product", len(u), *arguments, contended=True)
+def find_ends(backend: Backend, graph: AdjacencyLists, *, u: Ints, v: Ints) -> Ints:
+    """Where each u's list has v; or the complement, ~place, of where it would."""
+    places = backend.xp.empty(len(u), dtype=np.int64)
+    backend.launch("find_ends", len(u), len(u), u, v, graph, places)
+    return places
+
+
+def draw_probes(backend: Backend, *, n: int, ids: Ints | None, seed: int) -> Floats:
+    probes = backend.empty((n, PROBES), np.float32)
+    backend.launch("draw_probes", probes.size, n, ids, seed, probes, cost=n)
+    return probes
+
+
+def nearest_neighbours(backend: Backend, graph: AdjacencyLists, *, probes: Floats) -> Ints:
+    nearest = backend.xp.empty(graph.n, dtype=np.int32)
+    launch_on_lists(backend, "nearest_neighbours", graph, probes, nearest, passes=4)
+    return nearest

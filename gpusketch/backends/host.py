@@ -12,19 +12,18 @@ from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import numpy as np
-import scipy
 import threadpoolctl
+from numpy.typing import DTypeLike
 
-from gpusketch.backends import cpu_kernels, reference
-from gpusketch.backends.protocol import ITEMS_PER_THREAD, Backend, Item, KernelArgument, Product, Result
-from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, slices
+from gpusketch.backends import cpu_kernels
+from gpusketch.backends.protocol import ITEMS_PER_THREAD, Backend, Item, KernelArgument, Result
+from gpusketch.core.arrays import Floats, Ints, Selection, offsets_of, slices
 from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.core.errors import BackendError, InputError
 
 MAX_THREADS = 1024
-PART_WORDS = 2**17  # a few temporaries of this size stay in the cache, and the allocator reuses their pages
 FEW_ITEMS = 2**12  # NumPy selects or sorts these sooner than a kernel starts
-CACHE_LINE_WORDS = 8
+CACHE_LINE_BYTES = 64
 HUGE_PAGE_BYTES = 2**21
 UNKNOWN_MEMORY = 2**62  # where the system does not say, nothing is refused in advance
 
@@ -58,29 +57,30 @@ def _thread_pools() -> threadpoolctl.ThreadpoolController:
     return threadpoolctl.ThreadpoolController()
 
 
+def _aligned(make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    size = math.prod(shape)
+    padded = make(size + CACHE_LINE_BYTES, dtype)
+    start = -padded.ctypes.data % CACHE_LINE_BYTES // padded.itemsize
+    return padded[start : start + size].reshape(shape)
+
+
 class NumpyBackend(Backend):
     name = "numpy"
     xp = np
 
-    def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
+    def launch(self, kernel: str, work: int, *arguments: KernelArgument, cost: int | None = None) -> None:
+        from gpusketch.backends import reference  # no other backend needs it
+
+        twin = reference.twin_of(kernel)
+        assert twin is not None
         if work:
-            getattr(reference, kernel)(*arguments)
+            twin(*arguments)
 
-    def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
-        matrix = scipy.sparse.csr_array((value, (row, column)), shape=shape)
-        if symmetric:
-            matrix = matrix + matrix.T
-        return matrix.__matmul__
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.uint64) -> np.ndarray:
+        return _aligned(np.zeros, shape, dtype)
 
-    def parts(self, count: int, words: int = 1) -> list[slice]:
-        return list(slices(count, PART_WORDS // max(words, 1)))
-
-    def zeros(self, shape: tuple[int, ...]) -> Words:
-        """Aligned, so that a block of counters fills one cache line."""
-        size = math.prod(shape)
-        padded = np.zeros(size + CACHE_LINE_WORDS, dtype=np.uint64)
-        start = (-padded.ctypes.data // padded.itemsize) % CACHE_LINE_WORDS
-        return padded[start : start + size].reshape(shape)
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        return _aligned(np.empty, shape, dtype)
 
     def free_bytes(self) -> int:
         free = UNKNOWN_MEMORY
@@ -114,9 +114,9 @@ class NativeBackend(NumpyBackend):
         except ImportError as error:
             raise BackendError(_why_no_extension(error)) from error
 
-    def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
+    def launch(self, kernel: str, work: int, *arguments: KernelArgument, cost: int | None = None) -> None:
         if work:
-            threads = 1 if contended else _threads_for(work)
+            threads = _threads_for(work if cost is None else cost)
             getattr(self._extension, kernel)(threads, *arguments)
 
     def workers(self, work: int) -> int:
@@ -181,6 +181,5 @@ class NativeBackend(NumpyBackend):
         outside, loops = cpu_kernels.screen_ids(self, u=u, v=v, n=n)
         return None if outside else loops
 
-    def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
-        matrix = cpu_kernels.build_rows(self, rows=shape[0], row=row, column=column, value=value, symmetric=symmetric)
-        return lambda block: cpu_kernels.multiply_rows(self, matrix=matrix, block=block)
+    def lay_out(self, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:
+        return cpu_kernels.build_rows(self, n=n, u=u, v=v, load=load)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 OPTIONS = ("--std=c++17",)
-HEADERS = ("platform.cuh", "hashing.cuh", "columns.cuh", "ends.cuh", "distances.cuh", "gpu/blocks.cuh")
+HEADERS = ("platform.cuh", "hashing.cuh", "columns.cuh", "ends.cuh", "adjacency.cuh", "distances.cuh", "gpu/blocks.cuh")
 _C_TYPES = {
     "u8": np.uint8,
     "i32": np.int32,
@@ -16,6 +16,7 @@ _C_TYPES = {
     "u64": np.uint64,
     "float": np.float32,
     "double": np.float64,
+    "Reals": np.floating,  # of either width
 }
 
 
@@ -23,6 +24,7 @@ class Parameter(NamedTuple):
     name: str
     dtype: type
     is_array: bool
+    fields: tuple["Parameter", ...] = ()  # of a struct
 
 
 def kernel_folder() -> Path:
@@ -37,11 +39,19 @@ def module_source(folder: Path | None = None) -> str:
     return re.sub(r'(?m)^#include ".*"$', "", "\n".join(file.read_text("utf-8") for file in files))
 
 
+def _parameters(text: str, structs: dict[str, tuple[Parameter, ...]]) -> list[Parameter]:
+    parameters = []
+    for c_type, star, name in re.findall(r"(?:const )?(\w+)(\*?)\s+(\w+)", re.sub("//.*", "", text)):
+        if c_type in structs:
+            parameters.append(Parameter(name, tuple, is_array=False, fields=structs[c_type]))
+        else:
+            parameters.append(Parameter(name, _C_TYPES[c_type], is_array=bool(star) or c_type == "Reals"))
+    return parameters
+
+
 def signatures(source: str) -> dict[str, list[Parameter]]:
-    return {
-        kernel: [
-            Parameter(name, _C_TYPES[c_type], bool(star))
-            for c_type, star, name in re.findall(r"(?:const )?(\w+)(\*?)\s+(\w+)", parameters)
-        ]
-        for kernel, parameters in re.findall(r"(?m)^GS_KERNEL\((\w+),([^)]*)\)", source)
-    }
+    structs: dict[str, tuple[Parameter, ...]] = {}
+    for name, fields in re.findall(r"(?m)^struct (\w+) \{\n((?:.*;.*\n)+)  GS_FIELDS", source):
+        structs[name] = tuple(_parameters(fields, structs))
+    kernels = re.findall(r"(?m)^GS_KERNEL\((\w+),([^)]*)\)", source)
+    return {kernel: _parameters(parameters, structs) for kernel, parameters in kernels}

@@ -10,13 +10,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.backends.protocol import Backend, KernelArgument
+from gpusketch.backends.protocol import Backend
+from gpusketch.backends.records import Numbering
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection, Words, to_host
 
 CANDIDATES_PER_VERTEX = 8  # room in the partner search's output; a stuck table holds two or three edges
 # The work in one hyperedge, in units of one pair's distance. It decides only how many threads are started.
 WIDEST_PAIR_WORK = 8
 BALANCING_WORK = 50
+WORDS_PER_ITEM = 16  # of a table or a row, that take as long as one scattered update
+FLAGS_IN_WORD = 8
 
 
 def id_arguments(u: Ints, v: Ints) -> tuple[Ints, Ints, int]:
@@ -28,37 +31,32 @@ def add_rows(
     backend: Backend,
     *,
     rows: Words,
-    target: Ints,
+    target: Ints | None,
     out: Words,
     source: Ints | None = None,
     factor: Ints | None = None,
     apart: bool = False,
 ) -> None:
-    """``out[target[i]] += factor[i] * rows[source[i]]``, where `source` is i and `factor` is 1 by default.
+    """``out[target[i]] += factor[i] * rows[source[i]]``, where None means i, or a factor of 1.
 
-    `apart` says that no two targets are the same, so that threads need no atomic adds.
+    A source of -1 is no row. `apart` says that no two targets are the same, so that threads need no atomic adds.
     """
-    count = len(target)
+    count = len(out if target is None else target)
     width = rows.shape[-1]
     arguments = (count, width, rows, source, target, factor, int(apart), out)
-    backend.launch("add_rows", count * width, *arguments, contended=not apart)
+    backend.launch("add_rows", backend.team_threads * count, *arguments, cost=apart * count * width // WORDS_PER_ITEM)
 
 
 class ClusterTables(NamedTuple):
     """The summed tables of some clusters, on consecutive levels. Table t is cluster t % clusters's."""
 
-    cells: Words  # levels × clusters × cells in a table
-    labels: Ints  # int32: each vertex's cluster
+    tables: int
+    clusters: int
     first_level: int
+    labels: Ints | None  # int32: each vertex's cluster, by its id. None means that each is its own
     layout_words: Words
-
-    @property
-    def clusters(self) -> int:
-        return self.cells.shape[1]
-
-    def addressing(self) -> tuple[KernelArgument, ...]:
-        """What a peeling kernel needs to find an edge's two tables."""
-        return self.labels, self.clusters, self.first_level, self.layout_words
+    cells: Words  # a row for each table
+    is_due: np.ndarray  # a byte for each cell, which says that it may be pure; and some more, to fill a word
 
 
 @dataclass(frozen=True)
@@ -103,39 +101,40 @@ def scatter_counters(
     edges: KeyedEdges,
     sign: int,
     layout_words: Words,
+    vertices: Numbering,
     counters: Words,
-    holders: Ints | None = None,
     raw: bool = False,
 ) -> None:
-    """Add edges to counters that have every row: at both ends, or at their `holders` alone.
+    """Add edges to counters that have a row for each numbered vertex on each plane.
 
     With `raw`, codes are classes of weight and multiplicities are counters' values.
     """
-    arguments = (len(edges), edges.key, edges.multiplicity, holders, sign, int(raw), layout_words, counters)
-    backend.launch("scatter_counters", backend.team_threads * len(edges), *arguments, contended=True)
+    arguments = (len(edges), edges.key, edges.multiplicity, sign, int(raw), vertices, layout_words, counters)
+    backend.launch("scatter_counters", backend.team_threads * len(edges), *arguments, cost=0)
 
 
-def find_pure(backend: Backend, *, tables: ClusterTables, active: Ints) -> KeyedEdges:
-    """The edges that stand alone in a cell of one of the `active` tables."""
-    if not len(active):
-        return KeyedEdges.empty(backend)
-    xp = backend.xp
-    cells = len(active) * tables.cells.shape[2]  # a cell names one edge at most, so the outputs cannot overflow
-    found = xp.zeros(1, dtype=np.uint64)
-    edges = KeyedEdges.empty(backend, cells)
-    backend.launch("find_pure", cells, len(active), active, tables.cells, *tables.addressing(), found, *edges.columns())
-    return KeyedEdges.join(backend, [edges.take(slice(0, int(found[0])))])  # a copy, which frees the rest
+def survey_tables(backend: Backend, *, tables: ClusterTables, hopeless_load: float) -> tuple[Ints, Floats]:
+    """How many cells each table uses; and rows of their largest count, third largest, mean, and sum of squares.
 
-
-def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, holders: Ints | None = None) -> Words:
-    """Take edges out of the tables that hold them: both ends', or their `holders'` alone.
-
-    Returns a word for each table, which is 0 unless it changed.
+    The cells of the tables that could clear become due.
     """
-    touched = backend.xp.zeros(len(tables.cells) * tables.clusters, dtype=np.uint64)
-    arguments = (len(edges), *edges.columns(), holders, *tables.addressing(), tables.cells, touched)
-    backend.launch("remove_edges", len(edges), *arguments, contended=True)
-    return touched
+    used = backend.xp.empty(tables.tables, dtype=np.int32)
+    counts = backend.xp.empty((4, tables.tables), dtype=np.float32)
+    backend.launch("survey_tables", len(used), tables, hopeless_load, used, counts, cost=tables.cells.size // 4)
+    return used, counts
+
+
+def find_pure(backend: Backend, *, tables: ClusterTables, found: Words, edges: KeyedEdges) -> int:
+    """Add to `edges` those that stand alone in a due cell, and count them in `found`. Returns how many it now holds."""
+    arguments = (tables, len(edges), found, edges.columns())
+    backend.launch("find_pure", len(tables.is_due) // FLAGS_IN_WORD, *arguments)
+    tables.is_due.fill(0)
+    return min(int(found[0]), len(edges))
+
+
+def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, holders: Ints | None = None) -> None:
+    """Take those edges that are on its levels out of the tables that hold them: both ends', or their `holders'`."""
+    backend.launch("remove_edges", len(edges), len(edges), edges.columns(), holders, tables, cost=4 * len(edges))
 
 
 def search_partners(
@@ -146,7 +145,7 @@ def search_partners(
     keys = backend.xp.empty(CANDIDATES_PER_VERTEX * len(stuck), dtype=np.int64)
     work = len(stuck) * weight_codes * len(partners)
     candidates = (len(stuck), stuck, len(partners), partners, weight_codes, level)
-    backend.launch("search_partners", work, *candidates, tables.cells, *tables.addressing(), len(keys), found, keys)
+    backend.launch("search_partners", work, *candidates, tables, len(keys), found, keys)
     return keys[: int(found[0])]
 
 
@@ -182,6 +181,7 @@ def test_pairs(
     *,
     left: Ints,
     right: Ints,
+    vertices: Numbering,
     potentials: np.ndarray,
     plane: int,
     classes: int,
@@ -190,7 +190,7 @@ def test_pairs(
     hits: Hits,
 ) -> None:
     """Test each pair of `left` × `right` as a heavy hitter in one plane. If `left` is `right`, each is tested once."""
-    tile = (len(left), left, len(right), right, int(left is right))
+    tile = (len(left), left, len(right), right, int(left is right), vertices)
     test = (potentials, plane, classes, threshold, layout_words)
     backend.launch("test_pairs", backend.team_threads * len(left) * len(right), *tile, *test, len(hits.keys), *hits)
 

@@ -4,17 +4,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from types import ModuleType
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from gpusketch.core.arrays import Floats, Ints, Selection, Words, slices, to_host
+from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, to_host
 from gpusketch.core.errors import OutOfMemoryError
 from gpusketch.core.progress import readable_size
 
-Product: TypeAlias = Callable[[Floats], Floats]  # a matrix, as its product with a row-major block of columns
-# None is a null pointer. Only the CPU's own drivers take lists of arrays.
-KernelArgument: TypeAlias = np.ndarray | Sequence[np.ndarray | None] | float | None
+# None is a null pointer, and a tuple a struct. Only the CPU's own drivers take lists of arrays.
+KernelArgument: TypeAlias = np.ndarray | Sequence[np.ndarray | None] | tuple | float | None
 
 Operand: TypeAlias = np.ndarray | np.number | float
 
@@ -25,24 +25,10 @@ ITEMS_PER_THREAD = 20_000  # of a launch on a CPU. Below this, calling on a thre
 HOST_TILE_BYTES = 2**23  # about the size of a processor's last cache
 
 
-class Direction(NamedTuple):
-    """A search direction p of conjugate gradients, with L p and pᵀ L p for each column."""
-
-    vector: Floats
-    image: Floats
-    curvature: Floats
-
-
-def _over_positive(numerator: Floats, denominator: Floats) -> Floats:
-    is_positive = denominator > 0
-    return numerator * (is_positive / np.where(is_positive, denominator, 1.0))
-
-
 class Backend(ABC):
     name: str
     xp: ModuleType  # NumPy or CuPy
     team_threads = 1  # that share an item, in a kernel with teams
-    rounds_between_tests = 1  # of an iteration. Each test makes the host wait for a device
 
     @property
     def address(self) -> str:
@@ -59,15 +45,17 @@ class Backend(ABC):
         return nullcontext()
 
     @abstractmethod
-    def launch(self, kernel: str, work: int, *arguments: KernelArgument, contended: bool = False) -> None:
+    def launch(self, kernel: str, work: int, *arguments: KernelArgument, cost: int | None = None) -> None:
         """Run a kernel of ``cuda_kernels/`` on `work` items. Only the kernels' wrappers call this.
 
-        `contended` says that threads would add to few places, so that one CPU thread is quicker than several.
+        A CPU starts threads by the `cost`, in units of one scattered update. By default each item costs one.
         """
 
-    @abstractmethod
-    def sparse(self, shape: tuple[int, int], row: Ints, column: Ints, value: Floats, *, symmetric: bool) -> Product:
-        """The matrix with these entries. `symmetric` adds each entry's mirror image."""
+    def lay_out(self, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:
+        """Each edge at both its ends, in their order: where each vertex's list starts, the other ends and the loads."""
+        owner, other = np.column_stack([u, v]).ravel(), np.column_stack([v, u]).ravel()
+        order = np.argsort(owner, kind="stable")
+        return offsets_of(np.bincount(owner, minlength=n)), other[order], load[order // 2]
 
     @abstractmethod
     def free_bytes(self) -> int: ...
@@ -87,23 +75,6 @@ class Backend(ABC):
     def products_on_one_thread(self, wanted: bool) -> AbstractContextManager[object]:
         """For dense products inside `each`, whose own threads would fight those of the linear algebra library."""
         return nullcontext()
-
-    def parts(self, count: int, words: int = 1) -> list[slice]:
-        """Ranges that cover items of so many words, for `each`. On a CPU, one range's temporaries stay in cache."""
-        return list(slices(count, self.tile_items(8 * max(words, 1))))
-
-    def column(self, count: int, dtype: type, values_of: Callable[[slice], np.ndarray], words: int = 1) -> np.ndarray:
-        """An array that is computed a part at a time. Each part's values must be in a new array."""
-        parts = self.parts(count, words)
-        if len(parts) == 1 and self.xp is not np:  # it spares a launch
-            return self.xp.ascontiguousarray(values_of(parts[0]), dtype)
-        column = self.xp.empty(count, dtype=dtype)
-
-        def fill(part: slice) -> None:
-            column[part] = values_of(part)
-
-        self.each(fill, parts)
-        return column
 
     def fused(self, formula: Callable[..., Result], *arguments: Operand) -> Result:
         """``formula(xp, *arguments)``. It must work item by item, so that a GPU can make one kernel of it."""
@@ -148,47 +119,17 @@ class Backend(ABC):
         """For each vertex, the sum of its edges' values."""
         return self.sum_by(u, values, n) + self.sum_by(v, values, n)
 
-    # The steps of conjugate gradients, on contiguous blocks of columns. A GPU has one kernel for each.
-
-    def laplacian_product(self, adjacency: Product, degrees: Floats, block: Floats) -> Floats:
-        product = degrees[:, None] * block
-        product -= adjacency(block)
-        return product
-
-    def jacobi_sweep(self, adjacency: Product, degrees: Floats, damping: Floats, block: Floats) -> Floats:
-        """The block, less `damping` times its Laplacian product."""
-        swept = adjacency(block)
-        swept *= damping[:, None]
-        swept += (1 - damping * degrees)[:, None] * block
-        return swept
-
-    def column_dots(self, block: Floats, first: Floats, second: Floats | None = None) -> Floats:
-        """A row of dots for each of the two that is given."""
-        return np.array([np.einsum("ij,ij->j", block, other) for other in (first, second) if other is not None])
-
-    def conjugate(self, step: Floats, last: Direction | None, dots: Floats | None, least: Floats | None) -> None:
-        """In place: make `step` conjugate to `last`, and 0 in the columns whose energy is at most `least`.
-
-        `dots` are the step's, with the residual and with the last direction's image.
-        """
-        if dots is not None and last is not None:
-            step -= last.vector * _over_positive(dots[1], last.curvature)
-        if dots is not None and least is not None and not (dots[0] > least).all():
-            step *= dots[0] > least
-
-    def descend(self, solution: Floats, residual: Floats, along: Direction, slope: Floats) -> None:
-        """In place: go to the lowest point along a direction."""
-        length = _over_positive(slope, along.curvature)
-        solution += length * along.vector
-        residual -= length * along.image
-
     def add_in_place(self, total: Words, term: Words, sign: int) -> None:
         operation = self.xp.add if sign > 0 else self.xp.subtract
         operation(total, term, out=total)
 
-    def zeros(self, shape: tuple[int, ...]) -> Words:
-        """A tensor for a sketch."""
-        return self.xp.zeros(shape, dtype=np.uint64)
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike = np.uint64) -> np.ndarray:
+        """For a tensor whose rows are read at random. It starts on a line of the cache."""
+        return self.xp.zeros(shape, dtype=dtype)
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        """The same, with any contents."""
+        return self.xp.empty(shape, dtype=dtype)
 
     def put(self, array: np.ndarray) -> np.ndarray:
         """The array where this backend's kernels can read it; no copy if it is there."""
@@ -205,7 +146,11 @@ class Backend(ABC):
         """Between two kinds of work: give back what the allocator has kept of the first."""
 
     def tile_items(self, item_bytes: int) -> int:
-        """How many items of this size to work on at once."""
+        """How many items of this size to work on at once. It may follow the free memory, so no result may follow it."""
+        return self.fixed_tile_items(item_bytes)
+
+    def fixed_tile_items(self, item_bytes: int) -> int:
+        """The same, for work whose coins or rounding follow its tiles. It never changes."""
         return max(1, HOST_TILE_BYTES // item_bytes)
 
     def require(self, nbytes: int, what: str, cure: str) -> None:

@@ -40,7 +40,7 @@ def unpack_records(records: np.ndarray, columns: Sequence[np.ndarray]) -> None:
     """Records of a byte and two 32-bit ids, into three columns. They are in the cache, so one thread takes them."""
     if _has_extension():
         count = len(records)
-        host_backend().launch("unpack_records", count, count, records.view(np.uint8), *columns, contended=True)
+        host_backend().launch("unpack_records", count, count, records.view(np.uint8), *columns, cost=0)
         return
     for column, name in zip(columns, records.dtype.names or (), strict=True):
         column[:] = records[name]

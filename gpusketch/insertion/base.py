@@ -5,11 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Generic, NoReturn, Self, TypeVar
 
-import numpy as np
-
 from gpusketch.core.checks import DEFAULT_EPSILON, check_epsilon, check_max_edges
+from gpusketch.core.coins import seed_for
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import either
 from gpusketch.core.storage import State, array_bytes
 from gpusketch.insertion.robust import Publisher
@@ -79,11 +77,12 @@ class InsertionSummary(Summary[BatchT], Generic[BatchT, SchemeT]):
 
     def _merge(self, other: Self) -> Self:
         self._check_mergeable(other, ignored=("seed",))
-        with self._changing("merging") as schemes:
-            for mine, theirs in zip(schemes, other._schemes, strict=True):
-                mine.absorb(theirs)
-        self._n = max(self.n, other.n)
-        self._add_counts(other)
+        with self._lock.held:  # no result may be asked for between the contents and the counts
+            with self._changing("merging") as schemes:
+                for mine, theirs in zip(schemes, other._schemes, strict=True):
+                    mine.absorb(theirs)
+            self._n = max(self.n, other.n)
+            self._add_counts(other)
         return self
 
     def _start_result(self, method: str, epsilon: float | None) -> Report:
@@ -92,9 +91,9 @@ class InsertionSummary(Summary[BatchT], Generic[BatchT, SchemeT]):
             warn(report, NOT_CONVERGED)
         return report
 
-    def _result_rng(self) -> np.random.Generator:
+    def _result_seed(self) -> int:
         """A robust summary draws anew only when it publishes anew."""
-        return make_rng(self.seed, 0, 0 if self._publisher is None else self._publisher.edition)
+        return seed_for(self.seed, "result", 0 if self._publisher is None else self._publisher.edition)
 
     def _contents(self) -> State:
         publisher = None if self._publisher is None else self._publisher.state()

@@ -3,29 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Generic, NamedTuple, TypeAlias
+from typing import Generic, TypeAlias
 
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
 from gpusketch.backends.filter_kernels import Coins
-from gpusketch.core.arrays import Floats, Ints
+from gpusketch.core.arrays import Floats
 from gpusketch.core.hashing import uniforms
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.sample import SampleT, keep
-from gpusketch.sampling.thinning import choose
+from gpusketch.sampling.sample import SampleT
 
 # Arrays from which the leverages of later items are estimated, and "converged". It is saved as it is.
 Oracle: TypeAlias = State
-
-
-class Leverages(NamedTuple):
-    """Of items among themselves."""
-
-    leverage: Floats
-    stratum: Ints
-    oracle: Oracle
 
 
 @dataclass
@@ -54,7 +45,7 @@ class Estimator(ABC, Generic[SampleT]):
     def load(self, arrays: State) -> SampleT: ...
 
     @abstractmethod
-    def oracle(self, items: SampleT, rng: np.random.Generator) -> Oracle:
+    def oracle(self, items: SampleT, seed: int) -> Oracle:
         """Leverages only fall as a stream goes on, so an oracle's stay upper bounds."""
 
     @abstractmethod
@@ -66,7 +57,8 @@ class Estimator(ABC, Generic[SampleT]):
         return flipped(np.minimum(rate * self.leverage(oracle, items), 1.0), coins)
 
     @abstractmethod
-    def own_leverages(self, items: SampleT, rng: np.random.Generator) -> Leverages: ...
+    def reduce(self, items: SampleT, budget: int, seed: int) -> Reduced[SampleT]:
+        """Of distinct items, at most the budget, drawn by their leverages among themselves."""
 
     @abstractmethod
     def outline(self, items: SampleT) -> tuple[Graph, float]:
@@ -76,8 +68,3 @@ class Estimator(ABC, Generic[SampleT]):
         """One sample on at least n vertices."""
         empty = self.empty(n)
         return empty.join([empty, *(part for part in parts if part is not None)])
-
-    def reduce(self, items: SampleT, budget: int, rng: np.random.Generator) -> Reduced[SampleT]:
-        leverage, stratum, oracle = self.own_leverages(items, rng)
-        kept, probability, rate = choose(self.host, items, leverage, stratum, budget, rng)
-        return Reduced(keep(items, kept, probability), oracle, rate)

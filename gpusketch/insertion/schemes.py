@@ -13,7 +13,8 @@ import numpy as np
 from gpusketch.backends.filter_kernels import Coins
 from gpusketch.core.arrays import Floats, Mask, to_host
 from gpusketch.core.checks import DEFAULT_EPSILON
-from gpusketch.core.hashing import make_rng, seed_words
+from gpusketch.core.coins import seed_for
+from gpusketch.core.hashing import seed_words
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator, Oracle, flipped
 from gpusketch.linalg.forest import heaviest_forest
@@ -45,7 +46,7 @@ _SAVED_AS = {
 class Scheme(Generic[SampleT]):
     """By itself it keeps all that it is given. Fields are replaced, never changed, so a shallow copy is a backup."""
 
-    # The share of a thin cut's deviation that is taken out by drawing it systematically. A filter flips a coin an item.
+    # The share of a thin cut's deviation that is taken out by drawing it by order. A filter flips a coin an item.
     CUT_BALANCE = 0.0
 
     def __init__(self, estimator: Estimator[SampleT], seed: int, epsilon: float | None, max_edges: int | None) -> None:
@@ -122,6 +123,7 @@ class Scheme(Generic[SampleT]):
         theirs = other.held()
         self.converged &= other.converged
         self.merged += other.merged
+        self.compactions = max(self.compactions, other.compactions)  # or its survivors could meet the same coins again
         self.room = min(self.room, len(other))
         self.dropped = total_missing(np, [theirs, self._dropped_part()])
         self._hold(theirs.with_missing(theirs.missing[:0]))
@@ -134,7 +136,7 @@ class Scheme(Generic[SampleT]):
         self.room -= len(items)
         if self.room <= 0:
             self.compactions += 1
-            self.compact(make_rng(self.seed, self.compactions))
+            self.compact(seed_for(self.seed, self.compactions))
             self.converged &= self.oracle is None or self.oracle["converged"]
 
     def _distinct(self, parts: Iterable[SampleT | None]) -> SampleT:
@@ -150,7 +152,7 @@ class Scheme(Generic[SampleT]):
         self.fresh = ()
         return items
 
-    def compact(self, rng: np.random.Generator) -> None:
+    def compact(self, seed: int) -> None:
         """Make room."""
         self.room = max(len(self._gather()), MIN_ROOM)
 
@@ -177,11 +179,11 @@ class Resparsify(Scheme[SampleT]):
     REDUCE_FROM = 1.8  # budgets. If adding up repeats leaves less, there is room enough without a solve
     CUT_BALANCE = 0.3  # the filter has twice the reductions' rate, so it leaves √½ of the deviation
 
-    def compact(self, rng: np.random.Generator) -> None:
+    def compact(self, seed: int) -> None:
         items = self._gather()
         budget = self.budget(items)
         if len(items) > self.REDUCE_FROM * budget:
-            reduced = self.estimator.reduce(items, budget, rng)
+            reduced = self.estimator.reduce(items, budget, seed)
             self.coresets = (reduced.items,)
             self.oracle = reduced.oracle
             self.rate = 2 * reduced.rate
@@ -204,7 +206,7 @@ class Online(Scheme[SampleT]):
         if self.max_edges:
             self.room = min(self.room, self._spare(self.held()))
             if not self.room:
-                self.compact(make_rng(self.seed))
+                self.compact(seed_for(self.seed))
 
     def _spare(self, items: SampleT) -> int:
         links, _ = items.links()
@@ -225,10 +227,10 @@ class Online(Scheme[SampleT]):
         probability[np.unique(owner[earliest])[: max((self.max_edges or 0) - len(self), 0)]] = 1
         return self.estimator.filtering.put(probability)
 
-    def compact(self, rng: np.random.Generator) -> None:
+    def compact(self, seed: int) -> None:
         items = self._gather()
         vertices = max(active_vertices(items), 1)
-        self.oracle = self.estimator.oracle(items, rng) if len(items) else {"converged": True}
+        self.oracle = self.estimator.oracle(items, seed) if len(items) else {"converged": True}
         if self.max_edges is None:
             self.rate = self.RATE / self.epsilon**2
             self.room = max(int(self.rate * vertices / self.RENEWALS), MIN_ROOM)
@@ -245,7 +247,7 @@ class MergeReduce(Scheme[SampleT]):
     CUT_BALANCE = 0.6  # there is no filter, and a reduction leaves about an item's luck
     reducer: Callable[[SampleT, int], SampleT] | None = None  # in place of sampling
 
-    def compact(self, rng: np.random.Generator) -> None:
+    def compact(self, seed: int) -> None:
         block = self._distinct(self.fresh)
         budget = self.budget(self.held())
         if len(block) < self.FULL_BLOCK * budget:
@@ -254,22 +256,22 @@ class MergeReduce(Scheme[SampleT]):
             return
         # As in adding 1 to a binary number: the coresets below the first gap are carried into it.
         gap = next((at for at, coreset in enumerate(self.coresets) if coreset is None), len(self.coresets))
-        carried = self._reduced(self._distinct((*self.coresets[:gap], block)), budget, rng)
+        carried = self._reduced(self._distinct((*self.coresets[:gap], block)), budget, seed)
         self.coresets = (*[None] * gap, carried, *self.coresets[gap + 1 :])
         self.fresh = ()
         self.room = budget
-        self._after_block(budget, rng)
+        self._after_block(budget, seed)
 
-    def _reduced(self, items: SampleT, budget: int, rng: np.random.Generator) -> SampleT:
+    def _reduced(self, items: SampleT, budget: int, seed: int) -> SampleT:
         if len(items) <= budget:
             return items
         if self.reducer:
             return self.reducer(items, budget)
-        reduced = self.estimator.reduce(items, budget, rng)
+        reduced = self.estimator.reduce(items, budget, seed)
         self.converged &= reduced.oracle["converged"]
         return reduced.items
 
-    def _after_block(self, budget: int, rng: np.random.Generator) -> None:
+    def _after_block(self, budget: int, seed: int) -> None:
         pass
 
 
@@ -279,7 +281,7 @@ class OnlineMergeReduce(MergeReduce[SampleT]):
     OVERSAMPLING = 2  # so that most of the error comes from the tree's last draw, where it can be measured
     CUT_BALANCE = 0.0  # the filter may leave all of the deviation
 
-    def _after_block(self, budget: int, rng: np.random.Generator) -> None:
+    def _after_block(self, budget: int, seed: int) -> None:
         held = self.held()
-        self.oracle = self.estimator.oracle(held, rng)
+        self.oracle = self.estimator.oracle(held, seed)
         self.rate = self.OVERSAMPLING * budget / active_vertices(held)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpusketch.core.arrays import Ints
 from gpusketch.core.checks import check_integer
-from gpusketch.core.hashing import make_rng
+from gpusketch.core.coins import seed_for
+from gpusketch.core.hashing import uniforms
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Estimator
 from gpusketch.insertion.schemes import MAX_FRESH_PARTS, MIN_ROOM, Scheme
@@ -57,15 +58,15 @@ class Sliding(Scheme[SampleT]):
         count = self.window if count is None else check_integer("last", count, 0, self.window)
         return self.since(now - count, n)[0]
 
-    def compact(self, rng: np.random.Generator) -> None:
+    def compact(self, seed: int) -> None:
         items, times = self.since(self.times[-1][-1] + 1 - self.window)
         step = max(int(self.rate * active_vertices(items) / 2), MIN_ROOM)  # items kept between two oracles
-        coins = make_rng(self.seed, self.compactions, 1).random(len(items))
+        coins = uniforms(seed_for(seed, "window"), 0, len(items))
         probability = np.ones(len(items))
         undecided = len(items) - step
         while undecided > 0:
             newer = undecided + np.flatnonzero(coins[undecided:] < probability[undecided:])
-            oracle = self.estimator.oracle(items.take(newer, probability[newer]), rng)
+            oracle = self.estimator.oracle(items.take(newer, probability[newer]), seed)
             self.converged &= oracle["converged"]
             older = slice(0, undecided)
             probability[older] = np.minimum(self.rate * self.estimator.leverage(oracle, items.take(older)), 1.0)

@@ -7,6 +7,7 @@ import scipy
 
 from gpusketch.core.arrays import Floats
 from gpusketch.core.hashing import make_rng
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, reciprocal
 
 DEGREE = 12  # of one round's polynomial. A higher one would leave the block's weaker directions no digits
@@ -39,8 +40,14 @@ def modes_by_products(
 
     None if that would take long, as it does for a path or a faint bridge.
     """
-    scale = reciprocal(graph.backend, np.sqrt(graph.degrees()))
-    walk = graph.reweighted(scale[graph.u] * graph.weight * scale[graph.v]).adjacency()
+    adjacency = Adjacency.of(graph)
+    local = reciprocal(graph.backend, adjacency.degrees)
+    root = np.sqrt(adjacency.degrees)[:, None]
+    scale = np.sqrt(local)
+
+    def walk(block: Floats) -> Floats:
+        return root * adjacency.swept(scale[:, None] * block, local, share=1)
+
     block: Floats = make_rng(0).standard_normal((graph.n, max(WIDTH * count, MIN_WIDTH))) * (scale > 0)[:, None]
     last_excess = np.inf
     for done in range(MAX_ROUNDS + 1):

@@ -13,8 +13,9 @@ import scipy
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
 from gpusketch.core.errors import GpusketchError
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
+from gpusketch.linalg.adjacency import Adjacency
+from gpusketch.linalg.descent import Descent
 from gpusketch.linalg.factors import MAX_DENSE_COORDINATES, Factor, cheapest_factor, dense_factor
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.solver import Solver
@@ -80,7 +81,7 @@ class Circuit:
 
     @cached_property
     def _solvers(self) -> list[Solver]:
-        return [Solver(storey.grounded.on(self.backend), make_rng(0)) for storey in self.basis.storeys]
+        return [Solver(Adjacency.of(storey.grounded.on(self.backend)), seed=0) for storey in self.basis.storeys]
 
     @cached_property
     def _router(self) -> Router:
@@ -104,27 +105,20 @@ class Circuit:
         return coordinates
 
     def _iterate(self, currents: Floats, tolerance: float, guess: Callable[[Floats, float], Floats]) -> Solution | None:
-        """Flexible conjugate gradients with `guess` as the preconditioner, until the bound proves the tolerance."""
+        """Conjugate gradients with `guess` as the preconditioner, until the bound proves the tolerance."""
         laplacian = self.basis.laplacian
         host = self.graph.backend
-        coordinates = np.zeros(currents.shape)
-        residual = currents
-        direction: Floats = np.zeros(currents.shape)
-        image = direction
-        inverse_curvature: Floats = np.zeros(currents.shape[1])
+        descent = Descent(host, laplacian.__matmul__, currents)
+        coordinates = descent.solution
         history: list[float] = []
         for _ in range(MAX_ROUNDS):
-            step = guess(residual, BOUND_SLACK * tolerance)
-            direction = step - direction * (_dots(step, image) * inverse_curvature)
-            image = laplacian @ direction
-            inverse_curvature = reciprocal(host, _dots(direction, image))
-            length = _dots(residual, direction) * inverse_curvature
-            coordinates = coordinates + length * direction
-            # After the first round, rounding in `coordinates` would escape an updated residual.
-            residual = currents - (laplacian @ coordinates if history else length * image)
+            descent.look(guess(descent.residual, BOUND_SLACK * tolerance))
+            descent.advance()
+            if history:  # after the first round, rounding in the coordinates would escape an updated residual
+                descent.residual = currents - laplacian @ coordinates
 
-            energy = _dots(currents + residual, coordinates)
-            error = self._router.energy(residual)
+            energy = _dots(currents + descent.residual, coordinates)
+            error = self._router.energy(descent.residual)
             if np.isfinite(energy).all() and (error <= tolerance**2 * energy).all():
                 return Solution(coordinates, energy, error)
             history.append((error * reciprocal(host, energy)).max())

@@ -10,16 +10,8 @@ from typing import Self
 import numpy as np
 import scipy
 
-from gpusketch.backends import Backend, cpu_kernels, graph_kernels, kernels
-from gpusketch.backends.protocol import Product
+from gpusketch.backends import Backend, graph_kernels, kernels
 from gpusketch.core.arrays import Floats, Ints, Mask, Selection
-
-
-def sum_by_label(backend: Backend, labels: Ints, clusters: int) -> Product:
-    """The matrix that adds up the rows of each cluster."""
-    xp = backend.xp
-    size = len(labels)
-    return backend.sparse((clusters, size), labels, xp.arange(size, dtype=np.int32), xp.ones(size), symmetric=False)
 
 
 def inverse_or_zero(xp: ModuleType, values: Floats) -> Floats:
@@ -30,14 +22,6 @@ def inverse_or_zero(xp: ModuleType, values: Floats) -> Floats:
 def reciprocal(backend: Backend, values: Floats) -> Floats:
     """1 / values where they are positive, else 0."""
     return backend.fused(inverse_or_zero, values)
-
-
-def _pair_key(xp: ModuleType, u: Ints, v: Ints, n: int) -> Ints:
-    return xp.minimum(u, v).astype(np.int64) * n + xp.maximum(u, v)
-
-
-def _is_before(xp: ModuleType, u: Ints, v: Ints, next_u: Ints, next_v: Ints) -> Mask:
-    return (u < v) & (next_u < next_v) & ((u < next_u) | ((u == next_u) & (v < next_v)))
 
 
 def fits_pair_table(n: int, edges: int) -> bool:
@@ -120,19 +104,12 @@ class Graph:
         pairs = self.u.astype(np.int64) * self.n + self.v
         return xp.minimum(xp.searchsorted(pairs, u.astype(np.int64) * self.n + v), len(self) - 1)
 
-    def adjacency(self) -> Product:
-        return self.backend.sparse((self.n, self.n), self.u, self.v, self.weight, symmetric=True)
-
     def to_scipy(self) -> scipy.sparse.csr_array:
         """The symmetric adjacency matrix of a graph on the host."""
-        if self.backend.name == "native" and self.is_distinct():  # each row then comes out in order
-            starts, columns, values = cpu_kernels.build_rows(
-                self.backend, rows=self.n, row=self.u, column=self.v, value=self.weight, symmetric=True
-            )
-            starts = starts.astype(np.int32) if len(values) <= np.iinfo(np.int32).max else starts
-            return scipy.sparse.csr_array((values, columns, starts), shape=(self.n, self.n))
-        half = scipy.sparse.csr_array((self.weight, (self.u, self.v)), shape=(self.n, self.n))
-        return half + half.T
+        graph = self.distinct()  # each row then comes out in order
+        starts, other, weight = self.backend.lay_out(self.n, graph.u, graph.v, graph.weight)
+        starts = starts.astype(np.int32) if len(other) <= np.iinfo(np.int32).max else starts
+        return scipy.sparse.csr_array((weight, other, starts), shape=(self.n, self.n))
 
     def incidence(self) -> scipy.sparse.csr_array:
         """Of a graph on the host: a row for each edge, with 1 at u and -1 at v."""
@@ -155,21 +132,14 @@ class Graph:
         return Graph(self.backend, clusters, u, v, self.weight).take(is_between)
 
     def _pair_keys(self) -> Ints:
-        backend = self.backend
-        return backend.column(len(self), np.int64, lambda at: backend.fused(_pair_key, self.u[at], self.v[at], self.n))
+        return graph_kernels.key_pairs(self.backend, u=self.u, v=self.v, n=self.n)
 
     def _of_pairs(self, keys: Ints, weight: Floats) -> Graph:
         low = keys // self.n
         return Graph.of(self.backend, self.n, low, keys - low * self.n, weight)
 
     def is_distinct(self) -> bool:
-        def is_in_order(part: slice) -> bool:
-            u, v = (end[part.start : part.stop + 1] for end in (self.u, self.v))
-            in_order = u < v if len(u) < 2 else self.backend.fused(_is_before, u[:-1], v[:-1], u[1:], v[1:])
-            return bool(in_order.all())
-
-        first, *others = self.backend.parts(len(self)) or [slice(0, 0)]
-        return is_in_order(first) and all(self.backend.each(is_in_order, others))
+        return graph_kernels.are_in_order(self.backend, u=self.u, v=self.v)
 
     def distinct(self) -> Graph:
         """Each pair once, sorted, with u < v and its weights added."""
@@ -181,7 +151,7 @@ class Graph:
             pairs = backend.flatnonzero(table)
             return self._of_pairs(pairs, table[pairs])
         keys, weight = backend.sort_with(self._pair_keys(), self.weight)
-        pairs, place = _runs_of(backend, keys)
+        pairs, place = runs_of(backend, keys)
         return self._of_pairs(pairs, backend.sum_by(place, weight, len(pairs)))
 
     def distinct_with_places(self) -> tuple[Graph, Ints]:
@@ -191,13 +161,13 @@ class Graph:
         if self.is_distinct():
             return self, edges
         keys, order = backend.sort_with(self._pair_keys(), edges)
-        pairs, sorted_place = _runs_of(backend, keys)
+        pairs, sorted_place = runs_of(backend, keys)
         place = backend.xp.empty(len(self), dtype=np.int64)
         place[order] = sorted_place
         return self._of_pairs(pairs, backend.sum_by(place, self.weight, len(pairs))), place
 
 
-def _runs_of(backend: Backend, keys: Ints) -> tuple[Ints, Ints]:
+def runs_of(backend: Backend, keys: Ints) -> tuple[Ints, Ints]:
     """Of sorted keys: the distinct ones, and each one's place among those."""
     is_first = backend.xp.ones(len(keys), dtype=bool)
     is_first[1:] = keys[1:] != keys[:-1]

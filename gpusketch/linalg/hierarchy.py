@@ -1,35 +1,32 @@
 """Nested clusters that do not straddle thin cuts. They steer the solver, the sampler and the default decoder."""
 
-import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import graph_kernels, kernels
-from gpusketch.core.arrays import Floats, Ints, to_host
+from gpusketch.backends import Backend, graph_kernels, kernels
+from gpusketch.backends.graph_kernels import PROBES
+from gpusketch.core.arrays import Floats, Ints
+from gpusketch.core.coins import seed_for
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, fits_pair_table, inverse_or_zero, reciprocal
 
-# For algebraic distance (Chen and Safro, 2011). Tuned on barbells and chains of cliques.
-PROBES = 8  # random vectors
-SWEEPS = 8  # of damped Jacobi
-NEIGHBOUR_SHARE = 0.7  # of a vertex's next value; the damping keeps a bipartite graph from oscillating
-MIN_DISTANCE = 1e-28  # about the square of rounding, so that weights decide between ends that have evened out
+# For algebraic distance (Chen and Safro, 2011): the neighbours' share of a vertex's next value, in each Jacobi sweep.
+# A whole share evens out a well-knit set soonest, and the others keep a bipartite one from oscillating.
+# Tuned on barbells and chains of cliques.
+SWEEPS = (1, 0.5, 1, 1, 1, 0.7, 1, 0.7)
+MIN_SWEEPS = 5  # they are enough for a dense random graph
 
 # Sets in which the probes have evened out.
 EVEN = 0.1  # over √n, in each probe. A cut of conductance under 0.2 keeps more than this
-SETTLED = 0.2  # of that: a sweep that changes less is the last
-QUICK = 0.6  # of the last sweep's change. With more, the probes would not even out in time
-MAX_SWEEPS = 12
 EVEN_SHARE = 0.3  # of a cluster's volume. The rest then hangs on the set by no thin cut
 MAX_EVEN_SETS = 64  # each costs a pass over the vertices
 MIN_EVEN_SET = 100  # vertices. Smaller ones take only a round or two of merging
 MAX_FAILURES = 3  # vertices that are tried, and lie in no such set
 MANY_EDGES = 2**15  # with fewer, a round takes about a millisecond
-
-UNTESTED_JUMPS = 3  # they reach a root 8 links away, and a test makes the host wait for a device
-CONNECTING_EDGES = 3  # for each vertex: a random graph then has all but 1 in 400 of them in one component
 
 
 class Clustering(NamedTuple):
@@ -37,44 +34,23 @@ class Clustering(NamedTuple):
     clusters: int
 
 
-def boruvka_round(graph: Graph, points: Floats | None = None) -> Clustering:
-    """Each vertex joins the other end of its lightest edge; or of the one whose points are nearest, for its weight."""
-    xp = graph.backend.xp
-    link = graph_kernels.cheapest_links(
-        graph.backend, n=graph.n, u=graph.u, v=graph.v, weight=graph.weight, points=points, least=MIN_DISTANCE
-    )
-    for _ in range(UNTESTED_JUMPS):  # pointer jumping leads each vertex to its root
-        link = link[link]
-    while not xp.array_equal(further := link[link], link):
-        link = further[further]
-    roots_so_far = xp.cumsum(link == xp.arange(graph.n))
-    return Clustering((roots_so_far - 1).astype(np.int32)[link], int(roots_so_far[-1]))
+def components(graph: Graph) -> Clustering:
+    """Numbered in the order of their first vertices."""
+    return Clustering(*graph_kernels.label_components(graph.backend, n=graph.n, u=graph.u, v=graph.v))
 
 
-def _gap(xp: ModuleType, a: Floats, b: Floats) -> Floats:
-    return xp.abs(a - b)
+def spread_of(backend: Backend, points: Floats) -> float:
+    """The largest squared distance from the first point. No two are more than four times as far apart."""
+    xp = backend.xp
+    everyone = xp.arange(len(points), dtype=np.int32)
+    return float(kernels.pair_distances(backend, points=points, u=xp.zeros_like(everyone), v=everyone).max())
 
 
-def _smoothed_probes(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Floats:
-    """While they even out quickly, a few more sweeps cost less than the rounds that they spare."""
-    backend = graph.backend
-    adjacency = graph.adjacency()
-    damping = NEIGHBOUR_SHARE * reciprocal(backend, degrees)
-    probes = backend.put(rng.standard_normal((graph.n, PROBES)))
-    changes = []
-    for sweep in range(1, MAX_SWEEPS + 1):
-        before = probes
-        probes = backend.jacobi_sweep(adjacency, degrees, damping, probes)
-        if sweep >= SWEEPS - 1:
-            changes.append(backend.fused(_gap, probes[:, :1], before[:, :1]))
-        if sweep >= SWEEPS:
-            last_change, change = to_host(backend.xp.concatenate(changes[-2:], axis=1).sum(axis=0)) / graph.n
-            if not SETTLED * EVEN / math.sqrt(graph.n) < change < QUICK * last_change:
-                break
-    return probes
+def _even_radius(n: int) -> float:
+    return PROBES * EVEN**2 / n
 
 
-def _with_even_sets_joined(graph: Graph, degrees: Floats, probes: Floats, clustering: Clustering) -> Clustering:
+def _with_even_sets_joined(graph: Adjacency, probes: Floats, clustering: Clustering) -> Clustering:
     """Across a thin cut, the sides' means differ by 2/√n or so. A far smaller ball of probes spans no such cut.
 
     Light vertices that lie between two sides can fill a ball too, and their clusters belong to either side. So a
@@ -84,15 +60,14 @@ def _with_even_sets_joined(graph: Graph, degrees: Floats, probes: Floats, cluste
     xp = backend.xp
     labels, clusters = clustering
     leader = xp.arange(clusters, dtype=np.int32)
-    radius = PROBES * EVEN**2 / graph.n
     free = xp.arange(graph.n, dtype=np.int32)
     failures = 0
     while len(free) and failures < MAX_FAILURES:
         centre = int(free[(failures + 1) * len(free) // (MAX_FAILURES + 1)])
         ends = xp.full(len(free), centre, dtype=np.int32)
-        is_near = kernels.pair_distances(backend, points=probes, u=ends, v=free) < radius
+        is_near = kernels.pair_distances(backend, points=probes, u=ends, v=free) < _even_radius(graph.n)
         own = labels[free]
-        joins = is_near & (backend.sum_by(own, degrees[free] * (is_near - EVEN_SHARE), clusters) >= 0)[own]
+        joins = is_near & (backend.sum_by(own, graph.degrees[free] * (is_near - EVEN_SHARE), clusters) >= 0)[own]
         if int(joins.sum()) < max(graph.n // MAX_EVEN_SETS, MIN_EVEN_SET):
             failures += 1
             continue
@@ -105,33 +80,29 @@ def _with_even_sets_joined(graph: Graph, degrees: Floats, probes: Floats, cluste
     return Clustering((roots_so_far - 1).astype(np.int32)[leader][labels], int(roots_so_far[-1]))
 
 
-def coarsen(graph: Graph, degrees: Floats, rng: np.random.Generator) -> Clustering:
+def coarsen(graph: Adjacency, seed: int) -> Clustering:
     """Merge each vertex with its nearest neighbour by algebraic distance, and each large even set at once.
 
     Averaging random values over neighbours evens them out quickly inside a well-knit set, and hardly at all
     across a thin cut, so a cut is crossed only once one of its sides is whole.
     """
-    probes = _smoothed_probes(graph, degrees, rng)
-    clustering = boruvka_round(graph, probes)
-    return _with_even_sets_joined(graph, degrees, probes, clustering) if len(graph) >= MANY_EDGES else clustering
+    backend = graph.backend
+    local = reciprocal(backend, graph.degrees)
+    probes = graph_kernels.draw_probes(backend, n=graph.n, ids=graph.vertices.ids, seed=seed_for(seed, "probes"))
+    for sweeps, share in enumerate(SWEEPS, 1):
+        probes = graph.swept(probes, local, share)
+        if sweeps >= MIN_SWEEPS and graph.n >= MIN_EVEN_SET and spread_of(backend, probes) < _even_radius(graph.n):
+            return Clustering(backend.xp.zeros(graph.n, dtype=np.int32), 1)
+
+    nearest = graph_kernels.nearest_neighbours(backend, graph.lists, probes=probes)
+    clustering = Clustering(*graph_kernels.label_components(backend, n=graph.n, u=None, v=nearest))
+    return _with_even_sets_joined(graph, probes, clustering) if len(graph) >= MANY_EDGES else clustering
 
 
-def shrink(graph: Graph, labels: Ints, clusters: int) -> Graph:
+def shrink(graph: Graph | Adjacency, labels: Ints, clusters: int) -> Graph:
     """The graph between clusters, with repeats added up where that is cheap."""
     coarse = graph.contracted(labels, clusters)
     return coarse.distinct() if fits_pair_table(clusters, len(coarse)) else coarse
-
-
-def components(graph: Graph) -> Clustering:
-    labels = graph.backend.xp.arange(graph.n, dtype=np.int32)
-    if (step := len(graph) // (CONNECTING_EDGES * graph.n + 1)) > 1:  # a few of the edges do nearly all the joining
-        labels, clusters = components(graph.take(slice(None, None, step)))
-        graph = graph.contracted(labels, clusters)
-    while len(graph):
-        parent, clusters = boruvka_round(graph)
-        labels = parent[labels]
-        graph = graph.contracted(parent, clusters)
-    return Clustering(labels, graph.n)
 
 
 def _conductance(xp: ModuleType, cut: Floats, volume: Floats, total: Floats) -> Floats:
@@ -154,18 +125,35 @@ class Hierarchy:
     `known` are the first tiers, if they were found before, on much the same graph.
     """
 
-    def __init__(self, graph: Graph, rng: np.random.Generator, known: Sequence[Clustering] = ()) -> None:
+    def __init__(self, graph: Adjacency, seed: int, known: Sequence[Clustering] = ()) -> None:
         self.backend = graph.backend
         self.parents: list[Ints] = []
-        self.cuts = [graph.degrees()]
-        self.component: Ints = self.backend.xp.arange(graph.n, dtype=np.int32)
-        while len(graph):
+        self.cuts = [graph.degrees]
+        coarse: Adjacency | Graph = graph
+        while len(coarse):
             tier = len(self.parents)
-            parent, clusters = known[tier] if tier < len(known) else coarsen(graph, self.cuts[-1], rng)
-            graph = shrink(graph, parent, clusters)
+            if tier < len(known):
+                parent, clusters = known[tier]
+            else:
+                parent, clusters = coarsen(Adjacency.of(coarse) if isinstance(coarse, Graph) else coarse, seed + tier)
+            coarse = shrink(coarse, parent, clusters)
             self.parents.append(parent)
-            self.cuts.append(graph.degrees())
-            self.component = parent[self.component]
+            self.cuts.append(coarse.degrees())
+        self.component = self.components_of(0)
+
+    @property
+    def components(self) -> int:
+        return len(self.cuts[-1])
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        """Those that have edges, over the vertices."""
+        return list(self.above(0))
+
+    @cached_property
+    def least_conductances(self) -> list[float]:
+        """For each of those."""
+        return [float(tier.conductance.min()) for tier in self.tiers]
 
     def components_of(self, tier: int) -> Ints:
         component = self.backend.xp.arange(len(self.cuts[tier]), dtype=np.int32)
@@ -175,6 +163,8 @@ class Hierarchy:
 
     def above(self, base: int) -> Iterator[Tier]:
         """Each tier over `base` that has edges."""
+        if len(self.parents) < base + 2:
+            return
         xp = self.backend.xp
         degrees = self.cuts[base]
         ancestors = [xp.arange(len(degrees), dtype=np.int32)]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from gpusketch.backends.graph_kernels import PRODUCT_COLUMNS
+from gpusketch.backends.solver_kernels import PRODUCT_COLUMNS
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.linalg.storeys import Solution, Storeys
 

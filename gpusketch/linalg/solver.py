@@ -5,11 +5,16 @@ multigrid K-cycle (Notay and Vassilevski, 2008). Either way the preconditioned r
 small one cannot hide a wrong potential across a bridge.
 """
 
+from functools import cached_property
+
 import numpy as np
 
-from gpusketch.backends.protocol import Direction
+from gpusketch.backends.solver_kernels import scaled_rows
 from gpusketch.core.arrays import Floats, to_host
-from gpusketch.linalg.graph import Graph, reciprocal, sum_by_label
+from gpusketch.linalg.adjacency import Adjacency
+from gpusketch.linalg.descent import Descent
+from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.groups import Groups
 from gpusketch.linalg.hierarchy import Hierarchy, Tier
 
 MAX_ROUNDS = 500  # a solve that is going well takes tens
@@ -18,6 +23,11 @@ DENSE_NODES = 300  # a grid this small is solved exactly, in about the time of o
 DAMPING = 0.7  # of the Jacobi smoother; near the 2/3 that is best for a path
 NULL_EIGENVALUE = 1e-14  # of a normalised Laplacian: rounding hides smaller ones
 FINISHED = 1e-4  # a column whose energy is this share of its goal stops, since it would only gather rounding noise
+
+# Where single precision serves a rough solve. Across a cut of this conductance, the potentials' rounding is still a
+# ten-thousandth of the drops on either side; and the squares of these degrees are within a float's range.
+NARROW_CONDUCTANCE = 1e-6
+NARROW_DEGREES = 2.0**40
 
 
 class _DenseGrid:
@@ -61,22 +71,22 @@ class _CoarseCorrection:
         xp.maximum.at(self._anchors, component, xp.arange(clusters) * (volume == most[component]))
 
         self._anchor_of = self._anchors[component]
-        self._sum_by_component = sum_by_label(backend, component, components)
-        self._restrict = sum_by_label(backend, above.labels, clusters)
+        self._components = Groups(backend, component, components)
+        self._clusters = Groups(backend, above.labels, clusters)
         self._labels = above.labels
         self._grid = grid
 
     def __call__(self, residual: Floats) -> Floats:
-        currents = self._restrict(residual)
+        currents = self._clusters.sums(residual)
         currents[self._anchors] = 0
-        currents[self._anchors] = -self._sum_by_component(currents)
-        potentials = self._grid.approximate(currents)
-        return (potentials - potentials[self._anchor_of])[self._labels]
+        currents[self._anchors] = -self._components.sums(currents)
+        potentials = self._grid.approximate(currents.astype(residual.dtype, copy=False))
+        return (potentials - potentials[self._anchor_of]).take(self._labels, axis=0)
 
 
-def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _CoarseCorrection | None:
+def _coarse_correction(graph: Adjacency, hierarchy: Hierarchy, tier: int) -> _CoarseCorrection | None:
     """Aggregate up to the last tier before a thin cut shows, but by one tier at least. None if no cut is thin."""
-    above = list(hierarchy.above(tier))
+    above = list(hierarchy.above(tier)) if tier else hierarchy.tiers
     is_thin = (float(higher.conductance.min()) < STALLING_CONDUCTANCE for higher in above)
     first_thin = next((at for at, thin in enumerate(is_thin) if thin), None)
     if first_thin is None:
@@ -89,92 +99,88 @@ def _coarse_correction(graph: Graph, hierarchy: Hierarchy, tier: int) -> _Coarse
     coarse = coarse.distinct()
     # Two rounds on the coarse grid keep the cycle's quality, if it is small enough to afford them.
     rounds = 2 if 2 * len(coarse) <= len(graph) else 1
-    return _CoarseCorrection(hierarchy, tier, chosen, _Grid(coarse, hierarchy, chosen.number, rounds))
+    return _CoarseCorrection(hierarchy, tier, chosen, _Grid(Adjacency.of(coarse), hierarchy, chosen.number, rounds))
 
 
 class _Grid:
-    def __init__(self, graph: Graph, hierarchy: Hierarchy, tier: int, rounds: int) -> None:
-        self._backend = graph.backend
+    def __init__(self, graph: Adjacency, hierarchy: Hierarchy, tier: int, rounds: int) -> None:
+        self._graph = graph
         self._rounds = rounds
-        self.adjacency = graph.adjacency()
-        self._degrees = hierarchy.cuts[tier]
-        self._jacobi = reciprocal(self._backend, self._degrees)[:, None]
+        self.local = reciprocal(graph.backend, hierarchy.cuts[tier])
         self._correction = _coarse_correction(graph, hierarchy, tier)
 
-    def _laplacian(self, block: Floats) -> Floats:
-        return self._backend.laplacian_product(self.adjacency, self._degrees, block)
-
     def _precondition(self, residual: Floats) -> Floats:
-        """Jacobi alone; or a damped sweep, the coarse correction and another sweep. In place, to spare memory."""
-        guess = self._jacobi * residual
+        """Jacobi alone; or a damped sweep, the coarse correction and another sweep."""
+        share = 1 if self._correction is None else DAMPING
+        guess = scaled_rows(self._graph.backend, residual, share * self.local)
         if self._correction is None:
             return guess
-        guess *= DAMPING
-        guess += self._correction(residual - self._laplacian(guess))
-        smoothed = self.adjacency(guess)
-        smoothed += residual
-        smoothed *= DAMPING * self._jacobi
-        smoothed += (1 - DAMPING) * guess
-        return smoothed
+        guess += self._correction(self._graph.residual(guess, residual))
+        return self._graph.swept(guess, self.local, DAMPING, residual)
 
-    def iterate(
-        self, rhs: Floats, rounds: int, tolerance: float | None = None, floor: float = 0.0
-    ) -> tuple[Floats, bool]:
-        """Flexible CG on each column: the solution, and whether it met the tolerance.
-
-        Without a tolerance it runs `rounds` times and never waits for the device.
-        """
-        backend = self._backend
-        solution = backend.xp.zeros(rhs.shape)
-        residual = rhs.copy()
-        last = goal = least = None
-        for done in range(rounds):
-            step = self._precondition(residual)
-            dots = None
-            if tolerance is not None or last is not None:
-                dots = backend.column_dots(step, residual, None if last is None else last.image)
-            if tolerance is not None and dots is not None and done % backend.rounds_between_tests == 0:
-                energy = to_host(dots[0])
-                if goal is None:
-                    goal = np.maximum(tolerance**2 * energy, floor)
-                    least = backend.put(FINISHED * goal)
-                if (energy <= goal).all():
-                    return solution, True
-            backend.conjugate(step, last, dots, least)
-            image = self._laplacian(step)
-            curvature, slope = backend.column_dots(step, image, residual)
-            last = Direction(step, image, curvature)
-            backend.descend(solution, residual, last, slope)
-        return solution, False
+    def solve(self, rhs: Floats, tolerance: float, floor: float) -> tuple[Floats, bool]:
+        """The solution, and whether it met the tolerance."""
+        backend = self._graph.backend
+        descent = Descent(backend, self._graph.laplacian_times, rhs)
+        for done in range(self._rounds):
+            energy = to_host(descent.look(self._precondition(descent.residual)))
+            if not done:
+                goal = np.maximum(tolerance**2 * energy, floor)
+                least = backend.put(FINISHED * goal)
+            if (energy <= goal).all():
+                return descent.solution, True
+            descent.advance(least)
+        return descent.solution, False
 
     def approximate(self, rhs: Floats) -> Floats:
-        return self.iterate(rhs, self._rounds)[0]
+        """It takes all its rounds, and so never waits for the device."""
+        descent = Descent(self._graph.backend, self._graph.laplacian_times, rhs)
+        for _ in range(self._rounds):
+            descent.look(self._precondition(descent.residual))
+            descent.advance()
+        return descent.solution
 
 
 class Solver:
     """Set up once for a graph, then solve many times. `converged` turns false if any solve falls short."""
 
-    def __init__(self, graph: Graph, rng: np.random.Generator, hierarchy: Hierarchy | None = None) -> None:
+    def __init__(self, graph: Adjacency, seed: int, hierarchy: Hierarchy | None = None) -> None:
         self.backend = graph.backend
+        self.graph = graph
         self.n = graph.n
         self.converged = True
-        self.hierarchy = hierarchy or Hierarchy(graph, rng)
-        self.degrees = self.hierarchy.cuts[0]
+        self.hierarchy = hierarchy or Hierarchy(graph, seed)
+        self.degrees = graph.degrees
         self.component = self.hierarchy.component
         self._finest = _Grid(graph, self.hierarchy, 0, MAX_ROUNDS)
-        self.adjacency = self._finest.adjacency
+        self.local = self._finest.local
 
-        count = len(self.hierarchy.cuts[-1])
-        self._sum_by_component = sum_by_label(self.backend, self.component, count)
-        volume = self.backend.sum_by(self.component, self.degrees, count)
-        self._share_of_volume = (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
+    @cached_property
+    def rough_type(self) -> type:
+        """The narrowest type of currents that is safe for a solve to a few digits."""
+        is_moderate = float(self.backend.xp.maximum(self.degrees, self.local).max()) < NARROW_DEGREES
+        is_firm = min(self.hierarchy.least_conductances, default=1) > NARROW_CONDUCTANCE
+        return np.float32 if is_moderate and is_firm else np.float64
+
+    @cached_property
+    def _components(self) -> Groups:
+        return Groups(self.backend, self.component, self.hierarchy.components)
+
+    @cached_property
+    def _share_of_volume(self) -> Floats:
+        volume = self.backend.sum_by(self.component, self.degrees, self.hierarchy.components)
+        return (self.degrees * reciprocal(self.backend, volume)[self.component])[:, None]
 
     def solve(self, rhs: Floats, tolerance: float, floor: float = 0.0) -> Floats:
         """Potentials for each column of currents, to a relative `tolerance` in energy norm or an energy of `floor`.
 
         Current that does not balance on a component is drained from its vertices, in proportion to their degrees.
         """
-        balanced = rhs - self._share_of_volume * self._sum_by_component(rhs)[self.component]
-        solution, converged = self._finest.iterate(balanced, MAX_ROUNDS, tolerance, floor)
+        balanced = rhs - self._share_of_volume * self._components.sums(rhs).take(self.component, axis=0)
+        return self.solve_balanced(self.backend.xp.ascontiguousarray(balanced, rhs.dtype), tolerance, floor)
+
+    def solve_balanced(self, rhs: Floats, tolerance: float, floor: float = 0.0) -> Floats:
+        """The same for currents that do balance, in a contiguous block. The potentials have its type."""
+        solution, converged = self._finest.solve(rhs, tolerance, floor)
         self.converged &= converged
         return solution

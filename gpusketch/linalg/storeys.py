@@ -11,12 +11,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gpusketch.backends import Backend, graph_kernels, host_backend
-from gpusketch.backends.graph_kernels import PRODUCT_COLUMNS
-from gpusketch.backends.protocol import Direction
+from gpusketch.backends import Backend, graph_kernels, host_backend, solver_kernels
+from gpusketch.backends.solver_kernels import PRODUCT_COLUMNS
 from gpusketch.core.arrays import Floats, Mask, ceil_divide, slices, to_host
 from gpusketch.core.batch import Batch
-from gpusketch.linalg.graph import Graph, sum_by_label
+from gpusketch.linalg.adjacency import Adjacency
+from gpusketch.linalg.descent import Descent
+from gpusketch.linalg.graph import Graph
+from gpusketch.linalg.groups import Groups
 from gpusketch.linalg.solver import Solver
 from gpusketch.linalg.wells import WellBasis
 
@@ -67,7 +69,7 @@ class _Product:
             u, v = (xp.ascontiguousarray(end[part]) for end in (batch.u, batch.v))
             weight = None if batch.weight is None else xp.ascontiguousarray(batch.weight[part])
             delta = None if only_inserts else batch.delta[part].astype(np.int64)
-            graph_kernels.add_laplacian_product(
+            solver_kernels.add_laplacian_product(
                 backend, u=u, v=v, weight=weight, delta=delta, block=self._block, out=out
             )
 
@@ -80,7 +82,7 @@ class _Product:
 class Storeys:
     """A graph H, in the coordinates of its wells. A block has a row for each coordinate."""
 
-    def __init__(self, h: Graph, backend: Backend, rng: np.random.Generator) -> None:
+    def __init__(self, h: Graph, backend: Backend) -> None:
         self.backend = backend
         self.n = h.n
         storeys = WellBasis(h.on(host_backend())).storeys
@@ -89,12 +91,10 @@ class Storeys:
         self.wells = [backend.put(storey.well) for storey in storeys]
         self._coordinates = [storey.coordinates for storey in storeys]
         self._nodes = [backend.put(storey.node) for storey in storeys]
-        self._sum_by_node = [
-            sum_by_label(backend, node, storey.grounded.n) for node, storey in zip(self._nodes, storeys, strict=True)
-        ]
+        self._groups = [Groups(backend, node, own.grounded.n) for node, own in zip(self._nodes, storeys, strict=True)]
         grounded = [storey.grounded for storey in storeys]
         del storeys  # their lists of edge numbers would add to the solvers' peak of memory
-        self._solvers = [Solver(grounded.pop(0).on(backend), rng) for _ in range(self.count)]
+        self._solvers = [Solver(Adjacency.of(grounded.pop(0).on(backend)), seed=0) for _ in range(self.count)]
 
         h = h.on(backend)
         self.edges = list(self.place(Batch(h.u, h.v, backend.xp.ones(len(h), dtype=np.int8), h.weight)))
@@ -133,7 +133,7 @@ class Storeys:
         for storey in reversed(range(self.count)):
             if storey in currents:
                 from_above += currents[storey]
-            gathered[self._coordinates[storey]] = self._sum_by_node[storey](from_above)[:-1]
+            gathered[self._coordinates[storey]] = self._groups[storey].sums(from_above)[:-1]
         return gathered
 
     def product(self, updates: Iterable[Placed], block: Floats) -> Floats:
@@ -156,7 +156,7 @@ class Storeys:
         currents = {}
         for storey, edges in self.edges:
             own = currents[storey] = backend.xp.zeros((self.n, PRODUCT_COLUMNS))
-            for part in slices(len(edges.u), max(backend.tile_items(item_bytes=8), self.n)):
+            for part in slices(len(edges.u), max(backend.fixed_tile_items(item_bytes=8), self.n)):
                 scale = backend.xp.sqrt(weights_of(backend, edges)[part])
                 for column in range(PRODUCT_COLUMNS):
                     flow = scale * backend.put(rng.standard_normal(len(scale)))
@@ -178,22 +178,14 @@ class Storeys:
 
         Faint edges couple the storeys, so their own solves are the preconditioner of flexible conjugate gradients.
         """
-        backend = self.backend
-        solution = backend.xp.zeros(currents.shape)
-        residual = currents.copy()
-        last = None
+        descent = Descent(self.backend, self.currents, currents)
         goal = 0.0
         own_tolerance = tolerance if self.count == 1 else COUPLED_TOLERANCE
         for _ in range(MAX_ROUNDS):
-            step = self._solve_each_alone(residual, own_tolerance, floor=goal)
-            dots = backend.column_dots(step, residual, None if last is None else last.image)
-            energy = float(to_host(dots[0]).max())
+            step = self._solve_each_alone(descent.residual, own_tolerance, floor=goal)
+            energy = float(to_host(descent.look(step)).max())
             goal = goal or tolerance**2 * energy
             if energy <= goal:
                 break
-            backend.conjugate(step, last, dots, None)
-            image = self.currents(step)
-            curvature, slope = backend.column_dots(step, image, residual)
-            last = Direction(step, image, curvature)
-            backend.descend(solution, residual, last, slope)
-        return Solution(solution, currents - residual, math.sqrt(max(energy, goal)))
+            descent.advance()
+        return Solution(descent.solution, currents - descent.residual, math.sqrt(max(energy, goal)))

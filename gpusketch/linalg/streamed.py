@@ -187,13 +187,12 @@ class _Search:
 
 def error_in_passes(sparsifier: Graph, one_pass: OnePass, backend: Backend) -> ErrorBound:
     """`one_pass` yields G's updates, with their arrays on the backend."""
-    rng = make_rng(0)
-    h = Storeys(sparsifier, backend, rng)
+    h = Storeys(sparsifier, backend)
     g = _StreamedGraph(h, one_pass)
     if not h.size:
         return ErrorBound(float(g.has_lost_edge), g.passes, remaining=0.0, settled=True)
 
-    lanczos = Lanczos(h, rng)
+    lanczos = Lanczos(h, make_rng(0))
     search = _Search(g, lanczos)
     search.run()
 

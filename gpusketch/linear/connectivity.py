@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from gpusketch.backends import host_backend
-from gpusketch.core.arrays import Ints
+from gpusketch.core.arrays import Ints, to_host
 from gpusketch.core.batch import Batch, EventBatch
 from gpusketch.core.checks import check_integer, check_seed
 from gpusketch.core.errors import GpusketchError
@@ -14,8 +14,7 @@ from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linear.decode.certificate import Certifier, forests
-from gpusketch.linear.decode.contents import Contents, as_graph
-from gpusketch.linear.decode.listed import exact_graph
+from gpusketch.linear.decode.contents import Contents, exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.results.sparsifier import Sparsifier, sparsifier_of
@@ -73,15 +72,19 @@ class ConnectivitySketch(EdgeSketch):
             store = self._settled()
             if store.rows is None:
                 return exact_graph(store, self._names).on(host_backend())
-            certifier = Certifier(Contents.of(store, self._names), self._names)
+            contents = Contents.of(store, self._names)
+            certifier = Certifier(contents)
             certifier.clusters(k)
+            ids = to_host(contents.tables.vertices.ids_of(self._backend.xp.arange(contents.tables.vertices.size)))
         if len(certifier.stuck):
             raise GpusketchError(
-                f"recovery failed: edges that leave the cluster of vertex {name_of(certifier.stuck[0], self._names)} "
+                f"recovery failed: edges that leave the cluster of vertex "
+                f"{name_of(ids[certifier.stuck[0]], self._names)} "
                 f"are stuck in the tables. Sketch again with another {option('seed')} or a larger {option('k')}, "
                 "and check that no pair is repeated 32,768 times"
             )
-        return as_graph(certifier.edges(), host_backend(), self._layout).distinct()
+        graph = certifier.graph_of(certifier.edges())
+        return Graph.of(graph.backend, self.n, ids[graph.u], ids[graph.v], graph.weight)
 
     def components(self) -> Ints:
         """The connected components.
@@ -101,9 +104,7 @@ class ConnectivitySketch(EdgeSketch):
         >>> gs.ConnectivitySketch(3).components().tolist()
         [0, 1, 2]
         """
-        labels, _ = components(self._enough_edges(1))
-        _, first, labels = np.unique(labels, return_index=True, return_inverse=True)
-        return np.argsort(np.argsort(first)).astype(np.int32)[labels]
+        return components(self._enough_edges(1)).labels
 
     def spanning_forest(self) -> Sparsifier:
         """A spanning tree of each component.
@@ -152,4 +153,4 @@ class ConnectivitySketch(EdgeSketch):
         2.0
         """
         k = self.k * self._origin.listings
-        return self._result(forests(self._enough_edges(k), k), self._start_report("certificate", None))
+        return self._result(forests(self._enough_edges(k).distinct(), k), self._start_report("certificate", None))

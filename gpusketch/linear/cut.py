@@ -11,20 +11,21 @@ from gpusketch.backends import host_backend
 from gpusketch.backends.updates import check_updates
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.checks import check_epsilon, check_seed
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import steps
 from gpusketch.core.storage import State
+from gpusketch.linalg.graph import Graph
 from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.decode.certificate import Certifier
-from gpusketch.linear.decode.contents import Contents, as_graph
-from gpusketch.linear.decode.listed import exact_graph
+from gpusketch.linear.decode.contents import Contents, exact_graph
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import sizing
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.cut_gap import unscored_cut_gap
+from gpusketch.sampling.edge_fit import fitted_edges
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.error import simulated_error
 from gpusketch.sampling.sample import is_exact, true_degrees
 from gpusketch.summary import Setting
@@ -99,20 +100,22 @@ class CutSketch(EdgeSketch):
         True
         """
         with self._working("recovering the sparsifier"):
-            report = self._start_report(self._method, self.epsilon)
-            sample = self._whole_if_small()
-            if sample is None:
-                sample = self._sample(Contents.of(self._store.poured(), self._names), report)
-            report.exact = is_exact(sample)
-            result = sample.fitted()
-            if report.exact:
-                report.expected_error = 0.0
-            else:
-                rng = make_rng(self.seed)
-                simulated = simulated_error(sample, self._backend, rng, fit=True)
-                gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), rng)
-                self._expect(report, max(simulated, gap), gap)
-        return self._result(result.graph, report)
+            return self._result(*self._recalled(None, self._recover))
+
+    def _recover(self) -> tuple[Graph, Report]:
+        report = self._start_report(self._method, self.epsilon)
+        sample = self._whole_if_small()
+        if sample is None:
+            sample = self._sample(Contents.of(self._store.poured(), self._names), report)
+        report.exact = is_exact(sample)
+        result = fitted_edges(sample)
+        if report.exact:
+            report.expected_error = 0.0
+        else:
+            simulated = simulated_error(sample, self._backend, self.seed, fit=True)
+            gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), self.seed)
+            self._expect(report, max(simulated, gap), gap)
+        return result.graph, report
 
     @staticmethod
     def _expect(report: Report, spectral_error: float, gap: float) -> None:
@@ -131,14 +134,14 @@ class CutSketch(EdgeSketch):
         tables = contents.tables
         k = self._k * self._origin.listings
         audit = Audit(tables, self.epsilon, report, self._names)
-        certifier = Certifier(contents, self._names, audit.vertex_counts)
+        certifier = Certifier(contents)
         parts = []
         kept_keys = np.zeros(0, np.int64)
         for level in steps("certificates", range(self._layout.levels)):
             is_top = level == self._layout.levels - 1
             labels = certifier.clusters(EVERY_CUT if is_top else k, level, kept_keys)
             edges = certifier.edges(level, kept_keys)
-            graph = as_graph(edges, host_backend(), self._layout)
+            graph = certifier.graph_of(edges)
             due = (labels[graph.u] != labels[graph.v]) | (edges.multiplicity > KEPT_MULTIPLICITY * k)
             kept_keys = np.concatenate([kept_keys, edges.key[due]])
             parts.append(EdgeSample.whole(graph).take(due, 0.5**level))
@@ -149,7 +152,9 @@ class CutSketch(EdgeSketch):
                 break
         sample = EdgeSample.join(parts)
         sample = sample.with_missing(to_host(tables.degrees()) - sample.degrees(sample.known)).distinct()
-        audit.degrees(sample)
+        assert certifier.first_leftovers is not None
+        audit.leftovers(certifier.first_leftovers, tables.degrees())
+        audit.degrees(EndSample.of(sample))
         audit.stuck(certifier.stuck)
         return sample
 

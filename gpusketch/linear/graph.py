@@ -22,17 +22,16 @@ from gpusketch.core.checks import (
     check_weight_range,
 )
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.progress import log, readable_size
 from gpusketch.core.storage import State
+from gpusketch.linalg.graph import Graph
 from gpusketch.linear.decode import Decoded, default
 from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.decode.chain import decode_chain
 from gpusketch.linear.decode.contents import Contents
 from gpusketch.linear.decode.floor import FloorCheck
-from gpusketch.linear.decode.listed import decode_list
 from gpusketch.linear.edge_sketch import EdgeSketch
 from gpusketch.linear.state import bit_classes, legacy, sizing
 from gpusketch.linear.state.batches import CheckedBatch, checked_batch
@@ -40,7 +39,7 @@ from gpusketch.linear.state.rows import check_octaves_fit
 from gpusketch.linear.state.sizing import Plan
 from gpusketch.linear.state.store import Store
 from gpusketch.linear.state.weights import check_in_range
-from gpusketch.results.finish import Candidates, finish
+from gpusketch.results.finish import Candidates, by_ends, finish
 from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.draw import edge_budget
@@ -288,23 +287,23 @@ class GraphSketch(EdgeSketch):
         True
         """
         max_edges = check_max_edges(max_edges)
-        rng = make_rng(self.seed)
         with self._working("recovering the sparsifier"):
-            store = self._settled()
-            if store.nbytes > LARGE_STATE:
-                self._backend.release_memory()
-            report = self._start_report(self._method(store), self.epsilon)
-            graph = finish(
-                self._decode(store, max_edges, rng, report), report, rng, max_edges=max_edges, names=self._names
-            )
-            if store.rows is not None and self._layout.weighted:
-                graph = graph.reweighted(graph.weight * self._codec.unit)
-                report.exact = False
-                report.expected_error = max(report.expected_error or 0, self._codec.rounding)
-            if store.rows is None:
-                self._note_unused_variants(report)
-            self._warn_of_budget(report)
-            return self._result(graph, report)
+            return self._result(*self._recalled(max_edges, lambda: self._recover(max_edges)))
+
+    def _recover(self, max_edges: int | None) -> tuple[Graph, Report]:
+        store = self._settled()
+        if store.nbytes > LARGE_STATE:
+            self._backend.release_memory()
+        report = self._start_report(self._method(store), self.epsilon)
+        graph = finish(self._decode(store, report), report, self.seed, max_edges=max_edges, names=self._names)
+        if store.rows is not None and self._layout.weighted:
+            graph = graph.reweighted(graph.weight * self._codec.unit)
+            report.exact = False
+            report.expected_error = max(report.expected_error or 0, self._codec.rounding)
+        if store.rows is None:
+            self._note_unused_variants(report)
+        self._warn_of_budget(report)
+        return graph, report
 
     def _note_unused_variants(self, report: Report) -> None:
         """Whoever compares the papers' variants must learn that the result shows none of them."""
@@ -326,31 +325,34 @@ class GraphSketch(EdgeSketch):
             return "buffer"
         return "peeling" if self.decoder == "auto" else self.decoder
 
-    def _decode(self, store: Store, max_edges: int | None, rng: np.random.Generator, report: Report) -> Candidates:
+    def _decode(self, store: Store, report: Report) -> Candidates:
         digits = self._layout.n // self.n
         names = self._names if digits == 1 else np.tile(names_or_positions(self), digits)
+        if store.rows is not None and self.decoder == "heavy-hitter":
+            store = store.poured()
+            if store.pieces:  # which this decoder cannot read
+                check_octaves_fit(store.coder, self._codec.octaves)
+        contents = Contents.of(store, names)
+        vertices = contents.tables.vertices
+        audit = Audit(contents.tables, self.epsilon, report, vertices.names_by_number(names))
         if store.rows is None:
-            budget = max(edge_budget(self.n, self.epsilon), max_edges or 0)
-            decoded = decode_list(store, digits * budget, rng, report, names)
+            whole = contents.estimate()
+            decoded = Decoded(whole.sample, has_repeats=whole.has_repeats)
         elif self.decoder == "auto":
-            contents = Contents.of(store, names)
-            decoded = default.decode(contents, rng, Audit(contents.tables, self.epsilon, report, names))
+            decoded = default.decode(contents, self.seed, audit)
         else:
-            full = store.poured()
-            if full.pieces:  # which this decoder cannot read
-                check_octaves_fit(full.coder, self._codec.octaves)
-            tables = Contents.of(full, names).tables
-            decoded = decode_chain(tables, rng, Audit(tables, self.epsilon, report, names))
+            decoded = decode_chain(contents.tables, self.seed, audit)
 
         if self._weight_classes == "bits":
-            decoded = Decoded(bit_classes.gather(decoded.sample, self.n), has_repeats=decoded.has_repeats)
+            sample = by_ends(bit_classes.gather(decoded.sample.edges_by_id(), self.n))
+            decoded = Decoded(sample, has_repeats=decoded.has_repeats)
         if store.faint is not None:
             unit = self._codec.unit
             floor = unit if store.rows is None else 1.0
-            decoded = FloorCheck(store.faint, floor, unit, report, names).applied(decoded, rng)
+            decoded = FloorCheck(store.faint, vertices, floor, unit, report, names).applied(decoded, self.seed)
         if decoded.has_repeats:
             self._note_repeats(report)
-        return Candidates(decoded.sample, decoded.scores, decoded.variance)
+        return Candidates(decoded.sample, decoded.scores)
 
     def _settings(self) -> State:
         return {

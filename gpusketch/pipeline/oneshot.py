@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from gpusketch.backends import get_backend, host_backend
 from gpusketch.core.checks import check_choice, check_epsilon, check_max_edges, check_number, check_seed
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, option, option_renamed
 from gpusketch.io.objects.common import GraphLike
 from gpusketch.linalg.graph import Graph
@@ -94,7 +93,7 @@ def sparsify(
     """
     epsilon = check_epsilon(epsilon)
     max_edges = check_max_edges(max_edges)
-    rng = make_rng(check_seed(seed))
+    seed = check_seed(seed)
     engine = get_backend(backend)
     check_choice(option("method"), method, ("sample", "bss"))
     keep = _check_keep(keep, max_edges)
@@ -107,7 +106,7 @@ def sparsify(
             max_edges = max(int(keep * pairs.count()), 1)
         with option_renamed("max_edges", "keep", keep):
             if method == "sample":
-                sparse = finish_pairs(pairs, report, rng, max_edges=max_edges, names=names)
+                sparse = finish_pairs(pairs, report, seed, max_edges=max_edges, names=names)
             else:
                 sparse = _by_barriers(pairs, report, epsilon, max_edges)
     return sparsifier_of(sparse, report, names)

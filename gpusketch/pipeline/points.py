@@ -20,7 +20,6 @@ from gpusketch.core.checks import (
     check_seed,
 )
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import make_rng
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.io.options import ReadOptions, given_options
 from gpusketch.io.points import read_points
@@ -138,7 +137,7 @@ def sparsify_points(
     """
     epsilon = check_epsilon(epsilon)
     max_edges = check_max_edges(max_edges)
-    rng = make_rng(check_seed(seed))
+    seed = check_seed(seed)
     engine = get_backend(backend)
     report = Report("points", engine.name, epsilon)
     with engine.memory_guard("sparsifying"):
@@ -146,7 +145,7 @@ def sparsify_points(
         n = len(array)
         report.updates = n * (n - 1) // 2
         similarity = _similarity(engine, array, kernel, gamma, max_edges or edge_budget(n, epsilon), report)
-        sparse = finish_pairs(TiledPairs(engine, n, similarity), report, rng, max_edges=max_edges, names=None)
+        sparse = finish_pairs(TiledPairs(engine, n, similarity), report, seed, max_edges=max_edges, names=None)
         if similarity.underflowed:
             _report_underflow(report, sparse, similarity.underflowed)
     return sparsifier_of(sparse, report, None)

@@ -15,7 +15,7 @@ from gpusketch.io.graph_files import GraphFiles, graph_source
 from gpusketch.io.hypergraph_files import HypergraphFiles
 from gpusketch.io.names import NameList
 from gpusketch.io.options import ReadingOptions, SourceOptions
-from gpusketch.linear.decode.listed import exact_graph
+from gpusketch.linear.decode.contents import exact_graph
 from gpusketch.linear.state.batches import checked_batch
 from gpusketch.linear.state.policy import Policy
 from gpusketch.linear.state.sizing import list_coder

@@ -14,10 +14,12 @@ from gpusketch.core.arrays import to_host
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.progress import readable_size
 from gpusketch.generators.stream import synthetic
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import COLUMNS
 from gpusketch.linear.graph import GraphSketch
 from gpusketch.pipeline.points import sparsify_points
+from gpusketch.summary import forget_result
 
 TIMINGS = 3  # the first one pays for compiling and for page faults
 EPSILON = 0.5
@@ -111,17 +113,21 @@ def _ingest(trial: IngestTrial) -> Iterator[Speed]:
 
 def _recovery(trial: IngestTrial) -> Iterator[Speed]:
     backend = trial.backend
-    adjacency = Graph(backend, trial.n, *trial.placed, backend.xp.ones(trial.count)).adjacency()
-    block = backend.xp.ones((trial.n, COLUMNS))
-    yield Speed(
-        f"sparse product, {COLUMNS} columns", best_rate(backend, trial.count, lambda: adjacency(block)), "edges"
-    )
+    adjacency = Adjacency.of(Graph(backend, trial.n, *trial.placed, backend.xp.ones(trial.count)))
+    block = backend.xp.ones((trial.n, COLUMNS), dtype=np.float32)
+    rate = best_rate(backend, trial.count, lambda: adjacency.laplacian_times(block))
+    yield Speed(f"sparse product, {COLUMNS} columns", rate, "edges")
 
     n = trial.n // VERTICES_PER_RECOVERED
     sketch = GraphSketch(n, EPSILON, backend=backend.address)
     for u, v, *_ in synthetic("random", n, min(RECOVERED_DEGREE / n, 1), backend=backend.address):
         sketch.insert(u, v)
-    yield Speed("recover", best_rate(backend, n, sketch.sparsify), "vertices")
+
+    def recover() -> None:
+        forget_result(sketch)
+        sketch.sparsify()
+
+    yield Speed("recover", best_rate(backend, n, recover), "vertices")
     points = make_rng(0).normal(size=(n, POINT_COORDINATES))
     pairs = n * (n - 1) // 2
     yield Speed("points", best_rate(backend, pairs, lambda: sparsify_points(points, backend=backend.address)), "pairs")

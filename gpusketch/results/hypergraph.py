@@ -75,7 +75,7 @@ class Hypergraph:
     def _fill(self, sample: HyperedgeSample, report: Report, names: NameArray | None) -> None:
         self._sample = sample
         self.n = sample.n
-        self.weight = sample.weight
+        self.weight = sample.weight.copy()
         self.report = report
         self.names = names
 

@@ -13,6 +13,7 @@ from gpusketch.core.errors import InputError
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.names import positions_in
 from gpusketch.core.progress import steps
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.hierarchy import Hierarchy
 from gpusketch.linalg.modes import lowest_modes
@@ -101,7 +102,10 @@ class _Search:
     def _starts(self, modes: Floats) -> Iterator[Floats]:
         """Single vertices, clusters, and the clique graph's eigenvectors with their sweep cuts."""
         labels = np.arange(self.g.n)
-        for parent in [labels, *Hierarchy(self.circuit.graph, self.rng).parents[:-1]]:
+        for parent in [
+            labels,
+            *Hierarchy(Adjacency.of(self.circuit.graph), int(self.rng.integers(2**63))).parents[:-1],
+        ]:
             labels = parent[labels].astype(np.int64)
             yield (labels == self._gains(_cluster_cuts, labels).argmax()).astype(float)
         for mode in modes.T:

@@ -9,9 +9,10 @@ from gpusketch.core.errors import InputError, missing_extra
 from gpusketch.core.hashing import make_rng
 from gpusketch.core.names import names_or_positions
 from gpusketch.core.storage import PathLike, atomic_path
+from gpusketch.linalg.adjacency import Adjacency
+from gpusketch.linalg.resistance import estimate_resistances
 from gpusketch.results.sparsifier import Sparsifier, graph_of, sparsifier_of
 from gpusketch.results.spectral_error import energy_ratios
-from gpusketch.sampling.scores import score
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +89,9 @@ def _vital_edges(h: Sparsifier) -> Ints:
     """Bridges and their like are few and matter most, and a random choice of edges to draw would miss them."""
     if not len(h.u):
         return np.zeros(0, np.int64)
-    vital = np.flatnonzero(h.weight * score(graph_of(h), make_rng(0)).remote > VITAL_LEVERAGE)
+    graph = graph_of(h)
+    resistances, _ = estimate_resistances(Adjacency.of(graph.distinct()), seed=0)
+    vital = np.flatnonzero(h.weight * resistances.between(graph.u, graph.v).remote > VITAL_LEVERAGE)
     return vital if len(vital) < MAX_VITAL_SHARE * len(h.u) else vital[:0]
 
 

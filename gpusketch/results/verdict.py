@@ -4,8 +4,7 @@ from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.hierarchy import components
 from gpusketch.results.report import Report, warn
-from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import is_exact, true_degrees
+from gpusketch.sampling.ends import EndSample
 
 ERROR_MARGIN = 1.25  # the 99th percentile of the error is about this many times the expected one
 # A degree's gap is a floor for the error. These leave room for the rest of it.
@@ -28,24 +27,29 @@ def expect_error(report: Report, expected: float, cap: int | None = None, at_mos
         warn(report, Message(Code.EXPECTED_ERROR, f"with {limit}, expect an error of about {expected:.2f}; {cure}"))
 
 
-def check_degrees(report: Report, result: EdgeSample, names: NameArray | None) -> None:
-    vertex, gap = result.worst_degree()
+def check_degrees(report: Report, result: EndSample, names: NameArray | None) -> None:
+    gaps = result.degree_gaps()
+    gap = float(gaps.max())
     limit = MAX_DEGREE_GAP * report.epsilon if report.epsilon else MAX_DEGREE_GAP_WITHOUT_EPSILON
     if gap > limit and not report.warnings:
         text = (
-            f"the degree of vertex {name_of(vertex, names)} is off by {gap:.0%}: too few of its edges were recovered. "
-            f"Use a smaller {option('epsilon')}, a larger {option('max_edges')} or another {option('seed')}"
+            f"the degree of vertex {name_of(int(gaps.argmax()), names)} is off by {gap:.0%}: too few of its edges were "
+            f"recovered. Use a smaller {option('epsilon')}, a larger {option('max_edges')} or another {option('seed')}"
         )
         warn(report, Message(Code.DEGREE, text))
 
 
-def check_components(report: Report, result: EdgeSample, candidates: EdgeSample, cap: int | None) -> None:
+def check_components(report: Report, result: EndSample, candidates: EndSample, cap: int | None) -> None:
     """Candidates that are a sample may be split already. That shows only at a vertex that has lost all its edges."""
-    lost_vertices = int(((candidates.graph.degrees() == 0) & (true_degrees(candidates) > 0)).sum())
-    before = components(candidates.graph).clusters - (lost_vertices + 1) // 2  # they may have hung together in pairs
-    after = components(result.graph).clusters
+    vertices = result.graph.vertices
+    idle = vertices.n - vertices.size
+    lost = int(((candidates.graph.degrees == 0) & (candidates.true_degrees > 0)).sum())
+    before = (
+        idle + components(candidates.graph.edges()).clusters - (lost + 1) // 2
+    )  # they may have hung together in pairs
+    after = idle + components(result.graph.edges()).clusters
     if after > before:
         limit, cure = _limit_and_cure(report, cap)
-        count = f"{before:,}" if is_exact(candidates) or before == 1 else f"at most {before:,}"
+        count = f"{before:,}" if candidates.is_exact or before == 1 else f"at most {before:,}"
         text = f"with {limit}, the result has {after:,} components where the graph has {count}; {cure}"
         warn(report, Message(Code.SPLIT, text))

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from types import ModuleType
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
 from gpusketch.backends import graph_kernels
 from gpusketch.core.arrays import Floats, Ints
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, inverse_or_zero
 from gpusketch.linalg.hierarchy import Clustering, Hierarchy, shrink
 from gpusketch.linalg.resistance import by_scale
@@ -38,26 +37,28 @@ def nesting_of(hierarchy: Hierarchy, nodes: Ints) -> Nesting:
     return [Clustering(labels, size) for labels, size in zip([nodes, *hierarchy.parents], sizes, strict=True)]
 
 
-def _between(graph: Graph, labels: Ints, clusters: int) -> Graph:
+def _between(graph: Graph | Adjacency, labels: Ints, clusters: int) -> Graph:
     """A graph on the clusters, with their cuts for degrees. In a small one, the edges inside just lose their weight."""
-    if len(graph) > FEW_EDGES:
+    if isinstance(graph, Adjacency) or len(graph) > FEW_EDGES:
         return shrink(graph, labels, clusters)
     u, v, is_between = graph_kernels.contract_edges(graph.backend, u=graph.u, v=graph.v, labels=labels)
     return Graph(graph.backend, clusters, u, v, graph.weight * is_between)
 
 
-def _tier_cuts(result: Graph, candidates: Graph, degrees: Floats, nesting: Nesting) -> Iterator[_Cuts]:
+def _tier_cuts(result: Adjacency, candidates: Adjacency, degrees: Floats, nesting: Nesting) -> Iterator[_Cuts]:
     backend = result.backend
     volumes = degrees
-    drawn_volumes = candidates.degrees()
+    drawn_volumes = candidates.degrees
+    ours: Graph | Adjacency = result
+    drawn: Graph | Adjacency = candidates
     for labels, clusters in nesting:
-        if not 1 < clusters < result.n:
+        if not 1 < clusters < ours.n:
             continue
-        result = _between(result, labels, clusters)
-        candidates = _between(candidates, labels, clusters)
+        ours = _between(ours, labels, clusters)
+        drawn = _between(drawn, labels, clusters)
         volumes = backend.sum_by(labels, volumes, clusters)
         drawn_volumes = backend.sum_by(labels, drawn_volumes, clusters)
-        yield _Cuts(result.degrees(), candidates.degrees(), volumes, drawn_volumes)
+        yield _Cuts(ours.degrees(), drawn.degrees(), volumes, drawn_volumes)
 
 
 def _gaps(xp: ModuleType, ours: Floats, drawn: Floats, volume: Floats, drawn_volume: Floats) -> Floats:
@@ -74,19 +75,20 @@ def _gaps(xp: ModuleType, ours: Floats, drawn: Floats, volume: Floats, drawn_vol
     )
 
 
-def cut_gap(result: Graph, candidates: Graph, degrees: Floats, nestings: Iterable[Nesting]) -> float:
+def cut_gap(result: Adjacency, candidates: Adjacency, degrees: Floats, nestings: Iterable[Nesting]) -> float:
     """The largest share by which a cut differs. `degrees` are the true ones."""
     backend = result.backend
-    tiers = [_Cuts(result.degrees(), degrees, degrees, degrees)]
+    tiers = [_Cuts(result.degrees, degrees, degrees, degrees)]
     for nesting in nestings:
         tiers += _tier_cuts(result, candidates, degrees, nesting)
     columns = (backend.xp.concatenate(column) for column in zip(*tiers, strict=True))
     return float(backend.fused(_gaps, *columns).max())
 
 
-def unscored_cut_gap(result: Graph, candidates: Graph, degrees: Floats, rng: np.random.Generator) -> float:
+def unscored_cut_gap(result: Graph, candidates: Graph, degrees: Floats, seed: int) -> float:
     """`cut_gap`, for candidates whose hierarchies are not at hand. There is one for each scale of weights."""
     if not len(candidates):
         return 0.0
-    nestings = [nesting_of(Hierarchy(part, rng), nodes) for part, nodes in by_scale(candidates)]
-    return cut_gap(result, candidates, degrees, nestings)
+    drawn = Adjacency.of(candidates)
+    nestings = [nesting_of(Hierarchy(part, seed), nodes) for part, nodes in by_scale(drawn)]
+    return cut_gap(Adjacency.of(result), drawn, degrees, nestings)

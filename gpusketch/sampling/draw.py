@@ -1,79 +1,79 @@
-"""The one sampler: probabilities from leverages under a budget, and a stratified draw."""
+"""Probabilities from leverages under a budget, and a draw that keeps each stratum's count, for items of any kind."""
 
-import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, Mask
+from gpusketch.core.checks import DEFAULT_EPSILON
+from gpusketch.core.coins import coins_for, seed_for
+from gpusketch.linalg.graph import runs_of
+from gpusketch.sampling.sample import Sample, active_vertices
 
 EDGES_PER_VERTEX = 10  # times 1/ε²: the most that a sparsifier keeps. Its error is then near 0.4·ε
-BUDGET_FILLED = 0.999  # the share at which the search for a rate stops
+BUDGET_FILLED = 0.9995  # the share at which the search for a rate stops
 MAX_RATE_STEPS = 30  # each step at least caps one more octave of leverages
-SUM_ROUNDING = 1e-9  # more than a sum can lose of its faintest terms, so that no step overshoots
-SHUFFLE_BITS = 16
-PROBABILITY_BITS = 32
+RANK_BITS = 31  # of a positive float32
+MAX_RANK = 1e30  # within a float32, with room for any favour
+SAFE_RATE = 30  # every cut then expects this many items, and loses them all with a chance of about e^-30
+MIN_RATE = 2e-12
+CERTAIN = 1e12  # as a leverage: its item is kept at any rate
 
 
 def edge_budget(vertices: int, epsilon: float) -> int:
     return int(EDGES_PER_VERTEX * vertices / epsilon**2)
 
 
-def fill_budget(backend: Backend, leverage: Floats, budget: int) -> tuple[Floats, float]:
-    """Probabilities min(1, rate · leverage) that add up to the budget, or just under; and that rate."""
-    rate = budget / float(leverage.sum())
-    for _ in range(MAX_RATE_STEPS):
-        probability = rate * leverage
-        backend.xp.minimum(probability, 1.0, out=probability)
-        total = float(probability.sum())
-        certain = int(backend.xp.count_nonzero(probability == 1))
-        if total >= BUDGET_FILLED * budget or certain == len(leverage):
+def budget_for(sample: Sample, epsilon: float | None, max_edges: int | None) -> int:
+    """`max_edges` if given, else what ε allows for the vertices that have edges."""
+    return max_edges or edge_budget(active_vertices(sample), epsilon or DEFAULT_EPSILON)
+
+
+def fill_budget(expect: Callable[[float], tuple[float, float]], rate: float, budget: float) -> float:
+    """The rate at which probabilities min(1, rate · leverage) add up to the budget, or just under.
+
+    `rate` must not be above it. At any rate, `expect` gives how many items are certain, and the others' sum.
+    """
+    rate = max(rate, MIN_RATE)
+    for steps_left in reversed(range(MAX_RATE_STEPS)):
+        certain, others = expect(rate)
+        if certain + others >= BUDGET_FILLED * budget or not others or not steps_left:
             break
-        uncertain = total - certain + SUM_ROUNDING * total
-        rate *= (budget - certain) / uncertain  # rises to the answer from below
-    return probability, rate
+        rate *= (budget - certain) / others  # rises to the answer from below
+    return rate
 
 
-def _shuffled_within_strata(backend: Backend, is_drawn: Mask, stratum: Ints, rng: np.random.Generator) -> Ints:
-    xp = backend.xp
-    count = len(stratum)
-    shuffle = backend.put(rng.integers(0, 2**SHUFFLE_BITS, count, dtype=np.uint16))
-    item_bits = count.bit_length()
-    if int(stratum.max()).bit_length() + SHUFFLE_BITS + item_bits >= 64:
-        return backend.sort_with(*backend.select(is_drawn, (stratum << SHUFFLE_BITS) | shuffle, xp.arange(count)))[1]
-
-    # The items fit beside their keys, which halves what is sorted.
-    def keys_of(part: slice) -> Ints:
-        return (((stratum[part] << SHUFFLE_BITS) | shuffle[part]) << item_bits) | xp.arange(part.start, part.stop)
-
-    keys = backend.column(count, np.int64, keys_of)
-    order = backend.sort(keys if bool(is_drawn.all()) else backend.select(is_drawn, keys)[0])
-    order &= (1 << item_bits) - 1
-    return order
+def ranks(backend: Backend, probability: Floats, coin: Floats) -> Floats:
+    """Each coin's odds over those of its probability. An independent draw would keep the items that rank below 1."""
+    above, below = coin * (1 - probability), (1 - coin) * probability
+    return above / backend.xp.maximum(below, (above + 1 / MAX_RANK) / MAX_RANK)
 
 
-def draw(backend: Backend, probability: Floats, stratum: Ints, rng: np.random.Generator) -> Mask:
-    """A mask that holds each item with its probability, and each stratum's expected number of them to within one.
+def _as_keys(rank: Floats) -> Ints:
+    return rank.astype(np.float32).view(np.int32)
 
-    This is systematic sampling (Madow, 1949): lay the probabilities end to end from a random start, and take each item
-    in which the running sum passes a whole number. Strata are non-negative integers below 2^47.
+
+def draw(backend: Backend, probability: Floats, rank: Floats, stratum: Ints, seed: int) -> Mask:
+    """A mask that holds each item with nearly its probability, and each stratum's expected count to within one.
+
+    This is Pareto sampling (Rosén, 1997): each stratum keeps its items of lowest rank. An item's coin is its own, so a
+    small change to the others changes few outcomes. Strata are non-negative integers below 2^32.
     """
     xp = backend.xp
-    kept = probability >= 1
-    if bool(kept.all()):
-        return kept
-    order = _shuffled_within_strata(backend, ~kept, stratum, rng)
-    parts = backend.parts(len(order))
+    keys = (stratum.astype(np.int64) << RANK_BITS) | _as_keys(rank)
+    keys, order = backend.sort_with(keys, xp.arange(len(keys)))
+    strata, place = runs_of(backend, keys >> RANK_BITS)
+    expected = backend.sum_by(place, probability[order], len(strata))
 
-    # Fixed point keeps the running sum exact, and so the count within the budget.
-    lengths = backend.column(len(order), np.int64, lambda part: probability[order[part]] * 2**PROBABILITY_BITS)
-    totals = backend.each(lambda part: int(lengths[part].sum()), parts)
-    starts = itertools.accumulate(totals, initial=int(rng.integers(2**PROBABILITY_BITS)))
+    # Which strata are rounded up is drawn in the same way, so that the total is within one too.
+    counts = xp.floor(expected)
+    fraction = expected - counts
+    rounded_up = int(float(fraction.sum()) + float(coins_for(np.zeros(1), seed_for(seed, "total"))[0]))
+    own_ranks = ranks(backend, fraction, coins_for(strata, seed_for(seed, "strata")))
+    counts[xp.argsort(_as_keys(own_ranks), kind="stable")[:rounded_up]] += 1
 
-    def take_part(started_part: tuple[int, slice]) -> None:
-        start, part = started_part
-        ends = xp.cumsum(lengths[part]) + start
-        kept[order[part]] = (ends >> PROBABILITY_BITS) > ((ends - lengths[part]) >> PROBABILITY_BITS)
-
-    backend.each(take_part, zip(starts, parts, strict=False))
+    stops = xp.searchsorted(place, xp.arange(len(strata))) + counts
+    kept = xp.empty(len(keys), dtype=bool)
+    kept[order] = xp.arange(len(keys)) < stops[place]
     return kept

@@ -8,15 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import Backend, host_backend
+from gpusketch.backends import Backend, host_backend, sampling_kernels
 from gpusketch.core.arrays import TINY, Floats, Ints, to_host
+from gpusketch.core.coins import coins_for, seed_for
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.circuit import Circuit
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
 from gpusketch.linalg.pencil import pencil_eigenvalues
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
-from gpusketch.sampling.edges import FIT_TOLERANCE, EdgeSample
+from gpusketch.sampling.edge_fit import FIT_TOLERANCE, movable_weight
+from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.sample import lacking_degrees
+from gpusketch.sampling.thinning import Choice
 
 DENSE_VERTICES = 500  # beyond, Lanczos iteration is quicker
 FIT_SWEEPS = 12  # they take a degree's noise below a hundredth
@@ -32,12 +37,18 @@ class Formula(NamedTuple):
     anywhere: float  # an upper estimate, for a direction that only the noisiest edges carry
 
 
-def error_by_formula(graph: Graph, variance: Floats, resistance: Floats) -> Formula:
-    noise = variance / graph.weight * resistance
-    leverage = graph.weight * resistance
-    at_vertices = graph.degrees(noise * leverage) * reciprocal(graph.backend, graph.degrees(leverage))
-    largest = to_host(graph.backend.xp.stack([at_vertices.max(), noise.max()]))
-    return Formula(*np.sqrt(2 * np.maximum(largest, 0.0)).tolist())
+def error_by_formula(sample: EndSample, leverage: Floats, choice: Choice | None) -> Formula:
+    """Of the sample once it has been through this draw, if any."""
+    noises = sampling_kernels.expect_noise(
+        sample.backend,
+        sample.graph.lists,
+        known=sample.known,
+        variance_share=sample.variance_share,
+        leverage=leverage,
+        rate=choice.rate if choice else 0.0,
+        is_kept=choice and choice.is_kept,
+    )
+    return Formula(*np.sqrt(2 * np.maximum(to_host(noises.max(axis=1)), 0.0)).tolist())
 
 
 def _in_doubt(sample: EdgeSample) -> tuple[Floats, Floats]:
@@ -72,7 +83,7 @@ def _lost_with_many_edges(graph: Graph, resistances: Resistances, lacking: Float
     backend = graph.backend
     lost = 0.0
     for projection, nodes in resistances.scales:
-        points = projection.remote[nodes]
+        points = projection.remote[nodes].astype(np.float64)
         component = projection.component[nodes]
         total = reciprocal(backend, backend.sum_by(component, lacking, graph.n))
         centres = backend.xp.stack([backend.sum_by(component, lacking * x, graph.n) * total for x in points.T], axis=1)
@@ -84,10 +95,10 @@ def _lost_with_many_edges(graph: Graph, resistances: Resistances, lacking: Float
     return lost
 
 
-def worst_loss(sample: EdgeSample, rng: np.random.Generator, *, of_many: bool) -> float:
+def worst_loss(sample: EdgeSample, seed: int, *, of_many: bool) -> float:
     """The error from one overweight edge, from one dropped edge or, with `of_many`, from many that add up."""
     graph = sample.graph
-    resistances, _ = estimate_resistances(graph, rng)
+    resistances, _ = estimate_resistances(Adjacency.of(graph), seed)
     lacking, excess = _in_doubt(sample)
     overweight = float((excess * resistances.between(graph.u, graph.v).resistance).max())
     lost = _lost_with_one_edge(resistances, lacking)
@@ -96,8 +107,8 @@ def worst_loss(sample: EdgeSample, rng: np.random.Generator, *, of_many: bool) -
     return max(overweight, 1 - 1 / (1 + lost))
 
 
-def draw_noise(deviation: Floats, rng: np.random.Generator) -> Floats:
-    return deviation * rng.choice([-1.0, 1.0], len(deviation))
+def draw_noise(deviation: Floats, seed: int) -> Floats:
+    return np.where(coins_for(np.arange(len(deviation)), seed_for(seed, "noise")) < 0.5, -deviation, deviation)
 
 
 class Balance(NamedTuple):
@@ -151,30 +162,30 @@ class ErrorMeter:
     def simulated(
         self,
         sample: EdgeSample,
-        variance: Floats,
-        rng: np.random.Generator,
+        deviation: Floats,
+        seed: int,
         *,
         fit: bool,
         balance: Balance | None = None,
     ) -> float:
-        """The error of one more draw with this variance."""
-        deviation = np.sqrt(np.maximum(to_host(variance), 0))
+        """The error of one more draw with these deviations. To `fit`, the pairs must be distinct."""
+        deviation = to_host(deviation)
         if not deviation.any():
             return 0.0
         graph = sample.graph.on(host_backend())
-        noise = draw_noise(deviation, rng)
+        noise = draw_noise(deviation, seed)
         if balance:
             noise = balance.applied(noise, deviation)
         if fit:
-            movable = to_host(sample.movable_weight(sample.graph.backend.put(noise)))
+            movable = to_host(movable_weight(sample, sample.graph.backend.put(noise)))
             noise = without_degree_noise(
                 noise, deviation, movable, graph.degrees, lambda x: (x[graph.u] + x[graph.v]) / 2
             )
         return self.of_noise(graph.reweighted(noise))
 
 
-def simulated_error(sample: EdgeSample, backend: Backend, rng: np.random.Generator, *, fit: bool) -> float:
+def simulated_error(sample: EdgeSample, backend: Backend, seed: int, *, fit: bool) -> float:
     """For a sample in which each entry was drawn by itself. A pair may have several."""
     if not bool(sample.stand_in().any()):
         return 0.0
-    return ErrorMeter(sample.graph, backend).simulated(sample, sample.variance(), rng, fit=fit)
+    return ErrorMeter(sample.graph, backend).simulated(sample, sample.deviation(), seed, fit=fit)

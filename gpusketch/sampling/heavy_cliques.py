@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats, Ints, Mask
-from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.core.arrays import TINY, Floats, Ints, Mask
+from gpusketch.linalg.graph import reciprocal
 from gpusketch.linalg.hierarchy import components
+from gpusketch.sampling.edges import EdgeSample
 
 LUCK = 4.0  # deviations: a wider gap comes by chance at one clique in 15,000
 HARMLESS_LUCK = 2.0  # deviations: a cut that is so much too light is well within ε, even under online sampling
@@ -29,11 +30,11 @@ class HeavyCliques(NamedTuple):
     most_raised: Floats  # and the share by which that may raise its cut
 
 
-def _is_luck(xp: ModuleType, gap: Floats, variance: Floats) -> Mask:
+def _is_luck(xp: ModuleType, gap: Floats, deviation: Floats) -> Mask:
     """Whether chance explains each gap, and their sum too."""
-    most = LUCK * xp.sqrt(variance)
+    most = LUCK * deviation
     total = xp.minimum(xp.maximum(gap, -most), most).sum()
-    is_luck: Mask = (xp.abs(gap) <= most) & (total**2 <= 2 * LUCK**2 * variance.sum())  # an edge has two ends
+    is_luck: Mask = (xp.abs(gap) <= most) & (total**2 <= 2 * (most**2).sum())  # an edge has two ends
     return is_luck
 
 
@@ -43,24 +44,15 @@ def _worst_luck(xp: ModuleType, is_drawn: Mask) -> Floats:
     return deviations
 
 
-def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, for_minimum: bool = False) -> HeavyCliques | None:
-    """None if no edge is *heavy*: heavier than all that is missing at either of its ends.
+def heavy_cliques(sample: EdgeSample, *, for_minimum: bool) -> HeavyCliques:
+    """For distinct pairs. An edge is *heavy* if it is heavier than all that is missing at either of its ends.
 
     A minimum cut picks out the worst luck among the lightest cuts. So with `for_minimum`, all of that is made up.
     """
+    graph, known, missing = sample.graph, sample.known, sample.missing
     backend = graph.backend
     xp = backend.xp
-
-    def missing_at_ends(part: slice) -> Floats:
-        return xp.maximum(missing[graph.u[part]], missing[graph.v[part]])
-
-    def hides_sampled_edges(part: slice) -> Mask:
-        most = missing_at_ends(part)
-        return (known[part] > most) & (most > 0)
-
-    if not bool(backend.column(len(graph), np.bool_, hides_sampled_edges).any()):
-        return None
-    heavy = graph.take(known > missing_at_ends(slice(None))).distinct()
+    heavy = graph.take(known > xp.maximum(missing[graph.u], missing[graph.v]))
     labels, count = components(heavy)
     size = backend.sum_by(labels, None, count)
     is_clique = (size > 1) & (2 * backend.sum_by(labels[heavy.u], None, count) == size * (size - 1))
@@ -68,18 +60,21 @@ def heavy_cliques(graph: Graph, known: Floats, missing: Floats, *, for_minimum: 
     is_leaving = labels[graph.u] != labels[graph.v]
     stand_in = (graph.weight - known) * is_leaving
     own_missing = backend.sum_by(labels, missing, count)
-    cut, supplied, variance = (
-        backend.sum_by(labels, graph.degrees(values), count)
-        for values in (graph.weight * is_leaving, stand_in, stand_in * graph.weight)
-    )
-    is_node = is_clique & _is_luck(xp, (own_missing - supplied) * is_clique, variance * is_clique)
+
+    def leaving(values: Floats) -> Floats:
+        return backend.sum_by(labels, graph.degrees(values), count)
+
+    cut, supplied = leaving(graph.weight * is_leaving), leaving(stand_in)
+    unit = xp.sqrt(xp.maximum(cut.max(), TINY))  # so that no square overflows
+    deviation = unit * xp.sqrt(leaving(stand_in / unit * (graph.weight * is_leaving / unit)))
+    is_node = is_clique & _is_luck(xp, (own_missing - supplied) * is_clique / unit, deviation * is_clique / unit)
 
     if for_minimum:
         lightest = xp.where(is_node, cut, np.inf).min()
-        deviations = _worst_luck(xp, is_node & (cut <= lightest + LUCK * xp.sqrt(variance)))
+        deviations = _worst_luck(xp, is_node & (cut <= lightest + LUCK * deviation))
     else:
         deviations = xp.maximum(_worst_luck(xp, is_node) - HARMLESS_LUCK, 0.0)
-    room = deviations * xp.sqrt(variance)
+    room = deviations * deviation
     is_merged = is_node[labels]
     return HeavyCliques(
         node=xp.where(is_merged, graph.n + labels, xp.arange(graph.n, dtype=np.int32)),

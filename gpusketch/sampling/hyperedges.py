@@ -8,11 +8,12 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend, host_backend
+from gpusketch.backends.reference.sampling import rescaled
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
-from gpusketch.linalg.graph import Graph
-from gpusketch.sampling.degree_fit import DegreeFit, Vertices
+from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.sampling.degree_fit import Vertices, fit_degrees, leeways
 from gpusketch.sampling.sample import total_missing
 
 
@@ -119,25 +120,39 @@ class HyperedgeSample:
     def mean_of_members(self, values: Floats) -> Floats:
         return self.over_members(np.add, values) / self.sizes
 
-    def _within(self, part: slice) -> Self:
-        return self if part == slice(0, len(self)) else self.take(part)
+    def _vertices(self) -> Vertices:
+        stand_in = self.weight - self.known
+        supplied = self.degrees(stand_in)
+        share = np.repeat(stand_in, self.sizes) * reciprocal(host_backend(), supplied)[self.members]
+        mean_weight = host_backend().sum_by(self.members, share * np.repeat(self.weight, self.sizes), self.n)
+        return Vertices(
+            self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self))), supplied, mean_weight
+        )
 
-    def _fit(self) -> DegreeFit:
-        def largest(values: Floats, part: slice) -> Floats:
-            return self._within(part).over_members(np.maximum, values)
-
-        vertices = Vertices(self.missing, self.degrees(self.weight), self.degrees(np.ones(len(self))))
-        return DegreeFit(host_backend(), self.weight, self.known, vertices, degrees=self.degrees, largest=largest)
+    def _leeway(self, vertices: Vertices, drawn: Floats) -> tuple[Floats, Floats]:
+        """Each hyperedge's, and what each vertex gives for a unit of weight."""
+        most, for_unit_weight = leeways(host_backend(), vertices, drawn)
+        by_weight = self.over_members(np.maximum, for_unit_weight) * self.weight
+        return np.minimum(self.over_members(np.maximum, most), by_weight), for_unit_weight
 
     def movable_weight(self, noise: Floats) -> Floats:
-        """As `EdgeSample.movable_weight`."""
-        return self.weight * self._fit().leeway_with(noise)
+        """About how much the fit is free to add to each hyperedge, and to take from it, in a draw with this noise."""
+        vertices = self._vertices()
+        return self.weight * self._leeway(vertices, vertices.true_degrees() + self.degrees(noise))[0]
 
     def fitted(self) -> Self:
-        """As `EdgeSample.fitted`."""
+        """Rescale the stand-in weight until each vertex has its exact degree, as far as that is safe."""
         if (self.weight == self.known).all():
             return self
-        weight = self._fit().weights(lambda values, part: self._within(part).mean_of_members(values), tolerance=0.0)
+        vertices = self._vertices()
+        leeway, for_unit_weight = self._leeway(vertices, vertices.degrees)
+        weight = self.weight.copy()
+
+        def rescale(step: Floats) -> Floats:
+            weight[:] = rescaled(self.weight, self.known, weight, self.mean_of_members(step), leeway)
+            return self.degrees(weight - self.known)
+
+        fit_degrees(host_backend(), vertices, for_unit_weight, rescale, tolerance=0.0)
         return replace(self, weight=weight)
 
     def arrays(self) -> State:

@@ -1,5 +1,6 @@
 """Graphs that can be visited again and again, a part at a time: a list of edges, or the tiles of a dense matrix."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,9 +10,8 @@ from typing import Generic, TypeAlias, TypeVar
 import numpy as np
 
 from gpusketch.backends import Backend
-from gpusketch.backends.filter_kernels import Coins, Screen
+from gpusketch.backends.filter_kernels import BY_PAIR, Coins, Screen
 from gpusketch.core.arrays import Floats, slices
-from gpusketch.core.hashing import seed_words
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.edges import EdgeSample
@@ -20,8 +20,10 @@ from gpusketch.sampling.screen import SiftedTile, Tile, sift_edges, sift_tile
 Part = TypeVar("Part")
 Span: TypeAlias = tuple[slice, slice]  # a tile's rows and columns
 
-BYTES_PER_LISTED_EDGE = 4  # so that a part of a list has some millions of edges, and is worth sharing among cores
-TILES_PER_WORKER = 4  # in a part. More would even out the work, and hold more edges if a tile lets all through
+# Resistances may be renewed between parts, so these sizes are the same on every machine.
+LISTED_PART = 2**21  # edges: enough to share among cores
+PART_ROWS = 2048
+PART_COLUMNS = 4096  # more would even out the cores' work, and hold more edges if a part lets all through
 
 
 class Pairs(ABC, Generic[Part]):
@@ -49,8 +51,9 @@ class ListedPairs(Pairs[slice]):
     def __init__(self, graph: Graph) -> None:
         self.backend = graph.backend
         self.n = graph.n
-        self.parts = list(slices(len(graph), max(self.backend.tile_items(BYTES_PER_LISTED_EDGE), graph.n)))
+        self.parts = list(slices(len(graph), max(LISTED_PART, graph.n)))
         self._graph = graph
+        self._is_distinct = graph.is_distinct()  # copies of a pair must not share a coin
 
     def count(self) -> int:
         return len(self._graph)
@@ -60,11 +63,22 @@ class ListedPairs(Pairs[slice]):
 
     def sifted(self, part: slice, screen: Screen | None, seed: int) -> EdgeSample:
         sample = EdgeSample.part(self._graph.take(part))
-        return sample if screen is None else sift_edges(sample, screen, Coins(seed, part.start))
+        coins = Coins(seed, BY_PAIR if self._is_distinct else part.start)
+        return sample if screen is None else sift_edges(sample, screen, coins)
 
     def without_repeats(self) -> "ListedPairs | None":
         graph = self._graph.distinct()
         return ListedPairs(graph) if len(graph) < len(self._graph) else None
+
+
+def _pieces(whole: slice, size: int) -> list[slice]:
+    return [slice(start, min(start + size, whole.stop)) for start in range(whole.start, whole.stop, size)]
+
+
+def _tiles_of(rows: slice, columns: slice, side: int) -> list[Span]:
+    """Those that are not wholly below the diagonal."""
+    tiles = itertools.product(_pieces(rows, side), _pieces(columns, side))
+    return [(down, across) for down, across in tiles if across.stop > down.start]
 
 
 class TiledPairs(Pairs[list[Span]]):
@@ -74,9 +88,14 @@ class TiledPairs(Pairs[list[Span]]):
         self.backend = backend
         self.n = n
         self._weights_of = weights_of
-        blocks = list(slices(n, math.isqrt(backend.tile_items(8))))
-        spans = [(rows, columns) for at, rows in enumerate(blocks) for columns in blocks[at:]]
-        self.parts = [spans[part] for part in slices(len(spans), TILES_PER_WORKER * backend.workers(n * n))]
+        for_each_worker = PART_ROWS * PART_COLUMNS // backend.workers(n * n)
+        most = min(math.isqrt(min(backend.fixed_tile_items(8), for_each_worker)), PART_ROWS)
+        side = 1 << (most.bit_length() - 1)  # it divides a part, so each tile on the diagonal is square
+        self.parts = [
+            _tiles_of(rows, columns, side)
+            for rows in slices(n, PART_ROWS)
+            for columns in _pieces(slice(rows.start, n), PART_COLUMNS)
+        ]
 
     def _tile(self, span: Span) -> Tile:
         xp = self.backend.xp
@@ -113,8 +132,7 @@ class TiledPairs(Pairs[list[Span]]):
 
     def sifted(self, part: list[Span], screen: Screen | None, seed: int) -> EdgeSample:
         def sift(span: Span) -> SiftedTile:
-            (own_seed,) = seed_words(seed + span[0].start * self.n + span[1].start, 1).tolist()
-            return sift_tile(self.backend, self.n, self._tile(span), screen, own_seed)
+            return sift_tile(self.backend, self.n, self._tile(span), screen, seed, (span[0].start, span[1].start))
 
         tiles = self._each(sift, part)
         sample = EdgeSample.join([tile.kept for tile in tiles])

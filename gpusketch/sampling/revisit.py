@@ -7,13 +7,14 @@ edge across it is kept; if those are too many, the resistances are renewed from 
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from gpusketch.backends.filter_kernels import Coins, Screen
+from gpusketch.backends.filter_kernels import BY_PAIR, Coins, Screen
 from gpusketch.core.arrays import TINY
+from gpusketch.core.coins import seed_for
 from gpusketch.core.progress import steps
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Resistances, estimate_resistances
+from gpusketch.sampling.edge_fit import fitted_edges
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.pairs import Pairs
 from gpusketch.sampling.screen import screen_by_degrees, screen_of, sift_edges
@@ -31,8 +32,8 @@ MAX_EMPHASIS = 8.0
 EMPHASIS_SHARE = 0.15  # of the candidates, which it may add, besides any room that is spare
 
 
-def _new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**63))
+def _resistances_of(sample: EdgeSample, seed: int) -> Resistances:
+    return estimate_resistances(Adjacency.of(sample.graph.distinct()), seed)[0]
 
 
 def _visit(stage: str, pairs: Pairs, screen: Screen | None, seed: int) -> Iterator[EdgeSample]:
@@ -55,12 +56,12 @@ def all_edges(pairs: Pairs) -> EdgeSample:
     return _gathered(_visit("gathering", pairs, None, seed=0)).distinct()
 
 
-def _pilot(pairs: Pairs, rng: np.random.Generator) -> tuple[EdgeSample, Resistances]:
+def _pilot(pairs: Pairs, seed: int) -> tuple[EdgeSample, Resistances]:
     """A lucky edge across a faint cut stands in for far more than the cut has. Such an edge gets its true weight."""
     screen = screen_by_degrees(pairs.backend, pairs.degrees(), PILOT_RATE)
-    pilot = _gathered(_visit("pilot", pairs, screen, _new_seed(rng))).fitted()
+    pilot = fitted_edges(_gathered(_visit("pilot", pairs, screen, seed_for(seed, "pilot"))))
     while True:
-        resistances, _ = estimate_resistances(pilot.graph, rng)
+        resistances = _resistances_of(pilot, seed)
         is_lucky = pilot.stand_in() * resistances.between(pilot.graph.u, pilot.graph.v).remote > MAX_LUCK
         if not bool(is_lucky.any()):
             return pilot, resistances
@@ -78,33 +79,32 @@ def _screen(sample: EdgeSample, resistances: Resistances, rate: float, vertices:
     return screen_of(resistances, rate, min(room / max(on_cuts, TINY), MAX_EMPHASIS))
 
 
-def candidates_of(pairs: Pairs, budget: int, rng: np.random.Generator) -> EdgeSample:
+def candidates_of(pairs: Pairs, budget: int, seed: int) -> EdgeSample:
     """Enough edges to choose the budget's worth from, with distinct pairs."""
     vertices = int((pairs.degrees() > 0).sum())
     rate = max(OVERSAMPLING * budget / max(vertices, 1), MIN_RATE)
     if pairs.count() <= WHOLE_SHARE * rate * vertices:
         return all_edges(pairs)
 
-    pilot, resistances = _pilot(pairs, rng)
+    pilot, resistances = _pilot(pairs, seed)
     screen = _screen(pilot, resistances, rate, vertices)
-    seed = _new_seed(rng)
     held = [EdgeSample.whole(Graph.empty(pairs.backend, pairs.n))]
     limit = OVERFLOW * rate * vertices
     for done, part in enumerate(steps("sampling", pairs.parts), 1):
-        sample = pairs.sifted(part, screen, seed)
+        sample = pairs.sifted(part, screen, seed_for(seed, "screen"))
         held[0].missing[:] += sample.missing
         held.append(sample.with_missing(sample.missing[:0].copy()))
         if sum(map(len, held)) > limit:
-            held = [EdgeSample.join(held)]
+            held = [EdgeSample.join(held).distinct()]
             # The pilot stands for the parts that are yet to come.
             to_come = pilot.reweighted(pilot.weight * (1 - (done - 1) / len(pairs.parts)))
             whole = EdgeSample.join([to_come, held[0]])
-            resistances, _ = estimate_resistances(whole.graph, rng)
+            resistances = _resistances_of(whole, seed)
             screen = _screen(whole, resistances, rate, vertices)
             del whole
-            held = [sift_edges(held[0], screen, Coins(_new_seed(rng), 0))]
+            held = [sift_edges(held[0], screen, Coins(seed_for(seed, "renewal", done), BY_PAIR))]
             limit = max(limit, OVERFLOW * len(held[0]))
     candidates = EdgeSample.join(held).distinct()
     if len(candidates) < budget and (without_repeats := pairs.without_repeats()):
-        return candidates_of(without_repeats, budget, rng)
+        return candidates_of(without_repeats, budget, seed)
     return candidates

@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Protocol, Self, TypeVar
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Ints, Mask, Selection
+from gpusketch.core.arrays import Floats, Ints, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 
@@ -84,9 +84,3 @@ def total_missing(xp: ModuleType, parts: Sequence[Sample]) -> Floats:
     for part in parts:
         missing[: len(part.missing)] += part.missing
     return missing
-
-
-def keep(sample: SampleT, kept: Mask, probability: Floats) -> SampleT:
-    """The outcome of a draw: the items in the mask, with the others counted as missing."""
-    missing = sample.missing + sample.degrees(sample.known * ~kept)
-    return sample.take(kept, probability[kept]).with_missing(missing)

@@ -1,34 +1,46 @@
 """What the sampler needs to know of each edge of a graph."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import graph_kernels
-from gpusketch.core.arrays import TINY, Floats, Ints
-from gpusketch.core.hashing import low_bits
+from gpusketch.backends import graph_kernels, sampling_kernels
+from gpusketch.core.arrays import Floats, Ints, Mask
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.hierarchy import Clustering, Hierarchy
-from gpusketch.linalg.resistance import Resistances, estimate_resistances
+from gpusketch.linalg.hierarchy import Clustering, Hierarchy, Tier
+from gpusketch.linalg.resistance import Estimates, Resistances, Scale, estimate_resistances
 from gpusketch.sampling.cut_gap import Nesting, nesting_of
 
 THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together. Tuned
+REMOTE_SHARE = 0.05  # of a resistance: if degrees leave more unexplained, it is remote. Tuned on chains of cliques
 
-# A stratum is the number of a thin cut, or 0, above a vertex. Numbers that collide only share a stratum.
-VERTEX_BITS = 25
-CUT_NUMBERS = 2_097_143  # the largest prime below 2^21, which keeps strata within what `draw` takes
-CUT_HASH = (40_503, 2_654_435, 977)  # arbitrary multipliers, for the cut's two sides and its tier
+RESISTANCE_CLASSES = 3  # of a cut's edges. Those of the last are too light, once kept, to sway it
+CLASS_OCTAVES = 2
+
+CUT_NUMBERS = 2**28 - 57  # a prime. Numbers that collide only share a stratum
+CUT_HASH = (40_503, 2_654_435_761, 977)  # arbitrary multipliers, for the cut's two sides and its tier
+
+
+class ThinCuts(NamedTuple):
+    """The edges that cross one."""
+
+    edges: Graph
+    places: Ints  # of their lower ends, in order
+    mirrors: Ints  # of their higher ends
+    stratum: Ints  # one for the highest cut that each crosses, and its class of resistance
+    tiers: list[Clustering]  # of the vertices: those that have a thin cut, from the lowest
 
 
 @dataclass(frozen=True)
 class Scores:
-    """Each edge's resistance, the part of it that degrees do not explain, and the stratum to draw it in."""
-
-    resistance: Floats
-    remote: Floats
-    stratum: Ints
+    leverage: Floats  # of each end, in float32
+    is_remote: Mask  # for each end
+    thin: ThinCuts | None
     all_pairs: Resistances
     hierarchies: list[Hierarchy]  # one for each scale of `all_pairs`
 
@@ -41,58 +53,80 @@ class Scores:
         nodes = (scale.nodes for scale in self.all_pairs.scales)
         return list(map(nesting_of, self.hierarchies, nodes))
 
+    def of(self, edges: Graph, places: Ints) -> Estimates:
+        """For some of the edges, at the weights that were scored, with the places of their ends."""
+        resistance = self.leverage[places] / edges.weight
+        remote = self.all_pairs.between(edges.u, edges.v).remote
+        return Estimates(resistance, edges.backend.xp.minimum(remote, resistance))
 
-class _ThinCuts(NamedTuple):
-    edges: Ints  # those that cross a thin cut of one tier
-    number: Ints  # of the two clusters that each joins
-    weight: Floats  # of the lighter of those two clusters' cuts
-
-
-def _thin_cuts(graph: Graph, hierarchy: Hierarchy, nodes: Ints) -> Iterator[_ThinCuts]:
-    xp = graph.backend.xp
-    for tier in hierarchy.above(0):
-        if float(tier.conductance.min()) >= THIN_CUT:
-            continue
-        labels = tier.labels[nodes]
-        a, b, is_between = graph_kernels.contract_edges(graph.backend, u=graph.u, v=graph.v, labels=labels)
-        edges = xp.flatnonzero(is_between)
-        is_thin = tier.conductance < THIN_CUT
-        edges = edges[is_thin[a[edges]] | is_thin[b[edges]]]
-        a = a[edges].astype(np.int64)
-        b = b[edges].astype(np.int64)
-        cuts = hierarchy.cuts[tier.number]
-        lighter = xp.minimum(cuts[a], cuts[b])
-
-        # The clusters without a thin cut count as one, or a cut that leads to many would be drawn in as many pieces.
-        a, b = (xp.where(is_thin[end], end, len(cuts)) for end in (a, b))
-        hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + tier.number * CUT_HASH[2]
-        yield _ThinCuts(edges, 1 + hashed % CUT_NUMBERS, lighter)
+    def again(self, graph: Adjacency) -> "Scores":
+        """For the same graph with more edges inside its components. Those only lower the resistances."""
+        return _scored(graph, self.all_pairs, self.hierarchies, emphasis=0)
 
 
-def score(graph: Graph, rng: np.random.Generator, tiers: Sequence[Clustering] = ()) -> Scores:
-    """An edge is drawn with the others of its lighter end or, if it crosses a thin cut, with those of that cut."""
+def _thin_tiers(hierarchy: Hierarchy) -> list[Tier]:
+    return [tier for tier, least in zip(hierarchy.tiers, hierarchy.least_conductances, strict=True) if least < THIN_CUT]
+
+
+def _highest_thin_cuts(edges: Graph, hierarchies: list[Hierarchy], scales: list[Scale]) -> tuple[Ints, Floats]:
+    """For each edge: the number of the highest that it crosses, or -1; and the weight of the lightest."""
+    backend = edges.backend
+    xp = backend.xp
+    number, lightest = xp.full(len(edges), -1), xp.full(len(edges), np.inf)
+    numbered = itertools.count()  # over all scales, whose clusters have the same labels
+    for hierarchy, scale in zip(hierarchies, scales, strict=True):
+        at, u, v = xp.arange(len(edges)), edges.u, edges.v
+        for tier in _thin_tiers(hierarchy):
+            a, b, is_between = graph_kernels.contract_edges(backend, u=u, v=v, labels=tier.labels[scale.nodes])
+            at, u, v, a, b = backend.select(is_between, at, u, v, a, b)
+            is_thin = tier.conductance < THIN_CUT
+            across, a, b = backend.select(is_thin[a] | is_thin[b], at, a, b)
+            cuts = hierarchy.cuts[tier.number]
+            lightest[across] = xp.minimum(lightest[across], xp.minimum(cuts[a], cuts[b]))
+
+            # The clusters without a thin cut count as one, or a cut that leads to many would be drawn in many pieces.
+            side = xp.where(is_thin, xp.arange(len(cuts)), len(cuts))
+            a, b = side[a], side[b]
+            hashed = xp.minimum(a, b) * CUT_HASH[0] + xp.maximum(a, b) * CUT_HASH[1] + next(numbered) * CUT_HASH[2]
+            number[across] = hashed % CUT_NUMBERS
+    return number, lightest
+
+
+def _strata(xp: ModuleType, number: Ints, resistance: Floats, lightest: Floats) -> Ints:
+    """A kept edge weighs in inverse proportion to its resistance, so a count holds a cut only among like ones."""
+    octaves = xp.log2(xp.maximum(resistance * lightest, 1))
+    return number * RESISTANCE_CLASSES + xp.minimum(octaves / CLASS_OCTAVES, RESISTANCE_CLASSES - 1).astype(np.int64)
+
+
+def _scored(graph: Adjacency, all_pairs: Resistances, hierarchies: list[Hierarchy], emphasis: float) -> Scores:
     backend = graph.backend
     xp = backend.xp
-    all_pairs, hierarchies = estimate_resistances(graph, rng, tiers)
-    resistance, remote = all_pairs.between(graph.u, graph.v)
-    local = all_pairs.scales[0].projection.local
-    stratum = xp.empty(len(graph), dtype=np.int64)
+    leverage, is_remote = sampling_kernels.score_ends(
+        backend, graph.lists, all_pairs.tables, emphasis=emphasis, remote_share=REMOTE_SHARE
+    )
+    if not any(map(_thin_tiers, hierarchies)):
+        return Scores(leverage, is_remote, None, all_pairs, hierarchies)
 
-    def finish_part(part: slice) -> None:
-        edges = graph.take(part)
-        at_u = local[edges.u]
-        at_v = local[edges.v]
-        stratum[part] = low_bits(xp.where(at_u > at_v, edges.u, edges.v), VERTEX_BITS)
-        own = resistance[part] - 2 * (edges.weight * at_u) * at_v  # the exact term for the edge itself
-        del at_u, at_v  # this can be the peak of recovery's memory
-        resistance[part] = xp.minimum(xp.maximum(own, TINY), 1 / edges.weight)  # no leverage passes 1
+    has_one_scale = len(hierarchies) == 1
+    edges, places = graph.select(labels=_thin_tiers(hierarchies[0])[0].labels if has_one_scale else None)
+    number, lightest = _highest_thin_cuts(edges, hierarchies, all_pairs.scales)
+    u, v, weight, places, number, lightest = backend.select(
+        number >= 0, edges.u, edges.v, edges.weight, places, number, lightest
+    )
+    tiers = [
+        Clustering(tier.labels[scale.nodes], len(tier.conductance))
+        for hierarchy, scale in zip(hierarchies, all_pairs.scales, strict=True)
+        for tier in _thin_tiers(hierarchy)
+    ]
+    mirrors = graph.places_of(v, u)
+    if has_one_scale:  # a cut bounds resistance from below, whatever the projection says
+        least = 1 / lightest + (emphasis and emphasis * xp.minimum(all_pairs.between(u, v).remote, 1 / weight))
+        leverage[places] = leverage[mirrors] = xp.maximum(leverage[places], weight * least)
+    stratum = _strata(xp, number, leverage[places] / weight, lightest)
+    thin = ThinCuts(Graph(backend, graph.n, u, v, weight), places, mirrors, stratum, tiers)
+    return Scores(leverage, is_remote, thin, all_pairs, hierarchies)
 
-    backend.each(finish_part, backend.parts(len(graph)))
-    for hierarchy, scale in zip(hierarchies, all_pairs.scales, strict=True):
-        for thin in _thin_cuts(graph, hierarchy, scale.nodes):
-            stratum[thin.edges] = (thin.number << VERTEX_BITS) | low_bits(stratum[thin.edges], VERTEX_BITS)
-            if len(hierarchies) == 1:  # a cut bounds resistance from below, whatever the projection says
-                resistance[thin.edges] = xp.maximum(resistance[thin.edges], 1 / thin.weight)
 
-    xp.minimum(remote, resistance, out=remote)
-    return Scores(resistance, remote, stratum, all_pairs, hierarchies)
+def score(graph: Adjacency, seed: int, tiers: Sequence[Clustering] = (), emphasis: float = 0.0) -> Scores:
+    """Its pairs must be distinct, and its lists in order. A leverage's remote part counts `emphasis` more times."""
+    return _scored(graph, *estimate_resistances(graph, seed, tiers), emphasis)

@@ -6,12 +6,12 @@ import numpy as np
 
 from gpusketch.backends import Backend, filter_kernels
 from gpusketch.backends.filter_kernels import Coins, Screen
-from gpusketch.core.arrays import Floats, Ints, offsets_of
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import Projection, Resistances, Scale
 from gpusketch.sampling.edges import EdgeSample
 
-REACH_MARGIN = 1 + 1e-9  # so that rounding cannot bring the bound below the chance
+REACH_MARGIN = 1 + 1e-5  # so that a float's rounding cannot bring the bound below the chance
 
 
 def _reach(scale: Scale, emphasis: float) -> Floats:
@@ -29,19 +29,11 @@ def _reach(scale: Scale, emphasis: float) -> Floats:
 
 def screen_of(resistances: Resistances, rate: float, emphasis: float = 0.0) -> Screen:
     """`emphasis` oversamples thin cuts. At a lighter scale a node is a whole cluster, so its degree is one too."""
-    projections = [scale.projection for scale in resistances.scales]
-    heaviest, *lighter = (projection.local for projection in projections)
-    xp = projections[0].backend.xp
-    starts = offsets_of(np.array([len(projection.local) for projection in projections])).tolist()
-    return Screen(
-        nodes=xp.stack([scale.nodes + start for scale, start in zip(resistances.scales, starts, strict=False)]),
-        component=xp.concatenate([projection.component for projection in projections]),
-        local=xp.concatenate([heaviest, *((1 + emphasis) * local for local in lighter)]),
-        remote=xp.concatenate([projection.remote for projection in projections]),
-        reach=REACH_MARGIN * rate * _reach(resistances.scales[0], emphasis),
-        rate=rate,
-        emphasis=emphasis,
-    )
+    tables = resistances.tables
+    if len(resistances.scales) > 1:
+        is_lighter = resistances.backend.xp.arange(len(tables.local)) >= tables.n
+        tables = tables._replace(local=tables.local * (1 + emphasis * is_lighter))
+    return Screen(tables, REACH_MARGIN * rate * _reach(resistances.scales[0], emphasis), rate, emphasis)
 
 
 def screen_by_degrees(backend: Backend, degrees: Floats, rate: float) -> Screen:
@@ -89,14 +81,16 @@ class SiftedTile(NamedTuple):
     column_sums: Floats
 
 
-def sift_tile(backend: Backend, n: int, tile: Tile, screen: Screen | None, seed: int) -> SiftedTile:
-    """With no screen, every edge is kept. The tile is used up."""
+def sift_tile(
+    backend: Backend, n: int, tile: Tile, screen: Screen | None, seed: int, corner: tuple[int, int]
+) -> SiftedTile:
+    """With no screen, every edge is kept. The tile is used up. `corner` is its place in the whole matrix."""
     rows, columns, weights = tile
     if screen is None:
         is_kept = weights > 0
     else:
         is_kept = filter_kernels.filter_tile(
-            backend, rows=rows, columns=columns, weights=weights, screen=screen, seed=seed
+            backend, rows=rows, columns=columns, weights=weights, screen=screen, seed=seed, corner=corner
         )
     places = backend.flatnonzero(is_kept)
     flat = weights.reshape(-1)

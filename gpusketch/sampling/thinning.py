@@ -1,46 +1,173 @@
-"""Choosing a budget's worth of a sample's items, without cutting the graph apart."""
+"""Choosing a budget's worth of a sample's edges, without cutting the graph apart.
 
+Each edge has a coin of its own, and is kept if that is low enough. So a small change to the graph changes few edges.
+Independent coins would leave some vertices and thin cuts with too few. So a thin cut's edges are drawn by their order,
+and each vertex then shifts the threshold for its other edges until it keeps about as many as it should.
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import Backend, host_backend
+from gpusketch.backends import graph_kernels, host_backend, sampling_kernels
+from gpusketch.backends.records import totalled
+from gpusketch.backends.sampling_kernels import Flip
 from gpusketch.core.arrays import Floats, Ints, Mask, to_host
+from gpusketch.core.coins import seed_for
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.forest import heaviest_forest
+from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
-from gpusketch.sampling.draw import draw, fill_budget
-from gpusketch.sampling.sample import Sample
+from gpusketch.sampling.draw import CERTAIN, SAFE_RATE, draw, fill_budget, ranks
+from gpusketch.sampling.ends import EndSample
+from gpusketch.sampling.scores import Scores, ThinCuts
 
-SAFE_RATE = 30  # every cut then expects this many items, and loses them all with a chance of about e^-30
+# Tuned on random graphs and on the streams of Appendix G.
+BALANCING_ROUNDS = 3  # further ones only trade a vertex's luck for its neighbours'
+BALANCING_STEP = 0.6  # of the move that would mend a vertex's count, if its neighbours did not move too
+COUNT_SLACK = 1.0  # a vertex that is so near its expected count stays as it is, or a rare edge could never be kept
+
+MIN_STRATUM = 0.5  # expected edges. Smaller strata have no count to keep, and are drawn together so that favours decide
+BUCKETS = 2**16  # in which strata are sized. Two that collide only pass for larger
+
+SPARE_SHARE = 0.001  # of the budget. The count may fall short by up to twice this
+MAX_TRIES = 12  # at a count that is near enough. After them, any that fits will do
+MAX_LOG_FAVOUR = 1.0  # that all edges share. More would raise faint edges far above their probabilities
 
 
 class Choice(NamedTuple):
-    kept: Mask
-    probability: Floats  # of every item
-    rate: float  # the budget allows this many times each leverage
+    is_kept: Mask  # for each end
+    starts: Ints  # of the lists that those make
+    leverage: Floats  # an end's probability is this times the rate, or 1
+    rate: float
 
 
-def _skeleton(sample: Sample, kept: Mask, leverage: Floats) -> Ints | None:
-    """The items of a spanning forest of most leverage; None if those kept already join all that the sample does."""
-    links, owner = sample.links()
-    if components(links.take(kept[owner])).clusters == components(links).clusters:
-        return None
-    return np.unique(to_host(owner)[heaviest_forest(links.reweighted(leverage[owner]).on(host_backend()))])
+def _favoured(edges: Graph, probability: Floats, rank: Floats) -> Floats:
+    """The ranks once each end has shifted its threshold, as a vertex does in `flip_coins`."""
+    xp = edges.backend.xp
+    expected, variance = edges.degrees(probability), edges.degrees(probability * (1 - probability))
+    for _ in range(BALANCING_ROUNDS):
+        lacking = expected - edges.degrees((rank < 1).astype(np.float64))
+        move = BALANCING_STEP * (xp.abs(lacking) >= COUNT_SLACK) * lacking / (variance + 1)
+        disfavour = xp.exp(-xp.clip(move, -1, 1))
+        rank = rank * disfavour[edges.u] * disfavour[edges.v]
+    return rank
 
 
-def choose(
-    backend: Backend, sample: Sample, leverage: Floats, stratum: Ints, budget: int, rng: np.random.Generator
-) -> Choice:
+def _with_thin_cuts_drawn(flip: Flip, thin: ThinCuts, seed: int) -> Floats:
+    """Their edges are balanced among themselves, at the vertices and at each cluster. Each stratum then keeps its
+    count to within one. The coins become 0 or 1, which no later favour can overrule."""
+    backend = thin.edges.backend
+    xp = backend.xp
+    probability = xp.minimum(flip.leverage[thin.places] * np.float32(flip.rate), 1).astype(np.float64)
+    rank = _favoured(thin.edges, probability, ranks(backend, probability, flip.coin[thin.places]))
+    for labels, clusters in thin.tiers:
+        a, b, is_between = graph_kernels.contract_edges(backend, u=thin.edges.u, v=thin.edges.v, labels=labels)
+        at, a, b, chance, own = backend.select(is_between, xp.arange(len(a)), a, b, probability, rank)
+        rank[at] = _favoured(Graph(backend, clusters, a, b, chance), chance, own)
+
+    bucket = thin.stratum % BUCKETS
+    is_large = backend.sum_by(bucket, probability, BUCKETS)[bucket] >= MIN_STRATUM
+    is_dropped = ~draw(backend, probability, rank, (1 + thin.stratum) * is_large, seed)
+    coin = flip.coin.copy()
+    coin[thin.places] = coin[thin.mirrors] = is_dropped
+    return coin
+
+
+def _balanced(graph: Adjacency, flip: Flip, budget: int) -> Choice:
+    backend = graph.backend
+    is_kept = backend.xp.empty(len(graph.other), dtype=bool)
+
+    def flipped(favour: Floats, log_shared: float, step: float) -> tuple[Ints, Floats]:
+        shared = math.exp(log_shared)
+        return sampling_kernels.flip_coins(
+            backend,
+            graph.lists,
+            flip,
+            favour=favour,
+            shared_favour=shared,
+            step=step,
+            slack=COUNT_SLACK,
+            is_kept=None if step else is_kept,
+        )
+
+    favour = backend.xp.ones(graph.n, dtype=np.float32)
+    for _ in range(BALANCING_ROUNDS):
+        _, favour = flipped(favour, 0.0, BALANCING_STEP)
+
+    # The count rises with the favour that all share. That is found by Newton's steps, or else by bisection.
+    slope = float(flip.moments[2].sum()) / 2 + 1
+    log_shared, too_low, too_high = 0.0, -math.inf, MAX_LOG_FAVOUR
+    for tries in range(1, 2 * MAX_TRIES):
+        starts, _ = flipped(favour, log_shared, 0.0)
+        count = totalled(backend, starts) / 2
+        if count <= budget and (count >= (1 - 2 * SPARE_SHARE) * budget or tries >= MAX_TRIES):
+            break
+        too_low, too_high = (log_shared, too_high) if count <= budget else (too_low, log_shared)
+        log_shared += ((1 - SPARE_SHARE) * budget - count) / slope
+        if tries + 1 >= MAX_TRIES:
+            log_shared = max(too_low, too_high - tries)
+        elif not too_low < log_shared < too_high:
+            log_shared = (too_low + too_high) / 2
+    assert count <= budget
+    return Choice(is_kept, starts, flip.leverage, flip.rate)
+
+
+def _drawn(sample: EndSample, leverage: Floats, thin: ThinCuts | None, rate: float, budget: int, seed: int) -> Choice:
+    """`rate` is where the search for the budget's own rate starts, from below."""
+    backend = sample.backend
+    graph = sample.graph
+    moments = backend.xp.empty(0)
+
+    def expect(rate: float) -> tuple[float, float]:
+        nonlocal moments
+        moments = sampling_kernels.expect_kept(backend, graph.lists, leverage=leverage, rate=rate)
+        certain, others, _ = to_host(moments.sum(axis=1)).tolist()
+        return certain / 2, others / 2
+
+    rate = fill_budget(expect, (1 - SPARE_SHARE) * rate, (1 - SPARE_SHARE) * budget)
+    coin = sample.coin
+    if coin is None:
+        given = graph.reweighted(sample.known).lists
+        coin = sampling_kernels.pair_coins(backend, given, ids=graph.vertices.ids, seed=seed_for(seed, "draw"))
+    flip = Flip(leverage, rate, coin, moments)
+    if thin is not None:
+        coin = _with_thin_cuts_drawn(flip, thin, seed)
+        moments = sampling_kernels.expect_kept(backend, graph.lists, leverage=leverage, rate=rate, coin=coin)
+        flip = Flip(leverage, rate, coin, moments)
+    return _balanced(graph, flip, budget)
+
+
+def choose(sample: EndSample, scores: Scores, budget: int, seed: int) -> Choice:
     """Draw by leverage. If that splits a component, keep a spanning forest for certain, and draw the rest again."""
-    probability, rate = fill_budget(backend, leverage, budget)
-    kept = draw(backend, probability, stratum, rng)
-    skeleton = _skeleton(sample, kept, leverage) if rate < SAFE_RATE else None
-    if skeleton is None or len(skeleton) > budget:
-        return Choice(kept, probability, rate)
+    graph = sample.graph
+    total = float(graph.sums(scores.leverage).sum()) / 2
+    choice = _drawn(sample, scores.leverage, scores.thin, budget / total, budget, seed)
+    if choice.rate >= SAFE_RATE:
+        return choice
+    pieces = components(graph.select(choice.is_kept)[0]).clusters
+    by_leverage = graph.reweighted(scores.leverage)
+    forest_size = graph.n - components(by_leverage.edges()).clusters if pieces > 1 else graph.n - 1
+    if graph.n - pieces == forest_size or forest_size > budget:
+        return choice
 
-    probability = backend.xp.ones(len(leverage))
-    probability[backend.put(skeleton)] = 0
-    others = backend.flatnonzero(probability)
-    probability = backend.xp.ones(len(leverage))
-    probability[others] = fill_budget(backend, leverage[others], budget - len(skeleton))[0]
-    return Choice(draw(backend, probability, stratum, rng), probability, rate)
+    edges = by_leverage.edges()
+    forest = edges.take(graph.backend.put(heaviest_forest(edges.on(host_backend()))))
+    leverage = scores.leverage.copy()
+    leverage[graph.places_of(forest.u, forest.v)] = leverage[graph.places_of(forest.v, forest.u)] = CERTAIN
+    return _drawn(sample, leverage, scores.thin, (budget - forest_size) / total, budget, seed)
+
+
+def kept_of(sample: EndSample, choice: Choice) -> EndSample:
+    """The outcome of a draw, with the other edges counted as missing."""
+    lists, known, dropped = sampling_kernels.keep_ends(
+        sample.backend,
+        sample.graph.lists,
+        known=sample.known,
+        leverage=choice.leverage,
+        rate=choice.rate,
+        is_kept=choice.is_kept,
+        starts=choice.starts,
+    )
+    return EndSample(Adjacency(sample.backend, lists, sample.graph.vertices), known, sample.missing + dropped)

@@ -42,9 +42,11 @@ def test_editing_a_header_changes_what_cupy_caches_by(header, tmp_path):
 
 
 def test_every_shared_kernel_has_a_reference_with_the_same_parameters():
-    shared = "".join(file.read_text() for file in kernel_folder().glob("*.cu"))
-    for kernel, parameters in signatures(shared).items():
-        code = getattr(reference, kernel).__code__
+    only_on_a_gpu = "".join(file.read_text() for file in kernel_folder().glob("gpu/*.cu"))
+    for kernel, parameters in signatures(module_source()).items():
+        if f"GS_KERNEL({kernel}," in only_on_a_gpu:
+            continue
+        code = reference.twin_of(kernel).__code__
         assert code.co_varnames[: code.co_argcount] == tuple(parameter.name for parameter in parameters)
 
 

@@ -1,10 +1,13 @@
 // Replays recorded launches under a sanitizer. Each array gets a heap block of its exact size, so that any access
-// past its end is caught. The file is: name, grid, block, workers, argument count; then size and bytes for each
-// argument, with size -1 for a scalar. The arrays are written back afterwards. This text follows the kernels'.
+// past its end is caught. The file is: name, grid, block, workers, count of words; then each word. An array is its
+// size and its bytes. The arrays are written back afterwards. This text follows the kernels'.
 #include <sys/mman.h>
 
 #include <cstdio>
 #include <cstdlib>
+
+// In place of a size. Then comes the number, or the place of the earlier word.
+enum { NUMBER = -1, SAME_ARRAY = -2 };
 
 static i64 read_word(FILE* file) {
   i64 word = 0;
@@ -17,19 +20,34 @@ static int replay(FILE* in, FILE* out) {
     i64 blocks = read_word(in), threads = read_word(in), workers = read_word(in), count = read_word(in);
     std::vector<u64> slots(count);
     std::vector<i64> sizes(count);
+    std::vector<void*> blocks_taken;
     for (i64 k = 0; k < count; ++k) {
-      if ((sizes[k] = read_word(in)) < 0) {
+      sizes[k] = read_word(in);
+      if (sizes[k] == NUMBER) {
         slots[k] = read_word(in);
-        continue;
+      } else if (sizes[k] == SAME_ARRAY) {
+        const i64 first = read_word(in);
+        slots[k] = slots[first], sizes[k] = sizes[first];
+      } else {
+        blocks_taken.push_back(malloc(sizes[k]));
+        slots[k] = (u64)blocks_taken.back();
+        if (sizes[k] && fread((void*)slots[k], sizes[k], 1, in) != 1) return 3;
       }
-      slots[k] = (u64)malloc(sizes[k]);
-      if (sizes[k] && fread((void*)slots[k], sizes[k], 1, in) != 1) return 3;
     }
     launch_by_name(name, blocks, threads, workers, slots.data());
     for (i64 k = 0; k < count; ++k)
-      if (sizes[k] >= 0) fwrite((void*)slots[k], 1, sizes[k], out), free((void*)slots[k]);
+      if (sizes[k] != NUMBER) fwrite((void*)slots[k], 1, sizes[k], out);
+    for (void* block : blocks_taken) free(block);
   }
   return fclose(out);
+}
+
+// Runs one thread of a grid of 2^33.
+template <class Body>
+static void as_thread(i64 thread, Body body) {
+  gridDim.x = 1 << 25, blockDim.x = 256;
+  blockIdx.x = thread / blockDim.x, threadIdx.x = thread % blockDim.x;
+  body();
 }
 
 // Tables of more than 2^31 words, of which only the touched pages are ever backed by memory.
@@ -42,31 +60,43 @@ static int far_offsets() {
     return (u64*)start;
   };
   u64 *table = reserve(n * cells), *counters = reserve(n * 2 * blocks * 8), *degrees = reserve(n), found = 0;
-  i32 u = n - 2, v = n - 1, *labels = (i32*)reserve(n), levels[8], times[8], target = 0;
-  labels[u] = u, labels[v] = v;
+  i32 u = n - 2, v = n - 1, levels[8], times[8], target = 0;
   // One edge, by its two ends. They are counted from the lower vertex.
   const i64 coding[9] = {0, 0, 0, 0, 24, 0, 0, 8, 14}, two_ends[2] = {(i64)v << 8 | 1, 1ll << 32 | (i64)u << 8 | 1};
   run_grid(1, 32, 32, [&] { fold_ends(2, two_ends, words, coding, u, -1, 0, degrees, counters, table); });
-  i64 active[2] = {u, v}, keys[8], used = 0;
+  i64 keys[8], used = 0;
   for (i64 k = 0; k < 2 * blocks * 8; ++k) used += counters[v * 2 * blocks * 8 + k] != 0;
-  run_grid(2, 64, 2, [&] { find_pure(2, active, table, labels, n, 0, words, &found, keys, levels, times); });
+  const Tables tables{n, n, 0, nullptr, words, table, (u8*)reserve(n * cells / 8)};
+  const Keyed edges{keys, levels, times};
+  i32* in_use = (i32*)reserve(n);
+  float* counts = (float*)reserve(2 * n);
+  for (i64 own : {u, v}) as_thread(own, [&] { survey_tables(tables, 1, in_use, counts); });
+  for (i64 word = u * cells / 8; word < n * cells / 8; ++word)
+    as_thread(word, [&] { find_pure(tables, 8, &found, edges); });
   if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
   std::vector<u64> row(cells);
   run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, 0, row.data()); });
   if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
-  run_grid(1, 8, 2, [&] { remove_edges(1, keys, levels, times, 0, labels, n, 0, words, table, degrees); });
+  run_grid(1, 8, 2, [&] { remove_edges(1, edges, nullptr, tables); });
   for (i64 k = 0; k < 2 * cells; ++k)
     if (table[u * cells + k]) return 1;
-  run_grid(1, 8, 2, [&] { scatter_counters(1, keys, times, 0, -1, 0, words, counters); });
+  run_grid(1, 8, 2, [&] { scatter_counters(1, keys, times, -1, 0, Numbering{n, n}, words, counters); });
   for (i64 k = 0; k < 2 * 2 * blocks * 8; ++k)
     if (counters[u * 2 * blocks * 8 + k]) return 1;
   // One thread of a grid whose own index passes 2^32.
   const i64 far = (1ll << 32) + 5;
-  i32* ends = (i32*)reserve(far / 2 + 1);
-  double point = 0, *out = (double*)reserve(far + 1);
-  out[far] = 1, gridDim.x = 1 << 25, blockDim.x = 256, blockIdx.x = 1 << 24, threadIdx.x = 5;
-  pair_distances(far + 1, ends, ends, &point, 1, out);
-  return out[far] != 0;
+  i32* ends = (i32*)reserve(far / 2 + 2);
+  double point = 0, *out = (double*)reserve(far + 2);
+  out[far] = 1;
+  as_thread(far, [&] { pair_distances(far + 1, ends, ends, Reals{&point}, 1, out); });
+  if (out[far] != 0) return 1;
+  // An edge whose two ends lie past 2^32 in an adjacency.
+  const i64 starts[3] = {far, far + 1, far + 2};
+  ends[far] = 1, out[far] = out[far + 1] = 3;
+  double potentials[2] = {5, 1}, currents[2];
+  const Adjacency graph{2, starts, ends, Reals{out}};
+  run_grid(1, 8, 2, [&] { laplacian_product(graph, 0, 1, nullptr, Reals{potentials}, Reals{}, 1, Reals{currents}); });
+  return currents[0] != 12 || currents[1] != -12;
 }
 
 int main(int count, char** arguments) {

@@ -22,12 +22,15 @@ inline thread_local Dimension threadIdx, blockIdx, blockDim, gridDim;
 inline unsigned long long atomicAdd(unsigned long long* address, unsigned long long value) {
   return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
 }
-inline unsigned atomicAdd(unsigned* address, unsigned value) { return __atomic_fetch_add(address, value, __ATOMIC_RELAXED); }
+inline unsigned atomicAdd(unsigned* address, unsigned value) {
+  return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
+}
 inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
-inline void atomicMin(unsigned long long* address, unsigned long long value) {
+inline unsigned long long atomicMin(unsigned long long* address, unsigned long long value) {
   unsigned long long seen = __atomic_load_n(address, __ATOMIC_RELAXED);
   while (value < seen && !__atomic_compare_exchange_n(address, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
   }
+  return seen;
 }
 inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
 inline void atomicMax(unsigned long long* address, unsigned long long value) {
@@ -62,21 +65,19 @@ void run_grid(unsigned blocks, unsigned threads, unsigned workers, Body body) {
   pthread_barrier_destroy(&barrier);
 }
 
+// A number takes one slot, and a struct one for each of its words.
 template <class T>
-T from_slot(const unsigned long long* slot) {
+T take_slots(const unsigned long long*& next) {
   T value;
-  std::memcpy(&value, slot, sizeof value);
+  std::memcpy(&value, next, sizeof value);
+  next += (sizeof value + sizeof *next - 1) / sizeof *next;
   return value;
 }
 
 // As the driver does, take each argument's bytes on trust: a scalar of the wrong type arrives as nonsense.
-template <class... Args, size_t... Index>
-void launch(void (*kernel)(Args...), unsigned blocks, unsigned threads, unsigned workers,
-            const unsigned long long* slots, std::index_sequence<Index...>) {
-  run_grid(blocks, threads, workers, [=] { kernel(from_slot<Args>(slots + Index)...); });
-}
-
 template <class... Args>
-void launch(void (*kernel)(Args...), unsigned blocks, unsigned threads, unsigned workers, const unsigned long long* slots) {
-  launch(kernel, blocks, threads, workers, slots, std::index_sequence_for<Args...>{});
+void launch(void (*kernel)(Args...), unsigned blocks, unsigned threads, unsigned workers,
+            const unsigned long long* slots) {
+  const std::tuple<Args...> arguments{take_slots<Args>(slots)...};  // braces evaluate in order
+  run_grid(blocks, threads, workers, [&] { std::apply(kernel, arguments); });
 }

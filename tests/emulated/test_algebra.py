@@ -6,7 +6,8 @@ import cupy
 import numpy as np
 import pytest
 
-from gpusketch.backends import get_backend, gpu_kernels
+from gpusketch.backends import get_backend, gpu_kernels, solver_kernels
+from gpusketch.backends.records import AdjacencyLists
 from tests.emulator.ledger import ledger
 
 
@@ -32,7 +33,7 @@ def test_maxima_are_not_rounded():
     assert largest.tolist() == [values[0], 0, values[2]]
 
 
-@pytest.mark.parametrize("width", [1, 5, 16, 37])
+@pytest.mark.parametrize("width", [1, 5, 8, 16, 37])
 def test_products_with_short_and_long_rows(width):
     rng = np.random.default_rng(0)
     n = 300
@@ -44,17 +45,27 @@ def test_products_with_short_and_long_rows(width):
     dense += dense.T
 
     backend = get_backend("cuda")
-    adjacency = backend.sparse((n, n), *map(cupy.asarray, (u, v, weight)), symmetric=True)
-    np.testing.assert_allclose(adjacency(cupy.asarray(block)).get(), dense @ block, atol=1e-9)
-    laplacian = backend.laplacian_product(adjacency, None, cupy.asarray(block)).get()
+    graph = AdjacencyLists(
+        n, *backend.lay_out(n, cupy.asarray(u, np.int32), cupy.asarray(v, np.int32), cupy.asarray(weight))
+    )
+    laplacian = solver_kernels.laplacian_product(backend, graph, cupy.asarray(block)).get()
     np.testing.assert_allclose(laplacian, (np.diag(dense.sum(axis=1)) - dense) @ block, atol=1e-9)
+
+
+@pytest.mark.parametrize("edges", [0, 1, 3000])
+def test_an_adjacency_is_laid_out_as_on_the_host(edges):
+    rng = np.random.default_rng(0)
+    columns = (*rng.integers(2, 95, (2, edges), dtype=np.int32), rng.random(edges))
+    on_device = get_backend("cuda").lay_out(100, *map(cupy.asarray, columns))
+    for got, want in zip(on_device, get_backend("numpy").lay_out(100, *columns), strict=True):
+        np.testing.assert_array_equal(got.get(), want)
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (7, 1), (100, 37), (20_000, 16)])
 def test_column_dots(shape):
     block, first, second = np.random.default_rng(0).normal(size=(3, *shape))
     backend = get_backend("cuda")
-    dots = backend.column_dots(*map(cupy.asarray, (block, first, second))).get()
+    dots = solver_kernels.column_dots(backend, *map(cupy.asarray, (block, first, second))).get()
     np.testing.assert_allclose(dots, [(block * first).sum(axis=0), (block * second).sum(axis=0)], atol=1e-9)
 
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import gpusketch as gs
-from gpusketch.backends import get_backend
+from gpusketch.backends import get_backend, solver_kernels
 from gpusketch.backends.ingest.device import FOLDED_UPDATES, DeviceFolder
+from gpusketch.backends.records import AdjacencyLists
 from gpusketch.generators.schedule import PIECE_PLACES
 from gpusketch.linear.state import store
 from tests.emulator.ledger import ledger
@@ -58,16 +59,20 @@ def test_device_batches_at_default_settings(monkeypatch, graph):
     assert "list_true" not in ledger.launches and "sum_by_index" not in ledger.launches  # which run in one block
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_recovery(seed):
-    g = gs.gallery.random(400, 0.5, seed=seed).graph()
-    sketch = gs.GraphSketch(g.n, seed=seed, buffer=False)
-    sketch.insert(g.u, g.v)
+@pytest.mark.parametrize(("n", "buffer", "seed"), [(400, False, 0), (400, False, 1), (400, False, 2), (1600, True, 0)])
+def test_recovery(n, buffer, seed):
+    """Of a well-connected graph. Modules are counted from the first batch, as a new machine would compile them."""
+    g = gs.gallery.random(n, 0.5, seed=seed).graph()
+    sketch = gs.GraphSketch(g.n, seed=seed, buffer=buffer)
     ledger.clear()
-    sketch.sparsify()
+    sketch.insert(g.u, g.v)
+    assert sketch.nbytes  # which folds the batch
+    ledger.waits = 0
+    ledger.launches.clear()
+    assert sketch.sparsify().report.method == "peeling"
     print(ledger.waits, ledger.launches.total(), len(ledger.modules))
-    assert ledger.waits <= 120 and ledger.launches.total() <= 1000
-    assert len(ledger.modules) <= 180
+    assert ledger.waits <= 60 and ledger.launches.total() <= 400
+    assert len(ledger.modules) <= 60
 
 
 def test_global_atomics_of_a_large_batch():
@@ -81,14 +86,15 @@ def test_global_atomics_of_a_large_batch():
     assert n < ledger.global_atomics <= 8 * n  # of the 40 words that an update changes
 
 
-def test_a_sparse_matrixs_peak():
+def test_an_adjacencys_peak():
     edges = 200_000
     u, v, _, weight = device_columns(5000, edges)
     u, v = u.astype(np.int32), v.astype(np.int32)
     backend = get_backend("cuda")
     before = cupy.get_default_memory_pool().used_bytes()
     ledger.clear()
-    backend.sparse((5000, 5000), u, v, weight, symmetric=True)(cupy.ones((5000, 16)))
+    graph = AdjacencyLists(5000, *backend.lay_out(5000, u, v, weight))
+    solver_kernels.laplacian_product(backend, graph, cupy.ones((5000, 16)))
     print((ledger.peak_bytes - before) / edges)
     assert 24 * edges <= ledger.peak_bytes - before <= 48 * edges
 

@@ -63,9 +63,30 @@ def test_a_wrong_device_and_other_bad_arguments():
     backend = get_backend("cuda:0")
     ends = cupy.zeros(4, dtype=np.int32)
     elsewhere = get_backend("cuda:1").put(np.zeros(4, np.int32))
-    rest = (ends, cupy.ones((1, 1)), np.int64(1), cupy.zeros(1))
-    backend._kernels["pair_distances"]((1,), (32,), (np.int64(1), elsewhere, *rest))
+    rest = (ends, np.int64(1), cupy.zeros(1, dtype=np.int64))
+    backend._kernels["key_pairs"]((1,), (32,), (np.int64(1), elsewhere, *rest))
     assert "not on device 0" in caught()
     for wrong in (elsewhere, np.zeros(1, np.int32), ends[::2], ends.astype(np.int64)):
-        with pytest.raises(TypeError, match="pair_distances: u "):
-            backend.launch("pair_distances", 1, 1, wrong, *rest)
+        with pytest.raises(TypeError, match="key_pairs: u "):
+            backend.launch("key_pairs", 1, 1, wrong, *rest)
+
+
+def test_a_bad_array_inside_a_struct():
+    backend = get_backend("cuda:0")
+    starts, other, weight, sums = cupy.asarray([0, 1]), cupy.zeros(1, dtype=np.int32), cupy.ones(1), cupy.zeros(1)
+    elsewhere = get_backend("cuda:1").put(np.ones(1))
+    for address in (elsewhere.data.ptr, np.ones(1).ctypes.data):
+        words = np.array([1, starts.data.ptr, other.data.ptr, address, 0], np.uint64)
+        backend._kernels["sum_ends"]((1,), (32,), (words.view(f"V{words.nbytes}"), sums))
+        assert "not on device 0" in caught()
+    for wrong in (elsewhere, np.ones(1), cupy.ones(4)[::2], weight.astype(np.int64)):
+        with pytest.raises(TypeError, match="sum_ends: weight "):
+            backend.launch("sum_ends", 1, (1, starts, other, wrong), sums)
+
+
+def test_a_struct_whose_fields_are_not_whole_words():
+    """Python would pack it wrongly."""
+    source = (kernel_folder() / "platform.cuh").read_text()
+    source += "struct Pair {\n  i32 a;\n  i32 b;\n  GS_FIELDS(a, b)\n};\nGS_KERNEL(take_pair, Pair pair) {}"
+    cupy.RawModule(code=source).get_function("take_pair")((1,), (32,), (np.zeros(1, "V8"),))
+    assert "not one word for each field" in caught()

@@ -5,7 +5,9 @@ import platform
 import shutil
 import struct
 import subprocess
+from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -17,24 +19,19 @@ from gpusketch.backends import get_backend, reference
 from gpusketch.backends.cuda import BLOCK_THREADS, MAX_BLOCKS, CudaBackend
 from gpusketch.backends.ingest.device import DeviceFolder
 from gpusketch.backends.kernel_source import module_source, signatures
+from gpusketch.core.arrays import on_device
 from gpusketch.generators.stream import FAMILIES
 from gpusketch.linear.state import sizing
 from tests.support.cases import layered_case, tangled_star
 from tests.support.compiling import compiled
 
 HERE = Path(__file__).parent
-WITH_BARRIERS = (
-    "sum_by_index",
-    "sparse_product",
-    "column_dots",
-    "list_true",
-    "count_ends",
-    "fold_ends",
-    "find_wanted_rows",
-)
+WITH_BARRIERS = ("sum_by_index", "list_true", "count_ends", "fold_ends", "find_wanted_rows")
+NUMBER, SAME_ARRAY = -1, -2  # as in replay.cpp
+CANCELLING = ("laplacian_product", "random_currents")  # their sums round by the terms' size, and their twins' do not
 SANITIZERS = {"address": "-fsanitize=address,undefined", "thread": "-fsanitize=thread"}
 UNORDERED = {
-    "find_pure": ("keys", "levels", "multiplicity"),
+    "find_pure": ("edges.key", "edges.level", "edges.multiplicity"),
     "search_partners": ("keys",),
     "find_wanted_rows": ("wanted",),
     "test_pairs": ("keys", "values"),
@@ -56,8 +53,16 @@ def _exercise_ingest():
             assert sketch.sparsify().report.method == "peeling"
 
 
+def _exercise_few_ends():
+    """Too few at each vertex to be summed in shared memory, so that many threads meet on its degree."""
+    sketch = gs.GraphSketch(200, 0.95, backend="cuda", buffer=False)
+    sketch.insert(*np.random.default_rng(0).integers(0, 200, (2, 800)))
+    assert sketch.nbytes
+
+
 def _exercise_every_kernel():
     rng, backend = np.random.default_rng(0), get_backend("cuda")
+    _exercise_few_ends()
     _exercise_ingest()
     for options in ({}, {"decoder": "heavy-hitter", "sampling_bits": "nisan"}):
         sketch = gs.GraphSketch(24, 0.9, backend="cuda", weight_range=(1, 2), buffer=False, **options)
@@ -95,34 +100,70 @@ def _exercise_every_kernel():
     )
 
 
+class Launch(NamedTuple):
+    kernel: str
+    grid: int
+    block: int
+    arguments: tuple  # on the host, as its NumPy twin takes them
+    words: list  # the same, as the kernel takes them: arrays, and the bits of numbers
+    emulated: list  # its arrays afterwards
+
+
+@functools.cache
+def parameters_of_kernels():
+    return signatures(module_source())
+
+
+def copied(value, copies):
+    """To the host, with all the arrays in it. An array that is given twice stays one array."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(copied(field, copies) for field in value)
+    if not on_device(value) and not isinstance(value, np.ndarray):
+        return value
+    return copies.setdefault(id(value), value.get() if on_device(value) else value.copy())
+
+
+def arrays_in(parameters, values, prefix=""):
+    """With their names, in the order of their words."""
+    for parameter, value in zip(parameters, values, strict=True):
+        if parameter.fields:
+            yield from arrays_in(parameter.fields, value, f"{prefix}{parameter.name}.")
+        elif parameter.is_array and value is not None:
+            yield prefix + parameter.name, value
+
+
 @functools.cache
 def recorded():
-    launches = []
+    """Each kernel's first few launches, and its last."""
+    by_kernel = defaultdict(list)
     launch = CudaBackend.launch
 
-    def record(backend, name, work, *arguments, contended=False):
-        if work:
-            copies = [
-                value.get()
-                if hasattr(value, "get")
-                else int.from_bytes(parameter.dtype(value or 0).tobytes(), "little")
-                for value, parameter in zip(arguments, parameters[name], strict=True)
-            ]
-            launches.append((name, min(-(-work // BLOCK_THREADS), MAX_BLOCKS), BLOCK_THREADS, copies))
-        launch(backend, name, work, *arguments)
+    def record(backend, kernel, work, *arguments, cost=None):
+        if not work:
+            return
+        pairs = zip(parameters_of_kernels()[kernel], arguments, strict=True)
+        words = [word for parameter, value in pairs for word in backend.words_of(kernel, parameter, value)]
+        copies = {}
+        before = copied(arguments, copies)
+        bits = [copies[id(word)] if on_device(word) else int.from_bytes(word.tobytes(), "little") for word in words]
+        launch(backend, kernel, work, *arguments)
+        after = [word.get() for word in words if on_device(word)]
+        grid = min(-(-work // BLOCK_THREADS), MAX_BLOCKS)
+        own = by_kernel[kernel]
+        own.append(Launch(kernel, grid, BLOCK_THREADS, before, bits, after))
+        del own[12:-2]
 
-    parameters = signatures(module_source())
     with mock.patch.object(CudaBackend, "launch", record):
         _exercise_every_kernel()
-    by_kernel = {
-        kernel: [launch for launch in launches if launch[0] == kernel] for kernel in signatures(module_source())
-    }
-    assert [kernel for kernel, own in by_kernel.items() if not own] == []
-    chosen = [launch for own in by_kernel.values() for launch in own[:11] + own[11:][-2:]]
-    empty = [
-        (name, 1, block, [0, *arguments[1:]]) for name, _, block, arguments in (own[0] for own in by_kernel.values())
-    ]
-    strided = [(name, 1, 32, arguments) for name, _, _, arguments in (own[-1] for own in by_kernel.values())]
+    assert [kernel for kernel in parameters_of_kernels() if kernel not in by_kernel] == []
+    return list(by_kernel.values())
+
+
+def replayed():
+    """Those, and each kernel with no items, and on a grid that is too small for them."""
+    chosen = [launch for own in recorded() for launch in own]
+    empty = [own[0]._replace(grid=1, words=[0, *own[0].words[1:]]) for own in recorded()]
+    strided = [own[-1]._replace(grid=1, block=32) for own in recorded()]
     return chosen + empty + strided
 
 
@@ -143,14 +184,52 @@ def run(source, sanitizer, *arguments):
 
 def replay(source, sanitizer, folder):
     with open(folder / "launches", "wb") as file:
-        for name, grid, block, arguments in recorded():
-            shape = (min(grid, 2), 32, 32) if name in WITH_BARRIERS else (grid, block, 4)
-            file.write(struct.pack("32s4q", name.encode(), *shape, len(arguments)))
-            for a in arguments:
-                file.write(
-                    struct.pack("q", a.nbytes) + a.tobytes() if isinstance(a, np.ndarray) else struct.pack("qQ", -1, a)
-                )
+        for kernel, grid, block, _, words, _ in replayed():
+            shape = (min(grid, 2), 32, 32) if kernel in WITH_BARRIERS else (grid, block, 4)
+            file.write(struct.pack("32s4q", kernel.encode(), *shape, len(words)))
+            for at, word in enumerate(words):
+                first = list(map(id, words)).index(id(word))
+                if not isinstance(word, np.ndarray):
+                    file.write(struct.pack("qQ", NUMBER, word))
+                elif first < at:
+                    file.write(struct.pack("2q", SAME_ARRAY, first))
+                else:
+                    file.write(struct.pack("q", word.nbytes) + word.tobytes())
     return run(source, sanitizer, folder / "launches", folder / "results")
+
+
+def roots_of(parent):
+    while (parent[parent] != parent).any():
+        parent = parent[parent]
+    return parent
+
+
+def assert_agrees_with_numpy(launch, results):
+    twin = reference.twin_of(launch.kernel)
+    if twin is None:  # a GPU's own kernels are judged by the other tests on the emulator
+        return
+    expected = copied(launch.arguments, {})
+    if launch.words[0]:
+        twin(*expected)
+    for (name, want), got in zip(arrays_in(parameters_of_kernels()[launch.kernel], expected), results, strict=True):
+        where = f"{launch.kernel}: {name}"
+        if name in UNORDERED.get(launch.kernel, ()):
+            got, want = np.sort(got), np.sort(want)
+        if where == "join_ends: scratch":  # the paths to a root depend on the order of threads
+            got = roots_of(got)
+        if want.dtype.kind != "f":
+            np.testing.assert_array_equal(got, want, where)
+        elif name != "scratch":
+            cancels = launch.kernel in CANCELLING and want.dtype == np.float32
+            slack = 1e-6 * np.abs(want[np.isfinite(want)]).max(initial=0) if cancels else 1e-9
+            np.testing.assert_allclose(got, want, 1e-4, slack, err_msg=where)
+
+
+def test_teams_of_threads_agree_with_numpy():
+    """Under the sanitizers a team is one thread. On the emulator it is as on a GPU."""
+    for own in recorded():
+        for launch in own:
+            assert_agrees_with_numpy(launch, launch.emulated)
 
 
 @pytest.mark.parametrize("sanitizer", SANITIZERS)
@@ -158,27 +237,10 @@ def test_kernels_are_clean_and_agree_with_numpy(sanitizer, tmp_path):
     done = replay(module_source(), sanitizer, tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     with open(tmp_path / "results", "rb") as results:
-        for name, _, _, arguments in recorded():
-            parameters = signatures(module_source())[name]
-            expected = [
-                a.copy() if isinstance(a, np.ndarray) else None if p.is_array else np.uint64(a).view(p.dtype).item()
-                for a, p in zip(arguments, parameters, strict=True)
-            ]
-            if not hasattr(reference, name):  # a GPU's own kernels are judged on the emulator
-                results.read(sum(a.nbytes for a in arguments if isinstance(a, np.ndarray)))
-                continue
-            if expected[0]:
-                getattr(reference, name)(*expected)
-            for want, parameter in zip(expected, parameters, strict=True):
-                if not isinstance(want, np.ndarray):
-                    continue
-                got = np.frombuffer(results.read(want.nbytes), want.dtype).reshape(want.shape)
-                if parameter.name in UNORDERED.get(name, ()):
-                    got, want = np.sort(got), np.sort(want)
-                if want.dtype.kind != "f":
-                    np.testing.assert_array_equal(got, want, f"{name}: {parameter.name}")
-                elif parameter.name != "scratch":
-                    np.testing.assert_allclose(got, want, 1e-4, 1e-9, err_msg=f"{name}: {parameter.name}")
+        for launch in replayed():
+            arrays = [word for word in launch.words if isinstance(word, np.ndarray)]
+            got = [np.frombuffer(results.read(own.nbytes), own.dtype).reshape(own.shape) for own in arrays]
+            assert_agrees_with_numpy(launch, got)
 
 
 def test_offsets_past_two_to_the_31():

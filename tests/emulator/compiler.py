@@ -7,6 +7,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from gpusketch.backends.kernel_source import Parameter, signatures
 from tests.support.compiling import compiled
 
 HERE = Path(__file__).parent
@@ -31,7 +34,7 @@ class Entry(ctypes.Structure):
 class Module(NamedTuple):
     path: Path
     library: ctypes.CDLL
-    is_ours: bool
+    signatures: dict[str, list[Parameter]]  # of our own kernels. CuPy's modules have none
 
 
 @functools.cache
@@ -59,10 +62,17 @@ def build(source):
     entries = "".join(f"EMULATED_ENTRY({name})\n" for name in names)
     path = compiled(f"{body}\n{entries}", *FLAGS, "-include", _prelude(), "-shared", "-nostdlib", "-Wl,-Bsymbolic")
     grid()
-    return Module(path, ctypes.CDLL(path), is_ours=bool(ours))
+    return Module(path, ctypes.CDLL(path), signatures(source))
 
 
 def entry_of(module, name):
     entry = Entry()
     getattr(module.library, f"describe_{name}")(ctypes.byref(entry))
     return entry
+
+
+def pointer_words(parameter):
+    """For each word of one of our parameters, whether it is a pointer."""
+    if parameter.fields:
+        return [word for field in parameter.fields for word in pointer_words(field)]
+    return [True, False] if parameter.dtype is np.floating else [parameter.is_array]

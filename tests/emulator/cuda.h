@@ -54,6 +54,19 @@ T __shfl_up_sync(unsigned mask, T value, int distance, int = warpSize) {
   return from_lane(mask, value, int(threadIdx.x % warpSize) - distance);
 }
 
+// Lanes outside the mask may or may not vote on a GPU, so here they all say yes.
+inline unsigned __ballot_sync(unsigned mask, bool yes) {
+  offered_words[threadIdx.x] = yes;
+  wait_for_lanes(mask);
+  unsigned votes = ~mask;
+  for (unsigned lanes = mask; lanes; lanes &= lanes - 1) {
+    const int lane = __builtin_ctz(lanes);
+    votes |= (unsigned)offered_words[threadIdx.x / warpSize * warpSize + lane] << lane;
+  }
+  wait_for_lanes(mask);
+  return votes;
+}
+
 template <class T>
 T exchange(T* address, T value) {
   const bool is_shared = (char*)address >= __bss_start && (char*)address < _end;

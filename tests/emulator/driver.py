@@ -9,6 +9,7 @@ from tests.emulator.ledger import ledger
 from tests.emulator.streams import Stream
 
 VERSION = 13000
+WORD_BYTES = 8
 NOT_READY = 600
 NON_BLOCKING = 1
 HOST_MEMORY, DEVICE_MEMORY = 1, 2
@@ -160,15 +161,24 @@ class Driver:
         ledger.devices.add(_current.device)
         addresses = (ctypes.c_void_p * entry.count).from_address(values)
         copies = [
-            ctypes.create_string_buffer(ctypes.string_at(*own)) for own in zip(addresses, entry.sizes, strict=False)
+            ctypes.create_string_buffer(ctypes.string_at(address, size), size)
+            for address, size in zip(addresses, entry.sizes, strict=False)
         ]
-        pointers = (ctypes.c_size_t.from_buffer(copy).value for copy in itertools.compress(copies, entry.is_pointer))
+        pointers = [ctypes.c_size_t.from_buffer(copy).value for copy in itertools.compress(copies, entry.is_pointer)]
+        for parameter, copy in zip(module.signatures.get(name, ()), copies, strict=False):
+            is_pointer = compiler.pointer_words(parameter)
+            if len(is_pointer) == 1:
+                continue
+            if len(copy.raw) != WORD_BYTES * len(is_pointer):
+                return ledger.note_fault(f"{name}: {parameter.name} is not one word for each field")
+            pointers += itertools.compress((ctypes.c_size_t * len(is_pointer)).from_buffer(copy), is_pointer)
         if any(pointer and memory.owner_of(pointer) != _current.device for pointer in pointers):
             ledger.note_fault(f"{name}: an array is not on device {_current.device}")
         elif (grid_y, grid_z, block_y, block_z, shared) != (1, 1, 1, 1, 0) or threads > ATTRIBUTES[1]:
             ledger.note_fault(f"{name}: the emulator has no launch of this shape")
         else:
-            _handles[stream].enqueue(lambda: _run(name, entry, copies, blocks, threads, module.is_ours))
+            _handles[stream].enqueue(lambda: _run(name, entry, copies, blocks, threads, bool(module.signatures)))
+        return None
 
 
 def _run(name, entry, copies, blocks, threads, is_strict):

@@ -5,6 +5,7 @@ import pytest
 from gpusketch import Sparsifier, gallery
 from gpusketch.backends import get_backend
 from gpusketch.core.arrays import to_host
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import coarsen, components
 from tests.support.seeds import seeded
@@ -22,7 +23,7 @@ def placed(g, backend="auto"):
 def test_well_knit_sets_are_joined_at_once_and_never_across_a_thin_cut(seed, bridges):
     sizes = [900, 150, 400, 400]
     graph = placed(gallery.blocks(sizes, 0.3, 0, bridges, seed).graph())
-    labels, clusters = coarsen(graph, graph.degrees(), np.random.default_rng(seed))
+    labels, clusters = coarsen(Adjacency.of(graph), seed)
     block = np.repeat(np.arange(len(sizes)), sizes)
     strays = sum(len(own) - np.bincount(own).max() for own in (block[labels == k] for k in range(clusters)))
     assert strays <= bridges // 100  # a bridge's own end may take it
@@ -35,7 +36,7 @@ def test_light_vertices_between_two_cliques_do_not_join_them(seed):
     u, v = np.triu_indices(len(clique), 1)
     weight = np.where(clique[v] < 0, 1e-4, clique[u] == clique[v]) * (clique[u] >= 0)
     graph = placed(Sparsifier(len(clique), u, v, weight))
-    labels = to_host(coarsen(graph, graph.degrees(), np.random.default_rng(seed)).labels)
+    labels = to_host(coarsen(Adjacency.of(graph), seed).labels)
     assert not set(labels[clique == 0]) & set(labels[clique == 1])
 
 

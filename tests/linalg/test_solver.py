@@ -6,6 +6,7 @@ import gpusketch as gs
 from gpusketch.backends import get_backend
 from gpusketch.core.arrays import to_host
 from gpusketch.linalg import solver as solver_module
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.hierarchy import Hierarchy, components
 from gpusketch.linalg.resistance import estimate_resistances
 from gpusketch.linalg.solver import Solver
@@ -29,7 +30,7 @@ def test_solves_are_right_in_the_energy_norm(kind, backend):
     g = GRAPHS[kind]()
     laplacian = g.laplacian().toarray()
     truth = np.random.default_rng(0).normal(size=(g.n, 3)).cumsum(axis=0)
-    solver = Solver(on(backend, g), np.random.default_rng(1))
+    solver = Solver(Adjacency.of(on(backend, g)), 1)
     error = to_host(solver.solve(get_backend(backend).put(laplacian @ truth), 1e-7)) - truth
     assert solver.converged
     assert np.diag(error.T @ laplacian @ error).max() < 1e-11 * np.diag(truth.T @ laplacian @ truth).min()
@@ -42,7 +43,7 @@ def test_a_long_path_takes_few_rounds_and_a_short_solve_says_so(monkeypatch):
     currents[[0, -1], 0] = 1, -1
     for rounds, enough in ((100, True), (2, False)):
         monkeypatch.setattr(solver_module, "MAX_ROUNDS", rounds)
-        solver = Solver(graph, np.random.default_rng(0))
+        solver = Solver(Adjacency.of(graph), 0)
         potentials = solver.solve(currents, 1e-6)
         assert solver.converged == enough
         assert (potentials[0, 0] - potentials[-1, 0] == pytest.approx(graph.n - 1, rel=1e-6)) == enough
@@ -50,7 +51,7 @@ def test_a_long_path_takes_few_rounds_and_a_short_solve_says_so(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_no_cluster_crosses_a_bridge_before_a_side_is_whole(seed):
-    hierarchy = Hierarchy(on("numpy", gs.gallery.barbell(200, 0.5, seed=seed).graph()), np.random.default_rng(seed))
+    hierarchy = Hierarchy(Adjacency.of(on("numpy", gs.gallery.barbell(200, 0.5, seed=seed).graph())), seed)
     tiers = list(hierarchy.above(0))
     assert tiers
     for tier in tiers:
@@ -71,6 +72,6 @@ def test_estimated_resistances_are_near_the_true_ones(kind):
     graph = on("numpy", g)
     inverse = np.linalg.pinv(g.laplacian().toarray(), hermitian=True)
     truth = inverse[g.u, g.u] + inverse[g.v, g.v] - 2 * inverse[g.u, g.v]
-    resistances, _ = estimate_resistances(graph, np.random.default_rng(0))
+    resistances, _ = estimate_resistances(Adjacency.of(graph), 0)
     ratio = resistances.between(graph.u, graph.v).resistance / truth
     assert resistances.converged and ratio.min() > 0.25 and 0.9 < np.median(ratio) < 1.6

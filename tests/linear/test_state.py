@@ -140,7 +140,8 @@ def test_threads_chunks_and_backends_give_the_same_bytes_and_result(
     assert dense_error(g, gs.Sparsifier(g.n, first.u, first.v, first.weight)) <= 0.9 and len(first.u) < len(g.u) / 10
     for other in others:
         assert np.array_equal(other.u, first.u) and np.array_equal(other.v, first.v)
-        np.testing.assert_allclose(other.weight, first.weight, rtol=1e-6)
+        np.testing.assert_allclose(other.weight, first.weight, rtol=1e-4)  # they are fitted in single precision
+        assert backend == "cuda" or np.array_equal(other.weight, others[0].weight)
 
 
 def test_python_threads_may_share_a_sketch():

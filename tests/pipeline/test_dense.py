@@ -8,6 +8,7 @@ import pytest
 import gpusketch as gs
 from gpusketch.backends import protocol
 from gpusketch.insertion.graph.sparsifier import SCHEMES
+from gpusketch.sampling import pairs
 from tests.support.oracles import dense_error
 from tests.support.points import DenseJudge, blobs_with_outliers, graph_of_matrix, rbf
 from tests.support.streams import ORDERS, hard_stream
@@ -18,6 +19,8 @@ MATRIX = rbf(np.random.default_rng(0).normal(size=(450, 3)), 0.3)
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
     monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 128**2)
+    monkeypatch.setattr(pairs, "PART_ROWS", 256)
+    monkeypatch.setattr(pairs, "PART_COLUMNS", 256)
 
 
 def test_a_matrix_with_faint_cuts(backend):

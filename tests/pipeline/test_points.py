@@ -5,7 +5,7 @@ from sklearn.metrics import pairwise
 
 import gpusketch as gs
 from gpusketch.backends import protocol
-from gpusketch.sampling import revisit
+from gpusketch.sampling import pairs, revisit
 from tests.pipeline.test_oneshot import Tensor
 from tests.support.judge import two_sided_error
 from tests.support.oracles import dense_error
@@ -17,7 +17,9 @@ POINTS = np.random.default_rng(0).normal(size=(500, 4)) + 0.5
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 150**2)
+    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 128**2)
+    monkeypatch.setattr(pairs, "PART_ROWS", 256)
+    monkeypatch.setattr(pairs, "PART_COLUMNS", 256)
 
 
 def codes(messages):

@@ -8,8 +8,9 @@ import pytest
 
 import gpusketch as gs
 from gpusketch.insertion.graph.sparsifier import SCHEMES
-from gpusketch.sampling import degree_fit
-from gpusketch.sampling.edges import EdgeSample
+from gpusketch.results import finish
+from gpusketch.sampling import degree_fit, edge_fit
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.hyperedges import HyperedgeSample
 from tests.support import drawn, exact, honesty, scales
 from tests.support.judge import two_sided_error
@@ -44,13 +45,15 @@ def test_a_cut_that_the_last_step_ruins_is_noticed(monkeypatch, name):
     """Thirty bridges are too few for any degree to show that they have been tripled."""
     g = gs.gallery.barbell(300, 1, 30).graph()
 
-    def tripled(sample):
+    def tripled(sample, **options):
+        if isinstance(sample, EndSample):
+            is_bridge = (sample.graph.owners() < 150) != (sample.graph.other < 150)
+            return sample.reweighted(sample.weight * (1 + 2 * is_bridge).astype(sample.weight.dtype))
         links, _ = sample.links()
-        is_bridge = (links.u < 150) != (links.v < 150)
-        weight = sample.weight * np.where(is_bridge, 3, 1)
-        return sample.reweighted(weight) if isinstance(sample, EdgeSample) else replace(sample, weight=weight)
+        return replace(sample, weight=sample.weight * np.where((links.u < 150) != (links.v < 150), 3, 1))
 
-    monkeypatch.setattr(EdgeSample, "fitted", tripled)
+    monkeypatch.setattr(edge_fit, "fitted", tripled)
+    monkeypatch.setattr(finish, "fitted", tripled)
     monkeypatch.setattr(HyperedgeSample, "fitted", tripled)
     if name == "in memory":
         h = gs.sparsify(g, 0.9)

@@ -55,7 +55,7 @@ def tangled_star(backend):
 def peeled_alone(sketch):
     contents = Contents.of(sketch._settled(), None)
     audit = Audit(contents.tables, sketch.epsilon, Report(), None)
-    return default.peel(contents, np.random.default_rng(0), audit).sample.graph.on(host_backend())
+    return default.peel(contents, 0, audit).estimate.sample.graph.edges_by_id().on(host_backend())
 
 
 def layered_with_lost_chord(layers, width=84):

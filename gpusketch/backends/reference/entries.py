@@ -3,9 +3,8 @@
 import numpy as np
 
 from gpusketch.backends.columns import COLUMN_TYPES, LOOPS, REFUSED
-from gpusketch.backends.reference.rows import level_of_end, plane_of_end
 from gpusketch.core import hashing
-from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Mask, Words, slices
+from gpusketch.core.arrays import DOUBLE_MANTISSA_BITS, Floats, Ints, Words, slices
 from gpusketch.core.coding import FLAG_BITS, IS_DELETION, IS_EDGE, Coding
 from gpusketch.core.hashing import GOLDEN, low_bits, mix, signed, unsigned
 from gpusketch.core.layout import FAINT_BITS, Layout
@@ -132,42 +131,3 @@ def count_faint(count: int, coding_words: Ints, entries: Words, weight: Ints, de
     for end in (u, v):
         np.add.at(degrees, end, terms)
     np.add.at(octaves, exponents, sign.view(np.uint64))
-
-
-def _has_row(places: Ints | None, layers: int, layer: Ints, vertex: Ints) -> Mask:
-    if places is None:
-        return np.ones(len(vertex), bool)
-    return (layer < layers) & (places.reshape(layers, -1)[np.minimum(layer, layers - 1), vertex] >= 0)
-
-
-def list_edges(
-    count: int,
-    vertices: Ints,
-    starts: Ints,
-    ends: np.ndarray,
-    words: Words,
-    coding_words: Ints,
-    planes: int,
-    counter_places: Ints | None,
-    levels: int,
-    cell_places: Ints | None,
-    keys: Ints,
-    level: Ints,
-    multiplicity: Ints,
-    holder: Ints,
-    speaks: np.ndarray,
-) -> None:
-    layout = Layout.from_words(words)
-    coding = Coding(*coding_words.tolist())
-    owners = np.repeat(vertices, np.diff(starts))
-    for part in slices(len(owners)):
-        end = coding.read(ends.view(coding.end_type)[part])
-        key = hashing.make_key(layout, owners[part], end.other, end.code)
-        keys[part] = key
-        level[part] = level_of_end(layout, key, end) if layout.levels else 0
-        multiplicity[part] = end.copies
-        is_held = (end.code >> layout.mantissa_bits) < layout.octaves
-        is_held &= _has_row(cell_places, levels, level[part], end.other)
-        is_held &= _has_row(counter_places, planes, plane_of_end(layout, key, end), end.other)
-        holder[part] = np.where(is_held, end.other, -1)
-        speaks[part] = is_held | (owners[part] < end.other)

@@ -7,45 +7,31 @@ weight times the sum of the ends' *reach*, which settles nearly every edge and c
 
 import numpy as np
 
-from gpusketch.backends.reference.distances import pair_distances
+from gpusketch.backends.filter_kernels import BY_PAIR, Coins, Screen
+from gpusketch.backends.reference.sampling import estimates
 from gpusketch.core.arrays import Floats, Ints
+from gpusketch.core.coins import bits_of_edge, tag_of_weight
 from gpusketch.core.hashing import GOLDEN, mix, short_mix, uniforms
 
 
+def _chances(screen: Screen, u: Ints, v: Ints, weight: Floats) -> Floats:
+    chance = np.ones(len(u))
+    known = np.flatnonzero(np.maximum(u, v) < screen.resistances.n)
+    at_u, at_v, remote, is_connected = estimates(screen.resistances, u[known], v[known])
+    leverage = weight[known] * (at_u + at_v + (1 + screen.emphasis) * remote)
+    chance[known] = np.where(is_connected, np.minimum(screen.rate * leverage, 1), 1)
+    return chance
+
+
 def filter_edges(
-    count: int,
-    u: Ints,
-    v: Ints,
-    weight: Floats,
-    flips: int,
-    seed: int,
-    first: int,
-    n: int,
-    scales: int,
-    width: int,
-    nodes: Ints,
-    component: Ints,
-    local: Floats,
-    remote: Floats,
-    reach: Floats,
-    rate: float,
-    emphasis: float,
-    chance: Floats,
+    count: int, u: Ints, v: Ints, weight: Floats, flips: int, coins: Coins, screen: Screen, chance: Floats
 ) -> None:
-    chance[:] = 1
-    apart = np.flatnonzero((u < n) & (v < n))
-    for node in nodes:
-        is_joined = component[node[u[apart]]] == component[node[v[apart]]]
-        joined = apart[is_joined]
-        a = node[u[joined]]
-        b = node[v[joined]]
-        distance = np.empty(len(joined))
-        pair_distances(len(joined), a, b, remote, width, distance)
-        resistance = local[a] + local[b] + (1 + emphasis) * distance
-        chance[joined] = np.minimum(rate * (weight[joined] * resistance), 1)
-        apart = apart[~is_joined]
+    chance[:] = _chances(screen, u, v, weight)
     if flips:
-        chance *= uniforms(seed, first, count) < chance
+        if coins.first == BY_PAIR:
+            chance *= (bits_of_edge(u, v, weight, coins.seed) >> 11) * 2.0**-53 < chance
+        else:
+            chance *= uniforms(*coins, count) < chance
 
 
 def filter_tile(
@@ -54,32 +40,22 @@ def filter_tile(
     column_count: int,
     columns: Ints,
     reaches: Floats,
-    narrow: Floats | None,
-    wide: Floats,
+    weights: Floats,
     seed: int,
-    n: int,
-    scales: int,
-    width: int,
-    nodes: Ints,
-    component: Ints,
-    local: Floats,
-    remote: Floats,
-    reach: Floats,
-    rate: float,
-    emphasis: float,
+    first_row: int,
+    first_column: int,
+    screen: Screen,
     kept: np.ndarray,
 ) -> None:
     """A coin has 31 bits and is never 0, so that no edge is kept at a chance too small for it to tell."""
-    weight = wide if narrow is None else narrow
-    key = mix(seed + np.arange(row_count, dtype=np.uint64) * GOLDEN)
-    coin = ((short_mix(np.arange(column_count, dtype=np.uint64), key[:, None]) >> 1) + 1) / 2**31
+    key = mix(seed + (first_row + np.arange(row_count, dtype=np.uint64)) * GOLDEN)
+    tagged = (first_column + np.arange(column_count, dtype=np.uint64) + tag_of_weight(weights) * GOLDEN) % 2**32
+    coin = ((short_mix(tagged, key[:, None]) >> 1) + 1) / 2**31
+    own_reach = np.append(screen.reach, np.inf)[np.minimum(rows, screen.resistances.n), None]
     with np.errstate(invalid="ignore", over="ignore"):  # a weight of 0 times an infinite reach is no edge
-        row, column = np.nonzero(coin <= weight * (np.append(reach, np.inf)[np.minimum(rows, n), None] + reaches))
-    chance = np.empty(len(row))
-    screen = (n, scales, width, nodes, component, local, remote, reach, rate, emphasis)
-    filter_edges(len(row), rows[row], columns[column], weight[row, column], 0, 0, 0, *screen, chance)
+        row, column = np.nonzero(coin <= weights * (own_reach + reaches))
     kept[:] = 0
-    kept[row, column] = coin[row, column] <= chance
+    kept[row, column] = coin[row, column] <= _chances(screen, rows[row], columns[column], weights[row, column])
 
 
 def tile_distances(

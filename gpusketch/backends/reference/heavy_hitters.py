@@ -10,6 +10,7 @@ For a pair that is no edge, s is independent of the drop. The test is the square
 
 import numpy as np
 
+from gpusketch.backends.records import Numbering
 from gpusketch.backends.reference.peel import append
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Floats, Ints, Mask, Words, slices
@@ -31,11 +32,13 @@ def _products(signs: Words, drop: np.ndarray) -> tuple[Floats, Floats]:
     return np.where(is_positive, drop, -drop).sum(axis=1), (drop * drop).sum(axis=1)
 
 
-def _correlate(layout: Layout, blocks: np.ndarray, pairs: Words, row: int) -> tuple[Floats, Floats]:
+def _correlate(
+    layout: Layout, vertices: Numbering, blocks: np.ndarray, pairs: Words, row: int
+) -> tuple[Floats, Floats]:
     """Those products, in one row of the counters."""
     low, high, _ = hashing.split_key(layout, pairs)
     block, signs = hashing.counter_block(layout, pairs, row)
-    return _products(signs, blocks[low, block] - blocks[high, block])
+    return _products(signs, blocks[vertices.numbers_of(low), block] - blocks[vertices.numbers_of(high), block])
 
 
 def _is_hit(along: Floats, energy: Floats, lanes: int, threshold: float) -> Mask:
@@ -48,6 +51,7 @@ def test_pairs(
     right_count: int,
     right: Ints,
     diagonal: int,
+    vertices: Numbering,
     potentials: np.ndarray,
     plane: int,
     classes: int,
@@ -59,6 +63,7 @@ def test_pairs(
     values: Floats,
 ) -> None:
     layout = Layout.from_words(words)
+    left, right = vertices.ids_of(left), vertices.ids_of(right)
     every = np.ones((left_count, right_count), dtype=bool)
     i, j = np.nonzero(np.triu(every, 1) if diagonal else every)
     pairs = hashing.make_key(layout, left[i], right[j])
@@ -67,17 +72,17 @@ def test_pairs(
     pair_class = plane - hashing.pair_depth(layout, pairs)
     possible = np.flatnonzero((pair_class >= 0) & (pair_class < classes))
 
-    blocks = potentials.reshape(layout.n, -1, BLOCK_LANES)
+    blocks = potentials.reshape(vertices.size, -1, BLOCK_LANES)
     lanes = layout.rows * BLOCK_LANES
     for part in slices(len(possible), CACHED_PAIRS):
         which = possible[part]
-        along, energy = _correlate(layout, blocks, pairs[which], row=0)
+        along, energy = _correlate(layout, vertices, blocks, pairs[which], row=0)
         hopeful = along * along >= FIRST_ROW_CORRELATION * BLOCK_LANES * energy
         which = which[hopeful]
         along = along[hopeful]
         energy = energy[hopeful]
         for row in range(1, layout.rows):
-            row_along, row_energy = _correlate(layout, blocks, pairs[which], row)
+            row_along, row_energy = _correlate(layout, vertices, blocks, pairs[which], row)
             along += row_along
             energy += row_energy
 

@@ -9,14 +9,16 @@ it holds one edge, any number of times. Then, modulo 2^64,
 so the low 16 bits give the count, and dividing the rest by the count gives the payload.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from gpusketch.backends.kernels import ClusterTables
+from gpusketch.backends.reference.gather import Keyed
 from gpusketch.backends.reference.rows import add_to_tables
 from gpusketch.core import hashing
-from gpusketch.core.arrays import CACHED_ITEMS, Ints, Mask, Words, ranges, slices
-from gpusketch.core.hashing import Placement, signed, unsigned
+from gpusketch.core.arrays import Floats, Ints, Mask, Words, ranges, slices
+from gpusketch.core.hashing import CELLS_PER_EDGE, Placement, signed, unsigned
 from gpusketch.core.layout import COUNT_BITS, MAX_GUESSED_BITS, MAX_KEY_BITS, Layout
 
 NEWTON_STEPS = 4  # 3 correct bits become 48
@@ -45,6 +47,12 @@ class _Addressing(NamedTuple):
     labels: Ints
     clusters: int
     first_level: int
+
+    @classmethod
+    def of(cls, tables: ClusterTables) -> Self:
+        layout = Layout.from_words(tables.layout_words)
+        labels = np.arange(layout.n) if tables.labels is None else tables.labels
+        return cls(layout, labels, tables.clusters, tables.first_level)
 
     def level_of(self, table: Ints) -> Ints:
         return self.first_level + table // self.clusters
@@ -116,64 +124,55 @@ def append(found: Words, *lists: tuple[np.ndarray, np.ndarray]) -> None:
     found += len(lists[0][1])
 
 
-def find_pure(
-    count: int,
-    active: Ints,
-    cells: Words,
-    labels: Ints,
-    clusters: int,
-    first_level: int,
-    words: Words,
-    found: Words,
-    keys: Ints,
-    levels: Ints,
-    multiplicity: Ints,
-) -> None:
-    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
+def survey_tables(tables: ClusterTables, hopeless_load: float, used: Ints, counts: Floats) -> None:
+    """Signs are random, so a table's squared counts add up to three times its edges."""
+    width = tables.cells.shape[1]
+    sizes = np.sort(np.abs(signed(tables.cells.astype(np.int16))), axis=1)
+    squares = (sizes * sizes).sum(axis=1)
+    used[:] = np.count_nonzero(tables.cells, axis=1)
+    counts[:] = sizes[:, -1], sizes[:, -CELLS_PER_EDGE], sizes.mean(axis=1), squares
+    is_hopeful = (used > 0) & ((used < width) | (squares <= CELLS_PER_EDGE * hopeless_load * width))
+    tables.is_due[: tables.cells.size] = np.repeat(is_hopeful, width)
+
+
+def find_pure(tables: ClusterTables, capacity: int, found: Words, edges: Keyed) -> None:
+    addressing = _Addressing.of(tables)
     width = addressing.layout.cells
-    values = cells.reshape(-1)
-    for part in slices(count, CACHED_ITEMS // width):
-        place = (active[part, None] * width + np.arange(width)).ravel()
-        place = place[values[place] != 0]
+    values = tables.cells.reshape(-1)
+    keys, levels, multiplicity = edges
+    due = np.flatnonzero(tables.is_due[: len(values)] & (values != 0))
+    for part in slices(len(due)):
+        place = due[part]
         table, cell = np.divmod(place, width)
         pure, key, copies = _decode(addressing, values[place], table, cell)
 
-        # An edge has six cells. Of those in which it stands alone, the first in memory reports it.
+        # An edge has six cells. Of the due ones in which it stands alone, the first in memory reports it.
         level = addressing.level_of(table[pure])
-        edges = addressing.place(key, level)
+        named = addressing.place(key, level)
         is_first = np.ones(len(key), bool)
-        for end_table, sign in ((edges.low_table, 1), (edges.high_table, -1)):
-            others = end_table * width + edges.placement.cells
-            alone_there = values[others] == unsigned(sign * copies) * edges.placement.word
-            is_first &= ~(alone_there & (others < place[pure])).any(axis=0)
+        for end_table, sign in ((named.low_table, 1), (named.high_table, -1)):
+            others = end_table * width + named.placement.cells
+            alone_there = values[others] == unsigned(sign * copies) * named.placement.word
+            is_first &= ~(alone_there & (tables.is_due[others] > 0) & (others < place[pure])).any(axis=0)
         append(found, (keys, key[is_first]), (levels, level[is_first]), (multiplicity, copies[is_first]))
 
 
-def remove_edges(
-    count: int,
-    keys: Ints,
-    levels: Ints,
-    multiplicity: Ints,
-    holders: Ints | None,
-    labels: Ints,
-    clusters: int,
-    first_level: int,
-    words: Words,
-    cells: Words,
-    touched: Words,
-) -> None:
-    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
-    for part in slices(count):
-        edges = addressing.place(unsigned(keys[part]), levels[part])
-        word = unsigned(multiplicity[part]) * edges.placement.word
-        at_low = at_high = edges.low_table != edges.high_table
+def remove_edges(count: int, edges: Keyed, holders: Ints | None, tables: ClusterTables) -> None:
+    addressing = _Addressing.of(tables)
+    keys, levels, multiplicity = edges
+    here = np.flatnonzero((levels >= tables.first_level) & (levels <= addressing.level_of(np.array(tables.tables - 1))))
+    for run in slices(len(here)):
+        part = here[run]
+        placed = addressing.place(unsigned(keys[part]), levels[part])
+        word = unsigned(multiplicity[part]) * placed.placement.word
+        at_low = at_high = placed.low_table != placed.high_table
         if holders is not None:
             at_high = holders[part] == hashing.split_key(addressing.layout, keys[part])[1]
             at_low = ~at_high
-        add_to_tables(cells, edges.low_table, edges.placement.cells, -word * at_low)
-        add_to_tables(cells, edges.high_table, edges.placement.cells, word * at_high)
-        np.add.at(touched, edges.low_table, unsigned(at_low))
-        np.add.at(touched, edges.high_table, unsigned(at_high))
+        for table, is_there, change in ((placed.low_table, at_low, -word), (placed.high_table, at_high, word)):
+            cells = placed.placement.cells[:, is_there]
+            add_to_tables(tables.cells, table[is_there], cells, change[is_there])
+            tables.is_due[table[is_there] * addressing.layout.cells + cells] = 1
 
 
 def search_partners(
@@ -183,24 +182,20 @@ def search_partners(
     partners: Ints,
     codes: int,
     level: int,
-    cells: Words,
-    labels: Ints,
-    clusters: int,
-    first_level: int,
-    words: Words,
+    tables: ClusterTables,
     capacity: int,
     found: Words,
     keys: Ints,
 ) -> None:
     """Two edges that meet in all three cells leave none pure. Guess one: if it is right, the rest of a cell is pure."""
-    addressing = _Addressing(Layout.from_words(words), labels, clusters, first_level)
+    addressing = _Addressing.of(tables)
     width = addressing.layout.cells
     for part in slices(count * codes * partner_count):
         i, code, j = np.unravel_index(np.arange(part.start, part.stop), (count, codes, partner_count))
         key = hashing.make_key(addressing.layout, stuck[i], partners[j], code)
-        table = (level - first_level) * clusters + signed(labels[stuck[i]])
+        table = (level - tables.first_level) * tables.clusters + signed(addressing.labels[stuck[i]])
         edges = addressing.place(key, addressing.level_of(table))
-        values = cells.reshape(-1)[table * width + edges.placement.cells]
+        values = tables.cells.reshape(-1)[table * width + edges.placement.cells]
 
         possible = np.flatnonzero(edges.leave(table) & values.all(axis=0))
         rest = values[0] - edges.word_in(table)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gpusketch.backends.records import Numbering
 from gpusketch.core import hashing
 from gpusketch.core.arrays import Ints, Mask, Words, slices
 from gpusketch.core.coding import DEGREE_LAYER, LAYER_BITS, NO_LAYER, PLACE_BITS, End
@@ -72,7 +73,7 @@ def add_to_tables(cells: Words, table: Ints, places: Ints, word: Words) -> None:
         np.add.at(cells.reshape(-1), table * width + cell, word)
 
 
-def _add_to_counters(layout: Layout, counters: Words, place: Ints, pair: Words, value: Words) -> None:
+def add_to_counters(layout: Layout, counters: Words, place: Ints, pair: Words, value: Words) -> None:
     """Four counters share a word. A negative one borrows from its neighbour, which reading undoes."""
     for row in range(layout.rows):
         block, signs = hashing.counter_block(layout, pair, row)
@@ -98,16 +99,16 @@ def add_ends(layout: Layout, rows: "RowTensors", vertex: Ints, end: End) -> None
         placement = hashing.locate(layout, key)
         add_to_tables(rows.cells, cell_place, placement.cells, change * placement.word)
     value = change * unsigned(hashing.counter_value(layout, end.code))
-    _add_to_counters(layout, rows.counters, counter_place, low_bits(key, 2 * layout.vertex_bits), value)
+    add_to_counters(layout, rows.counters, counter_place, low_bits(key, 2 * layout.vertex_bits), value)
 
 
 def scatter_counters(
     count: int,
     keys: Ints,
     multiplicity: Ints,
-    holders: Ints | None,
     sign: int,
     raw: int,
+    vertices: Numbering,
     words: Words,
     counters: Words,
 ) -> None:
@@ -118,16 +119,25 @@ def scatter_counters(
         plane = hashing.pair_depth(layout, pair) + (code if raw else hashing.weight_class(layout, code))
         value = sign * signed(multiplicity[part]) * (1 if raw else hashing.counter_value(layout, code))
         for end, end_sign in ((low, 1), (high, -1)):
-            is_here = True if holders is None else holders[part] == end
-            _add_to_counters(layout, counters, plane * layout.n + end, pair, unsigned(end_sign * value * is_here))
+            place = plane * vertices.size + vertices.numbers_of(end)
+            add_to_counters(layout, counters, place, pair, unsigned(end_sign * value))
 
 
 def add_rows(
-    count: int, width: int, rows: Words, source: Ints | None, target: Ints, factor: Ints | None, apart: int, out: Words
+    count: int,
+    width: int,
+    rows: Words,
+    source: Ints | None,
+    target: Ints | None,
+    factor: Ints | None,
+    apart: int,
+    out: Words,
 ) -> None:
-    for part in slices(count, CACHED_WORDS // width):
-        values = rows[part] if source is None else rows[source[part]]
+    items = np.arange(count) if source is None else np.flatnonzero(source >= 0)
+    for run in slices(len(items), CACHED_WORDS // width):
+        part = items[run]
+        values = rows[part if source is None else source[part]]
         if factor is not None:
             values = values * unsigned(factor[part])[:, None]
-        places = signed(target[part])[:, None] * width + np.arange(width)
+        places = signed(part if target is None else target[part])[:, None] * width + np.arange(width)
         np.add.at(out.reshape(-1), places.ravel(), values.ravel())

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from gpusketch.backends import Backend
 from gpusketch.backends.updates import aligned, as_array, check_ids
 from gpusketch.core.arrays import Ints, Mask, slices, to_host
+from gpusketch.core.coins import seed_for
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import seed_words
 from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.schemes import Scheme
 from gpusketch.results.dense import check_tile, own_copy
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.screen import Tile, sift_tile
+
+STRIP_PAIRS = 2**20  # the filter may be renewed between strips, so they are the same on every machine
 
 
 class Block(NamedTuple):
@@ -51,13 +53,13 @@ def feed_block(scheme: Scheme[EdgeSample], tile: Tile, n: int, earlier_updates: 
     """Returns which entries were kept. Those that pass meet the filter again, which lets them by unless it is newer."""
     estimator = cast(EdgeEstimator, scheme.estimator)
     backend = estimator.backend
+    seed = seed_for(scheme.seed, "block", earlier_updates)
     width = len(tile.columns)
     was_kept = np.zeros(tile.weights.shape, bool)
-    for strip in slices(len(tile.rows) if width else 0, backend.tile_items(8 * max(width, 1))):
+    for strip in slices(len(tile.rows) if width else 0, max(STRIP_PAIRS // max(width, 1), 1)):
         screen = estimator.screen(scheme.oracle, scheme.rate) if scheme.oracle and scheme.rate else None
-        (own_seed,) = seed_words(int(seed_words(scheme.seed, 2)[1]) + earlier_updates + strip.start * width, 1).tolist()
         rows = tile.rows[strip]
-        sifted = sift_tile(backend, n, Tile(rows, tile.columns, tile.weights[strip]), screen, own_seed)
+        sifted = sift_tile(backend, n, Tile(rows, tile.columns, tile.weights[strip]), screen, seed, (strip.start, 0))
         dropped = backend.sum_by(rows, sifted.row_sums, n) + backend.sum_by(tile.columns, sifted.column_sums, n)
         scheme.count_as_dropped(dropped)
         was_kept[strip].reshape(-1)[to_host(sifted.places)] = scheme.feed(sifted.kept)

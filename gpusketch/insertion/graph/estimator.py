@@ -6,18 +6,21 @@ from gpusketch.backends import Backend
 from gpusketch.backends.filter_kernels import Coins, Screen
 from gpusketch.core.arrays import Floats, to_host
 from gpusketch.core.storage import State
-from gpusketch.insertion.estimator import Estimator, Leverages, Oracle
+from gpusketch.insertion.estimator import Estimator, Oracle, Reduced
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.resistance import Projection, Resistances, Scale, estimate_resistances
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import score
 from gpusketch.sampling.screen import chances, screen_of
+from gpusketch.sampling.thinning import choose, kept_of
 
 
 def _as_oracle(resistances: Resistances) -> Oracle:
     scales = [
-        [to_host(array) for array in (projection.component, projection.local, projection.remote, nodes)]
-        for projection, nodes in resistances.scales
+        [to_host(array) for array in (own.component, own.local, own.remote.astype(np.float64), nodes)]
+        for own, nodes in resistances.scales
     ]
     return {"converged": resistances.converged, "layers": scales}
 
@@ -45,8 +48,8 @@ class EdgeEstimator(Estimator[EdgeSample]):
     def load(self, arrays: State) -> EdgeSample:
         return EdgeSample.from_arrays(self.host, arrays)
 
-    def oracle(self, items: EdgeSample, rng: np.random.Generator) -> Oracle:
-        resistances, _ = estimate_resistances(items.graph.on(self.backend), rng)
+    def oracle(self, items: EdgeSample, seed: int) -> Oracle:
+        resistances, _ = estimate_resistances(Adjacency.of(items.graph.on(self.backend).distinct()), seed)
         return _as_oracle(resistances)
 
     def screen(self, oracle: Oracle, rate: float) -> Screen:
@@ -68,10 +71,11 @@ class EdgeEstimator(Estimator[EdgeSample]):
             resistance[np.maximum(graph.u, graph.v) > last_known] = np.inf
         return graph.weight * (resistance + self.cut_emphasis * remote)
 
-    def own_leverages(self, items: EdgeSample, rng: np.random.Generator) -> Leverages:
-        scores = score(items.graph.on(self.backend), rng)
-        resistance = to_host(scores.resistance + self.cut_emphasis * scores.remote)
-        return Leverages(items.weight * resistance, to_host(scores.stratum), _as_oracle(scores.all_pairs))
+    def reduce(self, items: EdgeSample, budget: int, seed: int) -> Reduced[EdgeSample]:
+        sample = EndSample.of(items.on(self.backend))
+        scores = score(sample.graph, seed, emphasis=self.cut_emphasis)
+        choice = choose(sample, scores, budget, seed)
+        return Reduced(kept_of(sample, choice).edges().on(self.host), _as_oracle(scores.all_pairs), choice.rate)
 
     def outline(self, items: EdgeSample) -> tuple[Graph, float]:
         return items.graph.distinct(), 1.0

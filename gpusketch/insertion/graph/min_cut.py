@@ -20,6 +20,7 @@ from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
 from gpusketch.results.cut import Cut
 from gpusketch.results.report import warn
+from gpusketch.sampling.edge_fit import fitted_edges
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.sample import is_exact, lacking_degrees, true_degrees
 from gpusketch.summary import Setting
@@ -58,7 +59,7 @@ def _price(sample: EdgeSample, lacking: Floats, side: Mask) -> _PricedCut:
     """Degrees are fitted, so a cut is also a side's volume less twice the weight inside. The surest reading counts."""
     ends_inside = side[sample.graph.u].astype(np.int64) + side[sample.graph.v]
     value = float(sample.weight[ends_inside == 1].sum())
-    outside, across, inside = np.bincount(ends_inside, np.maximum(sample.variance(), 0), 3)
+    outside, across, inside = np.bincount(ends_inside, sample.deviation() ** 2, 3)
     # The degree that a side still lacks after the fit may belong to the cut.
     gap_outside, gap_inside = np.bincount(side, lacking, 2)
     variance = min(across, 4 * inside + gap_inside**2, 4 * outside + gap_outside**2)
@@ -181,7 +182,7 @@ class MinCutSketch(EdgeSummary[Resparsify[EdgeSample]]):
         1.0
         """
         report = self._start_result("min-cut", self.epsilon)
-        coarse, for_each = (scheme.held(self.n).distinct().fitted(for_minimum=True) for scheme in self._schemes)
+        coarse, for_each = (fitted_edges(scheme.held(self.n), for_minimum=True) for scheme in self._schemes)
         labels, count = components(Graph.join([coarse.graph, for_each.graph]))
         if count > 1:
             cut = _PricedCut(0.0, smallest_component(labels), 0.0)

@@ -17,11 +17,13 @@ from gpusketch.insertion.graph.estimator import EdgeEstimator
 from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Online, OnlineMergeReduce, Resparsify, Scheme
 from gpusketch.linalg.graph import Graph
-from gpusketch.results.finish import Candidates, budget_for, finish
+from gpusketch.results.finish import Candidates, by_ends, finish
 from gpusketch.results.report import Report, warn
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.bss import BssReducer, check_bss_size
 from gpusketch.sampling.cut_gap import unscored_cut_gap
+from gpusketch.sampling.draw import budget_for
+from gpusketch.sampling.edge_fit import fitted_edges
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import ErrorMeter
 from gpusketch.sampling.sample import active_vertices, true_degrees
@@ -281,18 +283,21 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         [5.0]
         """
         with self._working("making the sparsifier"):
-            (scheme,) = self._schemes
-            report = self._start_result(self.method, self.epsilon)
-            held = scheme.held(self.n)
-            if self._publisher is not None:
-                held = self._publisher.offer(held)
-            sample = held.distinct()
-            has_repeats = bool(scheme.merged) or len(sample) < len(held)
-            if has_repeats:
-                self._note_repeats(report)
-            if self._reducer == "bss" and len(scheme.coresets) > 1:
-                return self._result(self._finish_by_bss(scheme, sample, report), report)
-            return self._result(self._finish_by_sampling(scheme, sample, report, has_repeats), report)
+            return self._result(*self._recalled(None, self._recover))
+
+    def _recover(self) -> tuple[Graph, Report]:
+        (scheme,) = self._schemes
+        report = self._start_result(self.method, self.epsilon)
+        held = scheme.held(self.n)
+        if self._publisher is not None:
+            held = self._publisher.offer(held)
+        sample = held.distinct()
+        has_repeats = bool(scheme.merged) or len(sample) < len(held)
+        if has_repeats:
+            self._note_repeats(report)
+        if self._reducer == "bss" and len(scheme.coresets) > 1:
+            return self._finish_by_bss(scheme, sample, report), report
+        return self._finish_by_sampling(scheme, sample, report, has_repeats), report
 
     def _finish_by_sampling(
         self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report, has_repeats: bool
@@ -304,18 +309,16 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
         else:
             max_edges = self.max_edges if self._degree_fit else budget
             rate = budget / max(active_vertices(sample), 1)
-        sample = sample.on(self._backend)
-        variance = None if has_repeats else sample.variance()  # else a heavy edge would pass for many light draws
         return finish(
             Candidates(
-                sample,
-                variance=variance,
+                by_ends(sample.on(self._backend)),
                 max_draw_leverage=DRAW_LEVERAGE / max(rate, MIN_RATE),
+                has_summed_draws=has_repeats,  # or else a heavy edge would pass for many light draws
                 cut_oversampling=SURE_OVERSAMPLING if self.method == "online" else 1.0,
                 cut_balance=scheme.CUT_BALANCE,
             ),
             report,
-            self._result_rng(),
+            self._result_seed(),
             max_edges=max_edges,
             names=self._names,
             fit=self._degree_fit,
@@ -323,14 +326,14 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
 
     def _finish_by_bss(self, scheme: Scheme[EdgeSample], sample: EdgeSample, report: Report) -> Graph:
         budget = budget_for(sample, self.epsilon, self.max_edges)
-        fitted = sample.fitted()
+        fitted = fitted_edges(sample)
         result = self._bss_reducer()(fitted, budget) if len(sample) > budget else fitted
         if self.epsilon and self.max_edges is None:
             # The levels err in unrelated directions, so their errors add as squares, unlike in the worst case.
             levels = len(scheme.coresets)
             in_tree = BSS_ACCURACY * self.epsilon * math.sqrt(levels)
             reduction = ErrorMeter(fitted.graph, self._backend).of(result.graph)
-            gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), self._result_rng())
+            gap = unscored_cut_gap(result.graph, sample.graph, true_degrees(sample), self._result_seed())
             report.expected_error = math.hypot(in_tree, max(reduction, gap))
             if report.expected_error > self.epsilon:
                 text = f"the tree has {levels} levels, whose errors may add up past epsilon; use reducer='sample'"

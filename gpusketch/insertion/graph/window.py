@@ -9,7 +9,9 @@ from gpusketch.core.storage import State
 from gpusketch.insertion.graph.base import EdgeSummary
 from gpusketch.insertion.graph.estimator import UnfittedEdgeEstimator
 from gpusketch.insertion.sliding import Sliding
-from gpusketch.results.finish import Candidates, finish
+from gpusketch.linalg.graph import Graph
+from gpusketch.results.finish import Candidates, by_ends, finish
+from gpusketch.results.report import Report
 from gpusketch.results.sparsifier import Sparsifier
 from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.error import simulated_error
@@ -102,12 +104,15 @@ class WindowSparsifier(EdgeSummary[Sliding[EdgeSample]]):
         [2]
         """
         with self._working("making the sparsifier"):
-            held = self._schemes[0].last(last, self.updates, self.n)
-            report = self._start_result("window", self.epsilon)
-            rng = self._result_rng()
-            # A window cannot know its true degrees, so the result is fitted to those of the edges that are held.
-            candidates = Candidates(
-                EdgeSample.whole(held.graph.distinct().on(self._backend)),
-                own_error=simulated_error(held, self._backend, rng, fit=False),
-            )
-            return self._result(finish(candidates, report, rng, max_edges=None, names=self._names), report)
+            return self._result(*self._recalled(repr(last), lambda: self._recover(last)))
+
+    def _recover(self, last: int | None) -> tuple[Graph, Report]:
+        held = self._schemes[0].last(last, self.updates, self.n)
+        report = self._start_result("window", self.epsilon)
+        seed = self._result_seed()
+        # A window cannot know its true degrees, so the result is fitted to those of the edges that are held.
+        candidates = Candidates(
+            by_ends(EdgeSample.whole(held.graph.on(self._backend))),
+            own_error=simulated_error(held, self._backend, seed, fit=False),
+        )
+        return finish(candidates, report, seed, max_edges=None, names=self._names), report

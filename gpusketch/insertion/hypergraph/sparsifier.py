@@ -19,13 +19,12 @@ from gpusketch.insertion.robust import INNER_ACCURACY, Publisher
 from gpusketch.insertion.schemes import MergeReduce, Scheme
 from gpusketch.insertion.sliding import Sliding
 from gpusketch.linalg.graph import Graph
-from gpusketch.results.finish import budget_for
 from gpusketch.results.hypergraph import Hypergraph, hypergraph_of
 from gpusketch.results.report import NOT_CONVERGED, Report, warn
 from gpusketch.results.verdict import expect_error
 from gpusketch.sampling.cliques import Cliques, clique_graph
 from gpusketch.sampling.cut_gap import unscored_cut_gap
-from gpusketch.sampling.draw import edge_budget
+from gpusketch.sampling.draw import budget_for, edge_budget
 from gpusketch.sampling.error import ErrorMeter, draw_noise, without_degree_noise
 from gpusketch.sampling.hyperedge_batch import HyperedgeBatch, Hyperedges, check_hyperedges
 from gpusketch.sampling.hyperedges import HyperedgeSample
@@ -230,21 +229,24 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
         [(2, 3)]
         """
         with self._working("making the sparsifier"):
-            report = self._start_result("window" if self.window else self.method, self.epsilon)
-            held = self._held(last)
-            sample = held.distinct()
-            self._note_dropped(report, repeats=self._schemes[0].merged + len(held) - len(sample))
-            if self.window:  # it cannot know its true degrees, so the result is fitted to those of what is held
-                sample = replace(sample, known=sample.weight)
-            if self.method == "streaming":
-                sample = self._within_budget(sample, report)
-            report.exact = is_exact(held) and is_exact(sample)
-            result = sample.fitted()
-            expect_error(report, 0.0 if report.exact else self._expected_error(held, result), self.max_edges)
+            return hypergraph_of(*self._recalled(repr(last), lambda: self._recover(last)), self._names)
+
+    def _recover(self, last: int | None) -> tuple[HyperedgeSample, Report]:
+        report = self._start_result("window" if self.window else self.method, self.epsilon)
+        held = self._held(last)
+        sample = held.distinct()
+        self._note_dropped(report, repeats=self._schemes[0].merged + len(held) - len(sample))
+        if self.window:  # it cannot know its true degrees, so the result is fitted to those of what is held
+            sample = replace(sample, known=sample.weight)
+        if self.method == "streaming":
+            sample = self._within_budget(sample, report)
+        report.exact = is_exact(held) and is_exact(sample)
+        result = sample.fitted()
+        expect_error(report, 0.0 if report.exact else self._expected_error(held, result), self.max_edges)
         if report.exact:
             text = "every hyperedge was kept: the hypergraph is too sparse to gain from sparsifying"
             report.notes.append(Message(Code.WHOLE, text))
-        return hypergraph_of(result, report, self._names)
+        return result, report
 
     def _held(self, last: int | None) -> HyperedgeSample:
         store = self._schemes[0]
@@ -266,7 +268,7 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
         budget = budget_for(sample, self.epsilon, self.max_edges)
         if len(sample) <= budget:
             return sample
-        reduced = self._estimator.reduce(sample, budget, self._result_rng())
+        reduced = self._estimator.reduce(sample, budget, self._result_seed())
         if not reduced.oracle["converged"]:
             warn(report, NOT_CONVERGED)
         return reduced.items
@@ -274,25 +276,25 @@ class HypergraphSparsifier(InsertionSummary[HyperedgeBatch, Scheme]):
     def _expected_error(self, held: HyperedgeSample, result: HyperedgeSample) -> float:
         """Of the clique graph, which stands for the energy. The last steps are measured, and the rest is simulated."""
         host = self._estimator.host
-        rng = self._result_rng()
+        seed = self._result_seed()
         graph = clique_graph(host, result)
         meter = ErrorMeter(clique_graph(host, held if self.window else held.fitted()), self._backend)
         thinning = meter.of(graph) if len(result) < len(held.distinct()) else 0.0
-        simulated = meter.of_noise(self._noise(held, rng))
+        simulated = meter.of_noise(self._noise(held, seed))
         # The true degrees are those of the hyperedges, so the clique graph is taken at its own.
-        gap = unscored_cut_gap(graph, clique_graph(host, held), graph.degrees(), rng)
+        gap = unscored_cut_gap(graph, clique_graph(host, held), graph.degrees(), seed)
         return max(math.hypot(thinning, simulated), gap, float(degree_gaps(host, result).max()))
 
-    def _noise(self, held: HyperedgeSample, rng: np.random.Generator) -> Graph:
+    def _noise(self, held: HyperedgeSample, seed: int) -> Graph:
         """The changes to the clique graph that one more draw like the stream's would make."""
         host = self._estimator.host
         draw_weight = held.weight
         if not self.window:  # repeats have been added up, but were drawn one by one
             rate = min(self._rate, budget_for(held, self.epsilon, self.max_edges) / active_vertices(held))
-            leverage = self._estimator.own_leverages(held, rng).leverage
+            leverage = self._estimator.own_leverages(held, seed).leverage
             draw_weight = draw_weight * np.minimum(DRAW_LEVERAGE / (rate * leverage), 1)
         deviation = np.sqrt(draw_weight * np.maximum(held.weight - held.known, 0))
-        noise = draw_noise(deviation, rng)
+        noise = draw_noise(deviation, seed)
         if not self.window:
             movable = held.movable_weight(noise)
             noise = without_degree_noise(noise, deviation, movable, held.degrees, held.mean_of_members)

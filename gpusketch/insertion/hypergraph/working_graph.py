@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats
-from gpusketch.core.hashing import make_rng
+from gpusketch.core.coins import seed_for
 from gpusketch.core.storage import State
 from gpusketch.insertion.estimator import Oracle
 from gpusketch.insertion.graph.estimator import EdgeEstimator
@@ -70,7 +70,7 @@ class WorkingGraph(Resparsify[EdgeSample]):
     def _renew(self, rate: float) -> None:
         self._renewals += 1
         held = self.held()
-        self._points = points_oracle(self.estimator.backend, held.graph, make_rng(self.seed, self._renewals, 2))
+        self._points = points_oracle(self.estimator.backend, held.graph, seed_for(self.seed, self._renewals, 2))
         self.converged &= self._points["converged"]
         self._allowance = max(rate * active_vertices(held) / 2, MIN_ROOM)
 

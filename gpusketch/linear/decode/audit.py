@@ -8,16 +8,17 @@ from types import ModuleType
 
 import numpy as np
 
-from gpusketch.core.arrays import Floats, Ints, Words
+from gpusketch.core.arrays import Floats, Ints
 from gpusketch.core.hashing import CELLS_PER_EDGE
 from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.linear.decode.peeling import cell_counts
+from gpusketch.linear.decode.peeling import Leftovers
 from gpusketch.linear.decode.tables import Tables
 from gpusketch.results.report import Report, warn
-from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import true_degrees
+from gpusketch.sampling.ends import EndSample
+from gpusketch.sampling.scores import Scores
 
 # Tuned on streams with planted repeats (tests/linear/decode/test_decoders.py) and on simple graphs.
 # Lower thresholds warn on those; higher ones miss the planted pairs.
@@ -47,31 +48,16 @@ def repeats_warning(finding: str, events: bool = False) -> Message:
     return Message(Code.HEAVY_REPEATS, text)
 
 
-class LeftoverRepeats:
-    """An inspector for `Peeler.peel`. It estimates the weight of repeated pairs that each cluster's tables kept back.
-
-    Their trace is a large count.
-    """
-
-    def __init__(self, tables: Tables) -> None:
-        self._backend = tables.backend
-        self._layout = tables.layout
-        self.weight: Floats | float = 0.0
-
-    def __call__(self, first_level: int, cells: Words) -> None:
-        backend = self._backend
-        levels, clusters, width = cells.shape
-        tables = cells.reshape(-1, width)
-        max_weights = [self._layout.max_weight(first_level + level) for level in range(levels)]
-        max_weight = backend.put(np.repeat(max_weights, clusters))
-
-        def kept_back(part: slice) -> Floats:
-            counts = cell_counts(backend, tables[part])
-            statistics = (counts.max(axis=1), counts.mean(axis=1), (counts * counts).sum(axis=1))
-            return backend.fused(_repeated_weight, *statistics, max_weight[part])
-
-        weight = backend.column(len(tables), np.float64, kept_back, width)
-        self.weight = backend.xp.maximum(self.weight, weight.reshape(levels, clusters).max(axis=0))
+def repeated_weight(tables: Tables, leftovers: Leftovers) -> Floats | None:
+    """About the weight of any repeated pairs that each cluster's tables kept back. Their trace is a large count."""
+    backend = tables.backend
+    if not leftovers.levels:
+        return None
+    max_weight = backend.put(np.array([[tables.layout.max_weight(level)] for level in leftovers.levels]))
+    weight = backend.fused(_repeated_weight, leftovers.largest, leftovers.mean, leftovers.squares, max_weight).max(
+        axis=0
+    )
+    return weight if float(weight.max()) else None
 
 
 def _repeated_weight(xp: ModuleType, largest: Floats, mean: Floats, squares: Floats, max_weight: Floats) -> Floats:
@@ -90,43 +76,43 @@ class Audit:
     tables: Tables
     epsilon: float
     report: Report
-    names: NameArray | None
+    names: NameArray | None  # by the vertices' numbers
 
     def warn_of_repeats(self, vertex: int | None, how: str, where: str = "at") -> None:
         pair = "a pair" if vertex is None else f"a pair {where} vertex {name_of(vertex, self.names)}"
         warn(self.report, repeats_warning(f"{pair} {how}", self.tables.layout.events))
 
-    def vertex_counts(self, first_level: int, cells: Words) -> None:
-        """An inspector for the cells that single vertices have left."""
-        leftovers = LeftoverRepeats(self.tables)
-        leftovers(first_level, cells)
-        self.hidden_repeats(leftovers.weight, self.tables.degrees())
-
-    def leftovers(self, hidden: Floats | float, seen: Graph, cuts: Floats, labels: Ints) -> None:
+    def leftovers(
+        self, leftovers: Leftovers, cuts: Floats, seen: Adjacency | None = None, labels: Ints | None = None
+    ) -> None:
         """`seen` estimates the graph between clusters. With events, its heavy pairs rightly leave large counts."""
-        if self.tables.layout.events:
+        hidden = repeated_weight(self.tables, leftovers)
+        if hidden is None:
+            return
+        if self.tables.layout.events and seen is not None:
             backend = seen.backend
-            pairs = seen.distinct()
+            pairs = seen.edges().distinct()
             heaviest = backend.xp.maximum(*(backend.max_by(end, pairs.weight, seen.n) for end in (pairs.u, pairs.v)))
             hidden = hidden - EXPLAINED_RATIO * heaviest
         self.hidden_repeats(hidden, cuts, labels)
 
-    def shared_ids(self, sample: EdgeSample, variance: Floats) -> None:
+    def shared_ids(self, sample: EndSample) -> None:
         """Events that share an id are drawn as one. They then stand in for far more than is missing, or for nothing."""
-        backend = sample.graph.backend
+        backend = sample.backend
         xp = backend.xp
-        supplied = sample.degrees(sample.stand_in())
-        variance = sample.degrees(variance)
+        stand_in = sample.weight - sample.known
+        supplied = sample.graph.sums(stand_in)
+        unit = float(sample.graph.degrees.max())  # so that no square overflows
+        share = 1 if sample.variance_share is None else sample.variance_share
+        deviation = xp.sqrt(sample.graph.sums(sample.weight / unit * stand_in * share)) * unit**0.5
         gap = supplied - sample.missing
-        gap = xp.where(supplied**2 > MANY_DRAWS * variance, xp.abs(gap), gap)
+        gap = xp.where(supplied > MANY_DRAWS**0.5 * deviation, xp.abs(gap), gap)
         shortfall = xp.maximum(sample.missing * reciprocal(backend, supplied), 1.0)  # a low draw shows a low variance
-        by_chance = EVENT_DEVIATIONS * xp.sqrt(variance * shortfall)
-        self.hidden_repeats(gap * (gap > by_chance), true_degrees(sample))
+        by_chance = EVENT_DEVIATIONS * deviation * xp.sqrt(shortfall)
+        self.hidden_repeats(gap * (gap > by_chance), sample.true_degrees)
 
-    def hidden_repeats(self, hidden: Floats | float, cuts: Floats, labels: Ints | None = None) -> None:
+    def hidden_repeats(self, hidden: Floats, cuts: Floats, labels: Ints | None = None) -> None:
         """Does that weight matter beside a vertex's degree or, with `labels`, beside a cluster's cut?"""
-        if isinstance(hidden, float) and not hidden:
-            return
         matters = hidden > MAX_HIDDEN_SHARE * self.epsilon * cuts
         if not bool(matters.any()):
             return
@@ -137,22 +123,25 @@ class Audit:
             self.warn_of_repeats(member, SAMPLED_AS_LIGHT, "that leaves the cluster of")
 
     def peeled_repeats(
-        self, repeated: Graph, sample: EdgeSample, remote: Floats, rounds: list[Ints], cuts: list[Floats]
+        self, repeated: Graph, sample: EndSample, scores: Scores, rounds: list[Ints], cuts: list[Floats]
     ) -> None:
         """Much repeated pairs that peeling named must not decide a thin cut, whether they were kept or dropped."""
-        if not len(repeated):
-            return
-        graph = sample.graph
-        at = graph.place_of(repeated.u, repeated.v)
-        kept = (graph.u[at] == repeated.u) & (graph.v[at] == repeated.v)
-        excess_leverage = kept * (graph.weight[at] - sample.known[at]) * remote[at]
-        if float(excess_leverage.max()) > MAX_EXCESS_LEVERAGE * self.epsilon:
-            self.warn_of_repeats(int(repeated.u[excess_leverage.argmax()]), SAMPLED_AS_LIGHT)
-        dropped_squares = repeated.reweighted(repeated.weight**2).take(~kept)
+        xp = sample.backend.xp
+        places = sample.graph.places_of(repeated.u, repeated.v)
+        kept, at = repeated.take(places >= 0), places[places >= 0]
+        if len(kept):
+            remote = scores.of(kept.reweighted(sample.weight[at]), at).remote
+            excess_leverage = (sample.weight[at] - sample.known[at]) * remote
+            if float(excess_leverage.max()) > MAX_EXCESS_LEVERAGE * self.epsilon:
+                self.warn_of_repeats(int(kept.u[excess_leverage.argmax()]), SAMPLED_AS_LIGHT)
+        unit = float(repeated.weight.max())  # so that no square overflows
+        dropped_squares = repeated.reweighted(repeated.weight / unit * repeated.weight).take(places < 0)
         for labels, cut in zip(rounds, cuts, strict=True):
-            self.hidden_repeats(dropped_squares.contracted(labels, len(cut)).degrees() ** 0.5, cut, labels)
+            self.hidden_repeats(
+                xp.sqrt(dropped_squares.contracted(labels, len(cut)).degrees()) * unit**0.5, cut, labels
+            )
 
-    def degrees(self, sample: EdgeSample) -> None:
+    def degrees(self, sample: EndSample) -> None:
         if float(sample.missing.min()) < 0:
             text = (
                 f"the degree of vertex {name_of(int(sample.missing.argmin()), self.names)} is less than its recovered "
@@ -160,7 +149,7 @@ class Audit:
                 "their weights"
             )
             warn(self.report, Message(Code.ABSENT_EDGES, text))
-        unexplained = sample.missing - MAX_MISSING_RATIO * sample.graph.degrees()
+        unexplained = sample.missing - MAX_MISSING_RATIO * sample.graph.degrees
         if float(unexplained.max()) > 0:
             self.warn_of_repeats(
                 int(unexplained.argmax()),

@@ -13,6 +13,7 @@ from gpusketch.core.layout import Layout
 from gpusketch.core.messages import either, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.core.progress import steps
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, components
 from gpusketch.linalg.resistance import Projection, project
@@ -25,6 +26,7 @@ from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.state.sizing import leverage_rate
 from gpusketch.results.report import NOT_CONVERGED, warn
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 
 SHIFT_STEP = 4  # the paper halves; this takes half the links, and ε still holds
 SMALLEST_SHIFT_SHARE = 2.0**-42  # of the largest: a smaller shift would vanish beside the degrees in a solve
@@ -74,7 +76,7 @@ def _sample_by_leverage(
 
 def _reaches(projection: Projection, vertices: Ints) -> Floats:
     """For each vertex, a share of its resistances: no pair's is more than the sum of its ends' reaches."""
-    centred = projection.remote[vertices] - projection.remote[vertices].mean(axis=0)
+    centred = projection.remote[vertices] - projection.remote[vertices].mean(axis=0, dtype=np.float64)
     return projection.local[vertices] + 2 * (centred * centred).sum(axis=1)
 
 
@@ -109,7 +111,7 @@ def _refuse_faint_cut(tables: Tables, coarse: Graph, largest: float, names: Name
     if faint <= 1:  # the lightest weight
         return
     labels, clusters = _strongly_joined(coarse, faint)
-    for counters in tables.all_counters()[: math.ceil(math.log2(faint)) + layout.depth - 1]:
+    for counters in tables.counters()[: math.ceil(math.log2(faint)) + layout.depth - 1]:
         sums = backend.zeros((clusters, layout.counter_words))
         kernels.add_rows(backend, rows=counters, target=labels, out=sums)
         is_left = backend.xp.any(sums, axis=1)[labels]
@@ -133,12 +135,12 @@ def _largest_eigenvalue(degrees: Floats) -> float:
     return 2 * max(degree, 1.0)
 
 
-def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Decoded:
+def decode_chain(tables: Tables, seed: int, audit: Audit) -> Decoded:
     """A plane is *settled* once a test of it adds nothing to the sample. Links pass it by until resistances move."""
     layout = tables.layout
     xp = tables.backend.xp
     rate = leverage_rate(audit.epsilon)
-    hitters = HeavyHitters(tables)
+    hitters = HeavyHitters(tables, tables.counters())
     degrees = tables.degrees()
     vertices = xp.arange(layout.n, dtype=np.int32)
     tiles = tile_pairs(vertices, hitters.tile_size)
@@ -152,8 +154,8 @@ def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Deco
     settled_reaches = xp.zeros(len(vertices))
     for link, shift in enumerate(steps("chain of sparsifiers", shifts + [0.0] * LAST_LINKS)):
         graph = _shifted(coarse, shift) if shift else coarse
-        solver = Solver(graph, rng)
-        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+        solver = Solver(Adjacency.of(graph.distinct()), seed)
+        projection = project(solver, seed, heavy_hitters.PROJECTION_COLUMNS)
         reaches = _reaches(projection, vertices)
         has_moved = bool(((reaches > MOVED * settled_reaches) | (MOVED * reaches < settled_reaches)).any())
         if has_moved or link == len(shifts):
@@ -178,6 +180,6 @@ def decode_chain(tables: Tables, rng: np.random.Generator, audit: Audit) -> Deco
 
     missing = degrees - known.degrees()
     missing *= (missing > 0) | (missing < -DEGREE_SLACK * audit.epsilon * degrees)
-    sample = EdgeSample(coarse, known.weight, missing).distinct()
+    sample = EndSample.of(EdgeSample(coarse, known.weight, missing))
     audit.degrees(sample)
     return Decoded(sample)

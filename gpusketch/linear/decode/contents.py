@@ -1,22 +1,27 @@
-"""A sketch with rows, as its decoders see it; and edges under their keys."""
+"""A sketch as its decoders see it: its tables, its lists, and the way from both to an adjacency."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.backends import Backend
-from gpusketch.backends.ingest.entries import list_edges
+from gpusketch.backends import Backend, gather_kernels
+from gpusketch.backends.gather_kernels import ALL_COVERED, CoverageTables, Known, Listed, Pairs
+from gpusketch.backends.ingest.forms import Lists
 from gpusketch.backends.kernels import KeyedEdges
-from gpusketch.core.arrays import Floats, Ints
+from gpusketch.core.arrays import Ints
 from gpusketch.core.errors import InputError
-from gpusketch.core.hashing import low_bits
+from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import Layout
 from gpusketch.core.names import NameArray, name_of
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.state.store import Store
-from gpusketch.linear.state.weights import decode_weights
+from gpusketch.sampling.ends import EndSample
+
+EXACT_IN_FLOAT = 2**24  # whole numbers up to here
 
 
 class AbsentEdgeError(InputError):
@@ -34,67 +39,77 @@ def absent_edge(
     )
 
 
-def unpacked(edges: KeyedEdges, layout: Layout) -> tuple[Ints, Ints, Ints]:
-    """As `split_key`, but with vertices in int32 and with one wide temporary at a time."""
-    bits = layout.vertex_bits
-    u = low_bits((edges.key >> bits).astype(np.int32), bits)
-    v = low_bits(edges.key.astype(np.int32), bits)
-    return u, v, edges.key >> (2 * bits)
-
-
-def as_graph(edges: KeyedEdges, backend: Backend, layout: Layout) -> Graph:
-    count = len(edges)
-    u, v = (backend.xp.empty(count, dtype=np.int32) for _ in range(2))
-
-    def weights(part: slice) -> Floats:
-        own = edges.take(part)
-        u[part], v[part], code = unpacked(own, layout)
-        return decode_weights(code, layout.mantissa_bits) * own.multiplicity
-
-    return Graph(backend, layout.n, u, v, backend.column(count, np.float64, weights))
-
-
 def refuse_absent(edges: KeyedEdges, layout: Layout, names: NameArray | None) -> None:
     if len(edges) and int(edges.multiplicity.min()) < 0:
-        at = int(edges.multiplicity.argmin())
-        u, v, _ = unpacked(edges.take(slice(at, at + 1)), layout)
-        raise absent_edge(int(u[0]), int(v[0]), names, events=layout.events)
+        u, v, _ = split_key(layout, edges.key[edges.multiplicity.argmin()])
+        raise absent_edge(int(u), int(v), names, events=layout.events)
 
 
-def _in_order_of_pair(backend: Backend, edges: KeyedEdges, layout: Layout) -> KeyedEdges:
-    if not layout.weighted:
-        return edges.sorted(backend)
-    return edges.take(backend.argsort(low_bits(edges.key, 2 * layout.vertex_bits)))
+def _refuse_absent_listed(store: Store, names: NameArray | None) -> None:
+    coding = store.coder.coding
+    for piece in store.pieces:
+        counts = coding.counts(piece.ends)
+        if len(counts) and int(counts.min()) < 0:
+            at = counts.argmin()
+            ends = int(piece.vertices[piece.starts.searchsorted(at, "right") - 1]), int(coding.others(piece.ends)[at])
+            weight = None if piece.weights is None else float(piece.weights[at])
+            raise absent_edge(min(ends), max(ends), names, weight, store.coder.layout.events)
+
+
+def _listed(store: Store, tables: Tables) -> list[Listed]:
+    """The store's own lists, with an empty one for each vertex that has only rows."""
+    coder = store.coder
+    backend = store.backend
+    xp = backend.xp
+    vertices = tables.vertices
+    pieces = store.pieces or [Lists.join(coder, coder.shards, [], store.is_exact)]
+    firsts = [0, *(coder.vertices_of(piece.shards).start for piece in pieces[1:]), vertices.n]
+    if vertices.ids is not None:
+        firsts = xp.searchsorted(vertices.ids, backend.put(np.array(firsts, np.int32))).tolist()
+    listed = []
+    for piece, (first, stop) in zip(pieces, itertools.pairwise(firsts), strict=True):
+        starts = piece.starts
+        if len(piece.vertices) < stop - first:
+            ids = vertices.ids_of(xp.arange(first, stop, dtype=np.int32))
+            starts = xp.concatenate([starts[xp.searchsorted(piece.vertices, ids)], starts[-1:]])
+        lists = (starts, piece.ends.view(np.uint32), piece.weights)
+        listed.append(Listed(stop - first, first, vertices, *lists, tables.layout_words, coder.coding_words))
+    return listed
+
+
+class Estimate(NamedTuple):
+    """The Horvitz-Thompson estimate of the graph, which is unbiased."""
+
+    sample: EndSample
+    pairs: Pairs
+    known: Known  # the ends that it has from the rows
+
+    @property
+    def has_repeats(self) -> bool:
+        return self.pairs.copies > self.pairs.size
 
 
 @dataclass
 class Contents:
-    """An edge that either end lists is `listed`, in order of pair. The tables hold the others."""
+    """An edge that either end lists is known. If the other end has it in its rows, that end is *lone*."""
 
+    store: Store
+    names: NameArray | None
     tables: Tables
-    listed: KeyedEdges
+    pieces: list[Listed]  # in order, with a list for every vertex
+    lone: KeyedEdges
+    holders: Ints  # the ids of the vertices whose rows have those
 
     @classmethod
     def of(cls, store: Store, names: NameArray | None) -> Self:
-        assert store.rows is not None
+        """Of a flushed store."""
         backend = store.backend
-        layout = store.coder.layout
-        tables = Tables.of(store.rows)
-        counter_places = tables.counters.place if layout.has_counters else None
-        cell_places = tables.cells.place if layout.levels else None
-        listed, lone, holders = [tables.lone], [tables.lone], [tables.holders]
-        for piece in store.pieces:
-            own = list_edges(store.coder, lists=piece, counter_places=counter_places, cell_places=cell_places)
-            *columns, own_holders = backend.select(own.holders >= 0, *own.edges.columns(), own.holders)
-            listed.append(own.edges)
-            lone.append(KeyedEdges(*columns))
-            holders.append(own_holders)
-            del own  # or the last piece's edges would outlive the join
-        tables = replace(tables, lone=KeyedEdges.join(backend, lone), holders=backend.concatenate(holders))
-        edges = KeyedEdges.join(backend, listed)
-        del listed
-        refuse_absent(edges, layout, names)
-        return cls(tables, _in_order_of_pair(backend, edges, layout) if len(tables.lone) else edges)
+        tables = Tables.of(store)
+        no_holders = backend.xp.empty(0, dtype=np.int32)
+        contents = cls(store, names, tables, _listed(store, tables), KeyedEdges.empty(backend), no_holders)
+        if store.rows is not None:
+            contents.lone, contents.holders = contents._list_edges(labels=None)
+        return contents
 
     @property
     def backend(self) -> Backend:
@@ -104,5 +119,52 @@ class Contents:
     def layout(self) -> Layout:
         return self.tables.layout
 
-    def degrees(self) -> Floats:
-        return self.tables.degrees() + as_graph(self.listed, self.backend, self.layout).degrees()
+    def _list_edges(self, labels: Ints | None) -> tuple[KeyedEdges, Ints]:
+        tables = self.tables
+        return gather_kernels.list_edges(
+            self.backend, self.pieces, counters=tables.counter_rows, cells=tables.cell_rows, labels=labels
+        )
+
+    def listed_between(self, labels: Ints | None = None) -> KeyedEdges:
+        """Of a sketch with rows: the listed edges whose ends' labels differ, or all of them."""
+        if labels is None:
+            labels = self.backend.xp.arange(self.tables.vertices.size, dtype=np.int32)
+        edges, _ = self._list_edges(labels)
+        refuse_absent(edges, self.layout, self.names)
+        return edges
+
+    def estimate(self, peeled: KeyedEdges | None = None, coverage: CoverageTables = ALL_COVERED) -> Estimate:
+        """From the lists, and from peeled edges that a cleared table vouches for."""
+        backend = self.backend
+        layout = self.layout
+        peeled = KeyedEdges.empty(backend) if peeled is None else peeled
+        known = gather_kernels.known_ends(
+            backend, self.tables.vertices, layout, lone=self.lone, holders=self.holders, peeled=peeled
+        )
+        pairs = gather_kernels.count_pairs(backend, self.pieces, known)
+        if pairs.has_absent:
+            _refuse_absent_listed(self.store, self.names)
+            refuse_absent(peeled, layout, self.names)
+
+        # A pair whose copies do not fill one end has no other.
+        are_whole = (
+            not layout.weighted
+            and not layout.events
+            and pairs.most_copies < min(self.store.coder.coding.max_count, EXACT_IN_FLOAT)
+        )
+        lists, true_weight, coin, variance_share = gather_kernels.gather_pairs(
+            backend,
+            self.pieces,
+            known,
+            coverage,
+            pairs,
+            dtype=np.float32 if are_whole else np.float64,
+            is_summed=layout.events or pairs.ends > pairs.size,
+        )
+        graph = Adjacency(backend, lists, self.tables.vertices)
+        return Estimate(EndSample(graph, true_weight, self.tables.degrees(known), coin, variance_share), pairs, known)
+
+
+def exact_graph(store: Store, names: NameArray | None) -> Graph:
+    """Of a flushed store that has no rows."""
+    return Contents.of(store, names).estimate().sample.graph.edges_by_id()

@@ -6,6 +6,8 @@ set, their squares add up to the squared weights that leave it, within 5% (Alon,
 reconciles the two.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpusketch.backends import kernels
@@ -15,14 +17,14 @@ from gpusketch.core.hashing import counter_value, weight_class
 from gpusketch.core.layout import BLOCK_LANES
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import components
-from gpusketch.linear.decode.contents import Contents, as_graph, unpacked
+from gpusketch.linear.decode.contents import Contents
 from gpusketch.linear.decode.heavy_hitters import lanes_of
+from gpusketch.linear.decode.peeling import between_clusters, netted
 from gpusketch.linear.decode.tables import Tables
-from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import Scores
 
 # Tuned on chains of cliques.
-THIN = 0.05  # an edge is on a thin cut if degrees leave this share of its resistance unexplained
 MIN_VARIANCE_RATIO = 1 / 4  # a cut whose sample is this much less noisy than the counters has nothing to learn
 # A block past this many times the median one, and this many edges more, holds a much repeated pair, whose square
 # would pass for many edges.
@@ -36,27 +38,36 @@ JACOBI_SWEEPS = 30  # the system is diagonally dominant, so these settle it far 
 BYTES_PER_WORD = 128  # of temporaries, for each word of a community's counters
 
 
-def fit_cuts(contents: Contents, peeled: KeyedEdges, sample: EdgeSample, scores: Scores) -> EdgeSample:
-    """`sample` holds the peeled edges and the listed ones, in order of pair."""
+def fit_cuts(
+    contents: Contents, peeled: KeyedEdges, unknown_counters: Callable[[], Words], sample: EndSample, scores: Scores
+) -> EndSample:
+    """`sample` holds the peeled edges and the listed ones. The counters, which lack both, are used up."""
     tables = contents.tables
     layout = tables.layout
     backend = tables.backend
     xp = backend.xp
     graph = sample.graph
-    thin = scores.remote > THIN * scores.resistance
-    if not layout.has_counters or not bool((thin & (graph.weight > sample.known)).any()):
+    if not int(scores.is_remote.view(np.uint8).max()) or not bool(
+        (scores.is_remote & (sample.weight > sample.known)).any()
+    ):
         return sample
-    community, count = components(graph.take(~thin))
-    listed = _leaving(contents.listed, community, tables)
-    across = KeyedEdges.join(backend, [_leaving(peeled, community, tables), listed])
+    community, count = components(graph.select(~scores.is_remote)[0])
+    across = KeyedEdges.join(backend, [between_clusters(tables, peeled, community), contents.listed_between(community)])
+    across = netted(backend, across)
+    code = across.key >> (2 * layout.vertex_bits)
+    is_light = weight_class(layout, code) < layout.classes  # the others are too heavy to be sampled
+    across, code = across.take(is_light), code[is_light]
     if not len(across):
         return sample
-    counters = tables.all_counters()
-    kernels.scatter_counters(backend, edges=listed, sign=1, layout_words=tables.layout_words, counters=counters)
+    counters = unknown_counters()
+    kernels.scatter_counters(
+        backend, edges=across, sign=1, layout_words=tables.layout_words, vertices=tables.vertices, counters=counters
+    )
 
-    u, v, code = unpacked(across, layout)
-    place = graph.place_of(u, v)
-    stands_for = graph.weight[place] / sample.known[place]
+    edges = tables.graph_of(across)
+    u, v = edges.u, edges.v
+    place = graph.places_of(u, v)
+    stands_for = sample.weight[place].astype(np.float64) / sample.known[place]
     squares = (counter_value(layout, code).astype(np.float64) * across.multiplicity) ** 2
     between = Graph(backend, count, community[u], community[v], squares)
     factor = xp.ones(len(u))
@@ -65,16 +76,9 @@ def fit_cuts(contents: Contents, peeled: KeyedEdges, sample: EdgeSample, scores:
         if len(which):
             factor[which] = _least_squares(tables, counters[plane], community, between.take(which), stands_for[which])
 
-    change = (xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * as_graph(across, backend, layout).weight
-    return sample.reweighted(xp.maximum(graph.weight + backend.sum_by(place, change, len(graph)), sample.known))
-
-
-def _leaving(edges: KeyedEdges, community: Ints, tables: Tables) -> KeyedEdges:
-    """Those between communities, but for any too heavy to be sampled."""
-    layout = tables.layout
-    u, v, code = unpacked(edges, layout)
-    is_wanted = (community[u] != community[v]) & (weight_class(layout, code) < layout.classes)
-    return edges.take(tables.backend.flatnonzero(is_wanted))
+    change = edges.reweighted((xp.clip(factor, MIN_FACTOR, MAX_FACTOR) - 1) * stands_for * edges.weight).distinct()
+    place = graph.places_of(change.u, change.v)
+    return sample.with_weights(change.reweighted(xp.maximum(sample.weight[place] + change.weight, sample.known[place])))
 
 
 def _least_squares(tables: Tables, counters: Words, community: Ints, squares: Graph, stands_for: Floats) -> Floats:

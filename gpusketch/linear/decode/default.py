@@ -1,34 +1,30 @@
 """The default decoder, in the steps of docs/details.md. The last of them, thinning and fitting, is `finish`."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
-from gpusketch.backends import Backend
 from gpusketch.backends.kernels import KeyedEdges
-from gpusketch.core.arrays import Floats, Ints, Mask, Words
+from gpusketch.core.arrays import Floats, Words
 from gpusketch.core.messages import Code, Message
-from gpusketch.core.names import NameArray
 from gpusketch.core.progress import tell
+from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
-from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink
+from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink, spread_of
 from gpusketch.linalg.resistance import project
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
-from gpusketch.linear.decode.audit import Audit, LeftoverRepeats
-from gpusketch.linear.decode.contents import Contents, absent_edge, as_graph, refuse_absent, unpacked
+from gpusketch.linear.decode.audit import Audit
+from gpusketch.linear.decode.contents import Contents, Estimate, absent_edge, refuse_absent
 from gpusketch.linear.decode.coverage import MAX_CONTRACTIONS, Coverage
 from gpusketch.linear.decode.cut_fit import fit_cuts
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters
-from gpusketch.linear.decode.hidden_repeats import LeftoverCounts, has_outlying_block, smoothest_potentials
-from gpusketch.linear.decode.peeling import Peeler
+from gpusketch.linear.decode.hidden_repeats import HiddenCopies, has_outlying_block, hidden_copies, smoothest_potentials
+from gpusketch.linear.decode.peeling import Peeler, between_clusters, netted
 from gpusketch.linear.decode.regions import Regions, find_by_regions
-from gpusketch.linear.decode.tables import Tables
 from gpusketch.linear.decode.unseen import UnseenEdgeBound
 from gpusketch.results.report import NOT_CONVERGED, warn
-from gpusketch.sampling.edges import EdgeSample
-from gpusketch.sampling.sample import is_exact
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import Scores, score
 
 # Shares of ε. Tuned on the layered example.
@@ -48,196 +44,140 @@ MAX_EVENTS_PER_PAIR = 1.1  # in the sample, on average. With more, the counters 
 class Peeled(NamedTuple):
     """What steps 1 to 3 give."""
 
-    sample: EdgeSample
-    edges: KeyedEdges  # the sample's that came from the tables; left out if no counters need them
-    coverage: Coverage
-    tiers: list[Clustering]  # of the last round's clusters, for each round after the first
-    cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
-    copies: LeftoverCounts  # how often an unseen pair may be repeated
-    much_repeated: Graph
-    has_repeats: bool
-    can_test: bool  # whether there are counters, and they can be read
-    variance_share: Floats | None  # as `distinct_with_variance_share` gives it
-
-
-def decode(contents: Contents, rng: np.random.Generator, audit: Audit) -> Decoded:
-    peeled = peel(contents, rng, audit)
-    sample = peeled.sample
-    if is_exact(sample) or not len(sample):
-        return Decoded(sample, has_repeats=peeled.has_repeats)
-
-    scores = score(sample.graph, rng, peeled.tiers)
-    share = peeled.variance_share
-    if contents.layout.events:
-        audit.shared_ids(sample, sample.variance() if share is None else share * sample.variance())
-    else:
-        audit.peeled_repeats(peeled.much_repeated, sample, scores.remote, peeled.coverage.rounds, peeled.cuts)
-    unseen = find_unseen_edges(contents.tables, peeled, scores, rng, audit)
-    settled = settle_lone_edges(sample, share, scores, audit.epsilon, none_unseen=unseen is not None)
-    fitted = fit_cuts(contents, peeled.edges, settled, scores) if peeled.can_test else settled
-    variance: Floats | None = None if share is None else share * fitted.variance()
-    if unseen is None or not len(unseen):
-        return Decoded(fitted, scores if settled is sample else None, peeled.has_repeats, variance)
-    found = EdgeSample(unseen, known=unseen.weight, missing=-unseen.degrees())
-    joined = EdgeSample.join([fitted, found]).distinct()
-    if variance is not None:
-        place = joined.graph.place_of(fitted.graph.u, fitted.graph.v)
-        variance = contents.backend.sum_by(place, variance, len(joined))
-    return Decoded(joined, None, peeled.has_repeats, variance)
-
-
-class Estimate(NamedTuple):
-    """The Horvitz-Thompson estimate of the graph, from the rounds so far. It is unbiased."""
-
-    sample: EdgeSample  # with nothing said of what is missing
-    multiplicity: Ints
-
-    @classmethod
-    def of(cls, contents: Contents, found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> "Estimate":
-        edges, probability = trust_cleared_tables(_in_order(contents.backend, found, contents.listed), coverage, names)
-        graph = as_graph(edges, contents.backend, contents.layout)
-        weight = contents.backend.xp.divide(graph.weight, probability, out=probability)  # it spares an array
-        return cls(EdgeSample(graph.reweighted(weight), known=graph.weight, missing=weight[:0]), edges.multiplicity)
-
-
-class Contractions(NamedTuple):
-    """What step 3 gives."""
-
-    coverage: Coverage
     estimate: Estimate
+    edges: KeyedEdges  # the estimate's that came from the tables
+    coverage: Coverage
     tiers: list[Clustering]  # of the last round's clusters, for each round after the first
     cuts: list[Floats]  # the estimated weight that leaves each cluster, in each round
+    copies: HiddenCopies
+    much_repeated: Graph
+
+    @property
+    def can_test(self) -> bool:
+        """Counters hold each pair's whole weight, so the unread events of heavy pairs are noise to a light one."""
+        pairs = self.estimate.pairs
+        is_noisy = pairs.copies > MAX_EVENTS_PER_PAIR * pairs.size or pairs.most_copies > MUCH_REPEATED
+        return self.coverage.layout.has_counters and not (self.coverage.layout.events and is_noisy)
 
 
-def peel(contents: Contents, rng: np.random.Generator, audit: Audit) -> Peeled:
-    """Steps 1 to 3: all that the tables and the list give without the counters."""
-    backend = contents.backend
-    layout = contents.layout
-    peeler = Peeler(contents.tables)
-    coverage, leftovers, copies = peel_vertices(peeler)
-    coverage, (sample, multiplicity), tiers, cuts = contract_and_peel(contents, peeler, coverage, leftovers, rng, audit)
-    much_repeated = as_graph(_much_repeated(backend, peeler.found, contents.listed), backend, layout)
-    peeled, _ = trust_cleared_tables(peeler.found, coverage, audit.names)
-    del peeler  # its edges are as large as the sample
+def decode(contents: Contents, seed: int, audit: Audit) -> Decoded:
+    peeled = peel(contents, seed, audit)
+    sample, _, known = peeled.estimate
+    has_repeats = peeled.estimate.has_repeats
+    if sample.is_exact or not len(sample):
+        return Decoded(sample, has_repeats=has_repeats)
 
-    sample = sample.with_missing(contents.tables.degrees(without=peeled))
-    sample, variance_share = sample.distinct_with_variance_share(multiplicity if layout.events else None)
-    total_copies = int(multiplicity.sum())
-    can_test = layout.has_counters and not (layout.events and _drowns_counters(multiplicity, total_copies, len(sample)))
-    if not can_test:
-        peeled = KeyedEdges.empty(backend)
-    audit.degrees(sample)
-    audit.stuck(coverage.unfinished())
-    has_repeats = total_copies > len(sample)
-    return Peeled(sample, peeled, coverage, tiers, cuts, copies, much_repeated, has_repeats, can_test, variance_share)
+    scores = score(sample.graph, seed, peeled.tiers)
+    if contents.layout.events:
+        audit.shared_ids(sample)
+    elif len(peeled.much_repeated):
+        audit.peeled_repeats(peeled.much_repeated, sample, scores, peeled.coverage.rounds, peeled.cuts)
 
-
-def _in_order(backend: Backend, peeled: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
-    if not len(listed) or not len(peeled):
-        return listed if len(listed) else peeled
-    return KeyedEdges.join(backend, [peeled, listed]).sorted(backend)
+    counters = cache(lambda: contents.tables.counters(without=known))
+    unseen = find_unseen_edges(contents, peeled, counters, scores, seed, audit)
+    settled = settle_lone_edges(sample, scores, audit.epsilon, none_unseen=unseen is not None)
+    fitted = fit_cuts(contents, peeled.edges, counters, settled, scores) if peeled.can_test else settled
+    if unseen is not None and len(unseen):
+        fitted = fitted.with_edges(unseen.distinct(), seed)
+        scores = scores.again(fitted.graph)
+    return Decoded(fitted, scores if settled is sample else None, has_repeats)  # lighter edges raise resistances
 
 
-def _much_repeated(backend: Backend, found: KeyedEdges, listed: KeyedEdges) -> KeyedEdges:
-    """The edges that are present far more often than is usual."""
-    parts = [part for part in (found, listed) if len(part)] or [found]
-    mean = sum(int(part.multiplicity.sum()) for part in parts) / max(len(found) + len(listed), 1)
-    often = (part.take(backend.flatnonzero(part.multiplicity > MUCH_REPEATED * (1 + mean))) for part in parts)
-    return KeyedEdges.join(backend, often)
+def peel(contents: Contents, seed: int, audit: Audit) -> Peeled:
+    """Steps 1 to 3: all that the tables and the lists give without the counters."""
+    tables = contents.tables
+    most_rounds = tables.vertices.size.bit_length()
 
+    # Step 1: peel each vertex's own tables. What they keep back tells of repeated pairs.
+    tell("peeling", 0, most_rounds)
+    peeler = Peeler(contents)
+    leftovers = peeler.peel()
+    copies = hidden_copies(tables, leftovers)
 
-def _drowns_counters(multiplicity: Ints, copies: int, pairs: int) -> bool:
-    """Counters hold each pair's whole weight, so the unread events of heavy pairs are noise to a light one."""
-    return copies > MAX_EVENTS_PER_PAIR * pairs or (pairs > 0 and int(multiplicity.max()) > MUCH_REPEATED)
-
-
-def peel_vertices(peeler: Peeler) -> tuple[Coverage, LeftoverRepeats, LeftoverCounts]:
-    """Step 1: peel each vertex's own tables. What they keep back tells of repeated pairs."""
-    n = peeler.layout.n
-    tell("peeling", 0, n.bit_length())
-    leftovers = LeftoverRepeats(peeler.tables)
-    copies = LeftoverCounts(peeler.tables)
-
-    def inspect(first_level: int, cells: Words) -> None:
-        leftovers(first_level, cells)
-        if not peeler.layout.events:  # or a pair's copies would be spread over the levels
-            copies(first_level, cells)
-
-    vertices = Clustering(peeler.backend.xp.arange(n, dtype=np.int32), n)
-    cleared = peeler.peel(vertices, inspect)
-    return Coverage.first(peeler, vertices.labels, cleared), leftovers, copies
-
-
-def trust_cleared_tables(found: KeyedEdges, coverage: Coverage, names: NameArray | None) -> tuple[KeyedEdges, Floats]:
-    """Step 2: the edges that a cleared table vouches for, and each one's inclusion probability."""
-    edges, probability = coverage.verified(found)
-    refuse_absent(edges, coverage.layout, names)
-    return edges, probability
-
-
-def _between_clusters(contents: Contents, edges: KeyedEdges, labels: Ints) -> KeyedEdges:
-    backend = contents.backend
-
-    def is_between(part: slice) -> Mask:
-        u, v, _ = unpacked(edges.take(part), contents.layout)
-        return labels[u] != labels[v]
-
-    return KeyedEdges(*backend.select(backend.column(len(edges), bool, is_between), *edges.columns()))
-
-
-def contract_and_peel(
-    contents: Contents,
-    peeler: Peeler,
-    coverage: Coverage,
-    leftovers: LeftoverRepeats,
-    rng: np.random.Generator,
-    audit: Audit,
-) -> Contractions:
-    """Step 3: join each cluster to its nearest neighbour, add their tables, and peel again, until no edge is left.
-
-    The edges gather in the peeler.
-    """
-    estimate: Estimate | None = Estimate.of(contents, peeler.found, coverage, audit.names)
-    assert estimate is not None
+    # Step 2: trust only the tables that cleared.
+    coverage = Coverage.first(tables, peeler.open_levels, leftovers)
+    verified = coverage.verified(peeler.found)
+    estimate = contents.estimate(verified, coverage.for_kernels)
     coarse = estimate.sample.graph
-    cuts = [contents.degrees()]
-    tiers = []
-    if coverage.open_levels:
-        most_rounds = peeler.layout.n.bit_length()
-        audit.leftovers(leftovers.weight, coarse, cuts[0], coverage.rounds[0])
-        while len(coarse) and len(coverage.rounds) < MAX_CONTRACTIONS:
-            parent, clusters = coarsen(coarse, coarse.degrees(), rng)
-            tiers.append(Clustering(parent, clusters))
-            labels = parent[coverage.rounds[-1]]
+    cuts: list[Floats] = [estimate.sample.known_degrees + estimate.sample.missing]
+    audit.leftovers(leftovers, cuts[0], coarse)
 
-            leftovers = LeftoverRepeats(peeler.tables)
-            cleared = peeler.peel(Clustering(labels, clusters), leftovers)
-            coverage = coverage.extended(labels, cleared)
-            if clusters > 1 and coverage.last_round_gained():
-                estimate = None
-                found, listed = (
-                    _between_clusters(contents, edges, labels) for edges in (peeler.found, contents.listed)
-                )
-                between = Estimate.of(replace(contents, listed=listed), found, coverage, audit.names)
-                coarse = shrink(between.sample.graph, labels, clusters)
-            else:
-                coarse = shrink(coarse, parent, clusters)
-            cuts.append(coarse.degrees())
-            audit.leftovers(leftovers.weight, coarse, cuts[-1], labels)
-            tell("peeling", most_rounds - clusters.bit_length(), most_rounds)
+    # Step 3: join each cluster to its nearest neighbour, add their tables, and peel again, until no edge is left.
+    tiers: list[Clustering] = []
+    has_gained = False
+    while coverage.open_levels and len(coarse) and len(tiers) < MAX_CONTRACTIONS:
+        parent, clusters = coarsen(coarse, seed + len(tiers))
+        tiers.append(Clustering(parent, clusters))
+        labels = parent[coverage.rounds[-1]]
+        leftovers = peeler.peel(Clustering(labels, clusters))
+        coverage = coverage.extended(labels, leftovers)
+        if clusters > 1 and coverage.last_round_gained():
+            has_gained = True
+            coarse = Adjacency.of(shrink(_estimate_between(contents, peeler.found, coverage), labels, clusters))
+        else:
+            coarse = Adjacency.of(shrink(coarse, parent, clusters))
+        cuts.append(coarse.degrees)
+        audit.leftovers(leftovers, cuts[-1], coarse, labels)
+        tell("peeling", most_rounds - clusters.bit_length(), most_rounds)
     tell("peeling", 1, 1)
-    return Contractions(coverage, estimate or Estimate.of(contents, peeler.found, coverage, audit.names), tiers, cuts)
+    if has_gained:
+        del estimate  # or both would be held at once
+        verified = coverage.verified(peeler.found)
+        estimate = contents.estimate(verified, coverage.for_kernels)
+
+    audit.degrees(estimate.sample)
+    audit.stuck(coverage.unfinished())
+    return Peeled(estimate, verified, coverage, tiers, cuts, copies, _much_repeated(contents, peeler.found, estimate))
+
+
+def _estimate_between(contents: Contents, found: KeyedEdges, coverage: Coverage) -> Graph:
+    """The Horvitz-Thompson estimate of the edges that leave the last round's clusters."""
+    backend = contents.backend
+    labels = coverage.rounds[-1]
+    peeled = netted(backend, between_clusters(contents.tables, found, labels))
+    edges = KeyedEdges.join(backend, [peeled, contents.listed_between(labels)])
+    probability = coverage.probabilities(edges)
+    *columns, probability = backend.select(probability > 0, *edges.columns(), probability)
+    verified = KeyedEdges(*columns)
+    refuse_absent(verified, contents.layout, contents.names)
+    graph = contents.tables.graph_of(verified)
+    return graph.reweighted(graph.weight / probability)
+
+
+def _much_repeated(contents: Contents, found: KeyedEdges, estimate: Estimate) -> Graph:
+    """The edges that are present far more often than is usual, whether or not they are verified."""
+    backend = contents.backend
+    pairs = estimate.pairs
+    usual = MUCH_REPEATED * (1 + pairs.copies / max(pairs.ends, 1))
+    most = max(pairs.most_copies, int(found.multiplicity.max()) if len(found) else 0)
+    if most <= usual or contents.layout.events:
+        return Graph.empty(backend, estimate.sample.graph.n)
+    often = (edges.take(edges.multiplicity > usual) for edges in (found, contents.listed_between()))
+    return contents.tables.graph_of(netted(backend, KeyedEdges.join(backend, often)))
+
+
+def _could_hide_an_edge(peeled: Peeled, scores: Scores, epsilon: float) -> bool:
+    """A quick bound, which is far too low for any doubt in a well-connected graph."""
+    coverage = peeled.coverage
+    heaviest = peeled.copies.possible * coverage.layout.max_weight(coverage.open_levels[-1])
+    remote = 4 * spread_of(coverage.backend, scores.all_pairs.tables.remote)
+    return remote * heaviest >= TESTED_LEVERAGE * epsilon / 2
 
 
 def find_unseen_edges(
-    tables: Tables, peeled: Peeled, scores: Scores, rng: np.random.Generator, audit: Audit
+    contents: Contents, peeled: Peeled, counters: Callable[[], Words], scores: Scores, seed: int, audit: Audit
 ) -> Graph | None:
     """Step 4: test as heavy hitters the pairs where an unseen edge could matter. None if nothing vouches for them."""
-    if not len(peeled.coverage.open_vertices):
+    tables = contents.tables
+    if not peeled.coverage.open_levels:
         return None
+    can_test = peeled.can_test and len(scores.all_pairs.scales) == 1
+    none_found = Graph.empty(tables.backend, tables.vertices.size)
+    if not _could_hide_an_edge(peeled, scores, audit.epsilon):
+        return none_found if can_test else None
     bounds = [UnseenEdgeBound.of(peeled.coverage, scale) for scale in scores.all_pairs.scales]
     likely_leverage = max(bound.likely_leverage for bound in bounds)
-    if not peeled.can_test or len(bounds) > 1:
+    if not can_test:
         if likely_leverage > audit.epsilon:
             audit.cannot_test()
         elif likely_leverage * peeled.copies.outlying > audit.epsilon:
@@ -249,18 +189,17 @@ def find_unseen_edges(
     once_matters = likely_leverage >= leverage / 2 and float(bound.leverage.max()) >= DOUBT_SLACK * leverage
     repeats_matter = likely_leverage * peeled.copies.possible >= REPEATED_LEVERAGE * audit.epsilon
     if not once_matters and not repeats_matter:
-        return Graph.empty(tables.backend, tables.layout.n)
+        return none_found
 
-    hitters = HeavyHitters(tables)
-    hitters.remove(peeled.edges)
-    graph = peeled.sample.graph
+    hitters = HeavyHitters(tables, counters())
+    graph = peeled.estimate.sample.graph
     if once_matters:
-        _test_pairs(hitters, graph, scores, bound, leverage, rng, audit)
+        _test_pairs(hitters, graph, scores, bound, leverage, seed, audit)
     if repeats_matter:
         potentials = smoothest_potentials(graph, scores.all_pairs.scales[0].projection.remote)
         repeats_matter = has_outlying_block(tables, hitters.counters, potentials)
     if repeats_matter:
-        _test_pairs(hitters, graph, scores, bound, leverage / peeled.copies.possible, rng, audit)
+        _test_pairs(hitters, graph, scores, bound, leverage / peeled.copies.possible, seed, audit)
         if has_outlying_block(tables, hitters.counters, potentials):
             audit.cannot_test_repeats()
 
@@ -276,11 +215,11 @@ def find_unseen_edges(
 
 def _test_pairs(
     hitters: HeavyHitters,
-    graph: Graph,
+    graph: Adjacency,
     scores: Scores,
     bound: UnseenEdgeBound,
     leverage: float,
-    rng: np.random.Generator,
+    seed: int,
     audit: Audit,
 ) -> None:
     """By regions if a few will do, and else pair by pair."""
@@ -295,44 +234,40 @@ def _test_pairs(
     if not least_resistance or not len(vertices):
         return
 
-    solver = Solver(graph, rng, scores.hierarchy)
+    solver = Solver(graph, seed, scores.hierarchy)
     regions = Regions.of(solver, scores.all_pairs.scales[0].projection, vertices, min(least_resistance.values()))
     if regions is not None:
         for plane, needed in least_resistance.items():
             find_by_regions(hitters, regions, plane, needed)
     elif tiles := bound.tiles(leverage, hitters.tile_size):  # they are dear, and coarse enough to need no slack
-        projection = project(graph, solver, rng, heavy_hitters.PROJECTION_COLUMNS)
+        projection = project(solver, seed, heavy_hitters.PROJECTION_COLUMNS)
         hitters.test(solver, projection, tiles, least_resistance)
     if not solver.converged:
         warn(audit.report, NOT_CONVERGED)
 
 
-def settle_lone_edges(
-    sample: EdgeSample, variance_share: Floats | None, scores: Scores, epsilon: float, none_unseen: bool
-) -> EdgeSample:
+def settle_lone_edges(sample: EndSample, scores: Scores, epsilon: float, none_unseen: bool) -> EndSample:
     """Step 4, continued: a sampled edge that carries a direction nearly alone stands in for no others.
 
     It gets its true weight. If step 4 has shown that no edge which matters is unseen, so does any that would have
     been tested.
     """
-    graph = sample.graph
-    xp = graph.backend.xp
-
-    def is_lone(part: slice) -> Mask:
-        excess_leverage = (sample.weight[part] - sample.known[part]) * scores.resistance[part]
-        lone = excess_leverage > LONE_LEVERAGE * epsilon
-        if none_unseen:
-            lone |= (excess_leverage > 0) & (sample.known[part] * scores.remote[part] > TESTED_LEVERAGE * epsilon)
-        return lone
-
-    lone = graph.backend.column(len(sample), bool, is_lone)
-    if variance_share is not None:  # a pair that was drawn many times rightly stands in for its other events
-        lone &= variance_share >= SINGLE_DRAW
+    least = min(LONE_LEVERAGE, TESTED_LEVERAGE) * epsilon
+    if float(scores.leverage.max()) <= least:
+        return sample
+    suspects, places = sample.select(scores.leverage > least)
+    graph = suspects.graph
+    resistance, remote = scores.of(graph, places)
+    excess_leverage = suspects.stand_in() * resistance
+    lone = excess_leverage > LONE_LEVERAGE * epsilon
+    if none_unseen:
+        lone |= (excess_leverage > 0) & (suspects.known * remote > TESTED_LEVERAGE * epsilon)
+    if sample.variance_share is not None:  # a pair that was drawn many times rightly stands in for its other events
+        lone &= sample.variance_share[places] >= SINGLE_DRAW
     if not bool(lone.any()):
         return sample
 
     # Where the degree counters show that weight is missing at both ends, the degree fit has a use for the excess.
-    needs_excess = sample.missing > NEEDED_SHARE * graph.degrees(sample.stand_in())
-    mostly_local = scores.remote < scores.resistance / 2
-    lone &= ~(needs_excess[graph.u] & needs_excess[graph.v] & mostly_local)
-    return sample.reweighted(xp.where(lone, sample.known, graph.weight))
+    needs_excess = sample.missing > NEEDED_SHARE * sample.graph.sums(sample.weight - sample.known)
+    lone &= ~(needs_excess[graph.u] & needs_excess[graph.v] & (remote < resistance / 2))
+    return sample.with_weights(graph.reweighted(suspects.known).take(lone))

@@ -12,22 +12,25 @@ unseen, where the luck of other edges hides their gaps.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from types import ModuleType
 
 import numpy as np
 
+from gpusketch.backends.records import Numbering
 from gpusketch.core.arrays import TINY, Floats, Ints, Mask, to_host
 from gpusketch.core.messages import Code, Message, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.hierarchy import Hierarchy, components
-from gpusketch.linalg.resistance import Resistances, Scale
+from gpusketch.linalg.resistance import Estimates, Resistances, Scale
 from gpusketch.linear.decode import Decoded
 from gpusketch.linear.decode.audit import MAX_HIDDEN_SHARE, repeats_warning
 from gpusketch.linear.state.faint import FaintCounts
 from gpusketch.results.report import Report, warn
 from gpusketch.sampling.draw import EDGES_PER_VERTEX
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.sample import true_degrees
 from gpusketch.sampling.scores import THIN_CUT, Scores, score
 
@@ -47,9 +50,15 @@ class FloorCheck:
     """Weights are in the sample's units, in which the floor is `floor`. `true_floor` is in the user's."""
 
     def __init__(
-        self, faint: FaintCounts, floor: float, true_floor: float, report: Report, names: NameArray | None
+        self,
+        faint: FaintCounts,
+        vertices: Numbering,
+        floor: float,
+        true_floor: float,
+        report: Report,
+        names: NameArray | None,
     ) -> None:
-        degrees, kept = faint.by_vertex()
+        degrees, kept = faint.by_vertex(vertices)
         self._faint = faint
         self._floor = floor
         self._true_floor = true_floor
@@ -57,10 +66,10 @@ class FloorCheck:
         self._kept = floor * kept * (kept > 0)
         self._gaps = self._degrees - self._kept
         self._report = report
-        self._names = names
+        self._names = vertices.names_by_number(names)
         self._epsilon = report.epsilon or 1.0
 
-    def applied(self, decoded: Decoded, rng: np.random.Generator) -> Decoded:
+    def applied(self, decoded: Decoded, seed: int) -> Decoded:
         """The sample as one of the true graph. The report gets any warning."""
         if not self._faint.is_of_a_graph(self._true_floor):
             text = "edges below the floor were deleted that were never inserted; check the deletions and their weights"
@@ -69,28 +78,35 @@ class FloorCheck:
         if not edges:
             return decoded
         self._report.notes.append(Message(Code.FLOOR, f"{edges:,} edges below the floor were sampled as they arrived"))
-        sample, variance = self._with_stand_ins(decoded)
+        ends = self._with_stand_ins(decoded.sample)
+        sample, places = ends.select()
         scores = decoded.scores
         if self._is_in_one_piece(sample):
-            scores = scores or score(sample.graph, rng)
+            scores = scores or score(ends.graph, seed)
             self._check_rate(sample, scores)
             if self._has_repeats(scores.hierarchy):
                 self._check_all_gaps(sample, scores.all_pairs)
             else:
-                self._check_kept_pair(sample, scores)
+                at = sample.graph.backend.flatnonzero(sample.known >= 2 * self._floor)
+                heavy = sample.take(at)
+                estimates = scores.of(heavy.graph, places[at])
+                self._check_kept_pair(heavy, estimates)
                 if decoded.has_repeats:
-                    self._check_kept_pairs_together(sample, scores)
+                    self._check_kept_pairs_together(sample.graph, heavy, estimates, scores)
                 self._check_dropped_pair(sample, scores)
-        return decoded._replace(sample=sample, scores=scores, variance=variance)
+        return decoded._replace(sample=ends, scores=scores)
 
-    def _with_stand_ins(self, decoded: Decoded) -> tuple[EdgeSample, Floats | None]:
+    def _with_stand_ins(self, sample: EndSample) -> EndSample:
         """An edge that was raised to the floor has no known weight: all of it stands in for faint edges."""
-        sample = decoded.sample
         graph = sample.graph
-        raised = self._floor * ((sample.known == self._floor) & (self._kept[graph.u] > 0) & (self._kept[graph.v] > 0))
-        missing = sample.missing + self._gaps + graph.degrees(raised)
-        variance = None if decoded.variance is None else decoded.variance + raised * graph.weight
-        return EdgeSample(graph, sample.known - raised, graph.backend.xp.maximum(missing, 0.0)), variance
+        xp = graph.backend.xp
+        has_kept = self._kept > 0
+        raised = self._floor * ((sample.known == self._floor) & has_kept[graph.owners()] & has_kept[graph.other])
+        missing = xp.maximum(sample.missing + self._gaps + graph.sums(raised), 0.0)
+        share = sample.variance_share
+        if share is not None:
+            share = (share + (1 - share) * raised / sample.weight).astype(np.float32)
+        return replace(sample, known=sample.known - raised, missing=missing, variance_share=share)
 
     def _lightest(self) -> float:
         """A floor that no edge is below."""
@@ -168,35 +184,32 @@ class FloorCheck:
             finding = f"pairs below the floor are repeated many times, as one at vertex {vertex} seems to be"
             warn(self._report, repeats_warning(finding))
 
-    def _check_kept_pair(self, sample: EdgeSample, scores: Scores) -> None:
-        """A repeated pair that was kept is an edge of several floors, whose ends both kept too much."""
-        graph = sample.graph
-        xp = graph.backend.xp
-        at = xp.flatnonzero(sample.known >= 2 * self._floor)
-        if not len(at):
+    def _check_kept_pair(self, heavy: EdgeSample, estimates: Estimates) -> None:
+        """A repeated pair that was kept is a heavy edge, of several floors, whose ends both kept too much."""
+        xp = heavy.graph.backend.xp
+        if not len(heavy):
             return
-        u, v, weight = graph.u[at], graph.v[at], sample.known[at]
+        u, v, weight = heavy.graph.u, heavy.graph.v, heavy.known
         excess = xp.minimum(-xp.maximum(self._gaps[u], self._gaps[v]), weight)
-        leverage = excess * xp.where(self._may_be_all_copies(u, v, weight), scores.resistance[at], scores.remote[at])
+        leverage = excess * xp.where(self._may_be_all_copies(u, v, weight), estimates.resistance, estimates.remote)
         self._warn_of_pair(int(u[leverage.argmax()]), float(leverage.max()) / self._breaking_excess())
 
-    def _check_kept_pairs_together(self, sample: EdgeSample, scores: Scores) -> None:
+    def _check_kept_pairs_together(self, graph: Graph, heavy: EdgeSample, estimates: Estimates, scores: Scores) -> None:
         """Many kept pairs may cross one cut. Their ends' gaps are added with their signs, so chance cancels out."""
-        backend = sample.graph.backend
+        backend = graph.backend
         xp = backend.xp
-        at = xp.flatnonzero(sample.known >= 2 * self._floor)
-        at = at[self._may_be_all_copies(sample.graph.u[at], sample.graph.v[at], sample.known[at])]
+        at = xp.flatnonzero(self._may_be_all_copies(heavy.graph.u, heavy.graph.v, heavy.known))
         if not len(at):
             return
-        pairs = sample.graph.reweighted(sample.known).take(at)
+        pairs = heavy.graph.reweighted(heavy.known).take(at)
 
         # A vertex's gap is laid on those of its pairs where it would matter most.
-        leverage = pairs.weight * scores.remote[at]
+        leverage = pairs.weight * estimates.remote[at]
         per_leverage = -self._gaps * reciprocal(backend, pairs.degrees(leverage))
         excess = leverage * (per_leverage[pairs.u] + per_leverage[pairs.v]) / 2
         excess = xp.maximum(xp.minimum(excess, pairs.weight), -pairs.weight)
         for scale in scores.all_pairs.scales:
-            vertex, together = _joint_leverage(sample.graph, scale, pairs.reweighted(excess))
+            vertex, together = _joint_leverage(graph, scale, pairs.reweighted(excess))
             self._warn_of_pair(vertex, together / self._breaking_excess())
 
     def _may_be_all_copies(self, u: Ints, v: Ints, weight: Floats) -> Mask:
@@ -226,7 +239,7 @@ def _firm_clusters(hierarchy: Hierarchy) -> Iterator[tuple[Ints, Mask]]:
 
     The others were shaped by the coins themselves, for vertices that kept about as many edges lie close together.
     """
-    for tier in hierarchy.above(0):
+    for tier in hierarchy.tiers:
         is_thin = tier.conductance < THIN_CUT
         if bool(is_thin.any()):
             yield tier.labels, is_thin
@@ -311,7 +324,7 @@ def _worst_star(sample: EdgeSample, resistances: Resistances, weights: Floats) -
 def _worst_thin_cuts(hierarchy: Hierarchy, gaps: Floats) -> Iterator[tuple[int, float]]:
     """One for each tier: a vertex behind it, and the weight that both its sides lack, over the cut's own."""
     backend = hierarchy.backend
-    for tier in hierarchy.above(0):
+    for tier in hierarchy.tiers:
         cuts = hierarchy.cuts[tier.number]
         inside = backend.sum_by(tier.labels, gaps, len(cuts))
         lacking = backend.xp.minimum(inside, gaps.sum() - inside)
@@ -326,7 +339,7 @@ def _worst_pairs_across_cuts(hierarchy: Hierarchy, weights: Floats) -> Iterator[
     """
     xp = hierarchy.backend.xp
     heaviest = int(weights.argmax())
-    for tier in hierarchy.above(0):
+    for tier in hierarchy.tiers:
         least_resistance = reciprocal(hierarchy.backend, hierarchy.cuts[tier.number]) * (tier.conductance < THIN_CUT)
         own = int(tier.labels[heaviest])
         resistance = xp.maximum(least_resistance, least_resistance[own])[tier.labels]

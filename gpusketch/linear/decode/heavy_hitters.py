@@ -93,29 +93,33 @@ def _pseudoinverse(solver: Solver, vertices: Ints) -> Callable[[Floats], Floats]
 
 
 class HeavyHitters:
-    """A copy of the counters, less the edges that are known or found. Each pass then has less noise than the last."""
+    """It takes over a copy of the counters, and subtracts each edge that it learns of. Each pass has less noise."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, counters: Words) -> None:
         self._backend = tables.backend
+        self.vertices = tables.vertices
         self.layout = tables.layout
         self.layout_words = tables.layout_words
-        self.counters = tables.all_counters()
+        self.counters = counters
         self._lanes = LANES_PER_WORD * self.counters.shape[2]
         self.keys: Ints = self._backend.xp.zeros(0, dtype=np.int64)  # of the edges found, with a class for a code
         self.values: Floats = self._backend.xp.zeros(0)
         self.tile_size = TILE_SIZE
 
-    def remove(self, edges: KeyedEdges, raw: bool = False) -> None:
-        kernels.scatter_counters(
-            self._backend, edges=edges, sign=-1, layout_words=self.layout_words, counters=self.counters, raw=raw
-        )
+    def ends_of(self, keys: Ints) -> tuple[Ints, Ints]:
+        """By their numbers."""
+        low, high, _ = split_key(self.layout, keys)
+        return self.vertices.numbers_of(low).astype(np.int32), self.vertices.numbers_of(high).astype(np.int32)
 
     def graph(self) -> Graph:
         """The edges found, in the order of `keys`."""
         layout = self.layout
-        u, v, weight_class = split_key(layout, self.keys)
+        u, v = self.ends_of(self.keys)
+        *_, weight_class = split_key(layout, self.keys)
         octave = weight_class * layout.plane_octaves - (VALUE_BITS if layout.weighted else 0)
-        return Graph.of(self._backend, layout.n, u, v, self.values * self._backend.xp.exp2(octave.astype(np.float64)))
+        return Graph(
+            self._backend, self.vertices.size, u, v, self.values * self._backend.xp.exp2(octave.astype(np.float64))
+        )
 
     def _potentials(self, pseudoinverse: Callable[[Floats], Floats], vertices: Ints, plane: int) -> np.ndarray:
         """These rows of Y, in the plane's units.
@@ -124,7 +128,7 @@ class HeavyHitters:
         """
         unit = plane_unit(self.layout, plane)
         limit = MAX_POTENTIAL / unit
-        potentials = self._backend.xp.zeros((self.layout.n, self._lanes), dtype=np.float32)
+        potentials = self._backend.xp.zeros((self.vertices.size, self._lanes), dtype=np.float32)
         for lanes in steps("heavy-hitter solves", list(slices(self._lanes, COLUMNS_AT_ONCE))):
             words = self.counters[plane][vertices, lanes.start // LANES_PER_WORD : lanes.stop // LANES_PER_WORD]
             potentials[vertices, lanes] = pseudoinverse(lanes_of(words)).clip(-limit, limit) * unit
@@ -140,6 +144,7 @@ class HeavyHitters:
                     self._backend,
                     left=left,
                     right=right,
+                    vertices=self.vertices,
                     potentials=potentials,
                     plane=plane,
                     classes=self.layout.classes,
@@ -165,8 +170,7 @@ class HeavyHitters:
         listed = {}
         for plane in planes:
             keys, drops = self._correlated(self._potentials(pseudoinverse, vertices, plane), plane, tiles)
-            u, v, _ = split_key(self.layout, keys)
-            resistance = projection.between(u.astype(np.int32), v.astype(np.int32)).resistance
+            resistance = projection.between(*self.ends_of(keys)).resistance
             is_hit = (resistance >= least_resistance[plane]) & (abs(drops) > resistance / 2)  # less would round to 0
             listed[plane] = keys[is_hit], drops[is_hit] / resistance[is_hit]
         self.accept(*(xp.concatenate(column) for column in zip(*listed.values(), strict=True)))
@@ -179,7 +183,15 @@ class HeavyHitters:
         xp = self._backend.xp
         values = xp.rint(xp.clip(values, -MAX_LANE, MAX_LANE))
         whole_values = values.astype(np.int32)
-        self.remove(KeyedEdges(keys, xp.zeros_like(whole_values), whole_values), raw=True)
+        kernels.scatter_counters(
+            self._backend,
+            edges=KeyedEdges(keys, xp.zeros_like(whole_values), whole_values),
+            sign=-1,
+            layout_words=self.layout_words,
+            vertices=self.vertices,
+            counters=self.counters,
+            raw=True,
+        )
         merged, place = xp.unique(xp.concatenate([self.keys, keys]), return_inverse=True)
         totals = self._backend.sum_by(place, xp.concatenate([self.values, values]), len(merged))
         self.keys = merged[totals != 0]

@@ -1,11 +1,16 @@
 """Whether an unseen pair, too light to matter once, is repeated often enough to join the graph's far ends."""
 
-from gpusketch.core.arrays import Floats, Words, to_host
-from gpusketch.core.hashing import CELLS_PER_EDGE
+from types import ModuleType
+from typing import NamedTuple
+
+import numpy as np
+
+from gpusketch.core.arrays import Floats, Words
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
-from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.adjacency import Adjacency
+from gpusketch.linalg.graph import reciprocal
 from gpusketch.linear.decode.heavy_hitters import counter_drops
-from gpusketch.linear.decode.peeling import cell_counts
+from gpusketch.linear.decode.peeling import Leftovers
 from gpusketch.linear.decode.tables import Tables
 
 OUTLIER_DEVIATIONS = 3.5  # simple edges put three of a table's cells this far out in a few tables of a million
@@ -17,36 +22,31 @@ OUTLIER_RATIO = 2.5  # times the median block
 OUTLIER_ENERGY = 0.4  # and this much more
 
 
-class LeftoverCounts:
-    """An inspector for `Peeler.peel`. A pair with c copies leaves about c in each of its three cells."""
+class HiddenCopies(NamedTuple):
+    """How often an unseen pair may be repeated."""
 
-    def __init__(self, tables: Tables) -> None:
-        self._backend = tables.backend
-        self.possible = 1.0  # the most copies that the tables' noise could hide
-        self.outlying = 1.0  # the most that stand out from it
-
-    def __call__(self, first_level: int, cells: Words) -> None:
-        xp = self._backend.xp
-        tables = cells.reshape(-1, cells.shape[2])
-
-        def most_copies(part: slice) -> list[float]:
-            counts = cell_counts(self._backend, tables[part])
-            third_largest = xp.sort(counts, axis=1)[:, -CELLS_PER_EDGE]
-            deviation = xp.maximum(DEVIATION_PER_MEAN * counts.mean(axis=1), 1.0)
-            outliers = third_largest * (third_largest > OUTLIER_DEVIATIONS * deviation)
-            return to_host(xp.stack([third_largest, outliers]).max(axis=1)).tolist()
-
-        for possible, outlying in self._backend.each(most_copies, self._backend.parts(len(tables), cells.shape[2])):
-            self.possible = max(self.possible, possible)
-            self.outlying = max(self.outlying, outlying)
+    possible: float = 1.0  # the most copies that the tables' noise could hide
+    outlying: float = 1.0  # the most that stand out from it
 
 
-def smoothest_potentials(graph: Graph, remote: Floats) -> Floats:
+def _outlying(xp: ModuleType, third_largest: Floats, mean: Floats) -> Floats:
+    return third_largest * (third_largest > OUTLIER_DEVIATIONS * xp.maximum(DEVIATION_PER_MEAN * mean, 1.0))
+
+
+def hidden_copies(tables: Tables, leftovers: Leftovers) -> HiddenCopies:
+    """A pair with c copies leaves about c in each of its three cells. With events, its copies are on many levels."""
+    if not leftovers.levels or tables.layout.events:
+        return HiddenCopies()
+    outlying = tables.backend.fused(_outlying, leftovers.third_largest, leftovers.mean)
+    return HiddenCopies(max(float(leftovers.third_largest.max()), 1.0), max(float(outlying.max()), 1.0))
+
+
+def smoothest_potentials(graph: Adjacency, remote: Floats) -> Floats:
     """The principal directions of the points whose squared distances are resistances, each with an energy of 1."""
     xp = graph.backend.xp
-    centred = remote - remote.mean(axis=0)
+    centred = remote - remote.mean(axis=0, dtype=np.float64)
     potentials = centred @ xp.linalg.eigh(centred.T @ centred)[1][:, -DIRECTIONS:]
-    energy = xp.stack([graph.energy(x) for x in potentials.T])
+    energy = (potentials * graph.laplacian_times(potentials)).sum(axis=0)
     return potentials * xp.sqrt(reciprocal(graph.backend, energy))
 
 

@@ -14,10 +14,10 @@ import numpy as np
 from gpusketch.backends import Backend, kernels
 from gpusketch.backends.kernels import Hits
 from gpusketch.core.arrays import Floats, Ints, Mask, slices, to_host
-from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
 from gpusketch.linalg.graph import reciprocal
+from gpusketch.linalg.groups import Groups
 from gpusketch.linalg.resistance import RELATIVE_TOLERANCE, Projection
 from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode.heavy_hitters import HeavyHitters, correlation_threshold, counter_drops, lanes_of
@@ -73,12 +73,12 @@ class Regions:
         potentials = xp.empty((solver.n, count))
         for part in steps("heavy-hitter solves", list(slices(count, COLUMN_MULTIPLE))):
             inside = xp.flatnonzero((region >= part.start) & (region < part.stop))
-            currents = xp.zeros((solver.n, COLUMN_MULTIPLE))
+            currents = xp.zeros((solver.n, COLUMN_MULTIPLE), dtype=solver.rough_type)
             currents[vertices[inside], region[inside] - part.start] = share[inside]
             solved = solver.solve(currents, RELATIVE_TOLERANCE, floor=SOLVE_ERROR * least_resistance)
             potentials[:, part] = solved[:, : part.stop - part.start]
 
-        means = to_host(backend.sparse((count, solver.n), region, vertices, share, symmetric=False)(potentials))
+        means = to_host(Groups(backend, region, count).sums(share[:, None] * potentials[vertices]))
         members = [vertices[region == number] for number in range(count)]
         component = to_host(solver.component[xp.concatenate([own[:1] for own in members])])
         resistance = means.diagonal()[:, None] + means.diagonal() - means - means.T
@@ -125,8 +125,8 @@ def _hits_between(
     def search(hits: Hits) -> None:
         kernels.test_outliers(
             backend,
-            left=regions.members[a],
-            right=regions.members[b],
+            left=hitters.vertices.ids_of(regions.members[a]),
+            right=hitters.vertices.ids_of(regions.members[b]),
             drops=backend.put(((drops[a] - drops[b]) / resistance).astype(np.float32)),
             is_outlying=backend.put(is_outlying),
             plane=plane,
@@ -136,7 +136,7 @@ def _hits_between(
         )
 
     keys, along = kernels.all_hits(backend, len(regions.members[a]) + len(regions.members[b]), search)
-    u, v, _ = split_key(hitters.layout, keys)
+    u, v = hitters.ends_of(keys)
     drop = regions.drop(a, b, u, v) / resistance
     is_across = backend.xp.abs(drop) > 1 / 2
     values = backend.xp.rint(along[is_across] / drop[is_across])
@@ -159,7 +159,7 @@ def find_by_regions(hitters: HeavyHitters, regions: Regions, plane: int, least_r
         keys, values = _hits_between(hitters, regions, suspect, drops, plane, pairs)
         tests[suspect[:2]] += 1 if len(keys) else MAX_TESTS
         if len(keys):
-            ends = backend.xp.unique(backend.xp.concatenate(split_key(layout, keys)[:2]))
+            ends = backend.xp.unique(backend.xp.concatenate(hitters.ends_of(keys)))
             before = lanes_of(counters[ends])
             hitters.accept(keys, values)
             drops = drops + to_host(regions.potentials[ends].T @ (lanes_of(counters[ends]) - before))

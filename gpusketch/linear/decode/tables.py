@@ -1,150 +1,95 @@
-"""A sketch's rows as its decoders read them: by layer and vertex, and with each edge at both its ends or at neither."""
+"""A sketch's rows as its decoders read them: by layer, and by the number of each vertex that has edges."""
 
 from dataclasses import dataclass, replace
-from types import ModuleType
 from typing import Self
 
 import numpy as np
 
-from gpusketch.backends import Backend, kernels
+from gpusketch.backends import Backend, gather_kernels
+from gpusketch.backends.gather_kernels import NO_LAYERS, NONE_KNOWN, Known, Layers
 from gpusketch.backends.kernels import KeyedEdges
-from gpusketch.core.arrays import Floats, Ints, Mask, Words, to_host
-from gpusketch.core.coding import LAYER_BITS, Kind
-from gpusketch.core.hashing import low_bits, mantissa, split_key
-from gpusketch.core.layout import BAND_OCTAVES, Layout
-from gpusketch.linear.state.rows import Rows, layers_of
-
-
-@dataclass(frozen=True)
-class Layers:
-    """The rows of one kind."""
-
-    pool: Words
-    place: Ints | None  # by layer and vertex: its row in the pool, or -1. None means that all exist
-
-    @classmethod
-    def of(cls, rows: Rows, kind: Kind, layers: int) -> Self:
-        """So many layers. A row on a higher one must be empty."""
-        if rows.is_full:
-            return cls(rows.pool(kind), None)
-        names, places = rows.named(kind)
-        layer = low_bits(names, LAYER_BITS) - layers_of(rows.layout, kind).start
-        place = rows.backend.xp.full((layers + 1, rows.layout.n), -1, dtype=np.int32)
-        place[rows.backend.xp.minimum(layer, layers), names >> LAYER_BITS] = places
-        return cls(rows.pool(kind), place[:layers])
-
-    def layer(self, xp: ModuleType, layer: int, n: int) -> tuple[Ints, Ints]:
-        """The vertices that have a row on it, and their places in the pool."""
-        if self.place is None:
-            vertices = xp.arange(n, dtype=np.int32)
-            return vertices, vertices + layer * n
-        vertices = xp.flatnonzero(self.place[layer] >= 0)
-        return vertices, self.place[layer][vertices]
-
-    def whole(self, backend: Backend, layers: int, n: int, width: int) -> Words:
-        """A copy of the first words of each row, with zeros for the rows that do not exist."""
-        copy = backend.zeros((layers, n, width))
-        for layer, out in enumerate(copy):
-            vertices, places = self.layer(backend.xp, layer, n)
-
-            def fill(part: slice, out: Words = out, vertices: Ints = vertices, places: Ints = places) -> None:
-                out[vertices[part]] = self.pool[places[part], :width]
-
-            backend.each(fill, backend.parts(len(places), width))
-        return copy
+from gpusketch.backends.records import Numbering
+from gpusketch.core.arrays import Floats, Words
+from gpusketch.core.coding import Kind
+from gpusketch.core.layout import Layout
+from gpusketch.linalg.graph import Graph
+from gpusketch.linear.state.rows import layers_of
+from gpusketch.linear.state.store import Store
 
 
 @dataclass(frozen=True)
 class Tables:
-    """Their layout may stop short of the sketch's: it has only the levels and octaves that their rows reach.
-
-    An edge that one end lists may be in the other's rows. Each reading takes those *lone* ends out of its own copy.
-    """
+    """Their layout may stop short of the sketch's: it has only the levels and octaves that their rows reach."""
 
     backend: Backend
     layout: Layout
     layout_words: Words
-    degree_rows: Layers
-    counters: Layers
-    cells: Layers
-    lone: KeyedEdges
-    holders: Ints  # of those
+    vertices: Numbering
+    levels_with_rows: list[int]
+    degree_rows: Layers = NO_LAYERS
+    counter_rows: Layers = NO_LAYERS
+    cell_rows: Layers = NO_LAYERS
 
     @classmethod
-    def of(cls, rows: Rows) -> Self:
-        """With no lone ends yet."""
-        backend = rows.backend
-        layout = rows.layout
-        if layout.levels and not rows.is_full:
-            layers = low_bits(rows.named(Kind.CELLS)[0], LAYER_BITS)
-            used = int(layers.max()) - layout.planes if len(layers) else 1
-            layout = replace(layout, levels=min(layout.levels, used + 1), octaves=min(layout.octaves, used))
-        return cls(
-            backend,
-            layout,
-            backend.put(layout.words()),
-            degree_rows=Layers.of(rows, Kind.DEGREES, 1),
-            counters=Layers.of(rows, Kind.COUNTERS, layout.planes),
-            cells=Layers.of(rows, Kind.CELLS, layout.levels),
-            lone=KeyedEdges.empty(backend),
-            holders=backend.xp.empty(0, dtype=np.int32),
+    def of(cls, store: Store) -> Self:
+        """Of a flushed store, which may have no rows."""
+        backend = store.backend
+        layout, rows = store.coder.layout, store.rows
+        if rows is not None and rows.index is None:
+            every_row = (Layers(len(layers_of(layout, kind)), layout.n, None, rows.pool(kind)) for kind in Kind)
+            return cls(
+                backend,
+                layout,
+                store.coder.layout_words,
+                Numbering.of_all(layout.n),
+                list(range(layout.levels)),
+                *every_row,
+            )
+
+        is_active = backend.xp.zeros(layout.n, dtype=bool) if store.faint is None else store.faint.has_edges()
+        for piece in store.pieces:
+            is_active[piece.vertices] = True
+        if rows is None or rows.index is None:
+            return cls(backend, layout, store.coder.layout_words, Numbering.of(backend, is_active), [])
+        is_used = gather_kernels.mark_rows(backend, index=rows.index, is_active=is_active)
+        vertices = Numbering.of(backend, is_active)
+        levels = np.flatnonzero(is_used[layers_of(layout, Kind.CELLS)]).tolist()
+
+        reached = _reached(layout, levels)
+        layers = [layers_of(layout, kind)[: len(layers_of(reached, kind))] for kind in Kind]
+        places = gather_kernels.place_rows(
+            backend, index=rows.index, vertices=vertices, layers=np.array([layer for own in layers for layer in own])
+        )
+        of_kinds = []
+        for kind, own in zip(Kind, layers, strict=True):
+            of_kinds.append(Layers(len(own), vertices.size, places[: len(own)], rows.pool(kind)))
+            places = places[len(own) :]
+        return cls(backend, reached, backend.put(reached.words()), vertices, levels, *of_kinds)
+
+    def graph_of(self, edges: KeyedEdges) -> Graph:
+        columns = gather_kernels.unpack_edges(
+            self.backend, edges, vertices=self.vertices, layout_words=self.layout_words
+        )
+        return Graph(self.backend, self.vertices.size, *columns)
+
+    def degrees(self, without: Known = NONE_KNOWN) -> Floats:
+        """Weighted degrees in the codec's units, less some ends, which are subtracted exactly."""
+        if not self.degree_rows.layers:
+            return self.backend.xp.zeros(self.vertices.size)
+        return gather_kernels.unknown_degrees(
+            self.backend, rows=self.degree_rows, known=without, layout_words=self.layout_words
         )
 
-    @property
-    def is_full(self) -> bool:
-        return self.cells.place is None
-
-    def levels_with_rows(self) -> list[int]:
-        if self.cells.place is None:
-            return list(range(self.layout.levels))
-        return np.flatnonzero(to_host((self.cells.place >= 0).any(axis=1))).tolist()
-
-    def can_hold(self, u: Ints, v: Ints, octave: Ints) -> Mask:
-        """Whether these edges would be in neither end's list on a level where both ends have a row."""
-        fits = octave < self.layout.octaves
-        if self.counters.place is None or not self.layout.has_counters:
-            return fits
-        first = (octave * fits // self.layout.plane_octaves).astype(np.int64) * self.layout.n
-        place = self.counters.place.reshape(-1)
-        return fits & ((place[first + u] | place[first + v]) >= 0)
-
-    def lone_on(self, levels: range) -> tuple[KeyedEdges, Ints]:
-        """The lone ends on these levels, and their holders."""
-        is_here = (self.lone.level >= levels.start) & (self.lone.level < levels.stop)
-        *columns, holders = self.backend.select(is_here, *self.lone.columns(), self.holders)
-        return KeyedEdges(*columns), holders
-
-    def all_counters(self) -> Words:
-        """A copy, with a row for every vertex on each plane."""
-        layout = self.layout
-        counters = self.counters.whole(self.backend, layout.planes, layout.n, layout.counter_words)
-        kernels.scatter_counters(
-            self.backend,
-            edges=self.lone,
-            holders=self.holders,
-            sign=-1,
-            layout_words=self.layout_words,
-            counters=counters,
+    def counters(self, without: Known = NONE_KNOWN) -> Words:
+        """A copy, by plane and vertex."""
+        return gather_kernels.unknown_counters(
+            self.backend, vertices=self.vertices, rows=self.counter_rows, known=without, layout_words=self.layout_words
         )
-        return counters
 
-    def degrees(self, without: KeyedEdges | None = None) -> Floats:
-        """Weighted degrees in the codec's units, less those of some edges, which are subtracted exactly.
 
-        A vertex has an integer counter for each band of octaves, so that heavy edges do not round light ones away.
-        """
-        layout = self.layout
-        (counters,) = self.degree_rows.whole(self.backend, 1, layout.n, layout.bands).view(np.int64)
-        self._subtract(counters, self.lone, self.holders)
-        if without is not None:
-            self._subtract(counters, without, None)
-        band_units = self.backend.put(2.0 ** (BAND_OCTAVES * np.arange(layout.bands) - layout.mantissa_bits))
-        return (counters * band_units).sum(axis=1)
-
-    def _subtract(self, counters: Ints, edges: KeyedEdges, holders: Ints | None) -> None:
-        for part in self.backend.parts(len(edges)):
-            u, v, code = split_key(self.layout, edges.key[part])
-            octave = code >> self.layout.mantissa_bits
-            units = (mantissa(self.layout, code) << (octave % BAND_OCTAVES)) * -edges.multiplicity[part]
-            for end in (u, v) if holders is None else (holders[part].astype(np.int64),):
-                self.backend.xp.add.at(counters.reshape(-1), end * self.layout.bands + octave // BAND_OCTAVES, units)
+def _reached(layout: Layout, levels_with_rows: list[int]) -> Layout:
+    """The top level takes every higher one's edges, so it must have no rows unless it is the sketch's own."""
+    if not layout.levels:
+        return layout
+    used = max(levels_with_rows, default=0) + 1
+    return replace(layout, levels=min(layout.levels, used + 1), octaves=min(layout.octaves, used))

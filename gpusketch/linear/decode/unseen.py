@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
-from gpusketch.linalg.graph import sum_by_label
+from gpusketch.linalg.groups import Groups
 from gpusketch.linalg.resistance import Scale
 from gpusketch.linear.decode.coverage import Coverage
 from gpusketch.linear.decode.heavy_hitters import Tiles, tile_pairs
@@ -39,18 +39,18 @@ def _enclosing_balls(backend: Backend, groups: _Groups, points: Floats) -> tuple
     """Each group's centre and radius, in the space where squared distance is resistance."""
     xp = backend.xp
     count = len(groups.delegates)
-    sums = sum_by_label(backend, groups.group.astype(np.int32), count)(points)
+    sums = Groups(backend, groups.group, count).sums(points)
     centres = sums / backend.sum_by(groups.group, None, count)[:, None]
     distances = xp.sqrt(((points - centres[groups.group]) ** 2).sum(axis=1))
     return centres, backend.max_by(groups.group, distances, count)
 
 
 def _last_cleared(coverage: Coverage, groups: _Groups) -> Ints:
-    """By level and group: the round by which all its vertices' clusters had cleared."""
+    """By open level and group: the round by which all its vertices' clusters had cleared."""
     xp = coverage.backend.xp
-    last = xp.zeros((coverage.layout.levels, len(groups.delegates)), dtype=np.int32)
-    for level in coverage.open_levels:
-        xp.maximum.at(last[level], groups.group, coverage.first_cleared[level][groups.vertices].astype(np.int32))
+    last = xp.zeros((len(coverage.open_levels), len(groups.delegates)), dtype=np.int32)
+    for of_groups, of_vertices in zip(last, coverage.first_cleared, strict=True):
+        xp.maximum.at(of_groups, groups.group, of_vertices[groups.vertices].astype(np.int32))
     return last
 
 
@@ -60,8 +60,8 @@ def _heaviest_unseen(coverage: Coverage, groups: _Groups, last_cleared: Ints, ro
     a, b = xp.broadcast_arrays(groups.delegates[rows, None], groups.delegates)
     apart = coverage.rounds_apart(xp.ascontiguousarray(a), xp.ascontiguousarray(b))
     heaviest = xp.zeros(apart.shape)
-    for level in coverage.open_levels:
-        uncovered = xp.minimum(last_cleared[level][rows, None], last_cleared[level]) >= apart
+    for level, last in zip(coverage.open_levels, last_cleared, strict=True):
+        uncovered = xp.minimum(last[rows, None], last) >= apart
         heaviest[uncovered] = coverage.layout.max_weight(level)
     return heaviest
 

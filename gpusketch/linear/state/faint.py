@@ -9,7 +9,8 @@ import numpy as np
 from gpusketch.backends import Backend
 from gpusketch.backends.ingest.entries import count_faint
 from gpusketch.backends.ingest.forms import Coder, Entries
-from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Words, to_host
+from gpusketch.backends.records import Numbering
+from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Mask, Words, to_host
 from gpusketch.core.layout import FAINT_BITS
 from gpusketch.core.storage import State
 
@@ -44,9 +45,13 @@ class FaintCounts:
     def is_zero(self) -> bool:
         return not bool(self.degrees.any()) and not bool(self.octaves.any())
 
-    def by_vertex(self) -> tuple[Floats, Floats]:
+    def has_edges(self) -> Mask:
+        """Whether each vertex has any below the floor."""
+        return (self.degrees[:, 0] | self.degrees[:, 1]) != 0
+
+    def by_vertex(self, vertices: Numbering) -> tuple[Floats, Floats]:
         """Each vertex's faint degree, in floors; and how many of its faint edges were kept."""
-        counts = self.degrees.view(np.int64)
+        counts = vertices.by_number(self.degrees).view(np.int64)
         return counts[:, 0] * 2.0**-FAINT_BITS, counts[:, 1].astype(np.float64)
 
     def by_octave(self) -> tuple[Floats, Floats]:
@@ -57,7 +62,7 @@ class FaintCounts:
 
     def is_of_a_graph(self, floor: float) -> bool:
         """Whether some set of edges could have these counts. If not, a deletion did not match its insertion."""
-        degrees, kept = self.by_vertex()
+        degrees, kept = self.by_vertex(Numbering.of_all(len(self.degrees)))
         least, edges = self.by_octave()
         if not len(edges):
             return self.is_zero()

@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 from gpusketch import gallery
-from gpusketch.linear.decode import cut_fit
+from gpusketch.sampling import scores
+from gpusketch.summary import forget_result
 from tests.support.cases import chain_case, chain_errors
 from tests.support.families import false_edges, sketch_of
 
 
 def unfitted(sketch, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(cut_fit, "THIN", np.inf)
+        patch.setattr(scores, "REMOTE_SHARE", np.inf)
+        forget_result(sketch)
         return sketch.sparsify(10**6)
 
 

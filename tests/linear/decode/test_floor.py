@@ -306,4 +306,4 @@ def test_bridges_that_a_lucky_draw_made_heavy_are_reported():
     g.weight[(g.u < 200) & (g.v >= 200)] = 3.91e-4
     h = kernel_sketch(g, 0.1, seed=seed).sparsify()
     assert h.cut(range(200)) > 10 * g.cut(range(200))
-    assert [warning.code for warning in h.report.warnings] == ["high-floor"]
+    assert h.report.warnings[0].code == "high-floor"

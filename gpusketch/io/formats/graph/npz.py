@@ -9,8 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpusketch.backends import cpu_kernels
-from gpusketch.core.arrays import Floats, Ints, offsets_of, slices
+from gpusketch.core.arrays import slices
 from gpusketch.core.errors import InputError
 from gpusketch.io.arrow import pa
 from gpusketch.io.formats.chunks import Chunk
@@ -19,7 +18,6 @@ from gpusketch.io.formats.typed import RECORDS, blame_counting, typed_names
 from gpusketch.io.inputs import Input
 from gpusketch.io.options import MAX_DECLARED_VERTICES
 from gpusketch.io.text.fields import check_range
-from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.symmetry import precision_of
 from gpusketch.results.sparsifier import Sparsifier, graph_of
 
@@ -89,18 +87,6 @@ def read(file: Input) -> Iterator[Chunk]:
         raise file.error(f"it is not a sparse matrix from scipy.sparse.save_npz, or is damaged ({error})") from error
 
 
-def _adjacency(graph: Graph) -> tuple[Ints, Ints, Floats]:
-    """Of a distinct graph: where each row starts, and its other ends and weights, in ascending order."""
-    if graph.backend.name == "native":
-        return cpu_kernels.build_rows(
-            graph.backend, rows=graph.n, row=graph.u, column=graph.v, value=graph.weight, symmetric=True
-        )
-    row = np.concatenate([graph.v, graph.u])
-    order = np.argsort(row, kind="stable")
-    starts = offsets_of(np.bincount(row, minlength=graph.n))
-    return starts, np.concatenate([graph.u, graph.v])[order], np.tile(graph.weight, 2)[order]
-
-
 def _write_member(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> None:
     """Straight from the array's memory, which `np.savez` would copy."""
     with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
@@ -110,7 +96,7 @@ def _write_member(archive: zipfile.ZipFile, name: str, array: np.ndarray) -> Non
 
 def write(stream: IO[bytes], sparsifier: Sparsifier) -> None:
     graph = graph_of(sparsifier)
-    starts, other, weight = _adjacency(graph)
+    starts, other, weight = graph.backend.lay_out(graph.n, graph.u, graph.v, graph.weight)
     arrays = {
         "data": weight,
         "indices": other,
