@@ -80,8 +80,7 @@ def _draw(candidates: Candidates, budget: int, report: Report, seed: int) -> _Dr
         sample = replace(sample, variance_share=1 / draws)
     choice = choose(sample, scores, budget, seed) if len(sample) > budget else None
     formula = error_by_formula(sample, scores.leverage, choice)
-    has_forest = choice is not None and choice.leverage is not scores.leverage
-    if has_forest:  # it was kept for certain, of which the formula knows nothing
+    if choice and choice.has_forest:  # the formula knows nothing of that
         formula = Formula(math.inf, math.inf)
     result = kept_of(sample, choice) if choice else sample
     return _Drawn(replace(sample, coin=None), result, formula, scores.nestings(), scores.thin)

@@ -10,26 +10,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends import graph_kernels, host_backend, sampling_kernels
+from gpusketch.backends import host_backend, sampling_kernels
 from gpusketch.backends.records import totalled
 from gpusketch.backends.sampling_kernels import Flip
 from gpusketch.core.arrays import Floats, Ints, Mask, to_host
 from gpusketch.core.coins import seed_for
 from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.forest import heaviest_forest
-from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import components
-from gpusketch.sampling.draw import CERTAIN, SAFE_RATE, draw, fill_budget, ranks
+from gpusketch.sampling.draw import CERTAIN, SAFE_RATE, fill_budget
 from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import Scores, ThinCuts
+from gpusketch.sampling.thin_draw import draw_thin_cuts
 
 # Tuned on random graphs and on the streams of Appendix G.
 BALANCING_ROUNDS = 3  # further ones only trade a vertex's luck for its neighbours'
 BALANCING_STEP = 0.6  # of the move that would mend a vertex's count, if its neighbours did not move too
 COUNT_SLACK = 1.0  # a vertex that is so near its expected count stays as it is, or a rare edge could never be kept
-
-MIN_STRATUM = 0.5  # expected edges. Smaller strata have no count to keep, and are drawn together so that favours decide
-BUCKETS = 2**16  # in which strata are sized. Two that collide only pass for larger
 
 SPARE_SHARE = 0.001  # of the budget. The count may fall short by up to twice this
 MAX_TRIES = 12  # at a count that is near enough. After them, any that fits will do
@@ -41,37 +38,15 @@ class Choice(NamedTuple):
     starts: Ints  # of the lists that those make
     leverage: Floats  # an end's probability is this times the rate, or 1
     rate: float
-
-
-def _favoured(edges: Graph, probability: Floats, rank: Floats) -> Floats:
-    """The ranks once each end has shifted its threshold, as a vertex does in `flip_coins`."""
-    xp = edges.backend.xp
-    expected, variance = edges.degrees(probability), edges.degrees(probability * (1 - probability))
-    for _ in range(BALANCING_ROUNDS):
-        lacking = expected - edges.degrees((rank < 1).astype(np.float64))
-        move = BALANCING_STEP * (xp.abs(lacking) >= COUNT_SLACK) * lacking / (variance + 1)
-        disfavour = xp.exp(-xp.clip(move, -1, 1))
-        rank = rank * disfavour[edges.u] * disfavour[edges.v]
-    return rank
+    has_forest: bool = False  # a spanning forest was kept for certain
 
 
 def _with_thin_cuts_drawn(flip: Flip, thin: ThinCuts, seed: int) -> Floats:
-    """Their edges are balanced among themselves, at the vertices and at each cluster. Each stratum then keeps its
-    count to within one. The coins become 0 or 1, which no later favour can overrule."""
-    backend = thin.edges.backend
-    xp = backend.xp
-    probability = xp.minimum(flip.leverage[thin.places] * np.float32(flip.rate), 1).astype(np.float64)
-    rank = _favoured(thin.edges, probability, ranks(backend, probability, flip.coin[thin.places]))
-    for labels, clusters in thin.tiers:
-        a, b, is_between = graph_kernels.contract_edges(backend, u=thin.edges.u, v=thin.edges.v, labels=labels)
-        at, a, b, chance, own = backend.select(is_between, xp.arange(len(a)), a, b, probability, rank)
-        rank[at] = _favoured(Graph(backend, clusters, a, b, chance), chance, own)
-
-    bucket = thin.stratum % BUCKETS
-    is_large = backend.sum_by(bucket, probability, BUCKETS)[bucket] >= MIN_STRATUM
-    is_dropped = ~draw(backend, probability, rank, (1 + thin.stratum) * is_large, seed)
+    """The coins of their edges become 0 or 1, which no later favour can overrule."""
+    probability = thin.edges.backend.xp.minimum(flip.leverage[thin.places] * np.float32(flip.rate), 1)
+    is_kept = draw_thin_cuts(thin, probability.astype(np.float64), flip.coin[thin.places], seed)
     coin = flip.coin.copy()
-    coin[thin.places] = coin[thin.mirrors] = is_dropped
+    coin[thin.places] = coin[thin.mirrors] = ~is_kept
     return coin
 
 
@@ -156,7 +131,7 @@ def choose(sample: EndSample, scores: Scores, budget: int, seed: int) -> Choice:
     forest = edges.take(graph.backend.put(heaviest_forest(edges.on(host_backend()))))
     leverage = scores.leverage.copy()
     leverage[graph.places_of(forest.u, forest.v)] = leverage[graph.places_of(forest.v, forest.u)] = CERTAIN
-    return _drawn(sample, leverage, scores.thin, (budget - forest_size) / total, budget, seed)
+    return _drawn(sample, leverage, scores.thin, (budget - forest_size) / total, budget, seed)._replace(has_forest=True)
 
 
 def kept_of(sample: EndSample, choice: Choice) -> EndSample:
