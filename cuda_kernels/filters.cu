@@ -33,14 +33,14 @@ struct Coins {
   }
 };
 
-// With `flips`, an edge that loses its coin gets a chance of 0.
+// With `flips`, an edge that loses its coin gets a chance of 0. So does any weight of 0.
 GS_KERNEL(filter_edges, i64 count, const i32* u, const i32* v, const double* weight, i64 flips, Coins coins,
           Screen screen, double* chance) {
   GS_EACH(i, count) {
     double coin = flips ? coins.at(i, u[i], v[i], weight[i]) : 0, own = 1;
     if (screen.knows(u[i]) && screen.knows(v[i]))
       own = coin > weight[i] * (screen.reach[u[i]] + screen.reach[v[i]]) ? 0 : screen.chance_of(u[i], v[i], weight[i]);
-    chance[i] = coin < own ? own : 0;
+    chance[i] = (coin < own) & (weight[i] > 0) ? own : 0;
   }
 }
 

@@ -125,13 +125,13 @@ GS_KERNEL(unpack_edges, i64 count, Keyed edges, Numbering vertices, const u64* w
 struct Known {
   const i64* starts;
   const i64* words;
-  const i64* copies;
+  const i64* copies;  // null if each has one
   GS_FIELDS(starts, words, copies)
 
   GS_INLINE End end(const Layout& layout, i64 i) const {
     const i64 code_bits = layout.key_bits - 2 * layout.vertex_bits, code = low_bits(words[i] >> LAYER_BITS, code_bits);
     const i64 halvings = (i64)low_bits(words[i], LAYER_BITS) - (code >> layout.mantissa_bits);
-    return End{other(layout, i), code, halvings, copies[i]};
+    return End{other(layout, i), code, halvings, copies ? copies[i] : 1};
   }
   GS_INLINE i64 other(const Layout& layout, i64 i) const {
     return low_bits(words[i] >> (LAYER_BITS + layout.key_bits - 2 * layout.vertex_bits), layout.vertex_bits);
@@ -140,7 +140,7 @@ struct Known {
 
 // The words of `Known`, not yet in order: for the `holders` of these edges or, if that is null, for both their ends.
 GS_KERNEL(key_ends, i64 count, Keyed edges, const i32* holders, Numbering vertices, const u64* layout_words, i64* words,
-          i64* copies) {
+          i64* copies, u8* has_repeats) {
   const Layout layout = read_layout(layout_words);
   const i64 code_bits = layout.key_bits - 2 * layout.vertex_bits, sides = holders ? 1 : 2;
   GS_EACH(i, count) for (int side = 0; side < sides; ++side) {
@@ -149,7 +149,8 @@ GS_KERNEL(key_ends, i64 count, Keyed edges, const i32* holders, Numbering vertic
     const i64 pair = (i64)vertices.number_of(id) << layout.vertex_bits | (low ^ high ^ id);
     const i64 code = edges.key[i] >> 2 * layout.vertex_bits;
     words[sides * i + side] = (pair << code_bits | code) << LAYER_BITS | edges.level[i];
-    copies[sides * i + side] = edges.multiplicity[i];
+    if (edges.multiplicity[i] != 1) GS_RAISE(has_repeats);
+    if (copies) copies[sides * i + side] = edges.multiplicity[i];
   }
 }
 
@@ -310,7 +311,7 @@ GS_KERNEL(count_pairs, Listed listed, Known known, i64* counts, u64* findings) {
 }
 
 // Writes each pair's Horvitz-Thompson weight, the weight that it is known to have, and a coin for thinning it further.
-// `truth` may be null if no level is open, and `variance_share` if no pair is the sum of several draws.
+// `truth` may be null, and so may `variance_share`.
 //
 // The coin goes on where the level's hash left off: an edge on a higher level has a lower coin. So a sketch that has
 // more rows, and knows fewer edges, keeps the same ones.

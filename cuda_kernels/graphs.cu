@@ -18,15 +18,38 @@ GS_KERNEL(key_pairs, i64 count, const i32* u, const i32* v, i64 n, i64* keys) {
   GS_EACH(i, count) keys[i] = lesser(u[i], v[i]) * n + greater(u[i], v[i]);
 }
 
-// Raises `found` unless u < v in each pair, and the pairs rise.
+// Raises `found` unless u ≤ v in each pair, and the pairs rise.
 GS_KERNEL(find_disorder, i64 count, const i32* u, const i32* v, u8* found) {
   GS_EACH_RUN(first, stop, count) {
-    i32 wrong = u[first] >= v[first];
+    i32 wrong = u[first] > v[first];
     for (i64 i = larger(first, 1); i < stop; ++i)
-      wrong |= (u[i] >= v[i]) | (u[i] < u[i - 1]) | ((u[i] == u[i - 1]) & (v[i] <= v[i - 1]));
+      wrong |= (u[i] > v[i]) | (u[i] < u[i - 1]) | ((u[i] == u[i - 1]) & (v[i] <= v[i - 1]));
     if (!wrong) continue;
     GS_RAISE(found);
     return;
+  }
+}
+
+// Adds up each run of equal `keys`, which are those of key_pairs. Run i is from bounds[i] to bounds[i + 1].
+// Key k is that of edge order[k], or of edge k if that is null. `values` are a second column, and may be null.
+GS_KERNEL(merge_repeats, i64 runs, const i64* bounds, const i64* keys, i64 n, const i64* order, const double* weight,
+          const double* values, i32* u, i32* v, double* total_weight, double* total_values) {
+  GS_EACH(run, runs) {
+    if (order) {
+      const i64 soon = order[bounds[smaller(run + FETCHED_AHEAD, runs - 1)]];
+      GS_PREFETCH(weight + soon);
+      GS_PREFETCH((values ? values : weight) + soon);
+      (void)soon;
+    }
+    double own_weight = 0, own_values = 0;
+    for (i64 k = bounds[run]; k < bounds[run + 1]; ++k) {
+      const i64 edge = order ? order[k] : k;
+      own_weight += weight[edge];
+      if (values) own_values += values[edge];
+    }
+    u[run] = (i32)(keys[bounds[run]] / n), v[run] = (i32)(keys[bounds[run]] % n);
+    total_weight[run] = own_weight;
+    if (values) total_values[run] = own_values;
   }
 }
 

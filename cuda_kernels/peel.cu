@@ -52,11 +52,16 @@ GS_INLINE Reading read_cell(const Layout& layout, u64 value) {
   return Reading{low_bits((rest >> twos) * inverse, larger(layout.key_bits - guessed, 0)), guessed};
 }
 
-// Whether a key is that of an edge which leaves the cluster. It takes no branch, since a CPU could not predict one.
-GS_INLINE bool leaves(const Layout& layout, const Tables& tables, u64 key, i64 cluster) {
+// Which end of an edge a cluster holds. With both or neither, its table cannot have the edge.
+enum { NO_END, LOW_END, HIGH_END, BOTH_ENDS };
+
+// It takes no branch, since a CPU could not predict one.
+GS_INLINE int end_held(const Layout& layout, const Tables& tables, u64 key, i64 cluster) {
   const i64 low = key_low(layout, key), high = key_high(layout, key);
   const bool is_edge = (low < high) & (high < layout.n) & (key_octave(layout, key) < layout.octaves);
-  return (tables.cluster_of(low * is_edge) == cluster) != (tables.cluster_of(high * is_edge) == cluster);
+  const int held = LOW_END * (tables.cluster_of(low * is_edge) == cluster) +
+                   HIGH_END * (tables.cluster_of(high * is_edge) == cluster);
+  return held * (held != BOTH_ENDS);
 }
 
 // Whether `value`, in this cell of this cluster's table, is a multiple of one edge that belongs there.
@@ -67,12 +72,12 @@ GS_INLINE bool decode(const Layout& layout, const Tables& tables, u64 value, i64
   if (!count || reading.guessed > MAX_GUESSED_BITS) return false;
   for (u64 guess = 0; guess < 1ull << reading.guessed; ++guess) {
     const u64 key = unscramble(layout, guess << (layout.key_bits - reading.guessed) | reading.scrambled);
-    if (!leaves(layout, tables, key, cluster)) continue;
+    const int end = end_held(layout, tables, key, cluster);
+    if (end == NO_END) continue;
     *edge = place(layout, tables, key, level, 0);
     if (!belongs_on_level(layout, *edge)) continue;
     if (cell != edge->placement.first && cell != edge->placement.second && cell != edge->placement.third) continue;
-    const bool is_low_end = tables.cluster_of(key_low(layout, key)) == cluster;
-    const u64 word = is_low_end ? edge->placement.word : 0 - edge->placement.word;
+    const u64 word = end == LOW_END ? edge->placement.word : 0 - edge->placement.word;
     edge->multiplicity = count * (short)word;
     if (word * edge->multiplicity == value) return true;
   }
@@ -80,98 +85,108 @@ GS_INLINE bool decode(const Layout& layout, const Tables& tables, u64 value, i64
 }
 
 // A row of `counts` for each of these: a table's largest count, its third largest, their mean and their sum of squares.
-// The cells of a table that could clear become due. Signs are random, so the squares add up to three times its edges.
-GS_KERNEL(survey_tables, Tables tables, double hopeless_load, i32* used, float* counts) {
+// A table that could clear *has begun*, and all its cells then become due, once.
+// Signs are random, so the squares add up to three times its edges.
+GS_KERNEL(survey_tables, Tables tables, double hopeless_load, u8* has_begun, i32* used, float* counts) {
   const i64 width = read_layout(tables.words).cells;
   GS_EACH(table, tables.count) {
     const u64* cells = tables.cells + table * width;
-    i32 in_use = 0, largest = 0, second = 0, third = 0;
-    i64 total = 0, squares = 0;
-    for (i64 cell = 0; cell < width; ++cell) {
+    i64 in_use = 0, total = 0, squares = 0;
+    i32 largest = 0, second = 0, third = 0;
+    for (i64 cell = 0; cell < width; ++cell) in_use += cells[cell] != 0;
+    for (i64 cell = 0; cell < (in_use ? width : 0); ++cell) {
       const i32 count = greater<i32>((short)cells[cell], -(short)cells[cell]);
-      in_use += cells[cell] != 0;
       total += count, squares += count * count;
       third = greater(third, lesser(second, count));
       second = greater(second, lesser(largest, count));
       largest = greater(largest, count);
     }
-    used[table] = in_use;
+    used[table] = (i32)in_use;
     counts[table] = largest;
     counts[tables.count + table] = third;
     counts[2 * tables.count + table] = (float)total / width;
     counts[3 * tables.count + table] = squares;
-    const bool is_hopeful = in_use && (in_use < width || squares <= 3 * hopeless_load * width);
-    for (i64 cell = 0; cell < width; ++cell) tables.is_due[table * width + cell] = is_hopeful;
+    if (has_begun[table]) continue;
+    const bool is_hopeful = in_use < width || squares <= 3 * hopeless_load * width;
+    has_begun[table] = is_hopeful;
+    for (i64 cell = 0; cell < width; ++cell) tables.is_due[table * width + cell] = is_hopeful && cells[cell];
   }
 }
 
-// Adds to `edges` those that stand alone in a due cell, each once. `found` may pass `capacity`; the lists do not.
-GS_KERNEL(find_pure, Tables tables, i64 capacity, u64* found, Keyed edges) {
+// Lists the places that are wanted, and returns how many. A CPU may hold up every read until it knows where earlier
+// writes go, so the work that decides belongs in a loop of its own, before this one.
+GS_INLINE int list_wanted(int count, const bool* is_wanted, int* places) {
+  int listed = 0;
+  for (int i = 0; i < count; ++i) places[listed] = i, listed += is_wanted[i];
+  return listed;
+}
+
+// Adds to `edges` those that stand alone in a due cell at this `end`, each once. Only one end reports, so that a table
+// need not ask another. Cells that may be pure at the other end stay due. `found` may pass `capacity`; the lists do not.
+GS_KERNEL(find_pure, Tables tables, i64 end, i64 capacity, u64* found, Keyed edges) {
   constexpr int FLAGS = 8;
   const Layout layout = read_layout(tables.words);
   const i64 width = layout.cells;
   struct Due {
-    i64 table, cell;
+    i64 table, here;
     i32 level, cluster;
   } due[SHORT_RUN];
   int waiting = 0;
 
   // Each step keeps only some cells for the next.
   auto examine = [&]() GS_INLINED {
-    int likely = 0, pure = 0, kept = 0;
-    for (int i = 0; i < waiting; ++i) {
-      const Reading reading = read_cell(layout, tables.cells[due[i].table * width + due[i].cell]);
-      due[likely] = due[i];
-      likely += leaves(layout, tables, unscramble(layout, reading.scrambled), due[i].cluster) | (reading.guessed > 0);
+    u64 value[SHORT_RUN];
+    bool goes_on[SHORT_RUN];
+    int in_use[SHORT_RUN], likely[SHORT_RUN], reporting[SHORT_RUN];
+    for (int i = 0; i < waiting; ++i) value[i] = tables.cells[due[i].here], goes_on[i] = (short)value[i] != 0;
+    const int in_use_count = list_wanted(waiting, goes_on, in_use);
+    for (int k = 0; k < in_use_count; ++k) {
+      const Due& own = due[in_use[k]];
+      const Reading reading = read_cell(layout, value[in_use[k]]);
+      const int held = end_held(layout, tables, unscramble(layout, reading.scrambled), own.cluster);
+      tables.is_due[own.here] = !reading.guessed & (held == BOTH_ENDS - end);
+      goes_on[k] = (held == end) | (reading.guessed > 0);
     }
+    const int likely_count = list_wanted(in_use_count, goes_on, likely);
     Peeled named[SHORT_RUN];
-    for (int i = 0; i < likely; ++i) {
-      const Due own = due[i];
-      Peeled& edge = named[pure];
-      const u64 value = tables.cells[own.table * width + own.cell];
-      if (!decode(layout, tables, value, own.level, own.cluster, own.cell, &edge)) continue;
-      const i64 far = (edge.low_table + edge.high_table - own.table) * width;
-      GS_PREFETCH(tables.is_due + far + edge.placement.first);
-      (void)far;
-      due[pure++] = own;
+    for (int k = 0; k < likely_count; ++k) {
+      const int i = in_use[likely[k]];
+      const i64 cell = due[i].here - due[i].table * width;
+      const Peeled& edge = named[k];
+      goes_on[k] = decode(layout, tables, value[i], due[i].level, due[i].cluster, cell, named + k);
+      if (!goes_on[k]) continue;
+      if (due[i].table != (end == LOW_END ? edge.low_table : edge.high_table))
+        tables.is_due[due[i].here] = 1, goes_on[k] = false;
+      // Of the cells that hold an edge alone, the first reports it.
+      const i64 three[] = {edge.placement.first, edge.placement.second, edge.placement.third};
+      for (i64 other : three) goes_on[k] &= (other >= cell) | (tables.cells[due[i].table * width + other] != value[i]);
     }
-    // Of the due cells that hold an edge alone, the first in memory reports it.
-    for (int i = 0; i < pure; ++i) {
-      const Peeled& edge = named[i];
-      const i64 here = due[i].table * width + due[i].cell;
-      bool is_first = true;
-      for (int end = 0; end < 2; ++end) {
-        const i64 base = (end ? edge.high_table : edge.low_table) * width;
-        const u64 alone = (end ? -edge.multiplicity : edge.multiplicity) * edge.placement.word;
-        const i64 cells[] = {base + edge.placement.first, base + edge.placement.second, base + edge.placement.third};
-        for (i64 cell : cells) {
-          const i64 earlier = cell < here && tables.is_due[cell] ? cell : here;  // a far table is seldom read at all
-          is_first &= (earlier == here) | (tables.cells[earlier] != alone);
-        }
-      }
-      named[kept] = edge;
-      kept += is_first;
-    }
-    const i64 first = kept ? GS_ADD(found, kept) : 0;
-    for (int i = 0; i < kept && first + i < capacity; ++i) {
-      edges.key[first + i] = named[i].key;
-      edges.level[first + i] = (i32)named[i].level;
-      edges.multiplicity[first + i] = (i32)named[i].multiplicity;
+    const int count = list_wanted(likely_count, goes_on, reporting);
+    const i64 first = count ? GS_ADD(found, count) : 0;
+    for (int k = 0; k < count && first + k < capacity; ++k) {
+      const Peeled& edge = named[reporting[k]];
+      edges.key[first + k] = edge.key;
+      edges.level[first + k] = (i32)edge.level;
+      edges.multiplicity[first + k] = (i32)edge.multiplicity;
     }
     waiting = 0;
   };
 
   Due next{0, 0, (i32)tables.first_level, 0};
+  u64* const words = (u64*)tables.is_due;
   GS_EACH(word, (tables.count * width + FLAGS - 1) / FLAGS) {
-    for (u64 flags = ((const u64*)tables.is_due)[word]; flags; flags &= flags - 1) {
+    u64 flags = words[word];
+    if (!flags) continue;
+    words[word] = 0;
+    for (; flags; flags &= flags - 1) {
       const i64 here = word * FLAGS + trailing_zeros(flags) / FLAGS;
       if (here >= (next.table + 1) * width) {
         next.table = here / width;
         next.level = tables.first_level + next.table / tables.clusters, next.cluster = next.table % tables.clusters;
       }
-      next.cell = here - next.table * width;
-      due[waiting] = next;
-      waiting += (short)tables.cells[here] != 0;
+      next.here = here;
+      GS_PREFETCH(tables.cells + here);
+      due[waiting++] = next;
       if (waiting == SHORT_RUN) examine();
     }
   }
@@ -180,14 +195,17 @@ GS_KERNEL(find_pure, Tables tables, i64 capacity, u64* found, Keyed edges) {
 
 // Takes the edges of these levels out of the tables that hold them, whose cells become due.
 // If there are `holders`, only that end of an edge has it in its row.
-GS_KERNEL(remove_edges, i64 count, Keyed edges, const i32* holders, Tables tables) {
+// If there are `bounds`, only the edges from the first to the second are taken, and the host need not know them.
+GS_KERNEL(remove_edges, i64 count, Keyed edges, const i32* holders, const u64* bounds, Tables tables) {
   const Layout layout = read_layout(tables.words);
-  GS_EACH_RUN(first, stop, count) {
+  const i64 skipped = bounds ? smaller(bounds[0], count) : 0;
+  const i64 taken = (bounds ? smaller(bounds[1], count) : count) - skipped;
+  GS_EACH_RUN(first, stop, taken) {
     stop = smaller(stop, first + SHORT_RUN);
     i64 cells[6 * SHORT_RUN];
     u64 words[2 * SHORT_RUN];
     int ends = 0;
-    for (i64 i = first; i < stop; ++i) {
+    for (i64 i = skipped + first; i < skipped + stop; ++i) {
       const i64 low = key_low(layout, edges.key[i]), high = key_high(layout, edges.key[i]);
       if (!tables.has_level(edges.level[i])) continue;
       if (!holders && tables.cluster_of(low) == tables.cluster_of(high)) continue;

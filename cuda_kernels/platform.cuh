@@ -241,6 +241,12 @@ struct Reals {
   GS_INLINE Real* like(const Real*) const {
     return (Real*)items;
   }
+
+  // The same, for one that is all ones if it is null.
+  template <class Real>
+  GS_INLINE Real or_one(const Real*, i64 i) const {
+    return items ? ((const Real*)items)[i] : 1;
+  }
 };
 
 #endif

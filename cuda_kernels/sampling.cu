@@ -1,5 +1,6 @@
 // From a sample to a sparsifier: score, draw and fit. gpusketch/backends/reference/sampling.py says the same in NumPy,
 // and gpusketch/sampling/ has the reasons. Both ends of an edge work out the same value for it.
+// Null `known` weights are ones.
 #include "adjacency.cuh"
 #include "distances.cuh"
 
@@ -112,12 +113,12 @@ GS_KERNEL(keep_ends, Adjacency graph, Reals known, const float* leverage, float 
       GS_EACH_TURN(end) {
         const i64 at = writer.place(end < stop_end && is_kept[end]);
         if (end >= stop_end) continue;
-        lost += known.like(weights)[end] * (1 - is_kept[end]);
+        lost += known.or_one(weights, end) * (1 - is_kept[end]);
         // A CPU could not predict which ends stay. It writes each one, and the next writes over it if it does not.
         if (GS_TEAM > 1 ? !is_kept[end] : at == room) continue;
         other[at] = graph.other[end];
         weight.like(weights)[at] = weights[end] / chance_at(rate, leverage[end]);
-        kept_known.like(weights)[at] = known.like(weights)[end];
+        if (kept_known.items) kept_known.like(weights)[at] = known.or_one(weights, end);
       }
       lost = team_sum(lost);
       if (!team_member()) dropped[vertex] = lost;
@@ -135,7 +136,7 @@ GS_KERNEL(expect_noise, Adjacency graph, Reals known, const float* variance_shar
       GS_SIMD_LARGEST(largest, total, total_leverage)
       GS_EACH_END(end) {
         const float chance = is_kept ? chance_at(rate, leverage[end]) : 1;
-        const float stand_in = (float)(1 - known.like(weight)[end] / weight[end]);
+        const float stand_in = (float)(1 - known.or_one(weight, end) / weight[end]);
         const float before = (variance_share ? variance_share[end] : 1) * stand_in;
         const float own = (is_kept ? is_kept[end] : 1) * leverage[end] / chance;
         const float noise = (chance * before + 1 - chance) * own;
@@ -160,7 +161,7 @@ GS_KERNEL(survey_fit, Adjacency graph, Reals known, const double* missing, const
       double degree = 0, supplied = 0, mean_weight = 0;
       u64 hiding = 0;
       GS_EACH_END(end) {
-        const auto own = known.like(weight)[end];
+        const auto own = known.or_one(weight, end);
         if (own > missing[vertex]) {
           const double most = greater(missing[vertex], missing[graph.other[end]]);
           hiding += own > most && most > 0;
@@ -170,7 +171,7 @@ GS_KERNEL(survey_fit, Adjacency graph, Reals known, const double* missing, const
       degree = team_sum(degree), supplied = team_sum(supplied);
       const double share = supplied > 0 ? 1 / supplied : 0;  // taken first, since a weight's square may overflow
       GS_EACH_END(end) {
-        if (counts(end)) mean_weight += share * (weight[end] - known.like(weight)[end]) * weight[end];
+        if (counts(end)) mean_weight += share * (weight[end] - known.or_one(weight, end)) * weight[end];
       }
       mean_weight = team_sum(mean_weight);
       if (hiding) GS_ADD(heavy, hiding);
@@ -205,15 +206,20 @@ GS_KERNEL(rescale_ends, Adjacency graph, Reals known, const float* leeway, const
     GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
       const double own = step[vertex];
       double total = 0;
-      GS_SIMD_SUM(total)
-      GS_EACH_END(end) {
-        const auto log_step = as_item_of(weight, blend * (own + step[graph.other[end]])) * weight[end];
-        const auto moved = truth[end] + (from[end] - truth[end]) * bounded_exp(log_step);
-        const auto factor = 1 + as_item_of(weight, leeway[end]);
-        const auto fitted = lesser(greater(moved, weight[end] / factor), weight[end] * factor);
-        to[end] = fitted;
-        total += (fitted - truth[end]) * (leeway[end] > 0);
-      }
+      auto move = [&](auto truth_of) GS_INLINED {
+        GS_SIMD_SUM(total)
+        GS_EACH_END(end) {
+          const auto log_step = as_item_of(weight, blend * (own + step[graph.other[end]])) * weight[end];
+          const auto moved = truth_of(end) + (from[end] - truth_of(end)) * bounded_exp(log_step);
+          const auto factor = 1 + as_item_of(weight, leeway[end]);
+          const auto fitted = lesser(greater(moved, weight[end] / factor), weight[end] * factor);
+          to[end] = fitted;
+          total += (fitted - truth_of(end)) * (leeway[end] > 0);
+        }
+      };
+      // Two loops, since a processor is slow to mask a vector's read from a null pointer.
+      if (truth) move([&](i64 end) GS_INLINED { return truth[end]; });
+      else move([&](i64) GS_INLINED { return as_item_of(weight, 1); });
       total = team_sum(total);
       if (!team_member()) supplied[vertex] = total;
     }

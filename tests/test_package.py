@@ -46,6 +46,12 @@ def test_no_module_reaches_into_another():
     assert {path.name: found for path in SOURCES if (found := foreign_privates(path.read_text()))} == {}
 
 
+def test_only_the_doctor_asks_which_backend_it_has():
+    asks = re.compile(r"xp is (not )?np|backend\.name (==|!=|in) |isinstance\(\w*backend, \w+Backend")
+    above = [path for path in SOURCES if "backends" not in path.parts]
+    assert {path.name for path in above if asks.search(path.read_text())} == {"doctor.py", "speeds.py"}
+
+
 def test_the_formatter_is_never_switched_off():
     assert [path.name for path in SOURCES if "# fmt:" in path.read_text()] == []
 

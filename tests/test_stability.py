@@ -61,7 +61,7 @@ def test_tiles_and_threads_do_not_change_a_sketchs_result(monkeypatch):
     g = GRAPHS["chain"].graph()
     sketch = fed(gs.GraphSketch(g.n, buffer=False), g.u, g.v)
     h = sketch.sparsify()
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 10_000)
+    monkeypatch.setattr(protocol.Backend, "tile_bytes", 10_000)
     monkeypatch.setenv("GPUSKETCH_THREADS", "3")
     forget_result(sketch)
     assert shared(h, sketch.sparsify()) == 1
@@ -76,7 +76,7 @@ def test_tiles_and_threads_do_not_change_where_resistances_are_renewed(monkeypat
     monkeypatch.setattr(revisit, "sift_edges", lambda *arguments: renewals.append(1) or sift_edges(*arguments))
     h = gs.sparsify(matrix)
     assert renewals
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 64**2)
+    monkeypatch.setattr(protocol.Backend, "tile_bytes", 8 * 64**2)
     monkeypatch.setenv("GPUSKETCH_THREADS", "3")
     assert shared(h, gs.sparsify(matrix)) > 0.99
 

@@ -18,6 +18,7 @@ void bind_algebra(nb::module_& module) {
   BIND(contract_edges);
   BIND(key_pairs);
   BIND(find_disorder);
+  BIND(merge_repeats);
   BIND(join_ends);
   BIND(find_roots);
   BIND(sum_ends);

@@ -14,11 +14,12 @@ MEASURED_FROM = 2**22  # updates. For fewer, the free memory is not asked for
 MOST_OF_FREE_MEMORY = 1 / 2  # for a host batch's columns, raw and accepted
 
 
-def fits_on(backend: Backend, columns: dict[str, np.ndarray], count: int) -> bool:
+def place_for(backend: Backend, columns: dict[str, np.ndarray], count: int) -> Backend:
+    """Where to check a batch. One that is too large for a device waits on the host, and goes up a part at a time."""
     if count < MEASURED_FROM or any(map(on_device, columns.values())):
-        return True
+        return backend
     nbytes = ACCEPTED_BYTES * count + sum(column.nbytes for column in columns.values())
-    return nbytes <= MOST_OF_FREE_MEMORY * backend.free_bytes()
+    return backend if nbytes <= MOST_OF_FREE_MEMORY * backend.free_bytes() else backend.host
 
 
 def column_arguments(backend: Backend, columns: dict[str, np.ndarray]) -> list[KernelArgument]:

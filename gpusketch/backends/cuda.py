@@ -11,6 +11,7 @@ from typing import cast
 
 import numpy as np
 
+from gpusketch import backends
 from gpusketch.backends import gpu_kernels
 from gpusketch.backends.gpu_kernels import BLOCK_THREADS
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
@@ -25,7 +26,6 @@ STAGED_BYTES = 2**23  # one piece of pinned memory is filled while the last cros
 STAGED_PIECES = 3
 TILES_IN_FREE_MEMORY = 16  # a tile's temporaries are several times its size
 MAX_TILE_BYTES = 2**29
-FIXED_TILE_BYTES = 2**26  # with its temporaries, it fits in 1 GiB
 
 
 class FaultyDeviceError(BackendError):
@@ -87,6 +87,7 @@ def _by_value(words: list) -> object:
 class CudaBackend(Backend):
     name = "cuda"
     team_threads = 8  # as in platform.cuh
+    tile_bytes = 2**26  # with its temporaries, it fits in 1 GiB
 
     def __init__(self, device: int) -> None:
         self.xp = import_cupy()
@@ -102,6 +103,10 @@ class CudaBackend(Backend):
     @property
     def address(self) -> str:
         return f"cuda:{self.device}"
+
+    @property
+    def host(self) -> Backend:
+        return backends.host_backend()
 
     @property
     def is_current(self) -> bool:
@@ -214,6 +219,3 @@ class CudaBackend(Backend):
     def tile_items(self, item_bytes: int) -> int:
         tile_bytes = min(self.free_bytes() // TILES_IN_FREE_MEMORY, MAX_TILE_BYTES)
         return max(1, tile_bytes // item_bytes)
-
-    def fixed_tile_items(self, item_bytes: int) -> int:
-        return max(1, FIXED_TILE_BYTES // item_bytes)

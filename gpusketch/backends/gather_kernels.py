@@ -6,7 +6,7 @@ import numpy as np
 
 from gpusketch.backends.kernels import KeyedEdges
 from gpusketch.backends.protocol import Backend
-from gpusketch.backends.records import AdjacencyLists, Numbering, totalled
+from gpusketch.backends.records import AdjacencyLists, Numbering, ones_like, totalled
 from gpusketch.core.arrays import Floats, Ints, Mask, Words, to_host
 from gpusketch.core.coding import LAYER_BITS
 from gpusketch.core.layout import Layout
@@ -44,7 +44,7 @@ class Known(NamedTuple):
 
     starts: Ints | None
     words: Ints | None  # from the high bits: that number, the other vertex's id, the weight's code, and the level
-    copies: Ints | None
+    copies: Ints | None  # None if each has one
 
 
 NONE_KNOWN = Known(None, None, None)
@@ -124,12 +124,23 @@ def known_ends(
     count = len(lone) + 2 * len(peeled)
     if not count:
         return NONE_KNOWN
-    words, copies = xp.empty(count, dtype=np.int64), xp.empty(count, dtype=np.int64)
+    words = xp.empty(count, dtype=np.int64)
+    has_repeats = xp.zeros(1, dtype=np.uint8)
     layout_words = backend.put(layout.words())
-    for edges, at, first in ((lone, holders, 0), (peeled, None, len(lone))):
-        arguments = (edges.columns(), at, vertices, layout_words, words[first:], copies[first:])
-        backend.launch("key_ends", len(edges), len(edges), *arguments)
-    words, copies = backend.sort_with(words, copies)
+
+    def key_ends(copies: Ints | None) -> None:
+        for edges, at, first in ((lone, holders, 0), (peeled, None, len(lone))):
+            outputs = (words[first:], None if copies is None else copies[first:], has_repeats)
+            backend.launch("key_ends", len(edges), len(edges), edges.columns(), at, vertices, layout_words, *outputs)
+
+    key_ends(None)
+    copies = None
+    if has_repeats[0].item():
+        copies = xp.empty(count, dtype=np.int64)
+        key_ends(copies)
+        words, copies = backend.sort_with(words, copies)
+    else:
+        words = backend.sort(words)
     one_vertex = 1 << (layout.key_bits - layout.vertex_bits + LAYER_BITS)
     first_words = xp.arange(vertices.size + 1, dtype=np.int64) * one_vertex
     return Known(xp.searchsorted(words, first_words), words, copies)
@@ -185,13 +196,14 @@ def gather_pairs(
     pairs: Pairs,
     *,
     dtype: type,
+    are_units: bool,
     is_summed: bool,
 ) -> Gathered:
-    """`is_summed` says that a pair's weight may be the sum of several draws."""
+    """`are_units` says that each pair's known weight is 1, and `is_summed` that it may come from several draws."""
     xp = backend.xp
     size = len(pairs.starts) - 1
     graph = AdjacencyLists(size, pairs.starts, xp.empty(pairs.size, dtype=np.int32), xp.empty(pairs.size, dtype=dtype))
-    truth = xp.empty(pairs.size, dtype=dtype) if coverage.open_count else None
+    truth = xp.empty(pairs.size, dtype=dtype) if coverage.open_count and not are_units else None
     coin = xp.empty(pairs.size, dtype=np.float32)
     share = xp.empty(pairs.size, dtype=np.float32) if is_summed and coverage.open_count else None
     outputs = (graph.starts, graph.other, graph.weight, truth, coin, share)
@@ -199,7 +211,9 @@ def gather_pairs(
         backend.launch(
             "gather_pairs", listed.size, listed, known, coverage, *outputs, cost=_cost_of_pairs(listed, known)
         )
-    return Gathered(graph, graph.weight if truth is None else truth, coin, share)
+    if truth is None:
+        truth = ones_like(backend, graph.weight) if coverage.open_count else graph.weight
+    return Gathered(graph, truth, coin, share)
 
 
 def unknown_degrees(backend: Backend, *, rows: Layers, known: Known, layout_words: Words) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.columns import FINDINGS, column_arguments, fits_on
+from gpusketch.backends.columns import FINDINGS, column_arguments, place_for
 from gpusketch.backends.protocol import Backend
 from gpusketch.core.arrays import Floats, Ints, to_host
 from gpusketch.core.checks import MAX_WEIGHT, MIN_WEIGHT
@@ -21,7 +21,7 @@ class Accepted(NamedTuple):
 def accept(backend: Backend, n: int, columns: dict[str, np.ndarray], count: int) -> Accepted | None:
     """None if an update is bad, or if the batch is too large. The slower checks then say why, or take it."""
     xp = backend.xp
-    if not count or not fits_on(backend, columns, count):
+    if not count or place_for(backend, columns, count) is not backend:
         return None
     u, v = (xp.empty(count, dtype=np.int32) for _ in range(2))
     weight = xp.empty(count) if "weight" in columns else None

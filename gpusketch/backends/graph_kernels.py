@@ -30,11 +30,30 @@ def key_pairs(backend: Backend, *, u: Ints, v: Ints, n: int) -> Ints:
 
 
 def are_in_order(backend: Backend, *, u: Ints, v: Ints) -> bool:
-    """Whether u < v in each pair, and the pairs rise."""
+    """Whether u ≤ v in each pair, and the pairs rise."""
     found = backend.xp.zeros(1, dtype=np.uint8)
     ends = (backend.xp.ascontiguousarray(end) for end in (u, v))
     backend.launch("find_disorder", len(u), len(u), *ends, found, cost=len(u) // LIGHT_ENDS_PER_ITEM)
     return not found[0].item()
+
+
+def merge_repeats(
+    backend: Backend, *, keys: Ints, n: int, order: Ints | None, weight: Floats, values: Floats | None = None
+) -> tuple[Ints, Ints, Floats, Floats | None]:
+    """From the sorted keys of `key_pairs`: each pair's ends, and its sums of the two columns.
+
+    `order` has each key's edge, unless the columns were sorted with the keys.
+    """
+    xp = backend.xp
+    is_bound = xp.ones(len(keys) + 1, dtype=bool)
+    is_bound[1:-1] = keys[1:] != keys[:-1]
+    bounds = backend.flatnonzero(is_bound)
+    runs = len(bounds) - 1
+    ends = (xp.empty(runs, dtype=np.int32), xp.empty(runs, dtype=np.int32))
+    totals = (xp.empty(runs), None if values is None else xp.empty(runs))
+    columns = (None if column is None else xp.ascontiguousarray(column) for column in (weight, values))
+    backend.launch("merge_repeats", runs, runs, bounds, keys, n, order, *columns, *ends, *totals)
+    return *ends, *totals
 
 
 def label_components(backend: Backend, *, n: int, u: Ints | None, v: Ints) -> tuple[Ints, int]:

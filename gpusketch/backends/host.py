@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -122,17 +122,16 @@ class NativeBackend(NumpyBackend):
     def workers(self, work: int) -> int:
         return _threads_for(work)
 
-    def each(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    def each(self, work: Callable[[Item], Result], items: Iterable[Item], has_products: bool = False) -> list[Result]:
         """Kernels, and most of NumPy, release the GIL."""
         items = list(items)
         threads = min(_threads_for(ITEMS_PER_THREAD * len(items)), len(items))
-        if threads < 2:
-            return super().each(work, items)
-        with ThreadPoolExecutor(threads, initializer=_join_many) as pool:
-            return list(pool.map(work, items))
-
-    def products_on_one_thread(self, wanted: bool) -> AbstractContextManager[object]:
-        return _thread_pools().limit(limits=1 if wanted else None, user_api="blas")
+        is_limited = has_products and len(items) > 1
+        with _thread_pools().limit(limits=1, user_api="blas") if is_limited else nullcontext():
+            if threads < 2:
+                return super().each(work, items)
+            with ThreadPoolExecutor(threads, initializer=_join_many) as pool:
+                return list(pool.map(work, items))
 
     def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
         are_words = all(column.itemsize in (4, 8) for column in columns)

@@ -20,6 +20,7 @@ WIDEST_PAIR_WORK = 8
 BALANCING_WORK = 50
 WORDS_PER_ITEM = 16  # of a table or a row, that take as long as one scattered update
 FLAGS_IN_WORD = 8
+LOW_END, HIGH_END = 1, 2  # as in peel.cu
 
 
 def id_arguments(u: Ints, v: Ints) -> tuple[Ints, Ints, int]:
@@ -113,28 +114,37 @@ def scatter_counters(
     backend.launch("scatter_counters", backend.team_threads * len(edges), *arguments, cost=0)
 
 
-def survey_tables(backend: Backend, *, tables: ClusterTables, hopeless_load: float) -> tuple[Ints, Floats]:
+def survey_tables(
+    backend: Backend, *, tables: ClusterTables, hopeless_load: float, has_begun: Mask
+) -> tuple[Ints, Floats]:
     """How many cells each table uses; and rows of their largest count, third largest, mean, and sum of squares.
 
-    The cells of the tables that could clear become due.
+    The tables that could clear are marked in `has_begun`. The cells of those that were not yet become due.
     """
     used = backend.xp.empty(tables.tables, dtype=np.int32)
     counts = backend.xp.empty((4, tables.tables), dtype=np.float32)
-    backend.launch("survey_tables", len(used), tables, hopeless_load, used, counts, cost=tables.cells.size // 4)
+    arguments = (tables, hopeless_load, has_begun.view(np.uint8), used, counts)
+    backend.launch("survey_tables", len(used), *arguments, cost=tables.cells.size // 4)
     return used, counts
 
 
-def find_pure(backend: Backend, *, tables: ClusterTables, found: Words, edges: KeyedEdges) -> int:
-    """Add to `edges` those that stand alone in a due cell, and count them in `found`. Returns how many it now holds."""
-    arguments = (tables, len(edges), found, edges.columns())
-    backend.launch("find_pure", len(tables.is_due) // FLAGS_IN_WORD, *arguments)
-    tables.is_due.fill(0)
-    return min(int(found[0]), len(edges))
+def peel_round(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, count: int) -> int:
+    """Take out the edges that stand alone in a due cell, at their low ends and then at their high ones.
+
+    They are listed in `edges` after its first `count`. Returns how many it then holds.
+    """
+    bounds = backend.xp.full(2, count, dtype=np.uint64)
+    work = len(tables.is_due) // FLAGS_IN_WORD
+    for end in (LOW_END, HIGH_END):
+        bounds[:1] = bounds[1:]
+        backend.launch("find_pure", work, tables, end, len(edges), bounds[1:], edges.columns())
+        backend.launch("remove_edges", work, len(edges), edges.columns(), None, bounds, tables)
+    return min(int(bounds[1]), len(edges))
 
 
 def remove_edges(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, holders: Ints | None = None) -> None:
     """Take those edges that are on its levels out of the tables that hold them: both ends', or their `holders'`."""
-    backend.launch("remove_edges", len(edges), len(edges), edges.columns(), holders, tables, cost=4 * len(edges))
+    backend.launch("remove_edges", len(edges), len(edges), edges.columns(), holders, None, tables, cost=4 * len(edges))
 
 
 def search_partners(

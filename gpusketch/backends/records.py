@@ -75,6 +75,16 @@ class ResistanceTables(NamedTuple):
     remote: Floats  # float32 or float64
 
 
+def ones_like(backend: Backend, weight: Floats) -> Floats:
+    """The known weights of a simple graph's sample. They are one item in memory, and must only be read."""
+    return backend.xp.broadcast_to(backend.put(np.ones(1, weight.dtype)), weight.shape)
+
+
+def unless_ones(known: Floats) -> Floats | None:
+    """A kernel takes a null pointer for what `ones_like` gives."""
+    return None if known.size and known.strides == (0,) else known
+
+
 def launch_on_lists(backend: Backend, kernel: str, graph: AdjacencyLists, *arguments: object, passes: int = 1) -> None:
     """A team for each vertex. `passes` says about how many light passes over the ends the kernel is worth."""
     cost = graph.n + len(graph.other) * passes // LIGHT_ENDS_PER_ITEM

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpusketch.backends.protocol import Backend
-from gpusketch.backends.records import AdjacencyLists, ResistanceTables, launch_on_lists
+from gpusketch.backends.records import AdjacencyLists, ResistanceTables, launch_on_lists, ones_like, unless_ones
 from gpusketch.core.arrays import Floats, Ints, Mask, Words
 
 
@@ -86,17 +86,18 @@ def keep_ends(
     rate: float,
     is_kept: Mask,
     starts: Ints,
+    count: int,
 ) -> tuple[AdjacencyLists, Floats, Floats]:
     """The kept ends over their chances, and their known weights; and, by vertex, the known weight of the others."""
     xp = backend.xp
-    count = int(starts[-1])
-    other, weight, kept_known = (
-        xp.empty(count, dtype=like.dtype) for like in (graph.other, graph.weight, graph.weight)
-    )
+    given = unless_ones(known)
+    other, weight = xp.empty(count, dtype=np.int32), xp.empty(count, dtype=graph.weight.dtype)
+    kept_known = None if given is None else xp.empty_like(weight)
     dropped = xp.empty(graph.n)
-    draw = (known, leverage, rate, is_kept.view(np.uint8))
+    draw = (given, leverage, rate, is_kept.view(np.uint8))
     launch_on_lists(backend, "keep_ends", graph, *draw, starts, other, weight, kept_known, dropped, passes=2)
-    return AdjacencyLists(graph.n, starts, other, weight), kept_known, dropped
+    lists = AdjacencyLists(graph.n, starts, other, weight)
+    return lists, ones_like(backend, weight) if kept_known is None else kept_known, dropped
 
 
 def expect_noise(
@@ -112,7 +113,7 @@ def expect_noise(
     """Two rows, by vertex: the mean noise of its kept ends, and the largest. None means that there was no draw."""
     noises = backend.xp.empty((2, graph.n), dtype=np.float32)
     kept = None if is_kept is None else is_kept.view(np.uint8)
-    launch_on_lists(backend, "expect_noise", graph, known, variance_share, leverage, rate, kept, noises)
+    launch_on_lists(backend, "expect_noise", graph, unless_ones(known), variance_share, leverage, rate, kept, noises)
     return noises
 
 
@@ -122,7 +123,7 @@ def survey_fit(
     """Three rows, by vertex: its degree, its stand-in weight, and the mean weight over that. Also counts heavy ends."""
     sums = backend.xp.empty((3, graph.n))
     heavy = backend.xp.zeros(1, dtype=np.uint64)
-    launch_on_lists(backend, "survey_fit", graph, known, missing, node, sums, heavy, passes=2)
+    launch_on_lists(backend, "survey_fit", graph, unless_ones(known), missing, node, sums, heavy, passes=2)
     return sums, heavy
 
 
@@ -147,5 +148,6 @@ def rescale_ends(
 ) -> Floats:
     """Fills `after`, which may be `before`. Returns each vertex's stand-in weight."""
     supplied = backend.xp.empty(graph.n)
-    launch_on_lists(backend, "rescale_ends", graph, known, leeway, step, blend, before, after, supplied, passes=2)
+    fit = (unless_ones(known), leeway, step, blend)
+    launch_on_lists(backend, "rescale_ends", graph, *fit, before, after, supplied, passes=2)
     return supplied

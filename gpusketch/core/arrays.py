@@ -44,6 +44,13 @@ def slices(count: int, size: int = CACHED_ITEMS) -> Iterator[slice]:
         yield slice(start, min(start + size, count))
 
 
+def add_in_place(total: Words, term: Words, sign: int) -> None:
+    if sign > 0:
+        total += term
+    else:
+        total -= term
+
+
 def offsets_of(sizes: Ints) -> Ints:
     """Where each row of a ragged array starts, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])

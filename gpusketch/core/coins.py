@@ -32,9 +32,13 @@ def coins_for(things: np.ndarray, seed: int) -> Floats:
     return coin_of(mix(things.astype(np.uint64) * np.uint64(GOLDEN) + np.uint64(seed)))
 
 
-def bits_of_pair(a: np.ndarray, b: np.ndarray, seed: int | Words) -> Words:
+def _pair_word(a: np.ndarray, b: np.ndarray) -> Words:
     low, high = (end.astype(np.uint64) for end in (np.minimum(a, b), np.maximum(a, b)))
-    return mix(((low << 32) | high) + (np.uint64(seed % 2**64) if isinstance(seed, int) else seed))
+    return (low << 32) | high
+
+
+def bits_of_pair(a: np.ndarray, b: np.ndarray, seed: int) -> Words:
+    return mix(_pair_word(a, b) + np.uint64(seed % 2**64))
 
 
 def tag_of_weight(weight: Floats) -> Words:
@@ -44,4 +48,4 @@ def tag_of_weight(weight: Floats) -> Words:
 
 
 def bits_of_edge(a: np.ndarray, b: np.ndarray, weight: Floats, seed: int) -> Words:
-    return bits_of_pair(a, b, np.uint64(seed % 2**64) + tag_of_weight(weight) * np.uint64(GOLDEN))
+    return mix(_pair_word(a, b) + np.uint64(seed % 2**64) + tag_of_weight(weight) * np.uint64(GOLDEN))

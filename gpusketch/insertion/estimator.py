@@ -7,7 +7,7 @@ from typing import Generic, TypeAlias
 
 import numpy as np
 
-from gpusketch.backends import Backend, host_backend
+from gpusketch.backends import Backend
 from gpusketch.backends.filter_kernels import Coins
 from gpusketch.core.arrays import Floats
 from gpusketch.core.hashing import uniforms
@@ -35,7 +35,7 @@ class Estimator(ABC, Generic[SampleT]):
 
     def __init__(self, backend: Backend) -> None:
         self.backend = backend
-        self.host = backend if backend.xp is np else host_backend()
+        self.host = backend.host
         self.filtering = self.host
 
     @abstractmethod

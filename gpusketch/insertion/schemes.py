@@ -20,7 +20,7 @@ from gpusketch.insertion.estimator import Estimator, Oracle, flipped
 from gpusketch.linalg.forest import heaviest_forest
 from gpusketch.linalg.hierarchy import components
 from gpusketch.sampling.draw import edge_budget
-from gpusketch.sampling.sample import SampleT, active_vertices, total_missing
+from gpusketch.sampling.sample import SampleT, active_vertices, sifted, total_missing
 
 MIN_ROOM = 256  # items: fewer are not worth a solve
 MAX_FRESH_PARTS = 64  # more are joined, so that many tiny batches stay cheap
@@ -99,15 +99,16 @@ class Scheme(Generic[SampleT]):
             ahead = slice(start, start + min(max(LOOKAHEAD * self.room, MIN_LOOKAHEAD), MAX_LOOKAHEAD))
             part = items.take(ahead).on(filtering)
             chance = self._filter(part) if given is None else flipped(given[ahead], self._coins)
-            kept = filtering.xp.flatnonzero(chance > 0)[: self.room]
-            decided = int(kept[-1]) + 1 if len(kept) == self.room else len(part)
-            if decided > len(kept):
-                dropped = part.known.copy()
-                dropped[kept] = 0
-                dropped[decided:] = 0
-                self.count_as_dropped(part.degrees(dropped))
-            was_kept[start + to_host(kept)] = True
-            self._hold(part.take(kept, chance[kept]).on(self.estimator.host))
+            is_kept = to_host(chance > 0)
+            decided = len(part)
+            if np.count_nonzero(is_kept) >= self.room:
+                decided = int(np.flatnonzero(is_kept)[self.room - 1]) + 1
+                part = part.take(slice(0, decided))
+            was_kept[start : start + decided] = is_kept[:decided]
+            kept = sifted(filtering, part, chance[:decided]).on(self.estimator.host)
+            if len(kept) < decided:
+                self.count_as_dropped(kept.missing)
+            self._hold(kept.with_missing(np.zeros(0)))
             start += decided
             self.place += decided
         return was_kept

@@ -31,13 +31,6 @@ class Adjacency:
         lists = graph.backend.lay_out(graph.n, graph.u, graph.v, graph.weight)
         return cls(graph.backend, AdjacencyLists(graph.n, *lists), Numbering.of_all(graph.n))
 
-    @classmethod
-    def with_sources(cls, graph: Graph) -> tuple[Self, Ints]:
-        """Also gives the edge that each end came from."""
-        starts, other, sources = graph.backend.lay_out(graph.n, graph.u, graph.v, graph.backend.xp.arange(len(graph)))
-        lists = AdjacencyLists(graph.n, starts, other, graph.weight[sources])
-        return cls(graph.backend, lists, Numbering.of_all(graph.n)), sources
-
     def __len__(self) -> int:
         """The number of edges."""
         return len(self.other) // 2

@@ -134,10 +134,6 @@ class Graph:
     def _pair_keys(self) -> Ints:
         return graph_kernels.key_pairs(self.backend, u=self.u, v=self.v, n=self.n)
 
-    def _of_pairs(self, keys: Ints, weight: Floats) -> Graph:
-        low = keys // self.n
-        return Graph.of(self.backend, self.n, low, keys - low * self.n, weight)
-
     def is_distinct(self) -> bool:
         return graph_kernels.are_in_order(self.backend, u=self.u, v=self.v)
 
@@ -148,23 +144,31 @@ class Graph:
             return self
         if fits_pair_table(self.n, len(self)) and float(self.weight.min()) > 0:
             table = backend.sum_by(self._pair_keys(), self.weight, self.n**2)
-            pairs = backend.flatnonzero(table)
-            return self._of_pairs(pairs, table[pairs])
-        keys, weight = backend.sort_with(self._pair_keys(), self.weight)
-        pairs, place = runs_of(backend, keys)
-        return self._of_pairs(pairs, backend.sum_by(place, weight, len(pairs)))
+            keys = backend.flatnonzero(table)
+            weight = table[keys]
+        else:
+            keys, weight = backend.sort_with(self._pair_keys(), self.weight)
+        u, v, weight, _ = graph_kernels.merge_repeats(backend, keys=keys, n=self.n, order=None, weight=weight)
+        return Graph(backend, self.n, u, v, weight)
+
+    def distinct_with(self, values: Floats) -> tuple[Graph, Floats]:
+        """`distinct`, with each pair's sum of another column."""
+        backend = self.backend
+        keys, order = backend.sort_with(self._pair_keys(), backend.xp.arange(len(self)))
+        u, v, weight, totals = graph_kernels.merge_repeats(
+            backend, keys=keys, n=self.n, order=order, weight=self.weight, values=values
+        )
+        assert totals is not None
+        return Graph(backend, self.n, u, v, weight), totals
 
     def distinct_with_places(self) -> tuple[Graph, Ints]:
         """`distinct`, and where each edge went."""
         backend = self.backend
-        edges = backend.xp.arange(len(self))
-        if self.is_distinct():
-            return self, edges
-        keys, order = backend.sort_with(self._pair_keys(), edges)
-        pairs, sorted_place = runs_of(backend, keys)
+        keys, order = backend.sort_with(self._pair_keys(), backend.xp.arange(len(self)))
+        u, v, weight, _ = graph_kernels.merge_repeats(backend, keys=keys, n=self.n, order=order, weight=self.weight)
         place = backend.xp.empty(len(self), dtype=np.int64)
-        place[order] = sorted_place
-        return self._of_pairs(pairs, backend.sum_by(place, self.weight, len(pairs))), place
+        place[order] = runs_of(backend, keys)[1]
+        return Graph(backend, self.n, u, v, weight), place
 
 
 def runs_of(backend: Backend, keys: Ints) -> tuple[Ints, Ints]:

@@ -1,10 +1,18 @@
-"""Sums of a block's rows by label, which add in the same order on any number of threads."""
+"""Sums and maxima by label, which are the same on any number of threads."""
 
 import numpy as np
 
 from gpusketch.backends import Backend, solver_kernels
 from gpusketch.backends.solver_kernels import RUN_ROWS
 from gpusketch.core.arrays import Floats, Ints
+
+
+def max_by(backend: Backend, labels: Ints, values: Floats, count: int) -> Floats:
+    """Each label's largest value, or 0. None is negative, so their bits order as they do; CuPy rounds doubles."""
+    xp = backend.xp
+    largest = xp.zeros(count, dtype=np.int64)
+    xp.maximum.at(largest, labels, xp.ascontiguousarray(values).view(np.int64))
+    return largest.view(np.float64)
 
 
 class Groups:

@@ -14,7 +14,7 @@ from gpusketch.core.arrays import Floats, to_host
 from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.descent import Descent
 from gpusketch.linalg.graph import Graph, reciprocal
-from gpusketch.linalg.groups import Groups
+from gpusketch.linalg.groups import Groups, max_by
 from gpusketch.linalg.hierarchy import Hierarchy, Tier
 
 MAX_ROUNDS = 500  # a solve that is going well takes tens
@@ -66,7 +66,7 @@ class _CoarseCorrection:
         components = len(hierarchy.cuts[-1])
         component = hierarchy.components_of(above.number)
         volume = backend.sum_by(above.labels, hierarchy.cuts[tier], clusters)
-        most = backend.max_by(component, volume, components)
+        most = max_by(backend, component, volume, components)
         self._anchors = xp.zeros(components, dtype=np.int64)
         xp.maximum.at(self._anchors, component, xp.arange(clusters) * (volume == most[component]))
 

@@ -156,7 +156,7 @@ class Storeys:
         currents = {}
         for storey, edges in self.edges:
             own = currents[storey] = backend.xp.zeros((self.n, PRODUCT_COLUMNS))
-            for part in slices(len(edges.u), max(backend.fixed_tile_items(item_bytes=8), self.n)):
+            for part in slices(len(edges.u), max(backend.tile_bytes // 8, self.n)):
                 scale = backend.xp.sqrt(weights_of(backend, edges)[part])
                 for column in range(PRODUCT_COLUMNS):
                     flow = scale * backend.put(rng.standard_normal(len(scale)))

@@ -7,7 +7,7 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from gpusketch.backends.updates import aligned, check_deltas, check_ids
-from gpusketch.core.arrays import Floats, Ints, slices, to_host
+from gpusketch.core.arrays import Floats, Ints, add_in_place, slices, to_host
 from gpusketch.core.batch import RowBatch
 from gpusketch.core.checks import check_epsilon
 from gpusketch.core.errors import InputError
@@ -245,7 +245,7 @@ class RowSketch(LinearSketch[RowBatch]):
         self.update(*batch)
 
     def _add(self, other: Self, sign: int) -> None:
-        self._backend.add_in_place(self._tables.cells, self._backend.put(other._tables.cells), sign)
+        add_in_place(self._tables.cells, self._backend.put(other._tables.cells), sign)
 
     def _same_contents(self, other: Self) -> bool:
         with self._working("comparing"):

@@ -81,8 +81,10 @@ def held_graph(
 
     stream = Stream(source, rule_is_an_option=False)
     ((u, v, _, weights),) = stream.batches(Accepts(backend=backend.address))
-    listed = Graph.of(backend, source.n, u, v, backend.xp.ones(len(u)) if weights is None else weights)
+    u, v = backend.put(u), backend.put(v)
+    is_edge = u != v
+    listed = Graph.of(backend, source.n, u, v, is_edge if weights is None else is_edge * backend.put(weights))
     report.updates = stream.listed or 0
-    report.loops = int(backend.xp.count_nonzero(listed.u == listed.v))
+    report.loops = len(u) - int(backend.xp.count_nonzero(is_edge))
     report.notes = list(source.notes)
-    return Held(ListedPairs(listed.without_blanks()[0]), source.names)
+    return Held(ListedPairs(listed), source.names)

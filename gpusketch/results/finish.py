@@ -22,7 +22,7 @@ from gpusketch.sampling.error import Balance, ErrorMeter, Formula, error_by_form
 from gpusketch.sampling.pairs import Pairs
 from gpusketch.sampling.revisit import candidates_of
 from gpusketch.sampling.scores import Scores, ThinCuts, score
-from gpusketch.sampling.thinning import choose, kept_of
+from gpusketch.sampling.thinning import Choice, choose, kept_of
 
 UNFITTED_ERROR = 2.0  # how many times larger the error is without the degree fit
 MEASURED_MARGIN = 1.02  # Lanczos iteration comes from below, to within 2%
@@ -60,16 +60,15 @@ def _largest_loss(candidates: Candidates, epsilon: float, seed: int) -> float:
 
 
 class _Drawn(NamedTuple):
-    """All that is needed once the draw is over. The coins and the scores take nearly as much room as the sample."""
+    """All that is needed once the draw is over. The coins and the scores take as much room as the sample."""
 
     sample: EndSample
-    result: EndSample
     formula: Formula
     nestings: list[Nesting]
     thin: ThinCuts | None
 
 
-def _draw(candidates: Candidates, budget: int, report: Report, seed: int) -> _Drawn:
+def _draw(candidates: Candidates, budget: int, report: Report, seed: int) -> tuple[_Drawn, Choice | None]:
     sample = candidates.sample
     scores = candidates.scores or score(sample.graph, seed)
     if not scores.all_pairs.converged:
@@ -82,8 +81,7 @@ def _draw(candidates: Candidates, budget: int, report: Report, seed: int) -> _Dr
     formula = error_by_formula(sample, scores.leverage, choice)
     if choice and choice.has_forest:  # the formula knows nothing of that
         formula = Formula(math.inf, math.inf)
-    result = kept_of(sample, choice) if choice else sample
-    return _Drawn(replace(sample, coin=None), result, formula, scores.nestings(), scores.thin)
+    return _Drawn(replace(sample, coin=None), formula, scores.nestings(), scores.thin), choice
 
 
 def _can_trust(formula: Formula, gap: float, epsilon: float, is_small: bool) -> bool:
@@ -144,10 +142,11 @@ def finish(
     tell("resistances", 0, 2)
     epsilon = report.epsilon or 1
     loss = _largest_loss(candidates, epsilon, seed)
-    drawn = _draw(candidates, budget, report, seed)
-    candidates = candidates._replace(sample=drawn.sample, scores=None)
-    result = fitted(drawn.result) if fit else drawn.result
-    drawn = drawn._replace(result=result)
+    drawn, choice = _draw(candidates, budget, report, seed)
+    candidates = candidates._replace(sample=drawn.sample, scores=None)  # each array goes before the next is made
+    result = kept_of(drawn.sample, choice) if choice else drawn.sample
+    del choice
+    result = fitted(result) if fit else result
     formula = drawn.formula if fit else Formula(*(UNFITTED_ERROR * figure for figure in drawn.formula))
 
     gap = cut_gap(result.graph, graph, drawn.sample.true_degrees, drawn.nestings)

@@ -102,10 +102,8 @@ class _Search:
     def _starts(self, modes: Floats) -> Iterator[Floats]:
         """Single vertices, clusters, and the clique graph's eigenvectors with their sweep cuts."""
         labels = np.arange(self.g.n)
-        for parent in [
-            labels,
-            *Hierarchy(Adjacency.of(self.circuit.graph), int(self.rng.integers(2**63))).parents[:-1],
-        ]:
+        hierarchy = Hierarchy(Adjacency.of(self.circuit.graph), int(self.rng.integers(2**63)))
+        for parent in [labels, *hierarchy.parents[:-1]]:
             labels = parent[labels].astype(np.int64)
             yield (labels == self._gains(_cluster_cuts, labels).argmax()).astype(float)
         for mode in modes.T:

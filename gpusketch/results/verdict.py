@@ -44,9 +44,8 @@ def check_components(report: Report, result: EndSample, candidates: EndSample, c
     vertices = result.graph.vertices
     idle = vertices.n - vertices.size
     lost = int(((candidates.graph.degrees == 0) & (candidates.true_degrees > 0)).sum())
-    before = (
-        idle + components(candidates.graph.edges()).clusters - (lost + 1) // 2
-    )  # they may have hung together in pairs
+    lost_pieces = (lost + 1) // 2  # they may have hung together in pairs
+    before = idle + components(candidates.graph.edges()).clusters - lost_pieces
     after = idle + components(result.graph.edges()).clusters
     if after > before:
         limit, cure = _limit_and_cure(report, cap)

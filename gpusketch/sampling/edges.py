@@ -75,8 +75,8 @@ class EdgeSample:
         if self.known is self.weight:
             graph = self.graph.distinct()
             return replace(self, graph=graph, known=graph.weight)
-        graph, place = self.graph.distinct_with_places()
-        return replace(self, graph=graph, known=graph.backend.sum_by(place, self.known, len(graph)))
+        graph, known = self.graph.distinct_with(self.known)
+        return replace(self, graph=graph, known=known)
 
     def links(self) -> tuple[Graph, Ints]:
         return self.graph, self.graph.backend.xp.arange(len(self))

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from gpusketch.backends import Backend, sampling_kernels
-from gpusketch.backends.records import AdjacencyLists, Numbering
+from gpusketch.backends.records import AdjacencyLists, Numbering, unless_ones
 from gpusketch.core.arrays import Floats, Ints, Mask
 from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, reciprocal
@@ -22,7 +22,7 @@ class EndSample:
     """
 
     graph: Adjacency
-    known: Floats  # of the weights' type
+    known: Floats  # of the weights' type. It may be `ones_like` them
     missing: Floats
     coin: Floats | None = None  # for the next draw. None means that the pair's hash will do
     variance_share: Floats | None = None  # of that of one draw, if some weights are the sums of several
@@ -30,11 +30,10 @@ class EndSample:
     @classmethod
     def of(cls, sample: EdgeSample) -> Self:
         sample = sample.distinct()
-        if sample.known is sample.weight:
-            graph = Adjacency.of(sample.graph)
-            return cls(graph, graph.weight, sample.missing)
-        graph, sources = Adjacency.with_sources(sample.graph)
-        return cls(graph, sample.known[sources], sample.missing)
+        graph = Adjacency.of(sample.graph)
+        is_certain = sample.known is sample.weight
+        known = graph if is_certain else Adjacency.of(sample.graph.reweighted(sample.known))
+        return cls(graph, known.weight, sample.missing)
 
     def __len__(self) -> int:
         return len(self.graph)
@@ -49,6 +48,8 @@ class EndSample:
 
     @cached_property
     def known_degrees(self) -> Floats:
+        if unless_ones(self.known) is None:
+            return self.graph.sizes().astype(np.float64)
         return self.graph.degrees if self.known is self.weight else self.graph.sums(self.known)
 
     @cached_property

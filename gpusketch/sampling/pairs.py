@@ -31,12 +31,17 @@ class Pairs(ABC, Generic[Part]):
     n: int
     parts: list[Part]
 
+    @property
     @abstractmethod
+    def _survey(self) -> tuple[int, Floats]:
+        """The next two, from one visit."""
+
     def count(self) -> int:
         """The number of edges."""
+        return self._survey[0]
 
-    @abstractmethod
-    def degrees(self) -> Floats: ...
+    def degrees(self) -> Floats:
+        return self._survey[1]
 
     @abstractmethod
     def sifted(self, part: Part, screen: Screen | None, seed: int) -> EdgeSample:
@@ -48,6 +53,8 @@ class Pairs(ABC, Generic[Part]):
 
 
 class ListedPairs(Pairs[slice]):
+    """A weight of 0 is no edge, and a loop must have that. So a list need not be copied to be rid of a few."""
+
     def __init__(self, graph: Graph) -> None:
         self.backend = graph.backend
         self.n = graph.n
@@ -55,20 +62,19 @@ class ListedPairs(Pairs[slice]):
         self._graph = graph
         self._is_distinct = graph.is_distinct()  # copies of a pair must not share a coin
 
-    def count(self) -> int:
-        return len(self._graph)
-
-    def degrees(self) -> Floats:
-        return self._graph.degrees()
+    @cached_property
+    def _survey(self) -> tuple[int, Floats]:
+        return int(self.backend.xp.count_nonzero(self._graph.weight > 0)), self._graph.degrees()
 
     def sifted(self, part: slice, screen: Screen | None, seed: int) -> EdgeSample:
-        sample = EdgeSample.part(self._graph.take(part))
-        coins = Coins(seed, BY_PAIR if self._is_distinct else part.start)
-        return sample if screen is None else sift_edges(sample, screen, coins)
+        graph = self._graph.take(part)
+        if screen is None:
+            return EdgeSample.part(graph.without_blanks()[0])
+        return sift_edges(EdgeSample.part(graph), screen, Coins(seed, BY_PAIR if self._is_distinct else part.start))
 
     def without_repeats(self) -> "ListedPairs | None":
-        graph = self._graph.distinct()
-        return ListedPairs(graph) if len(graph) < len(self._graph) else None
+        graph = self._graph.without_blanks()[0].distinct()
+        return ListedPairs(graph) if len(graph) < self.count() else None
 
 
 def _pieces(whole: slice, size: int) -> list[slice]:
@@ -89,7 +95,7 @@ class TiledPairs(Pairs[list[Span]]):
         self.n = n
         self._weights_of = weights_of
         for_each_worker = PART_ROWS * PART_COLUMNS // backend.workers(n * n)
-        most = min(math.isqrt(min(backend.fixed_tile_items(8), for_each_worker)), PART_ROWS)
+        most = min(math.isqrt(min(backend.tile_bytes // 8, for_each_worker)), PART_ROWS)
         side = 1 << (most.bit_length() - 1)  # it divides a part, so each tile on the diagonal is square
         self.parts = [
             _tiles_of(rows, columns, side)
@@ -114,27 +120,18 @@ class TiledPairs(Pairs[list[Span]]):
         count = 0
         degrees = self.backend.xp.zeros(self.n)
         for part in steps("degrees", self.parts):
-            for (rows, columns), (edges, row_sums, column_sums) in zip(part, self._each(survey, part), strict=True):
+            surveys = self.backend.each(survey, part, has_products=True)
+            for (rows, columns), (edges, row_sums, column_sums) in zip(part, surveys, strict=True):
                 count += edges
                 degrees[rows] += row_sums
                 degrees[columns] += column_sums
         return count, degrees
 
-    def _each(self, work: Callable[[Span], Part], spans: list[Span]) -> list[Part]:
-        with self.backend.products_on_one_thread(len(spans) > 1):
-            return self.backend.each(work, spans)
-
-    def count(self) -> int:
-        return self._survey[0]
-
-    def degrees(self) -> Floats:
-        return self._survey[1]
-
     def sifted(self, part: list[Span], screen: Screen | None, seed: int) -> EdgeSample:
         def sift(span: Span) -> SiftedTile:
             return sift_tile(self.backend, self.n, self._tile(span), screen, seed, (span[0].start, span[1].start))
 
-        tiles = self._each(sift, part)
+        tiles = self.backend.each(sift, part, has_products=True)
         sample = EdgeSample.join([tile.kept for tile in tiles])
         for (rows, columns), tile in zip(part, tiles, strict=True):
             sample.missing[rows] += tile.row_sums

@@ -92,7 +92,7 @@ def candidates_of(pairs: Pairs, budget: int, seed: int) -> EdgeSample:
     limit = OVERFLOW * rate * vertices
     for done, part in enumerate(steps("sampling", pairs.parts), 1):
         sample = pairs.sifted(part, screen, seed_for(seed, "screen"))
-        held[0].missing[:] += sample.missing
+        held[0].missing[: len(sample.missing)] += sample.missing
         held.append(sample.with_missing(sample.missing[:0].copy()))
         if sum(map(len, held)) > limit:
             held = [EdgeSample.join(held).distinct()]

@@ -79,6 +79,17 @@ def degree_gaps(backend: Backend, sample: Sample) -> Floats:
     return backend.xp.abs(lacking_degrees(sample)) * reciprocal(backend, true_degrees(sample))
 
 
+def sifted(backend: Backend, sample: SampleT, chance: Floats) -> SampleT:
+    """The items that were kept with this chance. Those that have a chance of 0 were not, and count as missing."""
+    is_kept = chance > 0
+    kept = sample.take(is_kept, backend.select(is_kept, chance)[0])
+    if len(kept) == len(sample):
+        return kept.with_missing(sample.missing)
+    missing = sample.degrees(sample.known * ~is_kept)
+    missing[: len(sample.missing)] += sample.missing
+    return kept.with_missing(missing)
+
+
 def total_missing(xp: ModuleType, parts: Sequence[Sample]) -> Floats:
     missing = xp.zeros(max(part.n for part in parts))
     for part in parts:

@@ -10,6 +10,7 @@ from gpusketch.core.arrays import Floats, Ints
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.linalg.resistance import Projection, Resistances, Scale
 from gpusketch.sampling.edges import EdgeSample
+from gpusketch.sampling.sample import sifted
 
 REACH_MARGIN = 1 + 1e-5  # so that a float's rounding cannot bring the bound below the chance
 
@@ -52,13 +53,7 @@ def chances(graph: Graph, screen: Screen, coins: Coins | None) -> Floats:
 
 def sift_edges(sample: EdgeSample, screen: Screen, coins: Coins) -> EdgeSample:
     """The edges that pass, with the others counted as missing."""
-    chance = chances(sample.graph, screen, coins)
-    kept = sample.graph.backend.flatnonzero(chance > 0)
-    dropped = sample.known.copy()
-    dropped[kept] = 0
-    missing = sample.degrees(dropped)
-    missing[: len(sample.missing)] += sample.missing
-    return sample.take(kept, chance[kept]).with_missing(missing)
+    return sifted(sample.graph.backend, sample, chances(sample.graph, screen, coins))
 
 
 class Tile(NamedTuple):

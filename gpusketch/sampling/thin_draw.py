@@ -43,11 +43,12 @@ class _Groups:
         total_slope = edges.degrees(slope)
         per_slope = reciprocal(backend, total_slope)
         # Shares are taken first, since a weight's square may overflow.
-        typical = sum(backend.sum_by(end, slope * per_slope[end] * kept.weight, edges.n) for end in (edges.u, edges.v))
-        per_typical = reciprocal(backend, typical)
+        ends = (edges.u, edges.v)
+        from_u, from_v = (backend.sum_by(end, slope * per_slope[end] * kept.weight, edges.n) for end in ends)
+        per_typical = reciprocal(backend, from_u + from_v)
         variance = total_slope * per_typical
         gain = RAKING_STEP * (variance >= MIN_VARIANCE) * per_typical / (variance + 1)
-        at_u, at_v = (backend.xp.minimum(kept.weight * per_typical[end], MAX_LEVER) for end in (edges.u, edges.v))
+        at_u, at_v = (backend.xp.minimum(kept.weight * per_typical[end], MAX_LEVER) for end in ends)
         return cls(which, kept, edges.degrees(), gain, (at_u, at_v))
 
     def rake(self, log_rank: Floats) -> None:

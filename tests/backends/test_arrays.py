@@ -17,7 +17,6 @@ def test_sorting_is_stable(backend, length, bits):
     keys[::3] >>= bits // 2  # so that some buckets are crowded
     placed, order = engine.put(keys.copy()), np.argsort(keys, kind="stable")
     np.testing.assert_array_equal(to_host(engine.sort(placed)), keys[order])
-    np.testing.assert_array_equal(to_host(engine.argsort(placed)), order)
     _, load = engine.sort_with(placed, engine.put(np.arange(length) / 2))
     np.testing.assert_array_equal(to_host(load), order / 2)
     np.testing.assert_array_equal(to_host(placed), keys)

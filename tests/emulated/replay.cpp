@@ -68,16 +68,17 @@ static int far_offsets() {
   for (i64 k = 0; k < 2 * blocks * 8; ++k) used += counters[v * 2 * blocks * 8 + k] != 0;
   const Tables tables{n, n, 0, nullptr, words, table, (u8*)reserve(n * cells / 8)};
   const Keyed edges{keys, levels, times};
+  u8* has_begun = (u8*)reserve(n);
   i32* in_use = (i32*)reserve(n);
   float* counts = (float*)reserve(2 * n);
-  for (i64 own : {u, v}) as_thread(own, [&] { survey_tables(tables, 1, in_use, counts); });
+  for (i64 own : {u, v}) as_thread(own, [&] { survey_tables(tables, 1, has_begun, in_use, counts); });
   for (i64 word = u * cells / 8; word < n * cells / 8; ++word)
-    as_thread(word, [&] { find_pure(tables, 8, &found, edges); });
+    as_thread(word, [&] { find_pure(tables, LOW_END, 8, &found, edges); });
   if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
   std::vector<u64> row(cells);
   run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, 0, row.data()); });
   if (memcmp(row.data(), table + v * cells, 8 * cells)) return 1;
-  run_grid(1, 8, 2, [&] { remove_edges(1, edges, nullptr, tables); });
+  run_grid(1, 8, 2, [&] { remove_edges(1, edges, nullptr, nullptr, tables); });
   for (i64 k = 0; k < 2 * cells; ++k)
     if (table[u * cells + k]) return 1;
   run_grid(1, 8, 2, [&] { scatter_counters(1, keys, times, -1, 0, Numbering{n, n}, words, counters); });

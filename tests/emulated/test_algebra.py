@@ -8,6 +8,7 @@ import pytest
 
 from gpusketch.backends import get_backend, gpu_kernels, solver_kernels
 from gpusketch.backends.records import AdjacencyLists
+from gpusketch.linalg.groups import max_by
 from tests.emulator.ledger import ledger
 
 
@@ -29,7 +30,7 @@ def test_sums_keep_what_is_not_finite():
 
 def test_maxima_are_not_rounded():
     values = np.array([1e-60, 1e-61, 1 + 2.0**-40])
-    largest = get_backend("cuda").max_by(cupy.asarray([0, 0, 2]), cupy.asarray(values), 3)
+    largest = max_by(get_backend("cuda"), cupy.asarray([0, 0, 2]), cupy.asarray(values), 3)
     assert largest.tolist() == [values[0], 0, values[2]]
 
 

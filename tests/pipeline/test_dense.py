@@ -18,7 +18,7 @@ MATRIX = rbf(np.random.default_rng(0).normal(size=(450, 3)), 0.3)
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 128**2)
+    monkeypatch.setattr(protocol.Backend, "tile_bytes", 8 * 128**2)
     monkeypatch.setattr(pairs, "PART_ROWS", 256)
     monkeypatch.setattr(pairs, "PART_COLUMNS", 256)
 
@@ -67,6 +67,18 @@ def test_a_long_list_of_few_pairs_comes_back_whole():
     u = np.tile(np.arange(99), 1000)
     h = gs.sparsify((u, u + 1))
     assert h.report.exact and h.weight.tolist() == [1000] * 99
+
+
+@pytest.mark.parametrize("keep", [None, 0.1])
+def test_loops_and_weights_of_zero_in_a_long_list_change_nothing(keep):
+    u, v = np.triu_indices(450)
+    weight = MATRIX[u, v] * (v % 7 != 3)
+    is_edge = (u != v) & (weight > 0)
+    clean = gs.sparsify((u[is_edge], v[is_edge], weight[is_edge]), 0.9, keep=keep)
+    h = gs.sparsify((u, v, weight), 0.9, keep=keep)
+    assert h.report.loops == 450 and len(h.u) < is_edge.sum() / 5
+    np.testing.assert_array_equal([h.u, h.v], [clean.u, clean.v])
+    np.testing.assert_allclose(h.weight, clean.weight, 1e-6)
 
 
 def test_a_share_of_the_edges(cli, data):

@@ -17,7 +17,7 @@ POINTS = np.random.default_rng(0).normal(size=(500, 4)) + 0.5
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 8 * 128**2)
+    monkeypatch.setattr(protocol.Backend, "tile_bytes", 8 * 128**2)
     monkeypatch.setattr(pairs, "PART_ROWS", 256)
     monkeypatch.setattr(pairs, "PART_COLUMNS", 256)
 
@@ -74,7 +74,7 @@ def test_real_points(data, gamma):
 @pytest.mark.slow
 def test_a_lucky_edge_across_a_faint_cut_does_not_hide_the_cut(monkeypatch):
     """The pilot expects 0.05 edges across, so in some runs one stands in for twenty times the cut."""
-    monkeypatch.setattr(protocol, "HOST_TILE_BYTES", 2**23)
+    monkeypatch.setattr(protocol.Backend, "tile_bytes", 2**23)
     side = np.arange(400) < 200
     matrix = np.where(side[:, None] == side, 1, 0.05 * 200 / (2 * revisit.PILOT_RATE * 200**2))
     for seed in range(60):

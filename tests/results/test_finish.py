@@ -155,6 +155,11 @@ def test_many_payments_between_few_accounts_draw_no_warning(seed):
     assert error >= 0.3 or not h.report.warnings
 
 
+def test_faint_cuts_are_drawn_without_bias():
+    """If a vertex may turn against the one faint edge that it keeps, this median is 0.15."""
+    assert np.median([scales.faint_halves("insertion", seed).error for seed in range(7)]) < 0.12
+
+
 @pytest.mark.parametrize("seed", [119, 134])
 def test_thin_cuts_get_the_room_that_certain_edges_leave(seed):
     """With no more room than the pilot's leverages ask for, these seeds pass ε."""

@@ -26,7 +26,7 @@ def _chances(screen: Screen, u: Ints, v: Ints, weight: Floats) -> Floats:
 def filter_edges(
     count: int, u: Ints, v: Ints, weight: Floats, flips: int, coins: Coins, screen: Screen, chance: Floats
 ) -> None:
-    chance[:] = _chances(screen, u, v, weight)
+    chance[:] = _chances(screen, u, v, weight) * (weight > 0)
     if flips:
         if coins.first == BY_PAIR:
             chance *= (bits_of_edge(u, v, weight, coins.seed) >> 11) * 2.0**-53 < chance

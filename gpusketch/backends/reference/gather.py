@@ -65,13 +65,14 @@ def _listed_ends(listed: Listed) -> _Ends:
 
 
 def _known_ends(layout: Layout, known: Known) -> _Ends:
-    if known.starts is None or known.words is None or known.copies is None:
+    if known.starts is None or known.words is None:
         return _Ends(np.zeros(0, np.int64), End(*np.zeros((4, 0), np.int64)), np.zeros(0))
     code_bits = layout.key_bits - 2 * layout.vertex_bits
     code = low_bits(known.words >> LAYER_BITS, code_bits)
     other = low_bits(known.words >> (LAYER_BITS + code_bits), layout.vertex_bits)
     halvings = low_bits(known.words, LAYER_BITS) - (code >> layout.mantissa_bits)
-    return _Ends(owners_of(known.starts), End(other, code, halvings, known.copies), _weight_of_code(layout, code))
+    copies = np.ones_like(other) if known.copies is None else known.copies
+    return _Ends(owners_of(known.starts), End(other, code, halvings, copies), _weight_of_code(layout, code))
 
 
 def choose_listed(
@@ -114,7 +115,14 @@ def unpack_edges(count: int, edges: Keyed, vertices: Numbering, words: Words, u:
 
 
 def key_ends(
-    count: int, edges: Keyed, holders: Ints | None, vertices: Numbering, layout_words: Words, words: Ints, copies: Ints
+    count: int,
+    edges: Keyed,
+    holders: Ints | None,
+    vertices: Numbering,
+    layout_words: Words,
+    words: Ints,
+    copies: Ints | None,
+    has_repeats: np.ndarray,
 ) -> None:
     layout = Layout.from_words(layout_words)
     keys, levels, multiplicity = edges
@@ -124,7 +132,9 @@ def key_ends(
         pair = (signed(vertices.numbers_of(own)) << layout.vertex_bits) | (low ^ high ^ own)
         places = slice(side, len(sides) * count, len(sides))
         words[places] = (((pair << (layout.key_bits - 2 * layout.vertex_bits)) | code) << LAYER_BITS) | levels
-        copies[places] = multiplicity
+        if copies is not None:
+            copies[places] = multiplicity
+    has_repeats |= (multiplicity != 1).any()
 
 
 def _cover(

@@ -32,7 +32,26 @@ def key_pairs(count: int, u: Ints, v: Ints, n: int, keys: Ints) -> None:
 
 def find_disorder(count: int, u: Ints, v: Ints, found: np.ndarray) -> None:
     rises = (u[1:] > u[:-1]) | ((u[1:] == u[:-1]) & (v[1:] > v[:-1]))
-    found |= not ((u < v).all() and rises.all())
+    found |= not ((u <= v).all() and rises.all())
+
+
+def merge_repeats(
+    runs: int,
+    bounds: Ints,
+    keys: Ints,
+    n: int,
+    order: Ints | None,
+    weight: Floats,
+    values: Floats | None,
+    u: Ints,
+    v: Ints,
+    total_weight: Floats,
+    total_values: Floats | None,
+) -> None:
+    u[:], v[:] = np.divmod(keys[bounds[:-1]], n)
+    for column, total in ((weight, total_weight), (values, total_values)):
+        if column is not None and total is not None:
+            total[:] = sums_by_vertex(bounds, column if order is None else column[order])
 
 
 def join_ends(count: int, u: Ints | None, v: Ints, scratch: Words) -> None:

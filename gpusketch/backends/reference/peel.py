@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.backends.kernels import ClusterTables
+from gpusketch.backends.kernels import HIGH_END, LOW_END, ClusterTables
 from gpusketch.backends.reference.gather import Keyed
 from gpusketch.backends.reference.rows import add_to_tables
 from gpusketch.core import hashing
@@ -96,13 +96,17 @@ def _candidate_keys(layout: Layout, value: Words) -> tuple[Ints, Words]:
     return owner, hashing.unscramble(layout, scrambled)
 
 
+def _is_edge(layout: Layout, key: Words) -> Mask:
+    low, high, code = hashing.split_key(layout, key)
+    return (low < high) & (high < layout.n) & ((code >> layout.mantissa_bits) < layout.octaves)
+
+
 def _decode(addressing: _Addressing, value: Words, table: Ints, cell: Ints) -> tuple[Ints, Words, Ints]:
     """Which of these cells are pure, and their edges' keys and multiplicities."""
     layout = addressing.layout
     owner, key = _candidate_keys(layout, value)
 
-    low, high, code = hashing.split_key(layout, key)
-    is_edge = (low < high) & (high < layout.n) & ((code >> layout.mantissa_bits) < layout.octaves)
+    is_edge = _is_edge(layout, key)
     owner = owner[is_edge]
     key = key[is_edge]
 
@@ -124,42 +128,59 @@ def append(found: Words, *lists: tuple[np.ndarray, np.ndarray]) -> None:
     found += len(lists[0][1])
 
 
-def survey_tables(tables: ClusterTables, hopeless_load: float, used: Ints, counts: Floats) -> None:
+def survey_tables(
+    tables: ClusterTables, hopeless_load: float, has_begun: np.ndarray, used: Ints, counts: Floats
+) -> None:
     """Signs are random, so a table's squared counts add up to three times its edges."""
     width = tables.cells.shape[1]
     sizes = np.sort(np.abs(signed(tables.cells.astype(np.int16))), axis=1)
     squares = (sizes * sizes).sum(axis=1)
     used[:] = np.count_nonzero(tables.cells, axis=1)
     counts[:] = sizes[:, -1], sizes[:, -CELLS_PER_EDGE], sizes.mean(axis=1), squares
-    is_hopeful = (used > 0) & ((used < width) | (squares <= CELLS_PER_EDGE * hopeless_load * width))
-    tables.is_due[: tables.cells.size] = np.repeat(is_hopeful, width)
+    is_hopeful = (used < width) | (squares <= CELLS_PER_EDGE * hopeless_load * width)
+    is_due = tables.is_due[: tables.cells.size].reshape(-1, width)
+    is_due[:] = np.where(has_begun[:, None], is_due, is_hopeful[:, None] & (tables.cells != 0))
+    has_begun |= is_hopeful
 
 
-def find_pure(tables: ClusterTables, capacity: int, found: Words, edges: Keyed) -> None:
+def _seem_held_at(addressing: _Addressing, value: Words, table: Ints, end: int) -> Ints:
+    """Which cells read, with no guess, as an edge that has just this end in the table's cluster."""
+    owner, key = _candidate_keys(addressing.layout, value)
+    is_read = _is_edge(addressing.layout, key) & (np.bincount(owner)[owner] == 1)
+    owner = owner[is_read]
+    ends = hashing.split_key(addressing.layout, signed(key[is_read]))[:2]
+    has_low, has_high = (addressing.labels[own] == table[owner] % addressing.clusters for own in ends)
+    return owner[LOW_END * has_low + HIGH_END * has_high == end]
+
+
+def find_pure(tables: ClusterTables, end: int, capacity: int, found: Words, edges: Keyed) -> None:
     addressing = _Addressing.of(tables)
     width = addressing.layout.cells
     values = tables.cells.reshape(-1)
     keys, levels, multiplicity = edges
     due = np.flatnonzero(tables.is_due[: len(values)] & (values != 0))
+    tables.is_due[:] = 0
     for part in slices(len(due)):
         place = due[part]
         table, cell = np.divmod(place, width)
+        tables.is_due[place[_seem_held_at(addressing, values[place], table, LOW_END + HIGH_END - end)]] = 1
         pure, key, copies = _decode(addressing, values[place], table, cell)
-
-        # An edge has six cells. Of the due ones in which it stands alone, the first in memory reports it.
-        level = addressing.level_of(table[pure])
+        place, table = place[pure], table[pure]
+        level = addressing.level_of(table)
         named = addressing.place(key, level)
-        is_first = np.ones(len(key), bool)
-        for end_table, sign in ((named.low_table, 1), (named.high_table, -1)):
-            others = end_table * width + named.placement.cells
-            alone_there = values[others] == unsigned(sign * copies) * named.placement.word
-            is_first &= ~(alone_there & (tables.is_due[others] > 0) & (others < place[pure])).any(axis=0)
-        append(found, (keys, key[is_first]), (levels, level[is_first]), (multiplicity, copies[is_first]))
+        is_here = table == (named.low_table if end == LOW_END else named.high_table)
+        tables.is_due[place[~is_here]] = 1
+
+        # An edge has three cells in a table. Of those in which it stands alone, the first reports it.
+        others = table * width + named.placement.cells
+        reports = is_here & ~((values[others] == values[place]) & (others < place)).any(axis=0)
+        append(found, (keys, key[reports]), (levels, level[reports]), (multiplicity, copies[reports]))
 
 
-def remove_edges(count: int, edges: Keyed, holders: Ints | None, tables: ClusterTables) -> None:
+def remove_edges(count: int, edges: Keyed, holders: Ints | None, bounds: Words | None, tables: ClusterTables) -> None:
     addressing = _Addressing.of(tables)
-    keys, levels, multiplicity = edges
+    taken = slice(None) if bounds is None else slice(*bounds.tolist())
+    keys, levels, multiplicity = (column[taken] for column in edges)
     here = np.flatnonzero((levels >= tables.first_level) & (levels <= addressing.level_of(np.array(tables.tables - 1))))
     for run in slices(len(here)):
         part = here[run]

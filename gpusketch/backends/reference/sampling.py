@@ -101,33 +101,38 @@ def flip_coins(
         is_kept[:] = stays
     certain, expected, variance = moments
     lacking = certain + expected - kept[1:]
-    next_favour[:] = favour * bounded_exp((np.abs(lacking) >= slack) * step * lacking / (variance + 1)).astype(
-        np.float32
-    )
+    move = (np.abs(lacking) >= slack) * step * lacking / (variance + 1)
+    next_favour[:] = favour * bounded_exp(move).astype(np.float32)
+
+
+def _or_ones(graph: AdjacencyLists, known: Floats | None) -> Floats:
+    return np.ones_like(graph.weight) if known is None else known
 
 
 def keep_ends(
     graph: AdjacencyLists,
-    known: Floats,
+    known: Floats | None,
     leverage: Floats,
     rate: float,
     is_kept: np.ndarray,
     starts: Ints,
     other: Ints,
     weight: Floats,
-    kept_known: Floats,
+    kept_known: Floats | None,
     dropped: Floats,
 ) -> None:
+    known = _or_ones(graph, known)
     kept = is_kept > 0
     other[:] = graph.other[kept]
     weight[:] = graph.weight[kept] / _chances(leverage[kept], rate)
-    kept_known[:] = known[kept]
+    if kept_known is not None:
+        kept_known[:] = known[kept]
     dropped[:] = sums_by_vertex(graph.starts, known * ~kept)
 
 
 def expect_noise(
     graph: AdjacencyLists,
-    known: Floats,
+    known: Floats | None,
     variance_share: Floats | None,
     leverage: Floats,
     rate: float,
@@ -135,6 +140,7 @@ def expect_noise(
     noises: Floats,
 ) -> None:
     """An edge's *noise* is its variance over its squared weight, times its leverage, after the draw."""
+    known = _or_ones(graph, known)
     chance = 1 if is_kept is None else _chances(leverage, rate)
     own = leverage if is_kept is None else is_kept * leverage / chance
     before = (1 if variance_share is None else variance_share) * (1 - known / graph.weight)
@@ -146,8 +152,9 @@ def expect_noise(
 
 
 def survey_fit(
-    graph: AdjacencyLists, known: Floats, missing: Floats, node: Ints | None, sums: Floats, heavy: Words
+    graph: AdjacencyLists, known: Floats | None, missing: Floats, node: Ints | None, sums: Floats, heavy: Words
 ) -> None:
+    known = _or_ones(graph, known)
     owner = owners_of(graph.starts)
     most = np.maximum(missing[owner], missing[graph.other])
     heavy += np.uint64(((known > most) & (most > 0)).sum())
@@ -177,7 +184,7 @@ def rescaled(weight: Floats, known: Floats, before: Floats, step: Floats, leeway
 
 def rescale_ends(
     graph: AdjacencyLists,
-    known: Floats,
+    known: Floats | None,
     leeway: Floats,
     step: Floats,
     blend: float,
@@ -185,7 +192,7 @@ def rescale_ends(
     after: Floats,
     supplied: Floats,
 ) -> None:
-    after[:] = rescaled(
-        graph.weight, known, before, blend * (step[owners_of(graph.starts)] + step[graph.other]), leeway
-    )
+    known = _or_ones(graph, known)
+    both = blend * (step[owners_of(graph.starts)] + step[graph.other])
+    after[:] = rescaled(graph.weight, known, before, both, leeway)
     supplied[:] = sums_by_vertex(graph.starts, (after - known) * (leeway > 0))

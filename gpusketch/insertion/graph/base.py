@@ -3,11 +3,10 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gpusketch.backends.updates import check_updates
-from gpusketch.core.arrays import Mask, to_host
+from gpusketch.core.arrays import Mask, on_device, to_host
 from gpusketch.core.batch import Batch
 from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.insertion.base import InsertionSummary, SchemeT
@@ -39,6 +38,6 @@ class EdgeSummary(InsertionSummary[Batch, SchemeT]):
             n = self.n
             if may_grow and len(updates.u):
                 n = max(n, 1 + int(updates.u.max()), 1 + int(updates.v.max()))
-            place = self._schemes[0].estimator.host if updates.xp is np else self._backend
+            place = self._backend if on_device(updates.u) else self._backend.host
             graph, is_edge = graph_of_updates(place, n, updates).without_blanks()
             return Arrivals(EdgeSample.part(graph), to_host(is_edge), updates.loops)

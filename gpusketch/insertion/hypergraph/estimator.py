@@ -19,6 +19,7 @@ from gpusketch.linalg.solver import Solver
 from gpusketch.sampling.cliques import Cliques, clique_graph
 from gpusketch.sampling.draw import CERTAIN, SAFE_RATE, draw, fill_budget, ranks
 from gpusketch.sampling.hyperedges import HyperedgeSample
+from gpusketch.sampling.sample import sifted
 from gpusketch.sampling.scores import Scores, score
 
 ORACLE_COLUMNS = 32  # twice an edge's: the greatest of several estimates runs high by their deviation
@@ -117,8 +118,7 @@ class HyperedgeEstimator(Estimator[HyperedgeSample]):
         if skeleton is not None and len(skeleton) <= budget:
             leverage[skeleton] = CERTAIN
             kept, probability = drawn(fill_budget(expect, (budget - len(skeleton)) / total, budget))
-        missing = items.missing + items.degrees(items.known * ~kept)
-        return Reduced(items.take(kept, probability[kept]).with_missing(missing), {"converged": converged}, rate)
+        return Reduced(sifted(self.host, items, probability * kept), {"converged": converged}, rate)
 
     def outline(self, items: HyperedgeSample) -> tuple[Graph, float]:
         rank = int(items.sizes.max(initial=2))

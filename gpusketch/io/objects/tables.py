@@ -5,7 +5,6 @@ import numpy as np
 from gpusketch.core.arrays import Ints
 from gpusketch.core.errors import InputError
 from gpusketch.core.names import NameArray, name_array
-from gpusketch.io.arrow import pa
 from gpusketch.io.columns import ReadNote, decide
 from gpusketch.io.frames import Frame
 from gpusketch.io.objects.common import GraphLike, array_of, ordered, refuse_weight
@@ -31,7 +30,8 @@ def _table_ends(source: np.ndarray, target: np.ndarray) -> tuple[NameArray | Non
 
 
 def is_table(graph: GraphLike) -> bool:
-    return isinstance(graph, pa.Table | pa.RecordBatch) or hasattr(graph, "columns") or hasattr(graph, "to_frame")
+    """Of Arrow, pandas or their like; or one column of such a table."""
+    return hasattr(graph, "columns") or hasattr(graph, "to_frame")
 
 
 def _from_square_table(table: GraphLike) -> Sparsifier | None:

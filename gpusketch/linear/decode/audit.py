@@ -14,6 +14,7 @@ from gpusketch.core.messages import Code, Message, either, option
 from gpusketch.core.names import NameArray, name_of
 from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph, reciprocal
+from gpusketch.linalg.groups import max_by
 from gpusketch.linear.decode.peeling import Leftovers
 from gpusketch.linear.decode.tables import Tables
 from gpusketch.results.report import Report, warn
@@ -54,9 +55,8 @@ def repeated_weight(tables: Tables, leftovers: Leftovers) -> Floats | None:
     if not leftovers.levels:
         return None
     max_weight = backend.put(np.array([[tables.layout.max_weight(level)] for level in leftovers.levels]))
-    weight = backend.fused(_repeated_weight, leftovers.largest, leftovers.mean, leftovers.squares, max_weight).max(
-        axis=0
-    )
+    by_level = backend.fused(_repeated_weight, leftovers.largest, leftovers.mean, leftovers.squares, max_weight)
+    weight = by_level.max(axis=0)
     return weight if float(weight.max()) else None
 
 
@@ -92,7 +92,7 @@ class Audit:
         if self.tables.layout.events and seen is not None:
             backend = seen.backend
             pairs = seen.edges().distinct()
-            heaviest = backend.xp.maximum(*(backend.max_by(end, pairs.weight, seen.n) for end in (pairs.u, pairs.v)))
+            heaviest = backend.xp.maximum(*(max_by(backend, end, pairs.weight, seen.n) for end in (pairs.u, pairs.v)))
             hidden = hidden - EXPLAINED_RATIO * heaviest
         self.hidden_repeats(hidden, cuts, labels)
 
@@ -137,9 +137,8 @@ class Audit:
         unit = float(repeated.weight.max())  # so that no square overflows
         dropped_squares = repeated.reweighted(repeated.weight / unit * repeated.weight).take(places < 0)
         for labels, cut in zip(rounds, cuts, strict=True):
-            self.hidden_repeats(
-                xp.sqrt(dropped_squares.contracted(labels, len(cut)).degrees()) * unit**0.5, cut, labels
-            )
+            leaving = dropped_squares.contracted(labels, len(cut)).degrees()
+            self.hidden_repeats(xp.sqrt(leaving) * unit**0.5, cut, labels)
 
     def degrees(self, sample: EndSample) -> None:
         if float(sample.missing.min()) < 0:

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -89,27 +90,33 @@ class Estimate(NamedTuple):
         return self.pairs.copies > self.pairs.size
 
 
+class Lone(NamedTuple):
+    """The edges that one end lists, and the other has in its rows."""
+
+    edges: KeyedEdges
+    holders: Ints  # the ids of the latter
+
+
 @dataclass
 class Contents:
-    """An edge that either end lists is known. If the other end has it in its rows, that end is *lone*."""
+    """An edge that either end lists is known."""
 
     store: Store
     names: NameArray | None
     tables: Tables
     pieces: list[Listed]  # in order, with a list for every vertex
-    lone: KeyedEdges
-    holders: Ints  # the ids of the vertices whose rows have those
 
     @classmethod
     def of(cls, store: Store, names: NameArray | None) -> Self:
         """Of a flushed store."""
-        backend = store.backend
         tables = Tables.of(store)
-        no_holders = backend.xp.empty(0, dtype=np.int32)
-        contents = cls(store, names, tables, _listed(store, tables), KeyedEdges.empty(backend), no_holders)
-        if store.rows is not None:
-            contents.lone, contents.holders = contents._list_edges(labels=None)
-        return contents
+        return cls(store, names, tables, _listed(store, tables))
+
+    @cached_property
+    def lone(self) -> Lone:
+        if self.store.rows is None:
+            return Lone(KeyedEdges.empty(self.backend), self.backend.xp.empty(0, dtype=np.int32))
+        return Lone(*self._list_edges(labels=None))
 
     @property
     def backend(self) -> Backend:
@@ -139,7 +146,7 @@ class Contents:
         layout = self.layout
         peeled = KeyedEdges.empty(backend) if peeled is None else peeled
         known = gather_kernels.known_ends(
-            backend, self.tables.vertices, layout, lone=self.lone, holders=self.holders, peeled=peeled
+            backend, self.tables.vertices, layout, lone=self.lone.edges, holders=self.lone.holders, peeled=peeled
         )
         pairs = gather_kernels.count_pairs(backend, self.pieces, known)
         if pairs.has_absent:
@@ -159,6 +166,7 @@ class Contents:
             coverage,
             pairs,
             dtype=np.float32 if are_whole else np.float64,
+            are_units=are_whole and pairs.most_copies <= 1,
             is_summed=layout.events or pairs.ends > pairs.size,
         )
         graph = Adjacency(backend, lists, self.tables.vertices)

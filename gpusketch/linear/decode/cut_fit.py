@@ -47,9 +47,8 @@ def fit_cuts(
     backend = tables.backend
     xp = backend.xp
     graph = sample.graph
-    if not int(scores.is_remote.view(np.uint8).max()) or not bool(
-        (scores.is_remote & (sample.weight > sample.known)).any()
-    ):
+    has_remote = int(scores.is_remote.view(np.uint8).max())  # far quicker than the next test, and seldom true
+    if not has_remote or not bool((scores.is_remote & (sample.weight > sample.known)).any()):
         return sample
     community, count = components(graph.select(~scores.is_remote)[0])
     across = KeyedEdges.join(backend, [between_clusters(tables, peeled, community), contents.listed_between(community)])

@@ -125,6 +125,8 @@ def peel(contents: Contents, seed: int, audit: Audit) -> Peeled:
         verified = coverage.verified(peeler.found)
         estimate = contents.estimate(verified, coverage.for_kernels)
 
+    del contents.lone  # the estimate has them now, and the next steps need their room
+
     audit.degrees(estimate.sample)
     audit.stuck(coverage.unfinished())
     return Peeled(estimate, verified, coverage, tiers, cuts, copies, _much_repeated(contents, peeler.found, estimate))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpusketch.backends import Backend, graph_kernels, kernels
 from gpusketch.backends.kernels import FLAGS_IN_WORD, ClusterTables, KeyedEdges
-from gpusketch.core.arrays import Floats, Ints, Words, to_host
+from gpusketch.core.arrays import Floats, Ints, to_host
 from gpusketch.core.hashing import low_bits
 from gpusketch.linalg.graph import runs_of
 from gpusketch.linalg.hierarchy import Clustering
@@ -20,6 +20,7 @@ STUCK_CELLS = 4  # a table with no more cells in use than this holds two or thre
 SEARCH_LIMIT = 2**24  # candidate edges tried for the stuck tables of one level: a fraction of a second
 HOPELESS_LOAD = 1.8  # edges for each cell. A table with more and no empty cell waits until a neighbour takes some
 BYTES_PER_CELL = 32  # of a working copy and its outputs
+NO_CELLS_USED = 2**31 - 1  # stands for a table that has cleared, where the least use is sought
 LEVEL_BITS = 11  # a key and its level fit one word
 
 
@@ -82,16 +83,15 @@ class Peeler:
         clusters = clustering.clusters if clustering else self.tables.vertices.size
         width = self.tables.layout.cells
         levels_at_once = backend.tile_items(BYTES_PER_CELL * clusters * width)
-        runs = list(
-            _consecutive_runs(self.open_levels if clusters > 1 else [], levels_at_once)
-        )  # no edge leaves the whole
+        leaving = self.open_levels if clusters > 1 else []  # no edge leaves the whole
+        runs = list(_consecutive_runs(leaving, levels_at_once))
         levels = [level for run in runs for level in run]
         used = xp.empty((len(levels), clusters), dtype=np.int32)
         counts = xp.empty((4, len(levels), clusters), dtype=np.float32)
-        room = xp.empty((max(map(len, runs), default=0) * clusters, width), dtype=np.uint64)
+        room = _Room(backend, max(map(len, runs), default=0) * clusters, width)
         found = []
         for run in runs:
-            residual = _Residual(self._contents, clustering, run, self.found, room[: len(run) * clusters])
+            residual = _Residual(self._contents, clustering, run, self.found, room)
             residual.peel()
             if residual.untangle():
                 residual.peel()
@@ -109,23 +109,36 @@ class Peeler:
         return Leftovers(levels, used, *counts)
 
 
+class _Room:
+    """Where one run of levels after another is peeled. Fresh memory would cost more than peeling a high level."""
+
+    def __init__(self, backend: Backend, tables: int, width: int) -> None:
+        self.cells = backend.xp.zeros((tables, width), dtype=np.uint64)
+        self.named = KeyedEdges.empty(backend, self.cells.size)  # a cell names one edge at most
+        self.is_clear = True  # as it is again once all its tables have cleared
+
+
 class _Residual:
     """The clusters' tables on some consecutive levels, less the edges known so far. It lists those that it names."""
 
     def __init__(
-        self, contents: Contents, clustering: Clustering | None, levels: range, known: KeyedEdges, cells: Words
+        self, contents: Contents, clustering: Clustering | None, levels: range, known: KeyedEdges, room: _Room
     ) -> None:
         backend = self._backend = contents.backend
         xp = backend.xp
         self._layout = contents.layout
         self._vertices = vertices = contents.tables.vertices
         self._labels = clustering and clustering.labels
-        clusters = len(cells) // len(levels)
+        self._room = room
+        clusters = clustering.clusters if clustering else vertices.size
+        if not room.is_clear:
+            room.cells.fill(0)
+        room.is_clear = False
+        cells = room.cells[: len(levels) * clusters]
 
         # Edges inside a cluster cancel, so its sum holds just those that leave it.
         rows = contents.tables.cell_rows
         assert rows.pool is not None
-        cells.fill(0)
         for level, out in zip(levels, cells.reshape(len(levels), clusters, -1), strict=True):
             pool = rows.pool[level * vertices.size :] if rows.places is None else rows.pool
             source = None if rows.places is None else rows.places[level]
@@ -136,26 +149,24 @@ class _Residual:
         self._tables = ClusterTables(
             len(cells), clusters, levels.start, by_id, contents.tables.layout_words, cells, is_due
         )
-        kernels.remove_edges(backend, tables=self._tables, edges=contents.lone, holders=contents.holders)
+        kernels.remove_edges(backend, tables=self._tables, edges=contents.lone.edges, holders=contents.lone.holders)
         kernels.remove_edges(backend, tables=self._tables, edges=known)
 
-        self._named = KeyedEdges.empty(backend, cells.size)  # a cell names one edge at most
-        self._count = xp.zeros(1, dtype=np.uint64)
-        self._size = 0
+        self._has_begun = xp.zeros(len(cells), dtype=bool)
+        self._size = 0  # of the room's list
         self._freed = KeyedEdges.empty(backend)
 
     def found(self) -> KeyedEdges:
-        named = self._named.take(slice(0, self._size))
-        return KeyedEdges.join(self._backend, [named, self._freed]) if len(self._freed) else named
+        """A copy."""
+        return KeyedEdges.join(self._backend, [self._room.named.take(slice(0, self._size)), self._freed])
 
     def _peel_due(self) -> bool:
         """Remove edges that stand alone in a cell until none does. Returns whether there were any."""
         before = self._size
         for _ in range(MAX_ROUNDS):
-            size = kernels.find_pure(self._backend, tables=self._tables, found=self._count, edges=self._named)
+            size = kernels.peel_round(self._backend, tables=self._tables, edges=self._room.named, count=self._size)
             if size == self._size:
                 break
-            kernels.remove_edges(self._backend, tables=self._tables, edges=self._named.take(slice(self._size, size)))
             self._size = size
         return self._size > before
 
@@ -163,7 +174,7 @@ class _Residual:
         """A table that was hopeless at one survey may have lost enough edges by the next."""
         for surveys_left in reversed(range(MAX_SURVEYS)):
             self.used, self.counts = kernels.survey_tables(
-                self._backend, tables=self._tables, hopeless_load=HOPELESS_LOAD
+                self._backend, tables=self._tables, hopeless_load=HOPELESS_LOAD, has_begun=self._has_begun
             )
             if not surveys_left or not self._peel_due():
                 break
@@ -171,7 +182,8 @@ class _Residual:
     def untangle(self) -> bool:
         """Try every partner for the tables that are stuck on a few cells. Returns whether any edge came free."""
         used = self.used.reshape(-1, self._tables.clusters)
-        fewest = to_host(self._backend.xp.where(used > 0, used, STUCK_CELLS + 1).min(axis=1))
+        fewest = to_host(self._backend.xp.where(used > 0, used, NO_CELLS_USED).min(axis=1))
+        self._room.is_clear = fewest.min() == NO_CELLS_USED
         slots = np.flatnonzero(fewest <= STUCK_CELLS).tolist()
         freed = [self._search(self._tables.first_level + slot, used[slot]) for slot in slots]
         if not any(map(len, freed)):

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpusketch.backends import Backend
 from gpusketch.core.arrays import Floats, Ints, slices, to_host
-from gpusketch.linalg.groups import Groups
+from gpusketch.linalg.groups import Groups, max_by
 from gpusketch.linalg.resistance import Scale
 from gpusketch.linear.decode.coverage import Coverage
 from gpusketch.linear.decode.heavy_hitters import Tiles, tile_pairs
@@ -42,7 +42,7 @@ def _enclosing_balls(backend: Backend, groups: _Groups, points: Floats) -> tuple
     sums = Groups(backend, groups.group, count).sums(points)
     centres = sums / backend.sum_by(groups.group, None, count)[:, None]
     distances = xp.sqrt(((points - centres[groups.group]) ** 2).sum(axis=1))
-    return centres, backend.max_by(groups.group, distances, count)
+    return centres, max_by(backend, groups.group, distances, count)
 
 
 def _last_cleared(coverage: Coverage, groups: _Groups) -> Ints:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpusketch.backends import host_backend
-from gpusketch.backends.columns import COLUMNS, fits_on
+from gpusketch.backends.columns import COLUMNS, place_for
 from gpusketch.backends.ingest import folder_for
 from gpusketch.backends.ingest.entries import make_entries
 from gpusketch.backends.ingest.forms import Coder, Entries
@@ -25,8 +24,9 @@ class CheckedBatch(NamedTuple):
 def checked_batch(coder: Coder, weights: WeightRange | None, sign: int, **given: ArrayLike | None) -> CheckedBatch:
     """`given` has u and v, and may have weight, delta and event. A range of None admits only weights of 1."""
     columns, count = numeric_columns(coder.backend, **given)
-    if coder.backend.xp is not np and not fits_on(coder.backend, columns, count):
-        coder = Coder.of(host_backend(), coder.layout, coder.coding)  # they wait there, and go up a part at a time
+    place = place_for(coder.backend, columns, count)
+    if place is not coder.backend:
+        coder = Coder.of(place, coder.layout, coder.coding)
     backend = coder.backend
     event = events_on(backend, columns, count)
     parts = []

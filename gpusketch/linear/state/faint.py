@@ -10,7 +10,7 @@ from gpusketch.backends import Backend
 from gpusketch.backends.ingest.entries import count_faint
 from gpusketch.backends.ingest.forms import Coder, Entries
 from gpusketch.backends.records import Numbering
-from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Mask, Words, to_host
+from gpusketch.core.arrays import DOUBLE_EXPONENTS, DOUBLE_MANTISSA_BITS, Floats, Mask, Words, add_in_place, to_host
 from gpusketch.core.layout import FAINT_BITS
 from gpusketch.core.storage import State
 
@@ -103,7 +103,7 @@ class FaintCounts:
 
         def add() -> None:
             for ours, theirs in pairs:
-                backend.add_in_place(ours, theirs, sign)
+                add_in_place(ours, theirs, sign)
                 self.is_new = False
 
         return add
