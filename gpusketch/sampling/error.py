@@ -23,6 +23,7 @@ from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.sample import lacking_degrees
 from gpusketch.sampling.thinning import Choice
 
+MIN_RELATIVE_VARIANCE = 1e-200  # the fit divides a noise by its variance, and that must fit a double
 DENSE_VERTICES = 500  # beyond, Lanczos iteration is quicker
 FIT_SWEEPS = 12  # they take a degree's noise below a hundredth
 FORCED_GAP = 2 * FIT_TOLERANCE  # of a degree
@@ -111,8 +112,14 @@ def draw_noise(deviation: Floats, seed: int) -> Floats:
     return np.where(coins_for(np.arange(len(deviation)), seed_for(seed, "noise")) < 0.5, -deviation, deviation)
 
 
+def _relative_variance(deviation: Floats) -> Floats:
+    """Over the largest. Those too small to divide by count as 0, so their noise stays as it is."""
+    variance = (deviation / max(deviation.max(), TINY)) ** 2
+    return variance * (variance > MIN_RELATIVE_VARIANCE)
+
+
 class Balance(NamedTuple):
-    """How far systematic draws have evened out the luck on each thin cut."""
+    """How far draws by order have evened out the luck on each thin cut."""
 
     cut: Ints  # the number of the one that each edge crosses, or 0
     share: float  # of a cut's deviation under independent coins
@@ -121,7 +128,7 @@ class Balance(NamedTuple):
         """Each edge makes up for the others' luck, in proportion to its variance. A lone edge keeps its own."""
         host = host_backend()
         numbers, cut = np.unique(to_host(self.cut), return_inverse=True)
-        variance = (deviation / deviation.max()) ** 2
+        variance = _relative_variance(deviation)
         part = variance * reciprocal(host, host.sum_by(cut, variance, len(numbers)))[cut]
         others = host.sum_by(cut, noise, len(numbers))[cut] - noise
         return noise - self.share * (numbers[cut] > 0) * part * others
@@ -135,7 +142,7 @@ def without_degree_noise(
     mean_of_members: Callable[[Floats], Floats],
 ) -> Floats:
     """What the degree fit leaves of the noise. Each item moves in proportion to its variance, as far as it may."""
-    variance = (deviation / max(deviation.max(), np.finfo(float).tiny)) ** 2
+    variance = _relative_variance(deviation)
     step = reciprocal(host_backend(), degrees(variance))
     least, most = noise - movable, noise + movable
     for _ in range(FIT_SWEEPS):

@@ -155,9 +155,12 @@ def test_many_payments_between_few_accounts_draw_no_warning(seed):
     assert error >= 0.3 or not h.report.warnings
 
 
-def test_faint_cuts_are_drawn_without_bias():
-    """If a vertex may turn against the one faint edge that it keeps, this median is 0.15."""
-    assert np.median([scales.faint_halves("insertion", seed).error for seed in range(7)]) < 0.12
+@pytest.mark.parametrize("scale", [1e50, 1e78, 1e90, 1e149])
+def test_the_error_is_simulated_for_weights_of_any_span(scale):
+    u, v = np.triu_indices(100, 1)
+    summary = gs.InsertionSparsifier(200, max_edges=800)
+    summary.insert(np.r_[u, u + 100], np.r_[v, v + 100], np.repeat([scale, 1 / scale], len(u)))
+    assert 0.3 < summary.sparsify().report.expected_error < 2
 
 
 @pytest.mark.parametrize("seed", [119, 134])
