@@ -195,7 +195,7 @@ GS_KERNEL(find_pure, Tables tables, i64 end, i64 capacity, u64* found, Keyed edg
 
 // Takes the edges of these levels out of the tables that hold them, whose cells become due.
 // If there are `holders`, only that end of an edge has it in its row.
-// If there are `bounds`, only the edges from the first to the second are taken, and the host need not know them.
+// If there are `bounds`, only the edges from bounds[0] to bounds[1] are taken. The host need not know those.
 GS_KERNEL(remove_edges, i64 count, Keyed edges, const i32* holders, const u64* bounds, Tables tables) {
   const Layout layout = read_layout(tables.words);
   const i64 skipped = bounds ? smaller(bounds[0], count) : 0;

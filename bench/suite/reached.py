@@ -143,6 +143,8 @@ REACHED = {
     "resident in recovery, rows on demand, 4096": AtMost(1.6, MEMORY),
     "resident in recovery, rows on demand, 16384": AtMost(1.4, MEMORY),
     "resident for a billion updates": AtMost(2.8, MEMORY),
+    # Peak memory of a whole job.
+    "GB, a million vertices": AtMost(8.4, MEMORY, ceiling=8.5),
     # Bytes a vertex.
     "bytes, degree 200": AtMost(810, SIZE, ceiling=838),
     "bytes, degree 1000": AtMost(3780, SIZE, ceiling=4000),

@@ -43,6 +43,14 @@ def test_against_the_same_stream_in_a_file(benchmark, record, guard, tmp_path):
     guard("generated against a file", file.seconds / generated.seconds)
 
 
+def test_a_million_vertices(benchmark, record, guard, tmp_path):
+    run = once(benchmark, partial(run_command, "sparsify", LARGE["random"], "-o", tmp_path / "h.npz", "--json"))
+    (tmp_path / "h.npz").unlink()
+    record(seconds=run.seconds, edges=run.facts["edges"])
+    guard("GB, a million vertices", run.peak_gb)
+    assert not run.facts["warnings"]
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("family", LARGE)
 def test_a_large_stream_to_a_checked_sparsifier(beside_release, record, guard, tmp_path, family):

@@ -199,7 +199,7 @@ def gather_pairs(
     are_units: bool,
     is_summed: bool,
 ) -> Gathered:
-    """`are_units` says that each pair's known weight is 1, and `is_summed` that it may come from several draws."""
+    """`are_units` says that each pair's known weight is 1, and `is_summed` that a pair may be drawn many times."""
     xp = backend.xp
     size = len(pairs.starts) - 1
     graph = AdjacencyLists(size, pairs.starts, xp.empty(pairs.size, dtype=np.int32), xp.empty(pairs.size, dtype=dtype))

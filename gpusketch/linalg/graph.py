@@ -31,7 +31,7 @@ def fits_pair_table(n: int, edges: int) -> bool:
 
 @dataclass(frozen=True)
 class Graph:
-    """Ends are int32 and differ. A pair may repeat, in either order."""
+    """Ends are int32. A pair may repeat, in either order. There are no loops, unless its maker says so."""
 
     backend: Backend
     n: int

@@ -34,7 +34,7 @@ class Pairs(ABC, Generic[Part]):
     @property
     @abstractmethod
     def _survey(self) -> tuple[int, Floats]:
-        """The next two, from one visit."""
+        """The count and the degrees, from one visit."""
 
     def count(self) -> int:
         """The number of edges."""

@@ -2,6 +2,7 @@
 
 Their ranks are raked, as a survey's weights are. Each stratum, each vertex and each cluster in turn shifts the
 threshold for its own edges towards the weight that it expects. Each stratum then keeps its count to within one.
+That costs a small bias: 3% of a cut that keeps ten edges of very unlike resistances, whose deviation is 25%.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from gpusketch.sampling.scores import ThinCuts
 # Tuned on nested cliques and under tight caps.
 RAKING_ROUNDS = 3
 RAKING_STEP = 0.6  # of the move that would mend a group, if the group at each edge's other end did not move too
-MIN_VARIANCE = 2.0  # in edges. A group with less would turn against the very edges that it has kept, which is a bias
+MIN_VARIANCE = 2.0  # in ends. A group with less would turn against the very edges that it has kept, which is a bias
 MAX_LEVER = 2.0  # an edge moves in proportion to its weight, up to this many times a typical one of its group
 
 MIN_STRATUM = 0.5  # expected edges. Smaller strata have no count to keep, and are drawn together
@@ -69,7 +70,7 @@ def draw_thin_cuts(thin: ThinCuts, probability: Floats, coin: Floats, seed: int)
     bucket = (thin.stratum % BUCKETS).astype(np.int32)
     is_large = backend.sum_by(bucket, probability, BUCKETS)[bucket] >= MIN_STRATUM
     bucket *= is_large
-    by_stratum = Graph(backend, BUCKETS, bucket, bucket, probability)  # each edge counts as 1 once it is kept
+    by_stratum = Graph(backend, BUCKETS, bucket, bucket, probability)  # of loops, which weigh 1 once they are kept
     groupings = [_Groups.of(everything, by_stratum, probability), _Groups.of(everything, edges, probability)]
     for labels, clusters in reversed(thin.tiers):
         a, b, is_between = graph_kernels.contract_edges(backend, u=edges.u, v=edges.v, labels=labels)

@@ -13,6 +13,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import score
 from gpusketch.sampling.thinning import choose, kept_of
+from tests.support.scales import nested_cliques
 
 HOST = get_backend("numpy")
 
@@ -79,6 +80,16 @@ def test_each_edge_is_kept_with_its_probability_and_each_vertex_with_about_its_c
     independent = sample.graph.sums(probability * (1 - probability))
     assert (counts.var(axis=0) < 0.4 * independent).all()
     assert max(len(kept_of(sample, choice)) for choice in choices) == 350
+
+
+def test_each_cluster_keeps_about_the_weight_of_its_cut():
+    """A clique's cut expects some 33 edges, whose deviation would be 0.17 with independent coins."""
+    g = graph_of(nested_cliques(40, [6, 2], [1e-4, 1e-6]))
+    sample = EndSample.of(EdgeSample.whole(g))
+    clique = np.arange(g.n, dtype=np.int32) // 40
+    kept = [kept_of(sample, choose(sample, score(sample.graph, seed), 20 * g.n, seed)) for seed in range(20)]
+    shares = np.array([own.graph.contracted(clique, 12).degrees() for own in kept]) / g.contracted(clique, 12).degrees()
+    assert abs(shares.mean() - 1) < 0.015 and shares.std() < 0.06
 
 
 def test_a_thin_cut_is_one_stratum_though_it_leads_to_many_clusters():
