@@ -315,7 +315,8 @@ GS_KERNEL(count_pairs, Listed listed, Known known, i64* counts, u64* findings) {
 //
 // The coin goes on where the level's hash left off: an edge on a higher level has a lower coin. So a sketch that has
 // more rows, and knows fewer edges, keeps the same ones.
-// A pair with several draws has no one level, and gets a plain coin.
+// A pair with several draws has no one level. Its coin comes from their highest hash, since its two vertices may meet
+// them in different orders.
 GS_KERNEL(gather_pairs, Listed listed, Known known, Coverage coverage, const i64* starts, i32* others, Reals weight,
           Reals truth, float* coin, float* variance_share) {
   constexpr float BELOW_ONE = 1 - 0x1p-24f;
@@ -326,6 +327,8 @@ GS_KERNEL(gather_pairs, Listed listed, Known known, Coverage coverage, const i64
     const i64 vertex = listed.first + list, id = vertices.id_of(vertex);
     i64 at = starts[vertex] - 1;
     i32 last = -1;
+    u64 highest_hash = 0;
+    bool is_one_draw = false;
     double pair_weight = 0, pair_truth = 0, relative_variance = 0;
     for (Merged run(listed, known, vertex); run.take(layout, coding, listed, known);) {
       const int size = run.size;
@@ -364,7 +367,10 @@ GS_KERNEL(gather_pairs, Listed listed, Known known, Coverage coverage, const i64
           others[at] = number[i];
           weights[at] = pair_weight += own_weight[i];
           if (truth.items) truth.like(weights)[at] = pair_truth += own_truth[i];
-          coin[at] = is_first && (!layout.events || run.copies[i] == 1) ? own_coin[i] : fraction[i];
+          if (is_first) is_one_draw = !layout.events || run.copies[i] == 1, highest_hash = hash[i];
+          else is_one_draw &= !layout.events && hash[i] == highest_hash, highest_hash = greater(highest_hash, hash[i]);
+          coin[at] = own_coin[i];
+          if (!is_one_draw) coin[at] = coin_of(mix(highest_hash));
           if (!variance_share) continue;
 
           const double part = own_weight[i] / pair_weight, draws = layout.events ? run.copies[i] : 1;

@@ -36,7 +36,7 @@ MAX_LOG_FAVOUR = 1.0  # that all edges share. More would raise faint edges far a
 class Choice(NamedTuple):
     is_kept: Mask  # for each end
     starts: Ints  # of the lists that those make
-    edges: int
+    ends: int  # in those
     leverage: Floats  # an end's probability is this times the rate, or 1
     rate: float
     has_forest: bool = False  # a spanning forest was kept for certain
@@ -77,7 +77,8 @@ def _balanced(graph: Adjacency, flip: Flip, budget: int) -> Choice:
     log_shared, too_low, too_high = 0.0, -math.inf, MAX_LOG_FAVOUR
     for tries in range(1, 2 * MAX_TRIES):
         starts, _ = flipped(favour, log_shared, 0.0)
-        count = totalled(backend, starts) // 2
+        ends = totalled(backend, starts)
+        count = ends / 2
         if count <= budget and (count >= (1 - 2 * SPARE_SHARE) * budget or tries >= MAX_TRIES):
             break
         too_low, too_high = (log_shared, too_high) if count <= budget else (too_low, log_shared)
@@ -87,7 +88,7 @@ def _balanced(graph: Adjacency, flip: Flip, budget: int) -> Choice:
         elif not too_low < log_shared < too_high:
             log_shared = (too_low + too_high) / 2
     assert count <= budget
-    return Choice(is_kept, starts, count, flip.leverage, flip.rate)
+    return Choice(is_kept, starts, ends, flip.leverage, flip.rate)
 
 
 def _drawn(sample: EndSample, leverage: Floats, thin: ThinCuts | None, rate: float, budget: int, seed: int) -> Choice:
@@ -145,6 +146,6 @@ def kept_of(sample: EndSample, choice: Choice) -> EndSample:
         rate=choice.rate,
         is_kept=choice.is_kept,
         starts=choice.starts,
-        count=2 * choice.edges,
+        count=choice.ends,
     )
     return EndSample(Adjacency(sample.backend, lists, sample.graph.vertices), known, sample.missing + dropped)

@@ -226,9 +226,11 @@ def gather_pairs(
         truth[places] = pair_truth
 
     fraction = coin_of(hashed).astype(np.float64)
-    is_one_draw = is_first & ((end.copies == 1) | (not layout.events))
-    coins = np.where(is_one_draw, ((1 + fraction) * 0.5 ** (survived + 1) - lost_above) / probability, fraction)
-    coin[places] = np.minimum(coins[np.roll(is_first, -1)], 1 - 2.0**-24)
+    firsts = np.flatnonzero(is_first)
+    lowest_hash, highest_hash = (extreme.reduceat(hashed, firsts) for extreme in (np.minimum, np.maximum))
+    is_one_draw = np.bincount(pair, end.copies) == 1 if layout.events else lowest_hash == highest_hash
+    own_coin = np.minimum(((1 + fraction) * 0.5 ** (survived + 1) - lost_above) / probability, 1 - 2.0**-24)
+    coin[places] = np.where(is_one_draw, own_coin[firsts], coin_of(hashing.mix(highest_hash)))
     if variance_share is not None:
         draws = end.copies if layout.events else 1
         relative_variance = np.bincount(pair, (own / pair_weight[pair]) ** 2 * (1 - probability) / draws)

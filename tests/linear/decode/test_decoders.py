@@ -9,6 +9,7 @@ from gpusketch.linalg import solver
 from gpusketch.linear.decode import default, peeling
 from gpusketch.linear.state import policy
 from gpusketch.linear.state.sizing import make_layout
+from gpusketch.results import finish
 from tests.support.calibration import judged
 from tests.support.cases import band, layered_case, peeled_alone, tangled_star
 from tests.support.families import FAMILIES, HELD_OUT, STRETCH, false_edges, sketch_of
@@ -207,3 +208,17 @@ def test_bit_classes_keep_whole_weights_exactly_and_refuse_others():
     assert sketch.sparsify().weight.tolist() == [999_983, 5]
     with pytest.raises(ValueError, match="whole"):
         sketch.insert(0, 1, 1.5)
+
+
+@pytest.mark.parametrize("events", [False, True])
+def test_both_ends_of_a_pair_with_several_weights_are_drawn_alike(backend, monkeypatch, events):
+    """Light vertices list what heavy ones have in their rows, so the two meet a pair's weights in different orders."""
+    rng = np.random.default_rng(0)
+    u, v = (300 * rng.random((2, 150_000)) ** 2).astype(int)
+    sketch = gs.GraphSketch(300, 0.9, backend=backend, weight_range=(1, 16), events=events)
+    sketch.insert(u, v, rng.uniform(1, 16, len(u)), np.arange(len(u)) if events else None)
+    drawn = []
+    monkeypatch.setattr(finish, "fitted", lambda sample: drawn.append(sample.graph) or sample)
+    assert sketch.sparsify().report.method == "peeling"
+    kept = drawn[0]
+    assert int(kept.places_of(kept.other, kept.owners()).min()) >= 0
