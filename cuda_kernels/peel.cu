@@ -121,9 +121,12 @@ GS_INLINE int list_wanted(int count, const bool* is_wanted, int* places) {
   return listed;
 }
 
-// Adds to `edges` those that stand alone in a due cell at this `end`, each once. Only one end reports, so that a table
-// need not ask another. Cells that may be pure at the other end stay due. `found` may pass `capacity`; the lists do not.
-GS_KERNEL(find_pure, Tables tables, i64 end, i64 capacity, u64* found, Keyed edges) {
+// An edge's two ends report it in different turns. Which is first goes by the key, so that threads get equal shares.
+GS_INLINE int end_reporting(u64 key, i64 turn) { return LOW_END + ((key ^ turn) & 1); }
+
+// Adds to `edges` those that stand alone in a due cell, each once. Only one end reports in a `turn`, so a table need
+// not ask another. Cells that may be pure at the other end stay due. `found` may pass `capacity`; the lists do not.
+GS_KERNEL(find_pure, Tables tables, i64 turn, i64 capacity, u64* found, Keyed edges) {
   constexpr int FLAGS = 8;
   const Layout layout = read_layout(tables.words);
   const i64 width = layout.cells;
@@ -143,7 +146,8 @@ GS_KERNEL(find_pure, Tables tables, i64 end, i64 capacity, u64* found, Keyed edg
     for (int k = 0; k < in_use_count; ++k) {
       const Due& own = due[in_use[k]];
       const Reading reading = read_cell(layout, value[in_use[k]]);
-      const int held = end_held(layout, tables, unscramble(layout, reading.scrambled), own.cluster);
+      const u64 key = unscramble(layout, reading.scrambled);
+      const int held = end_held(layout, tables, key, own.cluster), end = end_reporting(key, turn);
       tables.is_due[own.here] = !reading.guessed & (held == BOTH_ENDS - end);
       goes_on[k] = (held == end) | (reading.guessed > 0);
     }
@@ -155,7 +159,7 @@ GS_KERNEL(find_pure, Tables tables, i64 end, i64 capacity, u64* found, Keyed edg
       const Peeled& edge = named[k];
       goes_on[k] = decode(layout, tables, value[i], due[i].level, due[i].cluster, cell, named + k);
       if (!goes_on[k]) continue;
-      if (due[i].table != (end == LOW_END ? edge.low_table : edge.high_table))
+      if (due[i].table != (end_reporting(edge.key, turn) == LOW_END ? edge.low_table : edge.high_table))
         tables.is_due[due[i].here] = 1, goes_on[k] = false;
       // Of the cells that hold an edge alone, the first reports it.
       const i64 three[] = {edge.placement.first, edge.placement.second, edge.placement.third};

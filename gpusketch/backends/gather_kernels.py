@@ -202,7 +202,7 @@ def gather_pairs(
     """`are_units` says that each pair's known weight is 1, and `is_summed` that a pair may be drawn many times."""
     xp = backend.xp
     size = len(pairs.starts) - 1
-    graph = AdjacencyLists(size, pairs.starts, xp.empty(pairs.size, dtype=np.int32), xp.empty(pairs.size, dtype=dtype))
+    graph = AdjacencyLists(size, pairs.starts, *(backend.empty((pairs.size,), own) for own in (np.int32, dtype)))
     truth = xp.empty(pairs.size, dtype=dtype) if coverage.open_count and not are_units else None
     coin = xp.empty(pairs.size, dtype=np.float32)
     share = xp.empty(pairs.size, dtype=np.float32) if is_summed and coverage.open_count else None

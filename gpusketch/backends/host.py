@@ -25,6 +25,7 @@ MAX_THREADS = 1024
 FEW_ITEMS = 2**12  # NumPy selects or sorts these sooner than a kernel starts
 CACHE_LINE_BYTES = 64
 HUGE_PAGE_BYTES = 2**21
+LARGE_ARRAY_BYTES = 2**28  # filling one takes far longer than giving memory back
 UNKNOWN_MEMORY = 2**62  # where the system does not say, nothing is refused in advance
 
 
@@ -118,6 +119,12 @@ class NativeBackend(NumpyBackend):
         if work:
             threads = _threads_for(work if cost is None else cost)
             getattr(self._extension, kernel)(threads, *arguments)
+
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        """A large array may set the peak, so the allocator first gives back what it has kept."""
+        if math.prod(shape) * np.dtype(dtype).itemsize >= LARGE_ARRAY_BYTES:
+            self.release_memory()
+        return super().empty(shape, dtype)
 
     def workers(self, work: int) -> int:
         return _threads_for(work)

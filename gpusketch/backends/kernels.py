@@ -20,7 +20,6 @@ WIDEST_PAIR_WORK = 8
 BALANCING_WORK = 50
 WORDS_PER_ITEM = 16  # of a table or a row, that take as long as one scattered update
 FLAGS_IN_WORD = 8
-LOW_END, HIGH_END = 1, 2  # as in peel.cu
 
 
 def id_arguments(u: Ints, v: Ints) -> tuple[Ints, Ints, int]:
@@ -129,15 +128,15 @@ def survey_tables(
 
 
 def peel_round(backend: Backend, *, tables: ClusterTables, edges: KeyedEdges, count: int) -> int:
-    """Take out the edges that stand alone in a due cell, at their low ends and then at their high ones.
+    """Take out the edges that stand alone in a due cell, in one turn for each of their ends.
 
     They are listed in `edges` after its first `count`. Returns how many it then holds.
     """
     bounds = backend.xp.full(2, count, dtype=np.uint64)
     work = len(tables.is_due) // FLAGS_IN_WORD
-    for end in (LOW_END, HIGH_END):
+    for turn in range(2):
         bounds[:1] = bounds[1:]
-        backend.launch("find_pure", work, tables, end, len(edges), bounds[1:], edges.columns())
+        backend.launch("find_pure", work, tables, turn, len(edges), bounds[1:], edges.columns())
         backend.launch("remove_edges", work, len(edges), edges.columns(), None, bounds, tables)
     return min(int(bounds[1]), len(edges))
 

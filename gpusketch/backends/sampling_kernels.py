@@ -24,7 +24,7 @@ def score_ends(
     backend: Backend, graph: AdjacencyLists, resistances: ResistanceTables, *, emphasis: float, remote_share: float
 ) -> tuple[Floats, Mask]:
     """Leverages, with their remote part `emphasis` more times; and whether that is over `remote_share` of each."""
-    leverage = backend.xp.empty(len(graph.other), dtype=np.float32)
+    leverage = backend.empty(graph.other.shape, np.float32)
     is_remote = backend.xp.empty(len(graph.other), dtype=bool)
     outputs = (leverage, is_remote.view(np.uint8))
     launch_on_lists(backend, "score_ends", graph, resistances, emphasis, remote_share, *outputs, passes=4)
@@ -91,7 +91,7 @@ def keep_ends(
     """The kept ends over their chances, and their known weights; and, by vertex, the known weight of the others."""
     xp = backend.xp
     given = unless_ones(known)
-    other, weight = xp.empty(count, dtype=np.int32), xp.empty(count, dtype=graph.weight.dtype)
+    other, weight = (backend.empty((count,), like.dtype) for like in (graph.other, graph.weight))
     kept_known = None if given is None else xp.empty_like(weight)
     dropped = xp.empty(graph.n)
     draw = (given, leverage, rate, is_kept.view(np.uint8))
@@ -130,7 +130,7 @@ def survey_fit(
 def give_leeway(
     backend: Backend, graph: AdjacencyLists, *, node: Ints | None, most: Floats, for_unit_weight: Floats
 ) -> Floats:
-    leeway = backend.xp.empty(len(graph.other), dtype=np.float32)
+    leeway = backend.empty(graph.other.shape, np.float32)
     launch_on_lists(backend, "give_leeway", graph, node, most, for_unit_weight, leeway, passes=2)
     return leeway
 

@@ -73,7 +73,7 @@ static int far_offsets() {
   float* counts = (float*)reserve(2 * n);
   for (i64 own : {u, v}) as_thread(own, [&] { survey_tables(tables, 1, has_begun, in_use, counts); });
   for (i64 word = u * cells / 8; word < n * cells / 8; ++word)
-    as_thread(word, [&] { find_pure(tables, LOW_END, 8, &found, edges); });
+    as_thread(word, [&] { find_pure(tables, v & 1, 8, &found, edges); });
   if (used != 16 || found != 1 || keys[0] != ((i64)u << 24 | v)) return 1;
   std::vector<u64> row(cells);
   run_grid(2, 64, 2, [&] { add_rows(1, cells, table, &v, &target, 0, 0, row.data()); });

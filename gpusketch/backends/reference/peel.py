@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpusketch.backends.kernels import HIGH_END, LOW_END, ClusterTables
+from gpusketch.backends.kernels import ClusterTables
 from gpusketch.backends.reference.gather import Keyed
 from gpusketch.backends.reference.rows import add_to_tables
 from gpusketch.core import hashing
@@ -143,17 +143,21 @@ def survey_tables(
     has_begun |= is_hopeful
 
 
-def _seem_held_at(addressing: _Addressing, value: Words, table: Ints, end: int) -> Ints:
-    """Which cells read, with no guess, as an edge that has just this end in the table's cluster."""
+def _low_end_reports(key: Words, turn: int) -> Mask:
+    return (signed(key) & 1) == turn
+
+
+def _seem_to_report(addressing: _Addressing, value: Words, table: Ints, turn: int) -> Ints:
+    """Which cells read, with no guess, as an edge of which the table's cluster has just the end for this turn."""
     owner, key = _candidate_keys(addressing.layout, value)
     is_read = _is_edge(addressing.layout, key) & (np.bincount(owner)[owner] == 1)
     owner = owner[is_read]
     ends = hashing.split_key(addressing.layout, signed(key[is_read]))[:2]
     has_low, has_high = (addressing.labels[own] == table[owner] % addressing.clusters for own in ends)
-    return owner[LOW_END * has_low + HIGH_END * has_high == end]
+    return owner[(has_low != has_high) & (has_low == _low_end_reports(key[is_read], turn))]
 
 
-def find_pure(tables: ClusterTables, end: int, capacity: int, found: Words, edges: Keyed) -> None:
+def find_pure(tables: ClusterTables, turn: int, capacity: int, found: Words, edges: Keyed) -> None:
     addressing = _Addressing.of(tables)
     width = addressing.layout.cells
     values = tables.cells.reshape(-1)
@@ -163,12 +167,12 @@ def find_pure(tables: ClusterTables, end: int, capacity: int, found: Words, edge
     for part in slices(len(due)):
         place = due[part]
         table, cell = np.divmod(place, width)
-        tables.is_due[place[_seem_held_at(addressing, values[place], table, LOW_END + HIGH_END - end)]] = 1
+        tables.is_due[place[_seem_to_report(addressing, values[place], table, 1 - turn)]] = 1
         pure, key, copies = _decode(addressing, values[place], table, cell)
         place, table = place[pure], table[pure]
         level = addressing.level_of(table)
         named = addressing.place(key, level)
-        is_here = table == (named.low_table if end == LOW_END else named.high_table)
+        is_here = table == np.where(_low_end_reports(key, turn), named.low_table, named.high_table)
         tables.is_due[place[~is_here]] = 1
 
         # An edge has three cells in a table. Of those in which it stands alone, the first reports it.

@@ -34,6 +34,7 @@ MAX_POTENTIAL = 1e15  # in a plane's units: the kernel's sums of squares then fi
 
 # These are fixed, since sizes that followed the free memory would change the rounding and the pairs that are tested.
 TILE_SIZE = 512  # vertices: their potentials about fill a processor's last cache
+CACHED_ROWS = 64  # of counters: as doubles, they fit a core's own cache
 COLUMNS_AT_ONCE = 64  # of a solve or a product. They then take no more memory than the projection's do
 FEW_VERTICES = 1000  # with more, a product with their columns of K⁺ takes longer than a solve on an expander
 TILES_WORTH_PROGRESS = 100
@@ -66,7 +67,7 @@ def plane_unit(layout: Layout, plane: int) -> float:
 def counter_drops(backend: Backend, counters: Words, potentials: Floats) -> Floats:
     """One plane's counters, weighted by each column of potentials. That sketches the drops across its edges."""
     drops = backend.xp.zeros((potentials.shape[1], LANES_PER_WORD * counters.shape[1]))
-    for part in slices(len(counters), TILE_SIZE):
+    for part in slices(len(counters), CACHED_ROWS):
         drops += potentials[part].T @ lanes_of(counters[part])
     return drops
 
