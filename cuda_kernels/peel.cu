@@ -47,7 +47,7 @@ GS_INLINE Reading read_cell(const Layout& layout, u64 value) {
   const int twos = trailing_zeros(count | 1 << COUNT_BITS);
   const u64 rest = (value - count) >> COUNT_BITS, odd = count >> twos;
   u64 inverse = 3 * odd ^ 2;
-  for (int step = 0; step < 4; ++step) inverse *= 2 - odd * inverse;  // Newton: 5 correct bits become 80
+  for (int correct_bits = 5; correct_bits < layout.key_bits; correct_bits *= 2) inverse *= 2 - odd * inverse;  // Newton
   const i64 guessed = larger(layout.key_bits + twos - MAX_KEY_BITS, 0);
   return Reading{low_bits((rest >> twos) * inverse, larger(layout.key_bits - guessed, 0)), guessed};
 }

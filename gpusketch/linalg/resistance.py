@@ -133,13 +133,13 @@ class Resistances:
 
 def estimate_resistances(
     graph: Adjacency, seed: int, tiers: Sequence[Clustering] = ()
-) -> tuple[Resistances, list[Hierarchy]]:
-    """Of a graph with distinct pairs. Also gives the solver's hierarchy at each scale. `tiers` may start it."""
+) -> tuple[Resistances, list[Solver]]:
+    """Of a graph with distinct pairs. Also gives the solver at each scale. `tiers` may start its hierarchy."""
     resistances = Resistances([], converged=True)
-    hierarchies = []
+    solvers = []
     for part, nodes in by_scale(graph):
         solver = Solver(part, seed, Hierarchy(part, seed, tiers if part is graph else ()))
         resistances.scales.append(Scale(project(solver, seed), nodes))
         resistances.converged &= solver.converged
-        hierarchies.append(solver.hierarchy)
-    return resistances, hierarchies
+        solvers.append(solver)
+    return resistances, solvers

@@ -14,6 +14,7 @@ from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, Hierarchy, Tier
 from gpusketch.linalg.resistance import Estimates, Resistances, Scale, estimate_resistances
+from gpusketch.linalg.solver import Solver
 from gpusketch.sampling.cut_gap import Nesting, nesting_of
 
 THIN_CUT = 0.1  # a conductance below which a cut's edges are drawn together. Tuned
@@ -42,16 +43,11 @@ class Scores:
     is_remote: Mask  # for each end
     thin: ThinCuts | None
     all_pairs: Resistances
-    hierarchies: list[Hierarchy]  # one for each scale of `all_pairs`
-
-    @property
-    def hierarchy(self) -> Hierarchy:
-        """At the heaviest scale."""
-        return self.hierarchies[0]
+    solvers: list[Solver]  # one for each scale of `all_pairs`, on the graph that it was estimated from
 
     def nestings(self) -> list[Nesting]:
-        nodes = (scale.nodes for scale in self.all_pairs.scales)
-        return list(map(nesting_of, self.hierarchies, nodes))
+        scales = zip(self.solvers, self.all_pairs.scales, strict=True)
+        return [nesting_of(solver.hierarchy, scale.nodes) for solver, scale in scales]
 
     def of(self, edges: Graph, places: Ints) -> Estimates:
         """For some of the edges, at the weights that were scored, with the places of their ends."""
@@ -61,7 +57,7 @@ class Scores:
 
     def again(self, graph: Adjacency) -> "Scores":
         """For the same graph with more edges inside its components. Those only lower the resistances."""
-        return _scored(graph, self.all_pairs, self.hierarchies, emphasis=0)
+        return _scored(graph, self.all_pairs, self.solvers, emphasis=0)
 
 
 def _thin_tiers(hierarchy: Hierarchy) -> list[Tier]:
@@ -98,14 +94,15 @@ def _strata(xp: ModuleType, number: Ints, resistance: Floats, lightest: Floats) 
     return number * RESISTANCE_CLASSES + xp.minimum(octaves / CLASS_OCTAVES, RESISTANCE_CLASSES - 1).astype(np.int64)
 
 
-def _scored(graph: Adjacency, all_pairs: Resistances, hierarchies: list[Hierarchy], emphasis: float) -> Scores:
+def _scored(graph: Adjacency, all_pairs: Resistances, solvers: list[Solver], emphasis: float) -> Scores:
     backend = graph.backend
     xp = backend.xp
+    hierarchies = [solver.hierarchy for solver in solvers]
     leverage, is_remote = sampling_kernels.score_ends(
         backend, graph.lists, all_pairs.tables, emphasis=emphasis, remote_share=REMOTE_SHARE
     )
     if not any(map(_thin_tiers, hierarchies)):
-        return Scores(leverage, is_remote, None, all_pairs, hierarchies)
+        return Scores(leverage, is_remote, None, all_pairs, solvers)
 
     has_one_scale = len(hierarchies) == 1
     edges, places = graph.select(labels=_thin_tiers(hierarchies[0])[0].labels if has_one_scale else None)
@@ -124,7 +121,7 @@ def _scored(graph: Adjacency, all_pairs: Resistances, hierarchies: list[Hierarch
         leverage[places] = leverage[mirrors] = xp.maximum(leverage[places], weight * least)
     stratum = _strata(xp, number, leverage[places] / weight, lightest)
     thin = ThinCuts(Graph(backend, graph.n, u, v, weight), places, mirrors, stratum, tiers)
-    return Scores(leverage, is_remote, thin, all_pairs, hierarchies)
+    return Scores(leverage, is_remote, thin, all_pairs, solvers)
 
 
 def score(graph: Adjacency, seed: int, tiers: Sequence[Clustering] = (), emphasis: float = 0.0) -> Scores:

@@ -12,7 +12,6 @@ from gpusketch.linalg.adjacency import Adjacency
 from gpusketch.linalg.graph import Graph
 from gpusketch.linalg.hierarchy import Clustering, coarsen, shrink, spread_of
 from gpusketch.linalg.resistance import project
-from gpusketch.linalg.solver import Solver
 from gpusketch.linear.decode import Decoded, heavy_hitters
 from gpusketch.linear.decode.audit import Audit
 from gpusketch.linear.decode.contents import Contents, Estimate, absent_edge, refuse_absent
@@ -194,14 +193,13 @@ def find_unseen_edges(
         return none_found
 
     hitters = HeavyHitters(tables, counters())
-    graph = peeled.estimate.sample.graph
     if once_matters:
-        _test_pairs(hitters, graph, scores, bound, leverage, seed, audit)
+        _test_pairs(hitters, scores, bound, leverage, seed, audit)
     if repeats_matter:
-        potentials = smoothest_potentials(graph, scores.all_pairs.scales[0].projection.remote)
+        potentials = smoothest_potentials(peeled.estimate.sample.graph, scores.all_pairs.scales[0].projection.remote)
         repeats_matter = has_outlying_block(tables, hitters.counters, potentials)
     if repeats_matter:
-        _test_pairs(hitters, graph, scores, bound, leverage / peeled.copies.possible, seed, audit)
+        _test_pairs(hitters, scores, bound, leverage / peeled.copies.possible, seed, audit)
         if has_outlying_block(tables, hitters.counters, potentials):
             audit.cannot_test_repeats()
 
@@ -217,7 +215,6 @@ def find_unseen_edges(
 
 def _test_pairs(
     hitters: HeavyHitters,
-    graph: Adjacency,
     scores: Scores,
     bound: UnseenEdgeBound,
     leverage: float,
@@ -236,7 +233,7 @@ def _test_pairs(
     if not least_resistance or not len(vertices):
         return
 
-    solver = Solver(graph, seed, scores.hierarchy)
+    (solver,) = scores.solvers
     regions = Regions.of(solver, scores.all_pairs.scales[0].projection, vertices, min(least_resistance.values()))
     if regions is not None:
         for plane, needed in least_resistance.items():
