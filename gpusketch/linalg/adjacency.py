@@ -79,15 +79,17 @@ class Adjacency:
         lists = AdjacencyLists(vertices.size, starts, vertices.numbers_of(self.other), self.weight)
         return replace(self, lists=lists, vertices=vertices)
 
-    def _edges(self, n: int, labels: Ints | None = None, names: Ints | None = None) -> Graph:
+    def _edges(
+        self, n: int, labels: Ints | None = None, names: Ints | None = None, is_wanted: Mask | None = None
+    ) -> Graph:
         found = graph_kernels.select_edges(
-            self.backend, self.lists, is_wanted=None, labels=labels, names=names, with_places=False
+            self.backend, self.lists, is_wanted=is_wanted, labels=labels, names=names, with_places=False
         )
         return Graph(self.backend, n, found.u, found.v, found.weight)
 
-    def edges(self) -> Graph:
-        """Each once, from its lower end."""
-        return self._edges(self.n)
+    def edges(self, is_wanted: Mask | None = None) -> Graph:
+        """Each once, from its lower end, if that is wanted."""
+        return self._edges(self.n, is_wanted=is_wanted)
 
     def edges_by_id(self) -> Graph:
         return self._edges(self.vertices.n, names=self.vertices.ids)

@@ -45,6 +45,11 @@ class Scores:
     all_pairs: Resistances
     solvers: list[Solver]  # one for each scale of `all_pairs`, on the graph that it was estimated from
 
+    @property
+    def hierarchy(self) -> Hierarchy:
+        """At the heaviest scale."""
+        return self.solvers[0].hierarchy
+
     def nestings(self) -> list[Nesting]:
         scales = zip(self.solvers, self.all_pairs.scales, strict=True)
         return [nesting_of(solver.hierarchy, scale.nodes) for solver, scale in scales]

@@ -123,7 +123,7 @@ def choose(sample: EndSample, scores: Scores, budget: int, seed: int) -> Choice:
     choice = _drawn(sample, scores.leverage, scores.thin, budget / total, budget, seed)
     if choice.rate >= SAFE_RATE:
         return choice
-    pieces = components(graph.select(choice.is_kept)[0]).clusters
+    pieces = components(graph.edges(choice.is_kept)).clusters
     by_leverage = graph.reweighted(scores.leverage)
     forest_size = graph.n - components(by_leverage.edges()).clusters if pieces > 1 else graph.n - 1
     if graph.n - pieces == forest_size or forest_size > budget:

@@ -50,7 +50,7 @@ def fit_cuts(
     has_remote = int(scores.is_remote.view(np.uint8).max())  # far quicker than the next test, and seldom true
     if not has_remote or not bool((scores.is_remote & (sample.weight > sample.known)).any()):
         return sample
-    community, count = components(graph.select(~scores.is_remote)[0])
+    community, count = components(graph.edges(~scores.is_remote))
     across = KeyedEdges.join(backend, [between_clusters(tables, peeled, community), contents.listed_between(community)])
     across = netted(backend, across)
     code = across.key >> (2 * layout.vertex_bits)

@@ -75,6 +75,7 @@ class Peeler:
         self.tables = contents.tables
         self.found = KeyedEdges.empty(self.backend)
         self.open_levels = self.tables.levels_with_rows  # those with edges still unknown
+        self._last: _Residual | None = None  # of the last round, if that had clusters and one run of levels
 
     def peel(self, clustering: Clustering | None = None) -> Leftovers:
         """Peel the clusters' summed tables, or each vertex's own."""
@@ -91,7 +92,9 @@ class Peeler:
         room = _Room(backend, max(map(len, runs), default=0) * clusters, width)
         found = []
         for run in runs:
-            residual = _Residual(self._contents, clustering, run, self.found, room)
+            residual = _Residual(self._contents, clustering, run, room)
+            if not (self._last and residual.fill_from_finer(self._last)):
+                residual.fill_from_rows(self.found)
             residual.peel()
             if residual.untangle():
                 residual.peel()
@@ -99,6 +102,7 @@ class Peeler:
             used[rows] = residual.used.reshape(len(run), clusters)
             counts[:, rows] = residual.counts.reshape(4, len(run), clusters)
             found.append(residual.found())
+        self._last = residual if clustering and len(runs) == 1 else None
 
         if any(map(len, found)):
             self.found = KeyedEdges.join(backend, [self.found, *found])
@@ -121,40 +125,56 @@ class _Room:
 class _Residual:
     """The clusters' tables on some consecutive levels, less the edges known so far. It lists those that it names."""
 
-    def __init__(
-        self, contents: Contents, clustering: Clustering | None, levels: range, known: KeyedEdges, room: _Room
-    ) -> None:
+    def __init__(self, contents: Contents, clustering: Clustering | None, levels: range, room: _Room) -> None:
         backend = self._backend = contents.backend
         xp = backend.xp
+        self._contents = contents
         self._layout = contents.layout
         self._vertices = vertices = contents.tables.vertices
         self._labels = clustering and clustering.labels
+        self._levels = levels
         self._room = room
-        clusters = clustering.clusters if clustering else vertices.size
         if not room.is_clear:
             room.cells.fill(0)
         room.is_clear = False
+
+        clusters = clustering.clusters if clustering else vertices.size
         cells = room.cells[: len(levels) * clusters]
-
-        # Edges inside a cluster cancel, so its sum holds just those that leave it.
-        rows = contents.tables.cell_rows
-        assert rows.pool is not None
-        for level, out in zip(levels, cells.reshape(len(levels), clusters, -1), strict=True):
-            pool = rows.pool[level * vertices.size :] if rows.places is None else rows.pool
-            source = None if rows.places is None else rows.places[level]
-            kernels.add_rows(backend, rows=pool, source=source, target=self._labels, out=out, apart=clustering is None)
-
+        self._by_level = cells.reshape(len(levels), clusters, -1)
         by_id = vertices.numbers if clustering is None else vertices.by_id(backend, clustering.labels)
         is_due = xp.zeros(cells.size + FLAGS_IN_WORD, dtype=np.uint8)
-        self._tables = ClusterTables(
-            len(cells), clusters, levels.start, by_id, contents.tables.layout_words, cells, is_due
-        )
-        kernels.remove_edges(backend, tables=self._tables, edges=contents.lone.edges, holders=contents.lone.holders)
-        kernels.remove_edges(backend, tables=self._tables, edges=known)
-
+        words = contents.tables.layout_words
+        self._tables = ClusterTables(len(cells), clusters, levels.start, by_id, words, cells, is_due)
         self._has_begun = xp.zeros(len(cells), dtype=bool)
         self._size = 0  # of the room's list
         self._freed = KeyedEdges.empty(backend)
+
+    def fill_from_rows(self, known: KeyedEdges) -> None:
+        """Edges inside a cluster cancel, so its sum holds just those that leave it."""
+        backend = self._backend
+        rows = self._contents.tables.cell_rows
+        assert rows.pool is not None
+        for level, out in zip(self._levels, self._by_level, strict=True):
+            pool = rows.pool[level * self._vertices.size :] if rows.places is None else rows.pool
+            source = None if rows.places is None else rows.places[level]
+            kernels.add_rows(
+                backend, rows=pool, source=source, target=self._labels, out=out, apart=self._labels is None
+            )
+        lone = self._contents.lone
+        kernels.remove_edges(backend, tables=self._tables, edges=lone.edges, holders=lone.holders)
+        kernels.remove_edges(backend, tables=self._tables, edges=known)
+
+    def fill_from_finer(self, finer: "_Residual") -> bool:
+        """The same sums, from the far fewer tables of the last round. False unless its clusters nest in these."""
+        if self._labels is None or finer._levels != self._levels:
+            return False
+        parent = self._backend.xp.zeros(finer._tables.clusters, dtype=np.int32)
+        parent[finer._labels] = self._labels
+        if not bool((parent[finer._labels] == self._labels).all()):
+            return False
+        for rows, out in zip(finer._by_level, self._by_level, strict=True):
+            kernels.add_rows(self._backend, rows=rows, target=parent, out=out)
+        return True
 
     def found(self) -> KeyedEdges:
         """A copy."""
