@@ -27,7 +27,7 @@ REACHED = {
     "recovery, 16384": AtLeast(2.3, OTHER_WORK),
     "recovery, 131072": AtLeast(0.9, SAME_WORK),
     "recovery, layered": AtLeast(1.6, OTHER_WORK),
-    "recovery, chain": AtLeast(2.5, OTHER_WORK),
+    "recovery, chain": AtLeast(2.7, OTHER_WORK),
     "recovery, shrunken": AtLeast(2.3, OTHER_WORK),
     "heavy-hitter decoder, 2000": AtLeast(5.1, OTHER_WORK, floor=2.5),
     "components, 16384": AtLeast(2.0, OTHER_WORK),
