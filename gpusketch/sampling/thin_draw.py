@@ -23,6 +23,8 @@ MIN_VARIANCE = 2.0  # in ends. A group with less would turn against the very edg
 MAX_LEVER = 2.0  # an edge moves in proportion to its weight, up to this many times a typical one of its group
 
 MIN_STRATUM = 0.5  # expected edges. Smaller strata have no count to keep, and are drawn together
+MIN_RAKED_STRATUM = 2.0  # the same between well raked clusters, whose balance the rounding of small strata would undo
+WELL_RAKED = 8.0  # a cluster's variance, in ends. With less, its strata hold its cut better than raking does
 BUCKETS = 2**16  # in which strata are sized and raked. Two that collide only pass for one larger one
 
 
@@ -33,6 +35,7 @@ class _Groups:
     which: Selection
     kept: Graph  # on the groups, at the weights that the edges have if they are kept
     expected: Floats  # weight, for each group
+    variance: Floats  # of that, in ends of a typical weight
     gain: Floats  # its move for each unit of weight that it lacks
     levers: tuple[Floats, Floats]  # for each edge: how many times the move at u and at v it takes
 
@@ -50,7 +53,7 @@ class _Groups:
         variance = total_slope * per_typical
         gain = RAKING_STEP * (variance >= MIN_VARIANCE) * per_typical / (variance + 1)
         at_u, at_v = (backend.xp.minimum(kept.weight * per_typical[end], MAX_LEVER) for end in ends)
-        return cls(which, kept, edges.degrees(), gain, (at_u, at_v))
+        return cls(which, kept, edges.degrees(), variance, gain, (at_u, at_v))
 
     def rake(self, log_rank: Floats) -> None:
         kept = self.kept
@@ -67,15 +70,21 @@ def draw_thin_cuts(thin: ThinCuts, probability: Floats, coin: Floats, seed: int)
     xp = backend.xp
     everything = slice(None)
 
-    bucket = (thin.stratum % BUCKETS).astype(np.int32)
-    is_large = backend.sum_by(bucket, probability, BUCKETS)[bucket] >= MIN_STRATUM
-    bucket *= is_large
-    by_stratum = Graph(backend, BUCKETS, bucket, bucket, probability)  # of loops, which weigh 1 once they are kept
-    groupings = [_Groups.of(everything, by_stratum, probability), _Groups.of(everything, edges, probability)]
+    groupings = [_Groups.of(everything, edges, probability)]
+    is_raked = xp.ones(len(edges), dtype=bool)  # at both ends, on every tier that it crosses
     for labels, clusters in reversed(thin.tiers):
         a, b, is_between = graph_kernels.contract_edges(backend, u=edges.u, v=edges.v, labels=labels)
         at, a, b, weight, chance = backend.select(is_between, xp.arange(len(a)), a, b, edges.weight, probability)
-        groupings.append(_Groups.of(at, Graph(backend, clusters, a, b, weight), chance))
+        groups = _Groups.of(at, Graph(backend, clusters, a, b, weight), chance)
+        groupings.append(groups)
+        is_raked[at] &= xp.minimum(groups.variance[a], groups.variance[b]) >= WELL_RAKED
+
+    bucket = (thin.stratum % BUCKETS).astype(np.int32)
+    expected = backend.sum_by(bucket, probability, BUCKETS)[bucket]
+    is_large = expected >= xp.where(is_raked, MIN_RAKED_STRATUM, MIN_STRATUM)
+    bucket *= is_large
+    by_stratum = Graph(backend, BUCKETS, bucket, bucket, probability)  # of loops, which weigh 1 once they are kept
+    groupings.insert(0, _Groups.of(everything, by_stratum, probability))
 
     log_rank = xp.log(xp.maximum(ranks(backend, probability, coin), 1 / MAX_RANK))
     for _ in range(RAKING_ROUNDS):

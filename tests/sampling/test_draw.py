@@ -13,7 +13,7 @@ from gpusketch.sampling.edges import EdgeSample
 from gpusketch.sampling.ends import EndSample
 from gpusketch.sampling.scores import score
 from gpusketch.sampling.thinning import choose, kept_of
-from tests.support.scales import nested_cliques
+from tests.support.scales import nested_cliques, stars
 
 HOST = get_backend("numpy")
 
@@ -90,6 +90,14 @@ def test_each_cluster_keeps_about_the_weight_of_its_cut():
     kept = [kept_of(sample, choose(sample, score(sample.graph, seed), 20 * g.n, seed)) for seed in range(20)]
     shares = np.array([own.graph.contracted(clique, 12).degrees() for own in kept]) / g.contracted(clique, 12).degrees()
     assert abs(shares.mean() - 1) < 0.015 and shares.std() < 0.06
+
+
+def test_small_strata_do_not_undo_the_balance_of_their_clusters():
+    """Any two of these 150 heavy pairs are a stratum. If each were rounded by itself, the median would be 0.8."""
+    g = stars(150, 1, 1, 1e-6, 1e-6)
+    pair = np.arange(g.n, dtype=np.int32) // 2
+    cuts = [graph_of(gs.sparsify(g, 0.9, seed=seed)).contracted(pair, 150).degrees() for seed in range(9)]
+    assert np.median(np.min(cuts, axis=1)) > 0.87 * 2 * 298e-6
 
 
 def test_a_thin_cut_is_one_stratum_though_it_leads_to_many_clusters():

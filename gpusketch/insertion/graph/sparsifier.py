@@ -72,7 +72,7 @@ class InsertionSparsifier(EdgeSummary[Scheme[EdgeSample]]):
     reducer : {"sample", "bss"}
         For the two trees. "bss" is Batson, Spielman and Srivastava's method, for up to 500 vertices.
     degree_fit : bool
-        Rescale the sampled edges towards the true degrees, which about halves the error.
+        Rescale the sampled edges towards the true degrees, which lowers the error.
 
     Raises
     ------
