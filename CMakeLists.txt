@@ -25,9 +25,13 @@ if(NOT CMAKE_CXX_COMPILER)
   leave_out_extension("no C++ compiler was found; install GCC or Clang")
 endif()
 
-find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module NumPy)
 if(NOT Python_Development.Module_FOUND)
   leave_out_extension("Python's headers were not found; install them")
+endif()
+
+if(NOT Python_NumPy_FOUND)
+  leave_out_extension("NumPy's headers were not found; install NumPy before building")
 endif()
 
 enable_language(CXX)
@@ -42,5 +46,5 @@ nanobind_add_module(_native NOMINSIZE ${parts})
 target_compile_features(_native PRIVATE cxx_std_17)
 # Nothing reads errno or the floating-point flags, and keeping them would bar many loops from vectors.
 target_compile_options(_native PRIVATE -O3 -fopenmp-simd -fno-math-errno -fno-trapping-math)
-target_link_libraries(_native PRIVATE Threads::Threads)
+target_link_libraries(_native PRIVATE Threads::Threads Python::NumPy)
 install(TARGETS _native DESTINATION gpusketch/backends)

@@ -45,7 +45,6 @@ void bind_algebra(nb::module_& module) {
   BIND(copy_kept);
   BIND(sort_keys);
   BIND(sum_at_ends);
-  BIND(release_memory);
   BIND(build_rows);
   BIND(add_laplacian_product);
 }

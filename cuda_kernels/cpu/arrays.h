@@ -3,9 +3,6 @@
 #include <algorithm>
 #include <utility>
 #include <vector>
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
 
 #include "../hashing.cuh"
 #include "compress.h"
@@ -143,20 +140,16 @@ inline void sort_keys(i64 threads, i64 count, const i64* key, const i64* load, i
 }
 
 // Each of `parts` runs of the edges adds its values at both ends, in a row of `sums` of its own.
-GS_KERNEL(sum_at_ends, i64 parts, i64 count, const i32* u, const i32* v, const double* values, i64 n, double* sums) {
+// `is_skipped` may be null.
+GS_KERNEL(sum_at_ends, i64 parts, i64 count, const i32* u, const i32* v, const double* values, const u8* is_skipped,
+          i64 n, double* sums) {
   GS_EACH(part, parts) {
     double *own = sums + part * n, at_same_end = 0;
     for (i64 i = count * part / parts, end = count * (part + 1) / parts; i < end; ++i) {
-      own[v[i]] += values[i];
-      at_same_end += values[i];  // edges are mostly in order, and a register is quicker to add to than memory
+      const double value = is_skipped ? values[i] * (1 - is_skipped[i]) : values[i];
+      own[v[i]] += value;
+      at_same_end += value;  // edges are mostly in order, and a register is quicker to add to than memory
       if (i + 1 == end || u[i + 1] != u[i]) own[u[i]] += std::exchange(at_same_end, 0);
     }
   }
-}
-
-// The C library keeps freed blocks of up to 32 MB for itself, where no larger array can use their memory.
-inline void release_memory(i64) {
-#ifdef __GLIBC__
-  malloc_trim(0);
-#endif
 }

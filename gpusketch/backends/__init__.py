@@ -6,6 +6,7 @@ import re
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -16,7 +17,7 @@ from gpusketch.core.errors import BackendError
 from gpusketch.core.messages import option
 from gpusketch.core.progress import log
 
-__all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "probe"]
+__all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "probe", "reusing_memory"]
 
 _ON_HOST: dict[str, Callable[[], Backend]] = {"native": NativeBackend, "numpy": NumpyBackend}
 NAMES = ("cuda", *_ON_HOST)
@@ -61,6 +62,12 @@ def host_backend() -> Backend:
         return native
     log.warning("using the slower NumPy backend: %s", native.reason)
     return get_backend("numpy")
+
+
+def reusing_memory() -> AbstractContextManager[object]:
+    """For a job of many steps on the host, so that each finds the pages that the last has freed."""
+    native = probe("native")
+    return native.activated() if isinstance(native, Backend) else nullcontext()
 
 
 @functools.cache

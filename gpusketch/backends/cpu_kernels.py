@@ -57,19 +57,16 @@ def sort_keys(backend: Backend, *, keys: Ints, load: Ints | None) -> tuple[Ints,
     return result
 
 
-def sum_at_ends(backend: Backend, *, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+def sum_at_ends(backend: Backend, *, n: int, u: Ints, v: Ints, values: Floats, is_skipped: Mask | None) -> Floats:
     """For each vertex, the sum of its edges' values."""
     parts = min(len(u) // (EDGES_PER_SUMMED_VERTEX * n + COPIES_PER_ITEM * SELECTED_TILE) + 1, MAX_SUMMED_PARTS)
     parts = 1 << (parts.bit_length() - 1)  # a power of two shares out evenly
     ends = (np.ascontiguousarray(u, np.int32), np.ascontiguousarray(v, np.int32))
     sums = np.zeros((parts, n))
-    arguments = (parts, len(u), *ends, np.ascontiguousarray(values, np.float64), n, sums)
+    flags = None if is_skipped is None else np.ascontiguousarray(is_skipped).view(np.uint8)
+    arguments = (parts, len(u), *ends, np.ascontiguousarray(values, np.float64), flags, n, sums)
     backend.launch("sum_at_ends", len(u), *arguments, cost=len(u) * (parts > 1))
     return sums.sum(axis=0) if parts > 1 else sums[0]
-
-
-def release_memory(backend: Backend) -> None:
-    backend.launch("release_memory", 1)
 
 
 def build_rows(backend: Backend, *, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:

@@ -16,7 +16,7 @@ from gpusketch.backends import gpu_kernels
 from gpusketch.backends.gpu_kernels import BLOCK_THREADS
 from gpusketch.backends.kernel_source import OPTIONS, Parameter, module_source, signatures
 from gpusketch.backends.protocol import Backend, KernelArgument, Operand, Result
-from gpusketch.core.arrays import Floats, Ints, ceil_divide, on_device, slices
+from gpusketch.core.arrays import Floats, Ints, Mask, ceil_divide, on_device, slices
 from gpusketch.core.errors import BackendError
 from gpusketch.core.progress import log
 
@@ -200,7 +200,8 @@ class CudaBackend(Backend):
     def sum_by(self, index: Ints, values: np.ndarray | None, size: int) -> Floats:
         return gpu_kernels.sum_by_index(self, index=index, other=None, values=values, size=size)
 
-    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats, is_skipped: Mask | None = None) -> Floats:
+        values = values if is_skipped is None else values * ~is_skipped
         return gpu_kernels.sum_by_index(self, index=u, other=v, values=values, size=n)
 
     def lay_out(self, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:

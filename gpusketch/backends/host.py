@@ -1,5 +1,6 @@
 """The two CPU backends: the NumPy reference and the compiled extension."""
 
+import contextvars
 import functools
 import importlib
 import importlib.resources
@@ -8,7 +9,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from numpy.typing import DTypeLike
 
 from gpusketch.backends import cpu_kernels
 from gpusketch.backends.protocol import ITEMS_PER_THREAD, Backend, Item, KernelArgument, Result
-from gpusketch.core.arrays import Floats, Ints, Selection, offsets_of, slices
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection, offsets_of, slices
 from gpusketch.core.checks import MAX_VERTICES
 from gpusketch.core.errors import BackendError, InputError
 
@@ -25,7 +26,6 @@ MAX_THREADS = 1024
 FEW_ITEMS = 2**12  # NumPy selects or sorts these sooner than a kernel starts
 CACHE_LINE_BYTES = 64
 HUGE_PAGE_BYTES = 2**21
-LARGE_ARRAY_BYTES = 2**28  # filling one takes far longer than giving memory back
 UNKNOWN_MEMORY = 2**62  # where the system does not say, nothing is refused in advance
 
 
@@ -120,11 +120,13 @@ class NativeBackend(NumpyBackend):
             threads = _threads_for(work if cost is None else cost)
             getattr(self._extension, kernel)(threads, *arguments)
 
-    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-        """A large array may set the peak, so the allocator first gives back what it has kept."""
-        if math.prod(shape) * np.dtype(dtype).itemsize >= LARGE_ARRAY_BYTES:
-            self.release_memory()
-        return super().empty(shape, dtype)
+    def activated(self) -> AbstractContextManager[object]:
+        """Large arrays then come from the extension's heap, which uses their pages again."""
+        return self._extension.Job()
+
+    def make_way(self, nbytes: int) -> None:
+        """So many bytes have moved out of that heap, so it gives as many back to the system."""
+        self._extension.make_way(nbytes)
 
     def workers(self, work: int) -> int:
         return _threads_for(work)
@@ -138,7 +140,8 @@ class NativeBackend(NumpyBackend):
             if threads < 2:
                 return super().each(work, items)
             with ThreadPoolExecutor(threads, initializer=_join_many) as pool:
-                return list(pool.map(work, items))
+                context = contextvars.copy_context()  # which says where NumPy allocates
+                return list(pool.map(lambda item: context.copy().run(work, item), items))
 
     def select(self, which: Selection, *columns: np.ndarray) -> list[np.ndarray]:
         are_words = all(column.itemsize in (4, 8) for column in columns)
@@ -172,13 +175,10 @@ class NativeBackend(NumpyBackend):
         assert moved is not None
         return keys, moved.view(load.dtype)
 
-    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats, is_skipped: Mask | None = None) -> Floats:
         if n > MAX_VERTICES:
-            return super().sum_at_ends(n, u, v, values)
-        return cpu_kernels.sum_at_ends(self, n=n, u=u, v=v, values=values)
-
-    def release_memory(self) -> None:
-        cpu_kernels.release_memory(self)
+            return super().sum_at_ends(n, u, v, values, is_skipped)
+        return cpu_kernels.sum_at_ends(self, n=n, u=u, v=v, values=values, is_skipped=is_skipped)
 
     def count_loops_if_valid(self, u: np.ndarray, v: np.ndarray, n: int) -> int | None:
         readable = u.dtype == v.dtype and u.dtype in (np.int32, np.int64)

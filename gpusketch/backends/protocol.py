@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpusketch.core.arrays import Floats, Ints, Selection, offsets_of, to_host
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection, offsets_of, to_host
 from gpusketch.core.errors import OutOfMemoryError
 from gpusketch.core.progress import readable_size
 
@@ -90,9 +90,6 @@ class Backend(ABC):
         """`put`, as contiguous columns. The caller must wait for the kernels that read them before it drops them."""
         return [np.ascontiguousarray(self.put(column)) for column in columns]
 
-    def release_memory(self) -> None:  # noqa: B027 (few allocators need it)
-        """Between two kinds of work: give back what the allocator has kept of the first."""
-
     def tile_items(self, item_bytes: int) -> int:
         """How many items of this size to work on at once. It may follow the free memory, so no result may follow it."""
         return max(1, self.tile_bytes // item_bytes)
@@ -154,8 +151,9 @@ class Backend(ABC):
         """For each of 0 .. size-1, the sum of the values that have that index. None means ones."""
         return np.bincount(index, values, size).astype(np.float64, copy=False)
 
-    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats) -> Floats:
+    def sum_at_ends(self, n: int, u: Ints, v: Ints, values: Floats, is_skipped: Mask | None = None) -> Floats:
         """For each vertex, the sum of its edges' values."""
+        values = values if is_skipped is None else values * ~is_skipped
         return self.sum_by(u, values, n) + self.sum_by(v, values, n)
 
     def lay_out(self, n: int, u: Ints, v: Ints, load: np.ndarray) -> tuple[Ints, Ints, np.ndarray]:

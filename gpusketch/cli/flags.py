@@ -159,7 +159,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         }
         with wording(for_command=True), showing_progress():
             _load_library()
-            function(**flags, **gathered)
+            from gpusketch.backends import reusing_memory
+
+            with reusing_memory():
+                function(**flags, **gathered)
 
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in flat}

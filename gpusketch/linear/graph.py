@@ -46,7 +46,6 @@ from gpusketch.sampling.draw import edge_budget
 from gpusketch.summary import Accepts, Setting
 
 DECODERS = ("auto", "heavy-hitter")
-LARGE_STATE = 2**27  # bytes. Filling a smaller sketch leaves little in the allocator's hands
 BUDGET_EPSILONS = [hundredths / 100 for hundredths in range(2, 96)]  # those that `memory` chooses from
 
 
@@ -292,8 +291,6 @@ class GraphSketch(EdgeSketch):
 
     def _recover(self, max_edges: int | None) -> tuple[Graph, Report]:
         store = self._settled()
-        if store.nbytes > LARGE_STATE:
-            self._backend.release_memory()
         report = self._start_report(self._method(store), self.epsilon)
         graph = finish(self._decode(store, report), report, self.seed, max_edges=max_edges, names=self._names)
         if store.rows is not None and self._layout.weighted:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, TypeAlias, Unpack, overload
 
+from gpusketch.backends import reusing_memory
 from gpusketch.core.errors import InputError
 from gpusketch.core.interrupts import finishing_arrivals
 from gpusketch.core.messages import either, option, shown
@@ -131,7 +132,7 @@ def summarise(
         return summary
 
     cluster = None if client is None else Cluster(client, backend)
-    with nullcontext() if save_as is None else finishing_arrivals():
+    with reusing_memory(), nullcontext() if save_as is None else finishing_arrivals():
         if isinstance(source, EdgeReader):
             _refuse_given("an EdgeReader, which has its own", rows=rows, **options)
             stream = stream_of(source)

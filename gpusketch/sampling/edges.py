@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Ints, Selection
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph
 from gpusketch.sampling.sample import total_missing
@@ -56,12 +56,15 @@ class EdgeSample:
     def reweighted(self, weight: Floats) -> Self:
         return replace(self, graph=self.graph.reweighted(weight))
 
-    def degrees(self, values: Floats) -> Floats:
-        return self.graph.degrees(values)
+    def degrees(self, values: Floats, is_skipped: Mask | None = None) -> Floats:
+        graph = self.graph
+        return graph.backend.sum_at_ends(graph.n, graph.u, graph.v, values, is_skipped)
 
     def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:
         graph = self.graph
-        u, v, weight, known = graph.backend.select(which, graph.u, graph.v, graph.weight, self.known)
+        weights = (graph.weight,) if self.known is graph.weight else (graph.weight, self.known)
+        u, v, *taken = graph.backend.select(which, graph.u, graph.v, *weights)
+        weight, known = taken[0], taken[-1]
         if not isinstance(probability, float) or probability != 1:
             weight = weight / probability
         return type(self)(Graph(graph.backend, graph.n, u, v, weight), known, self.missing[:0])

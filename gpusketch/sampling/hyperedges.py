@@ -10,7 +10,7 @@ import numpy as np
 from gpusketch.backends import Backend, host_backend
 from gpusketch.backends.reference.sampling import rescaled
 from gpusketch.core import hashing
-from gpusketch.core.arrays import Floats, Ints, Selection, Words, offsets_of, ranges
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection, Words, offsets_of, ranges
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 from gpusketch.sampling.degree_fit import Vertices, fit_degrees, leeways
@@ -79,7 +79,8 @@ class HyperedgeSample:
         """Hyperedges stay on the host."""
         return self
 
-    def degrees(self, values: Floats) -> Floats:
+    def degrees(self, values: Floats, is_skipped: Mask | None = None) -> Floats:
+        values = values if is_skipped is None else values * ~is_skipped
         return np.bincount(self.members, np.repeat(values, self.sizes), self.n).astype(np.float64, copy=False)
 
     def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:

@@ -5,7 +5,7 @@ from types import ModuleType
 from typing import Protocol, Self, TypeVar
 
 from gpusketch.backends import Backend
-from gpusketch.core.arrays import Floats, Ints, Selection
+from gpusketch.core.arrays import Floats, Ints, Mask, Selection
 from gpusketch.core.storage import State
 from gpusketch.linalg.graph import Graph, reciprocal
 
@@ -35,7 +35,7 @@ class Sample(Protocol):
 
     def on(self, backend: Backend) -> Self: ...
 
-    def degrees(self, values: Floats) -> Floats:
+    def degrees(self, values: Floats, is_skipped: Mask | None = None) -> Floats:
         """For each vertex, the sum of its items' values."""
 
     def take(self, which: Selection, probability: Floats | float = 1.0) -> Self:
@@ -85,7 +85,7 @@ def sifted(backend: Backend, sample: SampleT, chance: Floats) -> SampleT:
     kept = sample.take(is_kept, backend.select(is_kept, chance)[0])
     if len(kept) == len(sample):
         return kept.with_missing(sample.missing)
-    missing = sample.degrees(sample.known * ~is_kept)
+    missing = sample.degrees(sample.known, is_skipped=is_kept)
     missing[: len(sample.missing)] += sample.missing
     return kept.with_missing(missing)
 

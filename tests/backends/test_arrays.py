@@ -44,6 +44,11 @@ def test_sums_at_ends(backend, length):
     np.add.at(sums, np.r_[u, v], np.r_[values, values])
     np.testing.assert_allclose(to_host(engine.sum_at_ends(51, *map(engine.put, (u, v, values)))), sums, atol=1e-9)
 
+    is_skipped = rng.random(length) < 0.3
+    np.subtract.at(sums, np.r_[u[is_skipped], v[is_skipped]], np.tile(values[is_skipped], 2))
+    found = engine.sum_at_ends(51, *map(engine.put, (u, v, values, is_skipped)))
+    np.testing.assert_allclose(to_host(found), sums, atol=1e-9)
+
 
 def test_an_error_in_one_share_reaches_the_caller(backend):
     with pytest.raises(ZeroDivisionError):

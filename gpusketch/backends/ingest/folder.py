@@ -62,9 +62,6 @@ class Folder(ABC, Generic[Run]):
     def check_scratch(self) -> None:  # noqa: B027 (compiled kernels need none)
         """Before rows change: raise MemoryError now if adding to them could run out of memory halfway."""
 
-    def release(self) -> None:  # noqa: B027 (few keep anything)
-        """After the last piece of a fold."""
-
     def wanted_rows(self, lists: Lists, rows: RowTensors, demand: Demand) -> WantedRows:
         """The rows that these lists have earned."""
         backend = self.coder.backend

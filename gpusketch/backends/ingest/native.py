@@ -1,18 +1,18 @@
 """Ingest on the CPU: the drivers of ``cpu/split.h`` and ``cpu/fold.h``, which share out their own work."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from gpusketch.backends.host import NativeBackend
 from gpusketch.backends.ingest.folder import Folder
-from gpusketch.backends.ingest.forms import Coder, Entries, Lists, RowTensors, weight_bits
+from gpusketch.backends.ingest.forms import Entries, Lists, RowTensors, weight_bits
 from gpusketch.core.arrays import Ints
 from gpusketch.core.coding import MAX_SHARDS
 
 PIECE_ENDS = 2**21  # its new lists are then still in the last cache when their gaps are closed
 PIECE_VERTICES = 2**18  # each takes some 50 bytes while it is folded, whether it has an end or not
-RELEASED_BYTES = 2**24  # once so much is freed, the heap's holes go back to the system: new rows cannot use them
 ENDS_PER_ITEM = 4  # that take as long to move as one scattered update. It decides only how many threads are used
 
 
@@ -25,12 +25,6 @@ class SplitRun(NamedTuple):
 class NativeFolder(Folder[SplitRun]):
     batch_updates = 2**20
     run_updates = 2**20  # a run then has some thousand ends for each shard and thread
-
-    def __init__(self, coder: Coder) -> None:
-        super().__init__(coder)
-        self._scratch: dict[str, np.ndarray] = {}  # kept from piece to piece, since fresh pages are dear
-        self._freed_bytes = 0
-        self._is_fold_large = False
 
     def piece_ends(self) -> int:
         return PIECE_ENDS
@@ -49,27 +43,16 @@ class NativeFolder(Folder[SplitRun]):
         run = SplitRun(np.empty(MAX_SHARDS + 1, np.int64), ends, np.empty(size, np.int64) if is_exact else None)
         columns = ([entries.word for entries in batches], [weight_bits(entries.weight) for entries in batches])
         coder.backend.launch("split_entries", size // ENDS_PER_ITEM + 1, *columns, *coder.words, *run)
-        self._freed_bytes += sum(entries.word.nbytes for entries in batches)
         return run
 
     def shard_sizes(self, run: SplitRun) -> Ints:
         return np.diff(run.starts[: len(self.coder.shards) + 1])
 
-    def _room(self, name: str, size: int, is_exact: bool) -> tuple[np.ndarray, Ints | None]:
+    def _room(self, size: int, is_exact: bool) -> tuple[np.ndarray, Ints | None]:
         """For so many ends, and for their weights."""
-        halves = self.coder.coding.end_type.itemsize // 4
-        words = size * (1 + is_exact)
-        if name not in self._scratch or len(self._scratch[name]) < words:
-            self._scratch.pop(name, None)
-            self._scratch[name] = np.empty(max(words, 2 * PIECE_ENDS if size > PIECE_ENDS / 2 else 0), np.int64)
-        room = self._scratch[name]
-        return room[:size].view(np.uint32)[: halves * size], room[size:words] if is_exact else None
-
-    def release(self) -> None:
-        self._scratch.clear()
-        if self._is_fold_large:  # its runs have left holes, which the next ones may not fit
-            self._is_fold_large = False
-            self.coder.backend.release_memory()
+        return np.empty(size, self.coder.coding.end_type).view(np.uint32), np.empty(
+            size, np.int64
+        ) if is_exact else None
 
     def fold(
         self, held: Lists, runs: Sequence[SplitRun], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
@@ -79,10 +62,6 @@ class NativeFolder(Folder[SplitRun]):
         shards = held.shards
         vertices = coder.vertices_of(shards)
         is_exact = held.weights is not None
-        if self._freed_bytes > RELEASED_BYTES:
-            backend.release_memory()
-            self._freed_bytes = 0
-            self._is_fold_large = True
         arrivals = sum(int(run.starts[shards.stop] - run.starts[shards.start]) for run in runs) + sum(map(len, loose))
 
         of_runs = ([run.starts for run in runs], [run.ends for run in runs], [run.weights for run in runs])
@@ -103,13 +82,14 @@ class NativeFolder(Folder[SplitRun]):
             np.empty(size, coder.coding.end_type),
             np.empty(size) if is_exact else None,
         )
-        scratch = (*self._room("arrived", size, is_exact), *self._room("spare", size, is_exact))
+        scratch = (*self._room(size, is_exact), *self._room(size, is_exact))
         inputs = (vertices.start, len(vertices), *held.arguments(), weight_bits(held.weights), *of_runs, *of_loose)
         outputs = (list_count, *out.arguments()[1:], weight_bits(out.weights))
         backend.launch("fold_lists", size + 1, *inputs, *coder.words, *rows, old_rows, *scratch, *outputs)
         del outputs
         folded = _shrunk(out, int(list_count[0]))
-        self._freed_bytes += held.nbytes - folded.nbytes
+        if folded.nbytes < held.nbytes:  # those ends have gone into new rows, which have pages of their own
+            cast(NativeBackend, backend).make_way(held.nbytes - folded.nbytes)
         return folded
 
 

@@ -161,21 +161,17 @@ class Store:
         if not inbox.needs_fold:
             return
         rows = NO_ROWS if self.rows is None else self.rows.tensors
-        try:
-            for shards in self._shards_to_fold():
-                before, after = pieces.around(self.coder, self.pieces, shards)
-                held = self._joined_within(shards)
-                folded = self.folder.fold(held, inbox.runs, self._loose_within(shards), rows, inbox.old_rows)
-                self.pieces = [*before, folded, *after] if len(folded) else [*before, *after]
-                inbox.folded_shards = shards.stop
-                inbox.loose = [loose for loose in inbox.loose if loose.lists.shards.stop > shards.stop]
-            # The runs are freed before the release, so that it can return their memory.
-            inbox.runs = []
-            inbox.loose = []
-            inbox.old_rows = None
-            inbox.split = inbox.folded_shards = 0
-        finally:
-            self.folder.release()
+        for shards in self._shards_to_fold():
+            before, after = pieces.around(self.coder, self.pieces, shards)
+            held = self._joined_within(shards)
+            folded = self.folder.fold(held, inbox.runs, self._loose_within(shards), rows, inbox.old_rows)
+            self.pieces = [*before, folded, *after] if len(folded) else [*before, *after]
+            inbox.folded_shards = shards.stop
+            inbox.loose = [loose for loose in inbox.loose if loose.lists.shards.stop > shards.stop]
+        inbox.runs = []
+        inbox.loose = []
+        inbox.old_rows = None
+        inbox.split = inbox.folded_shards = 0
 
     def _cut_anew(self) -> None:
         coder = self.coder
