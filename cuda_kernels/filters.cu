@@ -13,6 +13,7 @@ struct Screen {
   GS_FIELDS(resistances, reach, rate, emphasis)
 
   GS_INLINE bool knows(i64 vertex) const { return vertex < resistances.n; }
+  GS_INLINE bool knows(i64 u, i64 v) const { return knows(larger(u, v)); }
 
   GS_INLINE double chance_of(i64 u, i64 v, double weight) const {
     const Estimate estimate = resistances.between(u, v);
@@ -27,20 +28,38 @@ struct Coins {
   i64 first;
   GS_FIELDS(seed, first)
 
-  GS_INLINE double at(i64 i, i32 u, i32 v, double weight) const {
-    const u64 hash = first < 0 ? bits_of_edge(u, v, weight, seed) : mix((first + i) * GOLDEN + seed);
-    return (i64)(hash >> 11) * 0x1p-53;
+  // For the edges from `start` on.
+  GS_INLINE void flip(i64 start, int count, const i32* u, const i32* v, const double* weight, double* coin) const {
+    const auto from_hashes = [&](auto hash_of) GS_INLINED {
+      GS_SIMD
+      for (int k = 0; k < count; ++k) coin[k] = (i64)(hash_of(start + k) >> 11) * 0x1p-53;
+    };
+    if (first < 0) from_hashes([&](i64 i) GS_INLINED { return bits_of_edge(u[i], v[i], weight[i], seed); });
+    else from_hashes([&](i64 i) GS_INLINED { return mix((first + i) * GOLDEN + seed); });
   }
 };
 
 // With `flips`, an edge that loses its coin gets a chance of 0. So does any weight of 0.
 GS_KERNEL(filter_edges, i64 count, const i32* u, const i32* v, const double* weight, i64 flips, Coins coins,
           Screen screen, double* chance) {
-  GS_EACH(i, count) {
-    double coin = flips ? coins.at(i, u[i], v[i], weight[i]) : 0, own = 1;
-    if (screen.knows(u[i]) && screen.knows(v[i]))
-      own = coin > weight[i] * (screen.reach[u[i]] + screen.reach[v[i]]) ? 0 : screen.chance_of(u[i], v[i], weight[i]);
-    chance[i] = (coin < own) & (weight[i] > 0) ? own : 0;
+  GS_EACH_RUN(first, stop, count) {
+    const int size = stop - first;
+    double coin[RUN_ITEMS];
+    int near[RUN_ITEMS], near_count = 0;
+    bool is_near[RUN_ITEMS];
+    for (int k = 0; k < size; ++k) coin[k] = chance[first + k] = 0;
+    if (flips) coins.flip(first, size, u, v, weight, coin);
+    // The reach rules out most edges. A CPU could not predict which, so the others are listed first.
+    for (int k = 0; k < size; ++k) {
+      const i64 i = first + k;
+      is_near[k] = !screen.knows(u[i], v[i]) || coin[k] <= weight[i] * (screen.reach[u[i]] + screen.reach[v[i]]);
+    }
+    for (int k = 0; k < size; ++k) near[near_count] = k, near_count += is_near[k];
+    for (int k = 0; k < near_count; ++k) {
+      const i64 i = first + near[k];
+      const double own = screen.knows(u[i], v[i]) ? screen.chance_of(u[i], v[i], weight[i]) : 1;
+      chance[i] = (coin[near[k]] < own) & (weight[i] > 0) ? own : 0;
+    }
   }
 }
 
@@ -60,7 +79,7 @@ GS_INLINE void filter_run(const Screen& screen, i32 first, int count, i64 u, con
     if (!any)
       for (int k = 0; k < FLAGS_AT_ONCE; ++k) any |= kept[start + k];
     for (int k = start; any && k < stop; ++k) {
-      if (!kept[k] || !screen.knows(u) || !screen.knows(columns[k])) continue;
+      if (!kept[k] || !screen.knows(u, columns[k])) continue;
       kept[k] = tile_coin(first + k, weight[k], key) <= screen.chance_of(u, columns[k], weight[k]);
     }
   }

@@ -68,13 +68,14 @@ GS_KERNEL(choose_listed, Listed listed, Layers counters, Layers cells, const i32
         asked[doubts] = i;
         doubts += chosen[i] & (!labels | (number[i] < vertex));
       }
-      for (int k = 0; k < doubts; ++k) {
-        const End own = end(asked[k]);
-        const u64 key = make_key(layout, id, own.other, own.code);
-        level[k] = level_of_end(layout, own, key, level_hash_of(layout, key));
-        plane[k] = plane_of_end(layout, own, key);
-        chosen[asked[k]] = own.code >> layout.mantissa_bits < layout.octaves;
-      }
+      u64 word[SHORT_RUN], key[SHORT_RUN], hash[SHORT_RUN];
+      for (int k = 0; k < doubts; ++k) word[k] = end_at(coding, listed.ends, first + asked[k]);
+      auto doubted = [&](int k) GS_INLINED { return read_end(coding, word[k]); };
+      for (int k = 0; k < doubts; ++k) key[k] = make_key(layout, id, doubted(k).other, doubted(k).code);
+      for (int k = 0; k < doubts; ++k) hash[k] = level_hash_of(layout, key[k]);
+      for (int k = 0; k < doubts; ++k) level[k] = level_of_end(layout, doubted(k), key[k], hash[k]);
+      for (int k = 0; k < doubts; ++k) plane[k] = plane_of_end(layout, doubted(k), key[k]);
+      for (int k = 0; k < doubts; ++k) chosen[asked[k]] = doubted(k).code >> layout.mantissa_bits < layout.octaves;
       for (int k = 0; k < doubts; ++k) chosen[asked[k]] &= cells.allows(level[k], number[asked[k]]);
       for (int k = 0; k < doubts; ++k) chosen[asked[k]] &= counters.allows(plane[k], number[asked[k]]);
       for (int i = 0; i < size; ++i) count += is_chosen[first + i] = chosen[i];

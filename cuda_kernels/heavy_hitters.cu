@@ -65,21 +65,33 @@ GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const
           const u8* is_outlying, i64 plane, double threshold, const u64* words, i64 capacity, u64* found, i64* keys,
           double* values) {
   const Layout layout = read_layout(words);
-  GS_EACH_2D(i, left_count, j, right_count) {
-    u64 hash = pair_hash(layout, make_key(layout, left[i], right[j], 0));
-    i64 row = 0;
-    while (row < layout.rows && is_outlying[block_of(layout, row_hash(hash, row), row)]) ++row;
-    if (row < layout.rows) continue;
+  auto test = [&](u64 pair) GS_INLINED {
+    const u64 hash = pair_hash(layout, pair);
+    for (i64 row = 1; row < layout.rows; ++row)
+      if (!is_outlying[block_of(layout, row_hash(hash, row), row)]) return;
     float along = 0, energy = 0, lanes = (float)(layout.rows * BLOCK_LANES);
-    for (row = 0; row < layout.rows; ++row) {
-      u64 signs = row_hash(hash, row);
+    for (i64 row = 0; row < layout.rows; ++row) {
+      const u64 signs = row_hash(hash, row);
       correlate<1>(signs, drops + block_of(layout, signs, row) * BLOCK_LANES, nullptr, &along, &energy);
     }
-    if (!is_hit(along, energy, lanes, threshold)) continue;
-    u64 slot = GS_ADD(found, 1);
-    if (slot >= (u64)capacity) continue;
-    keys[slot] = make_key(layout, left[i], right[j], plane);
+    if (!is_hit(along, energy, lanes, threshold)) return;
+    const u64 slot = GS_ADD(found, 1);
+    if (slot >= (u64)capacity) return;
+    keys[slot] = pair | plane << 2 * layout.vertex_bits;
     values[slot] = along / lanes;
+  };
+  // Nearly all pairs fail in the first row, which a CPU hashes in vectors.
+  GS_EACH_RUN(first, stop, left_count * right_count) {
+    const i64 i = first / right_count, j = first - i * right_count;
+    stop = smaller(stop, (i + 1) * right_count);
+    const int size = stop - first;
+    u64 pair[RUN_ITEMS];
+    u32 block[RUN_ITEMS];
+    for (int k = 0; k < size; ++k) pair[k] = make_key(layout, left[i], right[j + k], 0);
+    GS_SIMD
+    for (int k = 0; k < size; ++k) block[k] = block_of(layout, row_hash(pair_hash(layout, pair[k]), 0), 0);
+    for (int k = 0; k < size; ++k)
+      if (is_outlying[block[k]]) test(pair[k]);
   }
 }
 

@@ -42,44 +42,57 @@ struct Reading {
   i64 guessed;
 };
 
+// It has no branch and no loop, so that a CPU can read many cells at once.
 GS_INLINE Reading read_cell(const Layout& layout, u64 value) {
-  const i64 count = (short)value;
-  const int twos = trailing_zeros(count | 1 << COUNT_BITS);
-  const u64 rest = (value - count) >> COUNT_BITS, odd = count >> twos;
-  u64 inverse = 3 * odd ^ 2;
-  for (int correct_bits = 5; correct_bits < layout.key_bits; correct_bits *= 2) inverse *= 2 - odd * inverse;  // Newton
+  constexpr int FLOAT_MANTISSA_BITS = 23, FLOAT_BIAS = 127;
+  const i32 count = (short)value, bounded = count | 1 << COUNT_BITS;
+  const i32 twos = (i32)(bits_of((float)(bounded & -bounded)) >> FLOAT_MANTISSA_BITS) - FLOAT_BIAS;
+  const i32 odd = count >> twos;
+  // Newton's steps double the correct bits of the odd part's inverse, from 5. Only the last needs a long word.
+  u32 short_inverse = 3 * odd ^ 2;
+  short_inverse *= 2 - odd * short_inverse;
+  short_inverse *= 2 - odd * short_inverse;
+  short_inverse *= 2 - odd * short_inverse;
+  const u64 inverse = short_inverse * (2 - (i64)odd * (u64)short_inverse);
+  const u64 rest = (value - count) >> COUNT_BITS >> (u64)twos;
   const i64 guessed = larger(layout.key_bits + twos - MAX_KEY_BITS, 0);
-  return Reading{low_bits((rest >> twos) * inverse, larger(layout.key_bits - guessed, 0)), guessed};
+  const u64 unread_bits = 64 - larger(layout.key_bits - guessed, 1);
+  return Reading{rest * inverse << unread_bits >> unread_bits, guessed};
 }
 
 // Which end of an edge a cluster holds. With both or neither, its table cannot have the edge.
 enum { NO_END, LOW_END, HIGH_END, BOTH_ENDS };
 
-// It takes no branch, since a CPU could not predict one.
-GS_INLINE int end_held(const Layout& layout, const Tables& tables, u64 key, i64 cluster) {
-  const i64 low = key_low(layout, key), high = key_high(layout, key);
-  const bool is_edge = (low < high) & (high < layout.n) & (key_octave(layout, key) < layout.octaves);
-  const int held = LOW_END * (tables.cluster_of(low * is_edge) == cluster) +
-                   HIGH_END * (tables.cluster_of(high * is_edge) == cluster);
-  return held * (held != BOTH_ENDS);
+// It takes no branch, since a CPU could not predict one. A key that is no edge is read as a loop at vertex 0.
+template <class ClusterOf>
+GS_INLINE int end_held(const Layout& layout, ClusterOf cluster_of, u64 key, i32 cluster) {
+  const i32 low = key_low(layout, key), high = key_high(layout, key), octave = key_octave(layout, key);
+  const i32 is_edge = -((low < high) & (high <= (i32)(layout.n - 1)) & (octave < (i32)layout.octaves));
+  const bool has_low = cluster_of(low & is_edge) == cluster, has_high = cluster_of(high & is_edge) == cluster;
+  const int held = LOW_END * has_low + HIGH_END * has_high;
+  return held == BOTH_ENDS ? NO_END : held;
 }
 
-// Whether `value`, in this cell of this cluster's table, is a multiple of one edge that belongs there.
+// Whether `value`, in this cell of a table that holds this end, is a multiple of this edge, and the edge belongs there.
+GS_INLINE bool holds_alone(const Layout& layout, const Tables& tables, u64 value, i64 level, i64 cell, u64 key, int end,
+                           Peeled* edge) {
+  *edge = place(layout, tables, key, level, 0);
+  const Placement& own = edge->placement;
+  const u64 word = end == LOW_END ? own.word : 0 - own.word;
+  edge->multiplicity = (i64)(short)value * (short)word;
+  const bool is_its_cell = (cell == own.first) | (cell == own.second) | (cell == own.third);
+  return belongs_on_level(layout, *edge) & is_its_cell & (word * edge->multiplicity == value);
+}
+
+// The same for any edge, in this cluster's table.
 GS_INLINE bool decode(const Layout& layout, const Tables& tables, u64 value, i64 level, i64 cluster, i64 cell,
                       Peeled* edge) {
-  const i64 count = (short)value;
   const Reading reading = read_cell(layout, value);
-  if (!count || reading.guessed > MAX_GUESSED_BITS) return false;
+  if (!(short)value || reading.guessed > MAX_GUESSED_BITS) return false;
   for (u64 guess = 0; guess < 1ull << reading.guessed; ++guess) {
     const u64 key = unscramble(layout, guess << (layout.key_bits - reading.guessed) | reading.scrambled);
-    const int end = end_held(layout, tables, key, cluster);
-    if (end == NO_END) continue;
-    *edge = place(layout, tables, key, level, 0);
-    if (!belongs_on_level(layout, *edge)) continue;
-    if (cell != edge->placement.first && cell != edge->placement.second && cell != edge->placement.third) continue;
-    const u64 word = end == LOW_END ? edge->placement.word : 0 - edge->placement.word;
-    edge->multiplicity = count * (short)word;
-    if (word * edge->multiplicity == value) return true;
+    const int end = end_held(layout, [&](i32 id) GS_INLINED { return tables.cluster_of(id); }, key, cluster);
+    if (end != NO_END && holds_alone(layout, tables, value, level, cell, key, end, edge)) return true;
   }
   return false;
 }
@@ -130,40 +143,48 @@ GS_KERNEL(find_pure, Tables tables, i64 turn, i64 capacity, u64* found, Keyed ed
   constexpr int FLAGS = 8;
   const Layout layout = read_layout(tables.words);
   const i64 width = layout.cells;
-  struct Due {
-    i64 table, here;
-    i32 level, cluster;
-  } due[SHORT_RUN];
+  i64 place[SHORT_RUN], table[SHORT_RUN];
+  i32 level[SHORT_RUN], cluster[SHORT_RUN];
   int waiting = 0;
 
   // Each step keeps only some cells for the next.
   auto examine = [&]() GS_INLINED {
-    u64 value[SHORT_RUN];
+    u64 value[SHORT_RUN], key[SHORT_RUN];
+    i32 guessed[SHORT_RUN], held[SHORT_RUN];
     bool goes_on[SHORT_RUN];
-    int in_use[SHORT_RUN], likely[SHORT_RUN], reporting[SHORT_RUN];
-    for (int i = 0; i < waiting; ++i) value[i] = tables.cells[due[i].here], goes_on[i] = (short)value[i] != 0;
-    const int in_use_count = list_wanted(waiting, goes_on, in_use);
-    for (int k = 0; k < in_use_count; ++k) {
-      const Due& own = due[in_use[k]];
-      const Reading reading = read_cell(layout, value[in_use[k]]);
-      const u64 key = unscramble(layout, reading.scrambled);
-      const int held = end_held(layout, tables, key, own.cluster), end = end_reporting(key, turn);
-      tables.is_due[own.here] = !reading.guessed & (held == BOTH_ENDS - end);
-      goes_on[k] = (held == end) | (reading.guessed > 0);
+    int likely[SHORT_RUN], reporting[SHORT_RUN];
+    for (int i = 0; i < waiting; ++i) value[i] = tables.cells[place[i]];
+    GS_SIMD
+    for (int i = 0; i < waiting; ++i) {
+      const Reading reading = read_cell(layout, value[i]);
+      key[i] = unscramble(layout, reading.scrambled);
+      guessed[i] = (i32)reading.guessed;
     }
-    const int likely_count = list_wanted(in_use_count, goes_on, likely);
+    auto find_ends = [&](auto cluster_of) GS_INLINED {
+      for (int i = 0; i < waiting; ++i) held[i] = end_held(layout, cluster_of, key[i], cluster[i]);
+    };
+    if (tables.labels) find_ends([&](i32 id) GS_INLINED { return tables.labels[id]; });
+    else find_ends([](i32 id) GS_INLINED { return id; });
+    for (int i = 0; i < waiting; ++i) {
+      const bool is_used = (short)value[i] != 0;
+      const int end = end_reporting(key[i], turn);
+      tables.is_due[place[i]] = is_used & !guessed[i] & (held[i] == BOTH_ENDS - end);
+      goes_on[i] = is_used & ((held[i] == end) | (guessed[i] > 0));
+    }
+    const int likely_count = list_wanted(waiting, goes_on, likely);
     Peeled named[SHORT_RUN];
     for (int k = 0; k < likely_count; ++k) {
-      const int i = in_use[likely[k]];
-      const i64 cell = due[i].here - due[i].table * width;
+      const int i = likely[k];
+      const i64 cell = place[i] - table[i] * width;
       const Peeled& edge = named[k];
-      goes_on[k] = decode(layout, tables, value[i], due[i].level, due[i].cluster, cell, named + k);
+      goes_on[k] = guessed[i] ? decode(layout, tables, value[i], level[i], cluster[i], cell, named + k)
+                              : holds_alone(layout, tables, value[i], level[i], cell, key[i], held[i], named + k);
       if (!goes_on[k]) continue;
-      if (due[i].table != (end_reporting(edge.key, turn) == LOW_END ? edge.low_table : edge.high_table))
-        tables.is_due[due[i].here] = 1, goes_on[k] = false;
+      if (guessed[i] && table[i] != (end_reporting(edge.key, turn) == LOW_END ? edge.low_table : edge.high_table))
+        tables.is_due[place[i]] = 1, goes_on[k] = false;
       // Of the cells that hold an edge alone, the first reports it.
       const i64 three[] = {edge.placement.first, edge.placement.second, edge.placement.third};
-      for (i64 other : three) goes_on[k] &= (other >= cell) | (tables.cells[due[i].table * width + other] != value[i]);
+      for (i64 other : three) goes_on[k] &= (other >= cell) | (tables.cells[table[i] * width + other] != value[i]);
     }
     const int count = list_wanted(likely_count, goes_on, reporting);
     const i64 first = count ? GS_ADD(found, count) : 0;
@@ -176,7 +197,8 @@ GS_KERNEL(find_pure, Tables tables, i64 turn, i64 capacity, u64* found, Keyed ed
     waiting = 0;
   };
 
-  Due next{0, 0, (i32)tables.first_level, 0};
+  i64 own_table = 0;
+  i32 own_level = tables.first_level, own_cluster = 0;
   u64* const words = (u64*)tables.is_due;
   GS_EACH(word, (tables.count * width + FLAGS - 1) / FLAGS) {
     u64 flags = words[word];
@@ -184,14 +206,14 @@ GS_KERNEL(find_pure, Tables tables, i64 turn, i64 capacity, u64* found, Keyed ed
     words[word] = 0;
     for (; flags; flags &= flags - 1) {
       const i64 here = word * FLAGS + trailing_zeros(flags) / FLAGS;
-      if (here >= (next.table + 1) * width) {
-        next.table = here / width;
-        next.level = tables.first_level + next.table / tables.clusters, next.cluster = next.table % tables.clusters;
+      if (here >= (own_table + 1) * width) {
+        own_table = here / width;
+        own_level = tables.first_level + own_table / tables.clusters, own_cluster = own_table % tables.clusters;
       }
-      next.here = here;
       GS_PREFETCH(tables.cells + here);
-      due[waiting++] = next;
-      if (waiting == SHORT_RUN) examine();
+      place[waiting] = here, table[waiting] = own_table;
+      level[waiting] = own_level, cluster[waiting] = own_cluster;
+      if (++waiting == SHORT_RUN) examine();
     }
   }
   examine();

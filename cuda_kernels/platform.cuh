@@ -206,6 +206,20 @@ GS_INLINE T greater(T a, T b) {
   return b > a ? b : a;
 }
 
+// For a pass that reads arrays in order, a piece at a time: fetches the piece that it will come to soon. A CPU's own
+// prefetching falls behind where short loops take turns. An array may be null, or end before that piece.
+template <class... Item>
+GS_INLINE void fetch_later(i64 first, i64 stop, const Item*... arrays) {
+#if !defined(__CUDACC__) && !defined(GS_EMULATED_CUDA)
+  constexpr i64 LINE = 64, AHEAD = 2048;  // bytes
+  const auto fetch = [=](const auto* items) GS_INLINED {
+    const i64 bytes = items ? lesser<i64>((stop - first) * sizeof *items, AHEAD) : 0;
+    for (i64 byte = 0; byte < bytes; byte += LINE) GS_PREFETCH((const char*)(items + first) + AHEAD + byte);
+  };
+  (fetch(arrays), ...);
+#endif
+}
+
 // The first of some sorted items that is not below `value`.
 template <class Item>
 GS_INLINE i64 lower_bound(const Item* items, i64 first, i64 stop, i64 value) {

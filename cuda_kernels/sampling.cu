@@ -22,15 +22,28 @@ GS_KERNEL(score_ends, Adjacency graph, Resistances resistances, double emphasis,
           u8* is_remote) {
   const i64 ends = graph.starts[graph.n];
   resistances.remote.typed([&](const auto* points) GS_INLINED {
-    GS_EACH_VERTEX(vertex, graph.n, graph.starts) GS_EACH_END(end) {
-      fetch_ahead<PROJECTED_COLUMNS>(graph, end, ends, points, resistances.width);
-      fetch_ahead<1>(graph, end, ends, resistances.local, 1);
-      const Estimate estimate = resistances.between(points, vertex, graph.other[end]);
-      const double weight = graph.weight[end], remote = weight * estimate.remote;
-      const double a = weight * estimate.lesser_local, b = weight * estimate.greater_local;
-      const double own = estimate.is_connected ? lesser(greater(a + b - 2 * a * b + remote, MIN_LEVERAGE), 1.0) : 1.0;
-      leverage[end] = (float)(own + emphasis * lesser(remote, own));
-      is_remote[end] = remote > remote_share * own;
+    GS_EACH_VERTEX(vertex, graph.n, graph.starts) GS_EACH_END_RUN(first, size) {
+      double lesser_local[SHORT_RUN], greater_local[SHORT_RUN], distance[SHORT_RUN];
+      double weight[SHORT_RUN], least[SHORT_RUN];
+      i32 outcomes[SHORT_RUN];
+      for (int k = 0; k < size; ++k) {
+        fetch_ahead<PROJECTED_COLUMNS>(graph, first + k, ends, points, resistances.width);
+        fetch_ahead<1>(graph, first + k, ends, resistances.local, 1);
+        const Estimate estimate = resistances.between(points, vertex, graph.other[first + k]);
+        lesser_local[k] = estimate.lesser_local, greater_local[k] = estimate.greater_local;
+        distance[k] = estimate.remote;
+        least[k] = estimate.is_connected ? MIN_LEVERAGE : 1;
+      }
+      for (int k = 0; k < size; ++k) weight[k] = graph.weight[first + k];
+      GS_SIMD
+      for (int k = 0; k < size; ++k) {
+        const double a = weight[k] * lesser_local[k], b = weight[k] * greater_local[k];
+        const double remote = weight[k] * distance[k];
+        const double own = lesser(greater(a + b - 2 * a * b + remote, least[k]), 1.0);
+        leverage[first + k] = (float)(own + emphasis * lesser(remote, own));
+        outcomes[k] = remote > remote_share * own;
+      }
+      for (int k = 0; k < size; ++k) is_remote[first + k] = outcomes[k];
     }
   });
 }
@@ -51,14 +64,23 @@ GS_INLINE float chance_at(float rate, float leverage) { return lesser(rate * lev
 GS_KERNEL(expect_kept, Adjacency graph, const float* leverage, float rate, const float* coin, double* moments) {
   GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
     double certain = 0, expected = 0, variance = 0;
-    GS_SIMD_SUM(certain, expected, variance)
-    GS_EACH_END(end) {
-      const float own = coin ? coin[end] : 0.5f;
-      const float chance = own * (1 - own) > 0 ? chance_at(rate, leverage[end]) : 1 - own, is_certain = (i32)chance;
-      certain += is_certain;
-      expected += chance - is_certain;
-      variance += chance * (1 - chance);
-    }
+    auto add_up = [&](auto chance_of) GS_INLINED {
+      GS_SIMD_SUM(certain, expected, variance)
+      GS_EACH_END(end) {
+        const float chance = chance_of(end), is_certain = (i32)chance;
+        certain += is_certain;
+        expected += chance - is_certain;
+        variance += chance * (1 - chance);
+      }
+    };
+    auto undecided = [&](i64 end) GS_INLINED { return chance_at(rate, leverage[end]); };
+    auto perhaps_decided = [&](i64 end) GS_INLINED {
+      const float chance = undecided(end);
+      return coin[end] * (1 - coin[end]) > 0 ? chance : 1 - coin[end];
+    };
+    fetch_later(first_end, stop_end, leverage, coin);
+    if (coin) add_up(perhaps_decided);
+    else add_up(undecided);
     certain = team_sum(certain), expected = team_sum(expected), variance = team_sum(variance);
     if (team_member()) continue;
     moments[vertex] = certain;
@@ -83,14 +105,16 @@ GS_KERNEL(flip_coins, Adjacency graph, const float* leverage, float rate, const 
   GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
     const float own = favour[vertex];
     i32 count = 0;
-    auto stays = [&](i64 end) GS_INLINED {
-      const float chance = chance_at(rate, leverage[end]);
-      return coin[end] * (1 - chance) < own * favour[graph.other[end]] * shared_favour * (chance * (1 - coin[end]));
-    };
     // Bytes would make a CPU's vectors four times as long, and leave more of a list over. So they come from a run.
     GS_EACH_END_RUN(first, size) {
+      fetch_later(first, first + size, graph.other, leverage, coin);
+      float others[SHORT_RUN];
       i32 outcomes[SHORT_RUN];
-      for (int k = 0; k < size; ++k) count += outcomes[k] = stays(first + k);
+      for (int k = 0; k < size; ++k) others[k] = favour[graph.other[first + k]];
+      for (int k = 0; k < size; ++k) {
+        const float chance = chance_at(rate, leverage[first + k]), own_coin = coin[first + k];
+        count += outcomes[k] = own_coin * (1 - chance) < own * others[k] * shared_favour * (chance * (1 - own_coin));
+      }
       for (int k = 0; k < (is_kept ? size : 0); ++k) is_kept[first + k] = outcomes[k];
     }
     count = team_sum(count);
@@ -204,6 +228,7 @@ GS_KERNEL(rescale_ends, Adjacency graph, Reals known, const float* leeway, const
     const auto *truth = known.like(weight), *from = before.like(weight);
     auto* to = after.like(weight);
     GS_EACH_VERTEX(vertex, graph.n, graph.starts) {
+      fetch_later(first_end, stop_end, graph.other, weight, truth, leeway, from);
       const double own = step[vertex];
       double total = 0;
       auto move = [&](auto truth_of) GS_INLINED {

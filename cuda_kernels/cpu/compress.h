@@ -79,8 +79,7 @@ namespace avx512 {
 #define GS_WIDE __attribute__((target(GS_AVX512))) inline
 
 constexpr i64 LANES = 16;
-
-GS_WIDE u32 first_lanes(u32 count) { return _bzhi_u32(0xffff, count); }
+constexpr u32 ALL_LANES = 0xffff;
 
 GS_WIDE u32 flagged(const u8* flags, u32 lanes) {
   const __m128i read = _mm_maskz_loadu_epi8(lanes, flags);
@@ -92,30 +91,35 @@ GS_WIDE u32 flagged(const i32* flags, u32 lanes) {
   return _mm512_test_epi32_mask(read, read);
 }
 
+// Only `lanes` are read, and only so many places written.
 template <class Item>
-GS_WIDE void put_lanes(const Item* in, u32 kept, Item* out) {
+GS_WIDE void put_lanes(const Item* in, u32 lanes, u32 kept, Item* out) {
   if constexpr (sizeof(Item) == 4) {
-    const __m512i items = _mm512_maskz_loadu_epi32(kept, in);
-    _mm512_mask_storeu_epi32(out, first_lanes(count_ones(kept)), _mm512_mask_compress_epi32(items, kept, items));
+    const __m512i items = _mm512_maskz_loadu_epi32(lanes, in);
+    _mm512_mask_storeu_epi32(out, lanes, _mm512_mask_compress_epi32(items, kept, items));
   } else {
     for (int half = 0; half < 2; ++half) {
-      const u8 own = kept >> 8 * half;
-      const __m512i items = _mm512_maskz_loadu_epi64(own, in + 8 * half);
-      _mm512_mask_storeu_epi64(out, first_lanes(count_ones(own)), _mm512_mask_compress_epi64(items, own, items));
+      const u8 own_lanes = lanes >> 8 * half, own = kept >> 8 * half;
+      const __m512i items = _mm512_maskz_loadu_epi64(own_lanes, in + 8 * half);
+      _mm512_mask_storeu_epi64(out, own_lanes, _mm512_mask_compress_epi64(items, own, items));
       out += count_ones(own);
     }
   }
 }
 
 template <class Flag, class... Item>
+GS_WIDE i64 put_vector(const Flag* flags, i64 first, u32 lanes, i64 size, Moved<Item>... arrays) {
+  const u32 kept = flagged(flags + first, lanes);
+  (put_lanes(arrays.in + first, lanes, kept, arrays.out + size), ...);
+  return size + count_ones(kept);
+}
+
+// Whole vectors need no masks, which slow a stream of reads.
+template <class Flag, class... Item>
 GS_WIDE i64 in_vectors(const Flag* flags, i64 count, Moved<Item>... arrays) {
-  i64 size = 0;
-  for (i64 i = 0; i < count; i += LANES) {
-    const u32 kept = flagged(flags + i, first_lanes(count - i < LANES ? count - i : LANES));
-    (put_lanes(arrays.in + i, kept, arrays.out + size), ...);
-    size += count_ones(kept);
-  }
-  return size;
+  i64 i = 0, size = 0;
+  for (; i + LANES <= count; i += LANES) size = put_vector(flags, i, ALL_LANES, size, arrays...);
+  return i < count ? put_vector(flags, i, _bzhi_u32(ALL_LANES, count - i), size, arrays...) : size;
 }
 
 #undef GS_WIDE

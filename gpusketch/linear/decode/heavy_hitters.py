@@ -13,7 +13,7 @@ import numpy as np
 
 from gpusketch.backends import Backend, kernels
 from gpusketch.backends.kernels import Hits, KeyedEdges
-from gpusketch.core.arrays import Floats, Ints, Words, slices
+from gpusketch.core.arrays import Floats, Ints, Words, ceil_divide, slices
 from gpusketch.core.hashing import split_key
 from gpusketch.core.layout import BLOCK_LANES, LANES_PER_WORD, VALUE_BITS, Layout
 from gpusketch.core.progress import steps
@@ -35,6 +35,8 @@ MAX_POTENTIAL = 1e15  # in a plane's units: the kernel's sums of squares then fi
 # These are fixed, since sizes that followed the free memory would change the rounding and the pairs that are tested.
 TILE_SIZE = 512  # vertices: their potentials about fill a processor's last cache
 CACHED_ROWS = 64  # of counters: as doubles, they fit a core's own cache
+MIN_SHARE_ROWS = 4096  # of counters, for one thread: some milliseconds
+MAX_SHARES = 16  # each has a sum of its own
 COLUMNS_AT_ONCE = 64  # of a solve or a product. They then take no more memory than the projection's do
 FEW_VERTICES = 1000  # with more, a product with their columns of K⁺ takes longer than a solve on an expander
 TILES_WORTH_PROGRESS = 100
@@ -66,10 +68,16 @@ def plane_unit(layout: Layout, plane: int) -> float:
 
 def counter_drops(backend: Backend, counters: Words, potentials: Floats) -> Floats:
     """One plane's counters, weighted by each column of potentials. That sketches the drops across its edges."""
-    drops = backend.xp.zeros((potentials.shape[1], LANES_PER_WORD * counters.shape[1]))
-    for part in slices(len(counters), CACHED_ROWS):
-        drops += potentials[part].T @ lanes_of(counters[part])
-    return drops
+    shape = (potentials.shape[1], LANES_PER_WORD * counters.shape[1])
+
+    def of_share(share: slice) -> Floats:
+        drops = backend.xp.zeros(shape)
+        for part in slices(share.stop - share.start, CACHED_ROWS):
+            drops += potentials[share][part].T @ lanes_of(counters[share][part])
+        return drops
+
+    shares = slices(len(counters), max(ceil_divide(len(counters), MAX_SHARES), MIN_SHARE_ROWS))
+    return sum(backend.each(of_share, shares, has_products=True), start=backend.xp.zeros(shape))
 
 
 def _solved(solver: Solver, vertices: Ints, currents: Floats, tolerance: float, floor: float = 0.0) -> Floats:
