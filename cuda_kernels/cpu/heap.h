@@ -4,7 +4,6 @@
 // A page that no block touches is *idle*. During a job, idle pages are kept unless they would raise its peak.
 #pragma once
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -22,7 +21,7 @@ class Heap {
 
   // Null if there is no room. The block starts on a line of the cache.
   void* take(size_t bytes, bool is_zeroed) {
-    if (!base && !reserve()) return nullptr;
+    if (!base && !find_room()) return nullptr;
     if (bytes > capacity) return nullptr;
     const size_t size = size_for(bytes);
     const auto hole = std::find_if(holes.begin(), holes.end(), [&](auto own) { return own.second >= size; });
@@ -48,16 +47,27 @@ class Heap {
     return base + start + HEADER;
   }
 
-  bool owns(const void* block) const { return (size_t)block - (size_t)base < capacity; }
+  bool owns(const void* block) const { return (size_t)block - (size_t)base < pages.size() * PAGE; }
   size_t bytes_of(const void* block) const { return *(const size_t*)((const char*)block - HEADER) - HEADER; }
 
   void give_back(void* block) { cut(block, 0); }
-  void shrink(void* block, size_t bytes) { cut(block, size_for(bytes)); }
+  void shrink(void* block, size_t bytes) { cut(block, std::min(size_for(bytes), HEADER + bytes_of(block))); }
 
-  void start_job() { ++jobs; }
-  void end_job() {
-    --jobs;
+  size_t idle_bytes() const { return idle * PAGE; }
+
+  // `end_job` takes what this returns.
+  i64 start_job() {
+    ++jobs;
+    return forks;
+  }
+  void end_job(i64 forks_at_start) {
+    jobs -= forks_at_start == forks;
     trim();
+  }
+  // A child may never return to the jobs that were running.
+  void after_fork() {
+    ++forks;
+    jobs = 0;
   }
 
   // So many bytes are now held outside the heap, and count towards the peak.
@@ -71,6 +81,7 @@ class Heap {
   static constexpr size_t HEADER = 64;      // a line of the cache, which starts with the block's size
   static constexpr size_t SPARE_PAGES = 8;  // may be idle beyond the peak, since holes never fit exactly
   static constexpr size_t KEPT_PAGES = 32;  // between jobs: a batch of a million updates works in about so many
+  static constexpr size_t GAP_SHARES = 4;   // of the machine's memory: one for the heap, and the rest for others
 
   struct Page {
     u32 blocks = 0;
@@ -81,36 +92,54 @@ class Heap {
   std::map<size_t, size_t> holes;  // from start to size. No two are neighbours
   std::vector<Page> pages;         // those that have been opened
   size_t used = 0, idle = 0, allowed = 0;
-  i64 jobs = 0;
+  i64 jobs = 0, forks = 0;
 
-  static size_t size_for(size_t bytes) { return HEADER + (bytes + HEADER - 1) / HEADER * HEADER; }
+  // Even an empty block has a line after its header, so that its address lies in its own pages.
+  static size_t size_for(size_t bytes) { return HEADER + (bytes / HEADER + 1) * HEADER; }
 
-  // Addresses for all the machine's memory. They cost nothing, unless the process has a limit on them.
-  bool reserve() {
-    rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) || limit.rlim_cur != RLIM_INFINITY) return false;
+  static void* map(void* place, size_t bytes, int protection) {
+    return mmap(place, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  }
+
+  // Finds a gap in the addresses, but does not hold it, which would count against any limit on them.
+  // The heap grows from its bottom, and the system fills it from its top.
+  bool find_room() {
     const size_t count = (size_t)sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE) / PAGE;
+    const size_t gap = GAP_SHARES * count * PAGE;
+    void* const range = map(nullptr, gap, PROT_NONE);
+    if (range == MAP_FAILED) return false;
+    munmap(range, gap);
     try {
       pages.reserve(count);
       holes[0] = count * PAGE;
     } catch (const std::bad_alloc&) {
       return false;
     }
-    void* const range = mmap(nullptr, (count + 1) * PAGE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (range == MAP_FAILED) return false;
     base = (char*)range + -(size_t)range % PAGE;
     capacity = count * PAGE;
-    madvise(base, capacity, MADV_HUGEPAGE);
     return true;
   }
 
-  // The system may refuse this, as it would refuse an allocation.
+  // The system may refuse, or have given these addresses to another.
   bool open_up_to(size_t stop) {
     const size_t count = (stop + PAGE - 1) / PAGE;
     if (count <= pages.size()) return true;
-    if (mprotect(base + pages.size() * PAGE, (count - pages.size()) * PAGE, PROT_READ | PROT_WRITE)) return false;
+    char* const wanted = base + pages.size() * PAGE;
+    const size_t bytes = (count - pages.size()) * PAGE;
+    void* const found = map(wanted, bytes, PROT_READ | PROT_WRITE);
+    if (found != wanted) {
+      if (found != MAP_FAILED) munmap(found, bytes);
+      return false;
+    }
+    madvise(wanted, bytes, MADV_HUGEPAGE);
     pages.resize(count);
     return true;
+  }
+
+  void close_untouched_top() {
+    size_t count = pages.size();
+    while (count && !pages[count - 1].is_touched) --count;
+    if (count < pages.size() && !munmap(base + count * PAGE, (pages.size() - count) * PAGE)) pages.resize(count);
   }
 
   // Leaves the block this size.
@@ -155,5 +184,6 @@ class Heap {
       pages[at].is_touched = false;
       --idle;
     }
+    close_untouched_top();
   }
 };

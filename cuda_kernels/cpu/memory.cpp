@@ -14,7 +14,7 @@ namespace {
 
 constexpr size_t LARGE_BYTES = 1 << 17;  // from here on, the C library may map fresh pages for an array
 
-Heap& heap = *new Heap;   // never destroyed, since arrays may be freed while the process ends
+Heap& heap = *new Heap;    // never destroyed, since arrays may be freed while the process ends
 PyDataMemAllocator usual;  // NumPy's own
 typedef std::lock_guard<std::mutex> Locked;
 
@@ -74,16 +74,17 @@ nb::object set_handler(nb::handle capsule) {
 
 struct Job {
   nb::object replaced;
+  i64 forks;
 
   void enter() {
     replaced = set_handler(handler_capsule);
     const Locked locked(heap.lock);
-    heap.start_job();
+    forks = heap.start_job();
   }
   void exit(nb::args) {
     set_handler(replaced);
     const Locked locked(heap.lock);
-    heap.end_job();
+    heap.end_job(forks);
   }
 };
 
@@ -92,13 +93,22 @@ void make_way(size_t bytes) {
   heap.make_way(bytes);
 }
 
+size_t idle_bytes() {
+  const Locked locked(heap.lock);
+  return heap.idle_bytes();
+}
+
 void prepare_handler() {
   if (_import_array() < 0) throw nb::python_error();
   usual = ((PyDataMem_Handler*)PyCapsule_GetPointer(PyDataMem_DefaultHandler, "mem_handler"))->allocator;
   handler_capsule = PyCapsule_New(&handler, "mem_handler", nullptr);
   if (!handler_capsule) throw nb::python_error();
-  const auto unlock = [] { heap.lock.unlock(); };
-  pthread_atfork([] { heap.lock.lock(); }, unlock, unlock);  // or a child could start with the lock held
+  // The lock is taken for a fork, or a child could start while another thread holds it.
+  const auto in_child = [] {
+    heap.after_fork();
+    heap.lock.unlock();
+  };
+  pthread_atfork([] { heap.lock.lock(); }, [] { heap.lock.unlock(); }, in_child);
 }
 
 }  // namespace
@@ -112,6 +122,7 @@ struct Job {
   void exit(nb::args) {}
 };
 void make_way(size_t) {}
+size_t idle_bytes() { return 0; }
 void prepare_handler() {}
 
 }  // namespace
@@ -122,4 +133,5 @@ void bind_memory(nb::module_& module) {
   prepare_handler();
   nb::class_<Job>(module, "Job").def(nb::init<>()).def("__enter__", &Job::enter).def("__exit__", &Job::exit);
   module.def("make_way", make_way);
+  module.def("idle_bytes", idle_bytes);
 }

@@ -83,13 +83,17 @@ class NumpyBackend(Backend):
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         return _aligned(np.empty, shape, dtype)
 
+    def _idle_bytes(self) -> int:
+        """What the system counts as taken, though the next array could have it."""
+        return 0
+
     def free_bytes(self) -> int:
         free = UNKNOWN_MEMORY
         if hasattr(os, "sysconf"):
             free = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         with suppress(OSError, IndexError):
             kibibytes = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
-            free = 1024 * int(kibibytes)
+            free = 1024 * int(kibibytes) + self._idle_bytes()
         with suppress(OSError, ValueError):  # a container's limit
             free = min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
         return free
@@ -123,6 +127,9 @@ class NativeBackend(NumpyBackend):
     def activated(self) -> AbstractContextManager[object]:
         """Large arrays then come from the extension's heap, which uses their pages again."""
         return self._extension.Job()
+
+    def _idle_bytes(self) -> int:
+        return self._extension.idle_bytes()
 
     def make_way(self, nbytes: int) -> None:
         """So many bytes have moved out of that heap, so it gives as many back to the system."""

@@ -132,7 +132,9 @@ def summarise(
         return summary
 
     cluster = None if client is None else Cluster(client, backend)
-    with reusing_memory(), nullcontext() if save_as is None else finishing_arrivals():
+    # Any other source may run the user's code, which should find its memory as it left it.
+    memory = reusing_memory() if paths else nullcontext()
+    with memory, nullcontext() if save_as is None else finishing_arrivals():
         if isinstance(source, EdgeReader):
             _refuse_given("an EdgeReader, which has its own", rows=rows, **options)
             stream = stream_of(source)

@@ -1,6 +1,5 @@
 """The heap that NumPy's large arrays come from while the native backend works."""
 
-import os
 import subprocess
 import sys
 import textwrap
@@ -86,7 +85,7 @@ def test_pages_are_kept_during_a_job_and_go_back_after_it():
             first, result = filled(300), filled(1)
             place = first.ctypes.data
             del first
-            assert resident() - before > 290
+            assert resident() - before > 290 and native._idle_bytes() > 290 * MB
             assert filled(200).ctypes.data == place
             native.make_way(100 * MB)
             assert 190 < resident() - before < 240
@@ -110,23 +109,46 @@ def test_holes_do_not_raise_the_peak():
     """)
 
 
-def test_a_limit_on_addresses_is_left_to_the_arrays():
+def test_a_later_limit_on_addresses_leaves_room_and_holds_for_the_heap():
     run_alone("""
-        def mapped():
-            return int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
-        start = mapped()
-        resource.setrlimit(resource.RLIMIT_AS, (2**46, -1))
+        import pytest
+        start = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         with native.activated():
-            array = filled(10)
-        assert mapped() - start < 20 * MB
+            filled(500)
+        resource.setrlimit(resource.RLIMIT_AS, (start + 300 * MB, -1))
+        assert filled(150).all()
+        with native.activated():
+            assert filled(150).all()
+            with pytest.raises(MemoryError):
+                filled(400)
     """)
 
 
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_a_forked_child_has_a_heap_of_its_own():
-    with native.activated():
-        array = np.ones(2**20)
-        if not (child := os.fork()):
-            del array
-            os._exit(int(np.zeros(2**20).any()))
-        assert os.waitpid(child, 0)[1] == 0 and array.all()
+def test_a_forked_child_leaves_the_parents_job_and_arrays_alone():
+    run_alone("""
+        import os
+        with native.activated():
+            array = filled(8)
+            if not (child := os.fork()):
+                del array
+                assert not np.zeros(8 * MB, np.uint8).any()
+                filled(300)
+                assert resident() - before < 100
+            else:
+                assert os.waitpid(child, 0)[1] == 0 and array.all()
+        with native.activated():
+            filled(300)
+            assert resident() - before > 290
+    """)
+
+
+def test_a_users_generator_runs_outside_any_job():
+    handlers = []
+
+    def batches():
+        for _ in range(3):
+            handlers.append(get_handler_name())
+            yield np.array([0]), np.array([1]), np.array([1])
+
+    gs.summarise(batches(), vertices=2, backend="native")
+    assert handlers == 3 * [get_handler_name()]

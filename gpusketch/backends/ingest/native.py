@@ -50,9 +50,8 @@ class NativeFolder(Folder[SplitRun]):
 
     def _room(self, size: int, is_exact: bool) -> tuple[np.ndarray, Ints | None]:
         """For so many ends, and for their weights."""
-        return np.empty(size, self.coder.coding.end_type).view(np.uint32), np.empty(
-            size, np.int64
-        ) if is_exact else None
+        ends = np.empty(size, self.coder.coding.end_type).view(np.uint32)
+        return ends, np.empty(size, np.int64) if is_exact else None
 
     def fold(
         self, held: Lists, runs: Sequence[SplitRun], loose: Sequence[Lists], rows: RowTensors, old_rows: Ints | None
