@@ -1,7 +1,7 @@
 """The default decoder, in the steps of docs/details.md. The last of them, thinning and fitting, is `finish`."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from gpusketch.backends.kernels import KeyedEdges
@@ -72,14 +72,16 @@ def decode(contents: Contents, seed: int, audit: Audit) -> Decoded:
     elif len(peeled.much_repeated):
         audit.peeled_repeats(peeled.much_repeated, sample, scores, peeled.coverage.rounds, peeled.cuts)
 
-    counters = cache(lambda: contents.tables.counters(without=known))
+    counters = cache(partial(contents.tables.counters, without=known))
     unseen = find_unseen_edges(contents, peeled, counters, scores, seed, audit)
     settled = settle_lone_edges(sample, scores, audit.epsilon, none_unseen=unseen is not None)
     fitted = fit_cuts(contents, peeled.edges, counters, settled, scores) if peeled.can_test else settled
+    is_scored = settled is sample  # lighter edges raise resistances
     if unseen is not None and len(unseen):
+        del peeled, known, counters, sample, settled  # the next steps need their room
         fitted = fitted.with_edges(unseen.distinct(), seed)
         scores = scores.again(fitted.graph)
-    return Decoded(fitted, scores if settled is sample else None, has_repeats)  # lighter edges raise resistances
+    return Decoded(fitted, scores if is_scored else None, has_repeats)
 
 
 def peel(contents: Contents, seed: int, audit: Audit) -> Peeled:
