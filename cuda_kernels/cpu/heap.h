@@ -79,8 +79,8 @@ class Heap {
  private:
   static constexpr size_t PAGE = 1 << 21;   // a huge one
   static constexpr size_t HEADER = 64;      // a line of the cache, which starts with the block's size
-  static constexpr size_t SPARE_PAGES = 8;  // may be idle beyond the peak, since holes never fit exactly
-  static constexpr size_t KEPT_PAGES = 32;  // between jobs: a batch of a million updates works in about so many
+  static constexpr size_t SPARE_PAGES = 2;  // may be idle beyond the peak, since holes never fit exactly
+  static constexpr size_t KEPT_PAGES = 30;  // between jobs: a batch of a million updates works in about so many
   static constexpr size_t GAP_SHARES = 4;   // of the machine's memory: one for the heap, and the rest for others
 
   struct Page {

@@ -17,7 +17,7 @@ from gpusketch.core.errors import BackendError
 from gpusketch.core.messages import option
 from gpusketch.core.progress import log
 
-__all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "probe", "reusing_memory"]
+__all__ = ["NAMES", "Backend", "Unavailable", "get_backend", "host_backend", "make_way", "probe", "reusing_memory"]
 
 _ON_HOST: dict[str, Callable[[], Backend]] = {"native": NativeBackend, "numpy": NumpyBackend}
 NAMES = ("cuda", *_ON_HOST)
@@ -68,6 +68,13 @@ def reusing_memory() -> AbstractContextManager[object]:
     """For a job of many steps on the host, so that each finds the pages that the last has freed."""
     native = probe("native")
     return native.activated() if isinstance(native, Backend) else nullcontext()
+
+
+def make_way(nbytes: int) -> None:
+    """So many bytes are taken in some other way, so as many of those freed pages go back to the system."""
+    native = probe("native")
+    if isinstance(native, NativeBackend):
+        native.make_way(nbytes)
 
 
 @functools.cache

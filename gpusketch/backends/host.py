@@ -132,7 +132,6 @@ class NativeBackend(NumpyBackend):
         return self._extension.idle_bytes()
 
     def make_way(self, nbytes: int) -> None:
-        """So many bytes have moved out of that heap, so it gives as many back to the system."""
         self._extension.make_way(nbytes)
 
     def workers(self, work: int) -> int:

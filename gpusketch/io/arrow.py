@@ -4,9 +4,14 @@ A module that names its types in annotations needs ``from __future__ import anno
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
+from gpusketch.backends import make_way
+
 __all__ = ["pa", "pa_csv", "pc", "pq"]
+
+LOADED_BYTES = 2**27  # about what its libraries and a writer's buffers take
 
 
 class _OnUse:
@@ -18,6 +23,8 @@ class _OnUse:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):  # doctest and pickle look for such names on any object
             raise AttributeError(name)
+        if "pyarrow" not in sys.modules:
+            make_way(LOADED_BYTES)
         value = getattr(importlib.import_module(self._module), name)
         setattr(self, name, value)
         return value

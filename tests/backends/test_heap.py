@@ -88,14 +88,14 @@ def test_pages_are_kept_during_a_job_and_go_back_after_it():
             assert resident() - before > 290 and native._idle_bytes() > 290 * MB
             assert filled(200).ctypes.data == place
             native.make_way(100 * MB)
-            assert 190 < resident() - before < 240
-        assert resident() - before < 100
+            assert 190 < resident() - before < 230
+        assert resident() - before < 80
         with native.activated():
             result = filled(1)
-            assert resident() - before > 60  # what was kept is there for the next job
+            assert resident() - before > 50  # what was kept is there for the next job
             result = filled(300)
         del result
-        assert resident() - before < 100
+        assert resident() - before < 80
     """)
 
 
@@ -133,7 +133,7 @@ def test_a_forked_child_leaves_the_parents_job_and_arrays_alone():
                 del array
                 assert not np.zeros(8 * MB, np.uint8).any()
                 filled(300)
-                assert resident() - before < 100
+                assert resident() - before < 80
             else:
                 assert os.waitpid(child, 0)[1] == 0 and array.all()
         with native.activated():

@@ -1,11 +1,11 @@
 """Ingest on the CPU: the drivers of ``cpu/split.h`` and ``cpu/fold.h``, which share out their own work."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from gpusketch.backends.host import NativeBackend
+from gpusketch.backends import make_way
 from gpusketch.backends.ingest.folder import Folder
 from gpusketch.backends.ingest.forms import Entries, Lists, RowTensors, weight_bits
 from gpusketch.core.arrays import Ints
@@ -88,7 +88,7 @@ class NativeFolder(Folder[SplitRun]):
         del outputs
         folded = _shrunk(out, int(list_count[0]))
         if folded.nbytes < held.nbytes:  # those ends have gone into new rows, which have pages of their own
-            cast(NativeBackend, backend).make_way(held.nbytes - folded.nbytes)
+            make_way(held.nbytes - folded.nbytes)
         return folded
 
 
