@@ -8,6 +8,7 @@ import pytest
 import gpusketch as gs
 from bench.measure import PYTHON, best_runs, once, run_command, run_job, run_whole_job
 from bench.release import python_built_by
+from bench.suite.reached import REACHED
 
 VERTICES = 131_072
 UPDATES = 10**8  # enough for every vertex to outgrow its list
@@ -108,7 +109,16 @@ def test_a_build_with_clang(benchmark, record, guard, stream, tmp_path):
     works = {
         f"{job}, {who}": partial(run, python=python) for job, run in jobs.items() for who, python in pythons.items()
     }
-    best = {name: run.seconds for name, run in best_runs(benchmark, ROUNDS, **works).items()}
-    record(**best)
-    for job in jobs:
-        guard(f"time with clang, {job}", best[f"{job}, clang"] / best[f"{job}, default"])
+
+    def ratios(runs):
+        return {
+            f"time with clang, {job}": runs[f"{job}, clang"].seconds / runs[f"{job}, default"].seconds for job in jobs
+        }
+
+    def is_enough(runs):
+        return all(REACHED[row].holds(ratio) for row, ratio in ratios(runs).items())
+
+    best = best_runs(benchmark, ROUNDS, is_enough, **works)
+    record(**{name: run.seconds for name, run in best.items()})
+    for row, ratio in ratios(best).items():
+        guard(row, ratio)
