@@ -70,13 +70,10 @@ GS_KERNEL(count_faint, i64 count, const i64* coding_words, const u64* entries, c
           u64* octaves) {
   const Coding coding = read_coding(coding_words);
   GS_EACH_RUN(first, stop, count) {
-    i32 is_faint[RUN_ITEMS], faint[RUN_ITEMS], found = 0;
+    i32 is_faint[RUN_ITEMS], faint[RUN_ITEMS];
     const int size = stop - first;
     for (int k = 0; k < size; ++k) is_faint[k] = (entries[first + k] != 0) & (weight[first + k] < coding.unit);
-    for (int k = 0; k < size; ++k) {
-      faint[found] = k;
-      found += is_faint[k];
-    }
+    const int found = list_wanted(size, is_faint, faint);
     for (int k = 0; k < found; ++k) {
       const Entry entry = read_entry(coding, entries[first + faint[k]]);
       GS_PREFETCH(degrees + 2 * entry.u);

@@ -45,7 +45,7 @@ GS_KERNEL(filter_edges, i64 count, const i32* u, const i32* v, const double* wei
   GS_EACH_RUN(first, stop, count) {
     const int size = stop - first;
     double coin[RUN_ITEMS];
-    int near[RUN_ITEMS], near_count = 0;
+    int near[RUN_ITEMS];
     bool is_near[RUN_ITEMS];
     for (int k = 0; k < size; ++k) coin[k] = chance[first + k] = 0;
     if (flips) coins.flip(first, size, u, v, weight, coin);
@@ -54,7 +54,7 @@ GS_KERNEL(filter_edges, i64 count, const i32* u, const i32* v, const double* wei
       const i64 i = first + k;
       is_near[k] = !screen.knows(u[i], v[i]) || coin[k] <= weight[i] * (screen.reach[u[i]] + screen.reach[v[i]]);
     }
-    for (int k = 0; k < size; ++k) near[near_count] = k, near_count += is_near[k];
+    const int near_count = list_wanted(size, is_near, near);
     for (int k = 0; k < near_count; ++k) {
       const i64 i = first + near[k];
       const double own = screen.knows(u[i], v[i]) ? screen.chance_of(u[i], v[i], weight[i]) : 1;

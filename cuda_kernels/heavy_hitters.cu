@@ -65,8 +65,8 @@ GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const
           const u8* is_outlying, i64 plane, double threshold, const u64* words, i64 capacity, u64* found, i64* keys,
           double* values) {
   const Layout layout = read_layout(words);
-  auto test = [&](u64 pair) GS_INLINED {
-    const u64 hash = pair_hash(layout, pair);
+  auto test = [&](i32 u, i32 v) GS_INLINED {
+    const u64 hash = pair_hash(layout, make_key(layout, u, v, 0));
     for (i64 row = 1; row < layout.rows; ++row)
       if (!is_outlying[block_of(layout, row_hash(hash, row), row)]) return;
     float along = 0, energy = 0, lanes = (float)(layout.rows * BLOCK_LANES);
@@ -77,7 +77,7 @@ GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const
     if (!is_hit(along, energy, lanes, threshold)) return;
     const u64 slot = GS_ADD(found, 1);
     if (slot >= (u64)capacity) return;
-    keys[slot] = pair | plane << 2 * layout.vertex_bits;
+    keys[slot] = make_key(layout, u, v, plane);
     values[slot] = along / lanes;
   };
   // Nearly all pairs fail in the first row, which a CPU hashes in vectors.
@@ -91,7 +91,7 @@ GS_KERNEL(test_outliers, i64 left_count, const i32* left, i64 right_count, const
     GS_SIMD
     for (int k = 0; k < size; ++k) block[k] = block_of(layout, row_hash(pair_hash(layout, pair[k]), 0), 0);
     for (int k = 0; k < size; ++k)
-      if (is_outlying[block[k]]) test(pair[k]);
+      if (is_outlying[block[k]]) test(left[i], right[j + k]);
   }
 }
 

@@ -126,14 +126,6 @@ GS_KERNEL(survey_tables, Tables tables, double hopeless_load, u8* has_begun, i32
   }
 }
 
-// Lists the places that are wanted, and returns how many. A CPU may hold up every read until it knows where earlier
-// writes go, so the work that decides belongs in a loop of its own, before this one.
-GS_INLINE int list_wanted(int count, const bool* is_wanted, int* places) {
-  int listed = 0;
-  for (int i = 0; i < count; ++i) places[listed] = i, listed += is_wanted[i];
-  return listed;
-}
-
 // An edge's two ends report it in different turns. Which is first goes by the key, so that threads get equal shares.
 GS_INLINE int end_reporting(u64 key, i64 turn) { return LOW_END + ((key ^ turn) & 1); }
 

@@ -220,6 +220,15 @@ GS_INLINE void fetch_later(i64 first, i64 stop, const Item*... arrays) {
 #endif
 }
 
+// Lists the places that are wanted, and returns how many. A CPU may hold up every read until it knows where earlier
+// writes go, so the work that decides belongs in a loop of its own, before this one.
+template <class Flag>
+GS_INLINE int list_wanted(int count, const Flag* is_wanted, int* places) {
+  int listed = 0;
+  for (int i = 0; i < count; ++i) places[listed] = i, listed += is_wanted[i];
+  return listed;
+}
+
 // The first of some sorted items that is not below `value`.
 template <class Item>
 GS_INLINE i64 lower_bound(const Item* items, i64 first, i64 stop, i64 value) {
